@@ -1,0 +1,1 @@
+"""Bayesian detection of copy number variants in a cohort."""

@@ -1,0 +1,59 @@
+"""The data: log-R ratios with their probe map."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bard_engine.errors import BardError
+from bard_engine.import_report import ImportReport
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cohort:
+    """Log-R ratios of many samples along the genome.
+
+    Attributes:
+        values: Probes x samples, float32 in C order. NaN is missing; nothing is infinite.
+        probes: One row per probe, in genomic order, with a default index: `probe` (text), `chrom` (categorical),
+            `pos` and `end` (int64, 1-based, inclusive; equal unless the probe is a bin).
+        samples: Ids as typed, so one may occur twice.
+        has_positions: False where `pos` only counts rows, which rules out genomic exports.
+        report: How the files were read.
+    """
+
+    values: np.ndarray
+    probes: pd.DataFrame
+    samples: tuple[str, ...]
+    has_positions: bool = True
+    report: ImportReport = field(default_factory=ImportReport)
+
+    def __post_init__(self) -> None:
+        if self.values.shape != (len(self.probes), len(self.samples)):
+            raise BardError(
+                f"The values have shape {self.values.shape}, but there are {len(self.probes)} probes and "
+                f"{len(self.samples)} samples. Give one row per probe and one column per sample."
+            )
+
+    def __repr__(self) -> str:
+        return f"Cohort({len(self.probes):,} probes x {len(self.samples):,} samples)"
+
+    @cached_property
+    def chromosomes(self) -> dict[str, slice]:
+        """The rows of each chromosome, in order."""
+        chrom = self.probes["chrom"].astype("category")
+        codes = chrom.cat.codes.to_numpy()
+        edges = [*np.flatnonzero(np.diff(codes, prepend=-1)).tolist(), len(codes)]
+        return {str(chrom.iloc[start]): slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)}
+
+    @cached_property
+    def digest(self) -> str:
+        """SHA-256 over every value, position and name: a safe cache key."""
+        state = hashlib.sha256(np.ascontiguousarray(self.values).data)
+        state.update(pd.util.hash_pandas_object(self.probes, index=False).to_numpy().tobytes())
+        state.update(repr((self.samples, self.has_positions)).encode())
+        return state.hexdigest()

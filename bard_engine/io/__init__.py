@@ -1,0 +1,1 @@
+"""Readers by layout, writers by format."""
