@@ -1,0 +1,6 @@
+"""Writers: a `Results` becomes files in memory, and files reach a folder all together or not at all."""
+
+from bard_engine.io.writing.folder import check_folder, write_files
+from bard_engine.io.writing.formats import FORMATS, Format, check_formats, render
+
+__all__ = ["FORMATS", "Format", "check_folder", "check_formats", "render", "write_files"]

@@ -1,0 +1,77 @@
+"""The result tables, as TSV for programs and as CSV for spreadsheets."""
+
+from __future__ import annotations
+
+import codecs
+from collections.abc import Callable, Sequence
+
+import pandas as pd
+
+from bard_engine.io.writing.text import Column, as_text, joined, lines, matches, quoted, where
+from bard_engine.results import CALL_COLUMNS, REGION_COLUMNS, Results
+
+_INTERNAL_COLUMNS = ("first_index", "last_index")
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
+_NUMBER_OR_DATE = r"[-+0-9\s.,:/%()\p{Sc}]*"
+# What a spreadsheet would run or convert. A leading apostrophe is here too, so that no two names end up alike.
+_NOT_LEFT_AS_TEXT = "(?i)" + "|".join(
+    (
+        r"^[-=+@#'\s\x{ff0b}\x{ff0d}\x{ff1d}\x{ff20}]",
+        "^(true|false)$",
+        f"^{_NUMBER_OR_DATE}({_MONTH})?{_NUMBER_OR_DATE}[0-9]{_NUMBER_OR_DATE}$",
+        f"^[0-9]{_NUMBER_OR_DATE}([ap]m|{_MONTH})$",
+        r"^[0-9.]+e[-+]?[0-9]+$",
+    )
+)
+# These become numbers but look the same, so chromosome 1 needs no apostrophe.
+_PLAIN_INTEGER = "^(0|[1-9][0-9]{0,10})$"
+
+
+def result_tables(results: Results) -> dict[str, pd.DataFrame]:
+    """Calls, regions and quality, with the promised columns first."""
+    build = {"genome_build": results.genome_build} if results.genome_build else {}
+    quality = results.quality.reset_index(drop=True).assign(sample=list(results.samples))
+    return {
+        "calls": _arranged(results.calls, CALL_COLUMNS).assign(**build),
+        "regions": _arranged(results.regions, REGION_COLUMNS).assign(**build),
+        "quality": _arranged(quality, ["sample"]).assign(sample_index=range(len(quality))),
+    }
+
+
+def tsv_files(results: Results) -> dict[str, bytes]:
+    probability = results.probes[["probe", "chrom", "pos"]].assign(p_abnormal=results.p_abnormal)
+    tables = {"probability": probability, **result_tables(results)}
+    return {f"{name}.tsv": tsv(table) for name, table in tables.items()}
+
+
+def csv_files(results: Results) -> dict[str, bytes]:
+    return {f"{name}.csv": _csv(table) for name, table in result_tables(results).items()}
+
+
+def tsv(table: pd.DataFrame) -> bytes:
+    return _delimited(table, "\t", "NA", lambda text: quoted(text, "\t"))
+
+
+def _csv(table: pd.DataFrame) -> bytes:
+    # Semicolons and tabs separate cells in other locales' spreadsheets.
+    content = _delimited(table, ",", "", lambda text: quoted(_kept_as_text(text), ",;\t"))
+    # Without the mark, Excel reads UTF-8 in the system's code page.
+    return content if content.isascii() else codecs.BOM_UTF8 + content
+
+
+def _arranged(table: pd.DataFrame, leading: Sequence[str]) -> pd.DataFrame:
+    names = dict.fromkeys([*leading, *table.columns])
+    return table[[name for name in names if name in table and name not in _INTERNAL_COLUMNS]]
+
+
+def _delimited(table: pd.DataFrame, separator: str, missing: str, escape: Callable[[Column], Column]) -> bytes:
+    columns = [
+        as_text(column, missing) if pd.api.types.is_numeric_dtype(column) else escape(as_text(column))
+        for _, column in table.items()
+    ]
+    return lines(columns, separator, header=escape(as_text(table.columns)).to_pylist())
+
+
+def _kept_as_text(text: Column) -> Column:
+    guarded = where(matches(text, _NOT_LEFT_AS_TEXT), joined("'", text), text)
+    return where(matches(text, _PLAIN_INTEGER), text, guarded)

@@ -1,0 +1,70 @@
+"""Whole columns to lines of text, with no Python loop over the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+# A pandas, NumPy or Arrow column, or one string that stands for every row.
+Column = Any
+
+_TEXT = pa.large_string()
+_DECIMALS = 6
+# Larger numbers have no decimals worth keeping, and rounding them can overflow.
+_ROUNDED_BELOW = 1e9
+
+
+def rounded(values: Column) -> np.ndarray:
+    """Numbers as every format gives them: six decimals, no negative zero, and NaN for what is not finite."""
+    numbers = pd.Series(values).to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    small = np.abs(numbers) < _ROUNDED_BELOW
+    numbers[small] = numbers[small].round(_DECIMALS) + 0.0
+    numbers[np.isinf(numbers)] = np.nan
+    return numbers
+
+
+def as_text(values: Column, missing: str = "") -> Column:
+    if isinstance(values, str):
+        return pa.scalar(values, _TEXT)
+    if not isinstance(values, pa.Array):
+        series = pd.Series(values)
+        if pd.api.types.is_float_dtype(series):
+            series = pd.Series(rounded(series))
+        elif not pd.api.types.is_integer_dtype(series):
+            series = series.astype("str")
+        values = pa.array(series, from_pandas=True)
+    if isinstance(values, pa.ChunkedArray):
+        values = values.combine_chunks()
+    return values.cast(_TEXT).fill_null(missing)
+
+
+def joined(*columns: Column, separator: str = "") -> Column:
+    return pc.binary_join_element_wise(*map(as_text, columns), as_text(separator))
+
+
+def lines(columns: Sequence[Column], separator: str = "\t", header: Sequence[str] = ()) -> bytes:
+    """One line per row, in UTF-8, under a header if there is one."""
+    rows = joined(joined(*columns, separator=separator), "\n")
+    body = pc.binary_join(pa.LargeListArray.from_arrays([0, len(rows)], rows), as_text(""))[0]
+    return (f"{separator.join(header)}\n".encode() if header else b"") + body.as_buffer().to_pybytes()
+
+
+def matches(text: Column, pattern: str) -> Column:
+    return pc.match_substring_regex(text, pattern)
+
+
+def where(condition: Column, chosen: Column, otherwise: Column) -> Column:
+    return pc.if_else(condition, as_text(chosen), as_text(otherwise))
+
+
+def quoted(text: Column, special: str) -> Column:
+    """Quote, as CSV does, only the cells that hold a quote, a line break or one of the `special` characters."""
+    needed = matches(text, f'["\r\n{special}]')
+    if not needed.true_count:
+        return text
+    return where(needed, joined('"', pc.replace_substring(text, '"', '""'), '"'), text)
