@@ -2,11 +2,63 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+
+def listing(names: Any, limit: int = 5) -> str:
+    """The first few names and the number of the rest, for messages."""
+    names = list(names)
+    shown = ", ".join(str(name)[:60] for name in names[:limit])
+    return shown if len(names) <= limit else f"{shown} and {len(names) - limit:,} more"
 
 
 @dataclass
 class ImportReport:
-    """The layout recognised, the role of each column, and counts of all that was left out or changed."""
+    """The layout recognised, the role of each column, and counts of all that was left out or changed.
 
+    Attributes:
+        layout: The kind of file, in words.
+        files: `name` (without its folder), `sha256` and `bytes` of each input, the probe map included.
+        columns: The role given to each column, by column name.
+        counts: How many things were read, left out, missing, clipped or repeated.
+        notes: What was assumed.
+        warnings: What may make the result wrong.
+    """
+
+    layout: str = ""
+    files: list[dict[str, Any]] = field(default_factory=list)
+    columns: dict[str, str] = field(default_factory=dict)
+    counts: dict[str, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def count(self, what: str, number: Any) -> None:
+        """Add to a count; one that stays at zero is not listed."""
+        if number:
+            self.counts[what] = self.counts.get(what, 0) + int(number)
+
+    def note(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def summary_lines(self) -> list[str]:
+        """The report for a terminal, with the columns grouped by role."""
+        lines = [f"Layout: {self.layout}"] if self.layout else []
+        if self.files:
+            lines.append(f"Files: {listing(file['name'] for file in self.files)}")
+        by_role: dict[str, list[str]] = {}
+        for name, role in self.columns.items():
+            by_role.setdefault(role, []).append(name)
+        if by_role:
+            lines.append("Columns: " + "; ".join(f"{role} = {listing(names, 3)}" for role, names in by_role.items()))
+        lines += [f"{what[0].upper()}{what[1:]}: {number:,}" for what, number in self.counts.items()]
+        lines += [f"Note: {note}" for note in self.notes]
+        return lines + [f"Warning: {warning}" for warning in self.warnings]

@@ -1,0 +1,146 @@
+"""Delimited text. Arrow parses each regular block; a block it cannot take goes row by row."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from bard_engine.errors import BardError
+from bard_engine.io.reading.cells import MISSING, as_float32, parse_positions
+from bard_engine.io.reading.context import Context, NoSignal
+from bard_engine.io.reading.decoding import line_blocks
+from bard_engine.io.reading.dialect import SPACES, find_separator, leaves_quote_open, split_line
+from bard_engine.io.reading.header import HEAD_ROWS, Row, body_start, find_header, is_comment
+from bard_engine.io.reading.sources import Source
+from bard_engine.io.reading.table import Chunk, Selection, Table
+
+_MAX_PREAMBLE_LINES = 2_000_000
+_HEAD_BYTES = 1 << 20
+_MAX_LINES_IN_CELL = 20
+# Beyond this, Arrow's cost per column outweighs its speed per cell.
+_MAX_ARROW_COLUMNS = 10_000
+_NULLS = sorted({spelling for word in MISSING for spelling in (word, word.upper(), word.title())} | {"NaN"})
+
+
+class TextTable(Table):
+    row_word = "line"
+
+    def __init__(self, source: Source, context: Context) -> None:
+        self.source = source
+        lines = _first_lines(source, context)
+        start = body_start(lines)
+        if start == len(lines):
+            cause = "has no data below its comments" if any(map(str.strip, lines)) else "is empty"
+            raise NoSignal(f"{source.name} {cause}. Give a table with one row per probe.")
+        body = [line for line in lines[start:] if line.strip()]
+        self.separator = find_separator([line for line in body if not is_comment(line)] or body)
+        numbered = list(self._split(lines[start:], start + 1))
+        comment = next((line for line in reversed(lines[:start]) if line.strip(" \t,;")), "")
+        comment_cells = split_line(comment, self.separator) if comment.lstrip('"').startswith("#") else []
+        header = find_header([row for _, row in numbered], comment_cells)
+        self.skipped = numbered[header.start][0] - 1 if header.start < len(numbered) else len(lines)
+        head = [row for _, row in numbered[header.start :]]
+        super().__init__(source.name, context, header, head, lines[: self.skipped])
+
+    def rows(self) -> Iterator[tuple[int, Row]]:
+        for number, block in self._blocks():
+            yield from self._split(block.decode().split("\n"), number)
+
+    def chunks(self, selection: Selection) -> Iterator[Chunk]:
+        self.learn_decimal(row[j] for row in self.head for j in selection.values)
+        for number, block in self._blocks():
+            if (chunk := self._parsed_by_arrow(block, selection)) is not None:
+                yield chunk
+            else:
+                yield from self.converted(self._split(block.decode().split("\n"), number), selection)
+
+    def _blocks(self) -> Iterator[tuple[int, bytes]]:
+        """The text below the header, each block with the number of its first line."""
+        number = 1
+        for block, fraction in line_blocks(self.source, self.context):
+            lines = block.count(b"\n")
+            skip = max(0, self.skipped + 1 - number)
+            if skip < lines:
+                yield number + skip, block.split(b"\n", skip)[-1] if skip else block
+            number += lines
+            self.context.advance(fraction, f"Reading {self.name}")
+
+    def _split(self, lines: list[str], first: int) -> Iterator[tuple[int, Row]]:
+        i = 0
+        while i < len(lines):
+            line, taken = lines[i], 1
+            if leaves_quote_open(line, self.separator):
+                following = lines[i + 1 : i + _MAX_LINES_IN_CELL]
+                closing = next((k for k, other in enumerate(following) if other.count('"') % 2), None)
+                # Two stray quotes must not swallow the whole rows between them.
+                if closing is not None and following[0].count(self.separator) != line.count(self.separator):
+                    taken = closing + 2
+                    line = " ".join(lines[i : i + taken])
+            yield first + i, split_line(line, self.separator)
+            i += taken
+
+    def _parsed_by_arrow(self, block: bytes, selection: Selection) -> Chunk | None:
+        """None where the block has anything irregular, which the row-by-row reading then mends or names."""
+        if self.width > _MAX_ARROW_COLUMNS or not selection.values:
+            return None
+        has_quotes = b'"' in block
+        if has_quotes and (b'="' in block or b' "' in block) and self.separator != SPACES:
+            return None
+        if self.separator == SPACES and not has_quotes and (b"  " in block or b"\t" in block or b" \n" in block):
+            block = re.sub(rb"[ \t]+", b" ", block).replace(b"\n ", b"\n").replace(b" \n", b"\n").lstrip(b" ")
+        types = {str(j): pa.string() for j in (*selection.text, *selection.positions)}
+        types |= {str(j): pa.float64() for j in selection.values}
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(block),
+                pyarrow.csv.ReadOptions(
+                    column_names=[str(j) for j in range(self.width)], block_size=len(block) + 1, use_threads=False
+                ),
+                pyarrow.csv.ParseOptions(delimiter=self.separator),
+                pyarrow.csv.ConvertOptions(
+                    column_types=types,
+                    include_columns=list(types),
+                    null_values=_NULLS,
+                    decimal_point=self.decimal or ".",
+                ),
+            )
+            if not len(table) or (has_quotes and len(table) != block.count(b"\n")):
+                return None
+            batch = table.combine_chunks().to_batches()[0]
+            positions = {j: parse_positions(batch[str(j)], self.decimal or ".", str) for j in selection.positions}
+        except (pa.ArrowInvalid, BardError):
+            return None
+        values = as_float32(np.asarray(batch.select([str(j) for j in selection.values]).to_tensor(null_to_nan=True)))
+        if np.isnan(values).all(axis=1).any() and self._has_rows_without_data(block):
+            return None
+        return Chunk({j: pc.utf8_trim_whitespace(batch[str(j)]) for j in selection.text}, positions, values)
+
+    def _has_rows_without_data(self, block: bytes) -> bool:
+        """Spreadsheets pad empty rows and comments with separators, so they parse like rows of missing values."""
+        separator = re.escape(self.separator.encode())
+        return bool(re.search(rb'\n(?:[ "%b]+\n|"?[#!])' % separator, b"\n" + block))
+
+
+def _first_lines(source: Source, context: Context) -> list[str]:
+    """The whole preamble and the first rows below it."""
+    lines: list[str] = []
+    rows = size = 0
+    # Looking ahead must not count towards the bytes read.
+    for block, _ in line_blocks(source, Context(context.options, context.report, bytes_read=context.bytes_read)):
+        for line in block.decode().split("\n")[:-1]:
+            lines.append(line)
+            if line.strip() and (rows > HEAD_ROWS // 2 or not is_comment(line)):
+                rows += 1
+                size += len(line)
+            if rows > HEAD_ROWS or (size > _HEAD_BYTES and rows > 12):
+                return lines
+            if len(lines) > _MAX_PREAMBLE_LINES:
+                raise NoSignal(
+                    f"{source.name} has no table in its first {_MAX_PREAMBLE_LINES:,} lines. Check the file."
+                )
+    return lines

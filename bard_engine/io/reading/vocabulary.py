@@ -1,0 +1,86 @@
+"""The usual spellings of column names. Case, spaces and punctuation never matter."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+# In each list, an earlier spelling wins over a later one in the same table.
+_SPELLINGS = {
+    "probe": """probe probeid probename snpname probesetid probesetname probeset name snp snpid marker markername
+        markerid idref id rsid rs clone cloneid clonename bac reporterid reporter compositeelementref featureid
+        variantid variant locusname locus ilmnid probes markers snps bin target""",
+    "chrom": """chrom chr chromosome contig seqnames seqname chromosomename chrname chromname chrid chrno chrnum
+        chromosomeid chromosomenumber scaffold seqid chromosom chromosoom cromosoma cromossomo rangegb""",
+    "pos": """pos position physicalposition chromosomalposition chromosomeposition chrposition chrpos chrompos
+        mapinfo bp basepair basepairposition bpposition physpos physicalpos genomicposition coordinate maploc start
+        chromstart startposition startpos chrstart chromosomestart positionstart posstart bpstart locstart
+        rangestart bp1 begin location loc positions posicion posizione positie""",
+    "end": """end chromend stop endposition endpos stopposition chrend chrstop chromosomeend chromosomestop
+        positionend posend bpend locend rangeend rangestop bp2""",
+    "sample": "sampleid sample samplename iid individual individualid subject subjectid patient patientid samples",
+}
+_RANKS = {name: (role, rank) for role, names in _SPELLINGS.items() for rank, name in enumerate(names.split())}
+_UNIT = re.compile(r"(bp|hg[0-9]{2}|grch[0-9]{2}|b3[678])$")
+
+_SIGNAL = (
+    r"(?P<log>log[\W_]*r[\W_]*ratios?|log[\W_]*2?[\W_]*(copy[\W_]*)?ratios?|lrr|l2r|log[\W_]*2?[\W_]*r|log2)"
+    r"|(?P<linear>linear[\W_]*copy[\W_]*ratio)"
+)
+_SIGNAL_LAST = re.compile(rf"(?:(?P<sample>.*?)[\s.:_|-]+)??(?:{_SIGNAL})(?:\.[0-9]+)?", re.I | re.S)
+_SIGNAL_FIRST = re.compile(rf"(?:{_SIGNAL})(?:\s*\((?P<bracketed>.+)\)|[\s.:_]+(?P<sample>.+))", re.I | re.S)
+
+# Numbers that describe a probe or accompany the signal, and are never a sample.
+_ANNOTATION = re.compile(
+    r"(snp|sample|probe)?index|rownames?|rownumber|unnamed0|indexlevel0|address[ab]?(id)?|gc(content|percent|score)?"
+    r"|depth|weight|spread|rmask|cnstate|smooth(ed)?signal|loh|allel(e|ic)(difference|peaks?)|(gentrain|gt)score"
+    r"|frac[acgt]|clustersep|cm|geneticdistance|pfb|intensityonly|genes?|genesymbol|genename|strand|width|length"
+    r"|mappability|cytoband|dbsnprsid|description|comments?|notes?|callfreq|minorfreq|maf|(genome)?build"
+    r"|(weighted|smooth(ed)?|median)log2?ratio.*"
+)
+_GENOTYPING = re.compile(r"(.*[\W_])?(b[\W_]*allele[\W_]*freq(uency)?|baf|gtype|theta)", re.I | re.S)
+_COMPANION = re.compile(
+    r"(.*[\W_])?(score|r|[xy]([\W_]*raw)?|cnv[\W_]*(value|confidence)|cn|depth|weight|allele[12].*|call)", re.I | re.S
+)
+SEGMENT_NAMES = frozenset({"segmean", "segmentmean", "nummark", "numpointscopyratio", "meanlog2copyratio", "meanlrr"})
+
+
+def plain(name: str) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name).casefold())
+
+
+def role_of(name: str) -> tuple[str, int] | None:
+    """The role that a name suggests and how far down its list of spellings it stands."""
+    key = plain(name)
+    if key not in _RANKS:
+        key = _UNIT.sub("", key)
+        if key not in _RANKS or _RANKS[key][0] in ("probe", "sample"):
+            return None
+    return _RANKS[key]
+
+
+def signal_of(name: str) -> tuple[str, str] | None:
+    """For a name such as `A1.Log R Ratio`: the sample id within it, which may be empty, and "log2" or "linear"."""
+    if is_annotation(name):
+        return None
+    match = _SIGNAL_LAST.fullmatch(name) or _SIGNAL_FIRST.fullmatch(name)
+    if match is None:
+        return None
+    return match["sample"] or match.groupdict().get("bracketed") or "", "log2" if match["log"] else "linear"
+
+
+def is_annotation(name: str) -> bool:
+    return bool(_ANNOTATION.fullmatch(plain(re.sub(r"\s*\(.*\)$", "", name))))
+
+
+def is_genotyping(name: str) -> bool:
+    return bool(_GENOTYPING.fullmatch(name))
+
+
+def is_companion(name: str) -> bool:
+    """Names that go with a named signal column, though alone they could be sample ids."""
+    return is_genotyping(name) or bool(_COMPANION.fullmatch(name))
+
+
+def is_column_name(cell: str) -> bool:
+    return bool(role_of(cell) or signal_of(cell) or is_genotyping(cell))
