@@ -116,8 +116,8 @@ def _fixed_fields(calls: pd.DataFrame, ids: Ids, format_keys: str) -> list[str]:
     ]
     fields = [
         ids.contig_column(records),
-        # The base before the event. For a call at position 1 that is 0, which VCF keeps for the telomere.
-        start - 1,
+        # The base before the event. Position 1 has none, and a record at POS 0 is lost to indexed queries.
+        np.maximum(start - 1, 1),
         joined("cnv", np.arange(1, len(records) + 1)),
         "N",
         joined("<", kind, ">"),
