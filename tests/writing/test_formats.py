@@ -119,7 +119,7 @@ def test_sex_sets_ploidy_and_the_fam_file(make_results, read_vcf):
 def test_call_at_position_one(make_results, read_vcf):
     results = make_results([(0, 0, 1, 1)], [("a", "1", 1), ("b", "1", 50)])
     (record,) = read_vcf(render(results, "vcf"))[1]
-    assert (record.pos, record.stop, record.info["SVLEN"], record.info["CIPOS"]) == (1, 50, (-50,), (0, 0))
+    assert (record.pos, record.stop, record.info["SVLEN"], record.info["CIPOS"]) == (1, 50, (-49,), (0, 0))
     assert rows(results, "bed", "calls.bed")[0][1:3] == ["0", "50"]
     assert rows(results, "bedgraph", "probability.bedgraph")[0][1:3] == ["0", "1"]
     assert rows(results, "seg", "calls.seg")[1][2:4] == ["1", "50"]

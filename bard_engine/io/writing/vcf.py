@@ -104,20 +104,21 @@ def _fixed_fields(calls: pd.DataFrame, ids: Ids, format_keys: str) -> list[str]:
     summary |= {"start_low": "min", "start_high": "max", "end_low": "min", "end_high": "max"}
     records = calls.assign(rejected=rejected).groupby("record").agg(summary)
     start, end = integers(records["start"]), integers(records["end"])
+    # The base before the event. Position 1 has none, and a record at POS 0 is lost to indexed queries.
+    pos = np.maximum(start - 1, 1)
     is_loss = (records["type"] == "loss").to_numpy()
     kind = as_text(np.where(is_loss, "DEL", "DUP"))
     info = [
         "IMPRECISE",
         joined("SVTYPE=", kind),
         joined("END=", end),
-        joined("SVLEN=", np.where(is_loss, -1, 1) * (end - start + 1)),
+        joined("SVLEN=", np.where(is_loss, -1, 1) * (end - pos)),
         joined("CIPOS=", integers(records["start_low"]) - start, ",", integers(records["start_high"]) - start),
         joined("CIEND=", integers(records["end_low"]) - end, ",", integers(records["end_high"]) - end),
     ]
     fields = [
         ids.contig_column(records),
-        # The base before the event. Position 1 has none, and a record at POS 0 is lost to indexed queries.
-        np.maximum(start - 1, 1),
+        pos,
         joined("cnv", np.arange(1, len(records) + 1)),
         "N",
         joined("<", kind, ">"),
