@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -48,7 +49,7 @@ class Cohort:
         chrom = self.probes["chrom"].astype("category")
         codes = chrom.cat.codes.to_numpy()
         edges = [*np.flatnonzero(np.diff(codes, prepend=-1)).tolist(), len(codes)]
-        return {str(chrom.iloc[start]): slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)}
+        return {str(chrom.iloc[start]): slice(start, stop) for start, stop in itertools.pairwise(edges)}
 
     @cached_property
     def digest(self) -> str:

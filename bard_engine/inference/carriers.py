@@ -1,0 +1,169 @@
+"""The probability that each sample has a loss or a gain at each probe.
+
+It is the sum, over the abnormal segments that cover the probe, of P(segment) x P(the sample carries it | segment).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bard_engine.inference.evidence import Mixture, advance, carrier_probabilities, restart
+from bard_engine.inference.filter import Segments
+from bard_engine.inference.problem import Problem
+from bard_engine.jit import kernel
+from bard_engine.model.lengths import ABNORMAL
+
+SMALLEST_STORED = 0.005
+_COARSEST_QUANTUM = 4e-3
+_QUANTUM_PER_ALPHA = 40
+_GOLDEN = 0.6180339887498949
+
+
+class Carriers(NamedTuple):
+    """A sparse matrix by rows: row `2 * sample` is for losses, the next for gains, and columns are probes."""
+
+    row_offsets: np.ndarray
+    probe: np.ndarray
+    probability: np.ndarray
+    expected_segments: float
+    expected_carriers: float
+
+
+class _Plan(NamedTuple):
+    """Segments in order of last probe, counted along the covered probes only."""
+
+    first: np.ndarray
+    last: np.ndarray
+    mass: np.ndarray
+    slot: np.ndarray  # by probe: where the running sums are kept while segments that start there are open
+
+
+def find_carriers(
+    problem: Problem, segments: Segments, probability: np.ndarray, p_abnormal: np.ndarray, tick: Callable[[float], None]
+) -> Carriers:
+    """Revisit the probes that probable abnormal segments cover."""
+    samples, (nodes, width) = len(problem.sigma), (len(problem.means), problem.prior.odds.shape[1])
+    rows, plan = _plan(segments, probability, min(_QUANTUM_PER_ALPHA * problem.src_threshold, _COARSEST_QUANTUM))
+    steps = np.zeros((len(rows) + 1, 2, width), np.float32)
+    carriers = 0.0
+    if len(rows):
+        sums = np.zeros((plan.slot.max() + 2, nodes, width))
+        for first, ratios in problem.ratio_chunks(rows, max(1, problem.chunk_length // 4)):
+            carriers += _add_segments(first, ratios, plan, problem.prior, problem.means, sums, steps)
+            tick(0)
+    # Scaling to the exact track cancels most of the error of thinning.
+    scale = p_abnormal[rows] / _coverage(plan.first, plan.last, len(rows), plan.mass).clip(1e-12)
+    return Carriers(*_sparse_sums(steps, scale, rows, samples), float(plan.mass.sum()), carriers)
+
+
+@kernel
+def _thin(segments: Segments, probability: np.ndarray, quantum: float) -> np.ndarray:
+    """Pool the slight segments of each start into steps of `quantum`, by systematic sampling.
+
+    Dropping them would not do: a long event spreads all its mass over a great many slight segments.
+    """
+    n = len(segments.after_abnormal)
+    owed, mass = (np.arange(n) * _GOLDEN % 1 - 0.5) * quantum, np.zeros(len(probability), np.float32)
+    for t in range(n):
+        for i in range(segments.offsets[2 * t + ABNORMAL], segments.offsets[2 * t + ABNORMAL + 1]):
+            first = segments.first[i]
+            owed[first] += probability[i]
+            if owed[first] > max(quantum / 2, 1e-10):
+                mass[i] = max(probability[i], quantum) if quantum else owed[first]
+                owed[first] -= mass[i]
+    return mass
+
+
+def _coverage(first: np.ndarray, last: np.ndarray, n: int, mass: np.ndarray | None) -> np.ndarray:
+    return np.cumsum(np.bincount(first, mass, n + 1) - np.bincount(last + 1, mass, n + 1))[:n]
+
+
+def _plan(segments: Segments, probability: np.ndarray, quantum: float) -> tuple[np.ndarray, _Plan]:
+    n = len(segments.after_abnormal)
+    mass = _thin(segments, probability, float(quantum))
+    kept = np.flatnonzero(mass)
+    first, last = segments.first[kept], (np.searchsorted(segments.offsets, kept, side="right") - 1) // 2
+    covered = _coverage(first, last, n, None) > 0
+    rank, rows = np.cumsum(covered) - 1, np.flatnonzero(covered)
+    first, last = rank[first], rank[last]
+    return rows, _Plan(first, last, mass[kept].astype(np.float64), _assign_slots(first, last, len(rows)))
+
+
+@kernel
+def _assign_slots(first: np.ndarray, last: np.ndarray, n: int) -> np.ndarray:
+    """Give each start the lowest slot that is free until its last segment ends; -1 where nothing starts."""
+    needed_until, busy_until, slot = np.full(n, -1), np.full(n, -1), np.full(n, -1)
+    for i in range(len(first)):
+        needed_until[first[i]] = last[i]
+    for t in range(n):
+        if needed_until[t] >= 0:
+            free = 0
+            while busy_until[free] >= t:
+                free += 1
+            slot[t], busy_until[free] = free, needed_until[t]
+    return slot
+
+
+@kernel
+def _add_segments(
+    first: int, ratios: np.ndarray, plan: _Plan, prior: Mixture, means: np.ndarray, sums: np.ndarray, steps: np.ndarray
+) -> float:
+    """Add each segment that ends in this chunk as a step up at its start and a step down after its end."""
+    nodes, width = ratios.shape[1:]
+    odds, totals, scores = np.empty_like(prior.odds), np.empty_like(prior.totals), np.empty(nodes)
+    whole, carried = np.empty((nodes, width), np.float32), np.empty((2, width), np.float32)
+    flat_sums, flat_whole, flat_carried = sums.reshape(len(sums), -1), whole.reshape(-1), carried.reshape(-1)
+    flat_ratios, flat_steps, running = ratios.reshape(len(ratios), -1), steps.reshape(len(steps), -1), flat_sums[-1]
+    i, carriers = np.searchsorted(plan.last, first), 0.0
+    for t in range(first, first + len(ratios)):
+        if plan.slot[t] >= 0:
+            before = flat_sums[plan.slot[t]]
+            for cell in range(len(running)):
+                before[cell] = running[cell]
+        ratio = flat_ratios[t - first]
+        for cell in range(len(running)):
+            running[cell] += ratio[cell]
+        while i < len(plan.last) and plan.last[i] == t:
+            before = flat_sums[plan.slot[plan.first[i]]]
+            for cell in range(len(running)):
+                flat_whole[cell] = running[cell] - before[cell]
+            restart(prior, odds, totals)
+            advance(prior.per_carrier, odds, totals, whole, scores)
+            carrier_probabilities(prior.per_carrier, odds, scores, means, carried)
+            up, down, mass = flat_steps[plan.first[i]], flat_steps[t + 1], np.float32(plan.mass[i])
+            for cell in range(2 * width):
+                step = mass * flat_carried[cell]
+                up[cell] += step
+                down[cell] -= step
+                carriers += step
+            i += 1
+    return carriers
+
+
+@kernel
+def _sparse_sums(
+    steps: np.ndarray, scale: np.ndarray, rows: np.ndarray, samples: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Turn the steps into levels, in place, and keep those worth storing."""
+    level, offsets = np.zeros((2, samples)), np.zeros(2 * samples + 1, np.int64)
+    for t in range(len(rows)):
+        for sign in range(2):
+            for k in range(samples):
+                level[sign, k] += steps[t, sign, k]
+                steps[t, sign, k] = level[sign, k] * scale[t]
+                offsets[2 * k + sign + 1] += steps[t, sign, k] >= SMALLEST_STORED
+    for row in range(2 * samples):
+        offsets[row + 1] += offsets[row]
+    probe, probability = np.empty(offsets[-1], np.int32), np.empty(offsets[-1], np.float32)
+    position = offsets.copy()
+    for t in range(len(rows)):
+        for sign in range(2):
+            for k in range(samples):
+                if steps[t, sign, k] >= SMALLEST_STORED:
+                    i = position[2 * k + sign]
+                    probe[i], probability[i] = rows[t], min(steps[t, sign, k], 1.0)
+                    position[2 * k + sign] += 1
+    return offsets, probe, probability

@@ -1,0 +1,215 @@
+"""The forward recursions of section 3.1, with the stratified rejection control (SRC) of section 3.2.
+
+A support point is a segment that may be running at the present probe. All weights are Bayes factors against
+pure noise, so a normal segment needs no likelihood.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bard_engine.inference.pool import Pool, begin_probe, extend, new_pool, open_slot
+from bard_engine.inference.problem import Problem
+from bard_engine.jit import kernel
+from bard_engine.model.lengths import ABNORMAL, FIRST, NORMAL, Renewal
+
+# A segment's posterior probability is at most its share, so these could never be seen.
+_SMALLEST_SHARE = 1e-12
+_NORMAL_CAP_FACTOR = 16
+_WORK_PER_CHUNK = 2**30
+_ENTRIES_PER_CHUNK = 2**22
+
+
+class Segments(NamedTuple):
+    """Every segment that the filter kept, grouped by last probe and type.
+
+    Group `2 * last + type` is `offsets[group] : offsets[group + 1]` of `first` and `share`, the probability of
+    that start given that a segment of the type ends there. `after_abnormal[t, type]` is the probability that a
+    segment of the type starting at t + 1 follows an abnormal one; its last row is that the piece ends in one.
+    """
+
+    first: np.ndarray
+    share: np.ndarray
+    offsets: np.ndarray
+    after_abnormal: np.ndarray
+
+
+class _Support(NamedTuple):
+    """The filter's state. Arrays are by type, then by support point in order of start."""
+
+    count: np.ndarray
+    start: np.ndarray
+    log_birth: np.ndarray  # the weight at the start, with the corrections that SRC has made since
+    weight: np.ndarray
+    log_next: np.ndarray  # the weight of a segment of each type that starts at the next probe
+    slot: np.ndarray  # each abnormal point's place in the pool; those past `count` are free
+
+
+class _Control(NamedTuple):
+    threshold: float
+    grace: int
+    caps: np.ndarray
+    uniforms: np.ndarray
+
+
+def support_cap(src_threshold: float) -> float:
+    """The most abnormal support points kept. Plain SRC allows 1 / alpha, which long events do reach."""
+    return 64 * max(1, math.ceil(-math.log10(src_threshold) - 1e-9)) if src_threshold else math.inf
+
+
+def run_filter(problem: Problem, tick: Callable[[float], None]) -> tuple[Segments, float, np.ndarray]:
+    """Return the kept segments, the log Bayes factor of the piece, and the support points at each probe."""
+    n = len(problem.values)
+    cap = support_cap(problem.src_threshold)
+    caps = np.array([min(cap * _NORMAL_CAP_FACTOR, n), min(cap, n)], np.int64)
+    room = np.minimum(caps + problem.src_grace + 4, n)
+    support = _Support(
+        count=np.zeros(2, np.int64),
+        start=np.empty((2, room.max()), np.int64),
+        log_birth=np.empty((2, room.max())),
+        weight=np.empty((2, room.max())),
+        log_next=problem.renewal.log_initial.copy(),
+        slot=np.arange(room[ABNORMAL]),
+    )
+    pool = new_pool(problem.prior, len(problem.means), room[ABNORMAL])
+    uniforms = np.random.default_rng(problem.seed).random((n, 2))
+    control = _Control(float(problem.src_threshold), int(problem.src_grace), caps, uniforms)
+    length = min(n, problem.chunk_length, _WORK_PER_CHUNK // pool.odds.size + 1, _ENTRIES_PER_CHUNK // room.sum() + 1)
+    entries = length * room.sum()
+    out = Segments(
+        np.empty(entries, np.int32), np.empty(entries, np.float32), np.zeros(2 * n + 1, np.int64), np.empty((n, 2))
+    )
+    sizes = np.empty(n, np.int32)
+    firsts, shares = [], []
+    for first, ratios in problem.ratio_chunks(np.arange(n), length):
+        written, log_bayes_factor = _filter_chunk(first, ratios, pool, problem.renewal, control, support, out, sizes)
+        firsts.append(out.first[:written].copy())
+        shares.append(out.share[:written].copy())
+        tick(len(ratios))
+    return out._replace(first=np.concatenate(firsts), share=np.concatenate(shares)), log_bayes_factor, sizes
+
+
+@kernel(allocates=False)
+def _filter_chunk(
+    first: int,
+    ratios: np.ndarray,
+    pool: Pool,
+    renewal: Renewal,
+    control: _Control,
+    support: _Support,
+    out: Segments,
+    sizes: np.ndarray,
+) -> tuple[int, float]:
+    origin, log_evidence = out.offsets[2 * first], 0.0
+    for t in range(first, first + len(ratios)):
+        begin_probe(pool, ratios[t - first])
+        _open_segments(t, pool, support)
+        sizes[t] = support.count[NORMAL] + support.count[ABNORMAL]
+        top_normal, log_normal = _weigh(t, NORMAL, ratios[t - first], pool, renewal, support)
+        top_abnormal, log_abnormal = _weigh(t, ABNORMAL, ratios[t - first], pool, renewal, support)
+        log_evidence = np.logaddexp(log_normal, log_abnormal)
+        normal_ends = top_normal + _close_segments(t, NORMAL, renewal, support, out, origin)
+        abnormal_ends = top_abnormal + _close_segments(t, ABNORMAL, renewal, support, out, origin)
+        for kind in range(2):
+            via_normal, via_abnormal = normal_ends, abnormal_ends
+            if t < len(sizes) - 1:
+                via_normal += renewal.log_transition[NORMAL, kind]
+                via_abnormal += renewal.log_transition[ABNORMAL, kind]
+            support.log_next[kind] = np.logaddexp(via_normal, via_abnormal)
+            out.after_abnormal[t, kind] = np.exp(via_abnormal - support.log_next[kind]) if via_abnormal > -np.inf else 0
+        _resample(t, NORMAL, log_evidence - top_normal, renewal, control, support)
+        _resample(t, ABNORMAL, log_evidence - top_abnormal, renewal, control, support)
+    return out.offsets[2 * (first + len(ratios))] - origin, log_evidence
+
+
+@kernel(allocates=False)
+def _open_segments(t: int, pool: Pool, support: _Support) -> None:
+    for kind in range(2):
+        if support.log_next[kind] > -np.inf:
+            i = support.count[kind]
+            support.start[kind, i], support.log_birth[kind, i] = t, support.log_next[kind]
+            support.count[kind] += 1
+            if kind == ABNORMAL:
+                open_slot(pool, support.slot[i])
+
+
+@kernel(allocates=False)
+def _law(kind: int, start: int) -> int:
+    return kind + FIRST if start == 0 else kind
+
+
+@kernel(allocates=False)
+def _weigh(
+    t: int, kind: int, ratios: np.ndarray, pool: Pool, renewal: Renewal, support: _Support
+) -> tuple[float, float]:
+    """Take in probe t. Weights are left relative to the largest; return its log and the log of the sum."""
+    weight, top = support.weight[kind], -np.inf
+    for i in range(support.count[kind]):
+        start = support.start[kind, i]
+        weight[i] = support.log_birth[kind, i] + renewal.log_survival[_law(kind, start), t - start]
+        if kind == ABNORMAL:
+            weight[i] += extend(pool, support.slot[i], ratios)
+        top = max(top, weight[i])
+    mass = 0.0
+    for i in range(support.count[kind]):
+        weight[i] = np.exp(weight[i] - top)
+        mass += weight[i]
+    return top, top + np.log(mass)
+
+
+@kernel(allocates=False)
+def _close_segments(t: int, kind: int, renewal: Renewal, support: _Support, out: Segments, origin: int) -> float:
+    """Record the segments that could end at t, and return the log of their relative weight."""
+    censored = t == len(out.after_abnormal) - 1
+    starts, weight = support.start[kind], support.weight[kind]
+    mass = 0.0
+    for i in range(support.count[kind]):
+        mass += weight[i] * (1.0 if censored else renewal.hazard[_law(kind, starts[i]), t - starts[i]])
+    position = out.offsets[2 * t + kind] - origin
+    for i in range(support.count[kind]):
+        share = weight[i] * (1.0 if censored else renewal.hazard[_law(kind, starts[i]), t - starts[i]]) / mass
+        if share > _SMALLEST_SHARE:
+            out.first[position], out.share[position] = starts[i], share
+            position += 1
+    out.offsets[2 * t + kind + 1] = origin + position
+    return np.log(mass)
+
+
+@kernel(allocates=False)
+def _resample(t: int, kind: int, log_total: float, renewal: Renewal, control: _Control, support: _Support) -> None:
+    """Keep a point lighter than the threshold with probability weight / threshold, at the threshold's weight.
+
+    The weights are not normalised afterwards, which keeps the marginal likelihood unbiased.
+    """
+    count, starts, weight = support.count[kind], support.start[kind], support.weight[kind]
+    threshold = control.threshold * np.exp(min(log_total, 700.0))
+    while count > control.caps[kind] and _expected_survivors(weight[:count], threshold) > control.caps[kind]:
+        threshold *= 1.5
+    remaining, kept = control.uniforms[t, kind], 0
+    for i in range(count):
+        start, log_birth = starts[i], support.log_birth[kind, i]
+        if renewal.log_survival[_law(kind, start), t - start + 1] == -np.inf:
+            continue
+        if weight[i] < threshold and t - start >= control.grace:
+            remaining -= weight[i] / threshold
+            if remaining >= 0:
+                continue
+            remaining += 1
+            log_birth += np.log(threshold) - np.log(weight[i])
+        starts[kept], support.log_birth[kind, kept] = start, log_birth
+        if kind == ABNORMAL:
+            support.slot[kept], support.slot[i] = support.slot[i], support.slot[kept]
+        kept += 1
+    support.count[kind] = kept
+
+
+@kernel(allocates=False)
+def _expected_survivors(weights: np.ndarray, threshold: float) -> float:
+    expected = 0.0
+    for weight in weights:
+        expected += min(weight / threshold, 1.0)
+    return expected

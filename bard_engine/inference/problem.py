@@ -1,0 +1,73 @@
+"""One piece's data and the model to fit to it, as plain arrays that can travel to a worker."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bard_engine.inference.evidence import Mixture
+from bard_engine.jit import kernel
+from bard_engine.model.lengths import Renewal
+from bard_engine.model.noise import NoiseModel
+
+# Ratios are made and used a chunk at a time, so that they stay in the processor's cache.
+_CHUNK_VALUES = 2**20
+# Squares of this many sigmas, summed over a chromosome, still fit in float32.
+_LARGEST_Z = 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The noise at `values[t, k]` has scale `probe_scale[t] * sigma[k]`; a NaN sigma silences the sample."""
+
+    values: np.ndarray
+    sigma: np.ndarray
+    probe_scale: np.ndarray
+    noise: NoiseModel
+    means: np.ndarray
+    prior: Mixture
+    renewal: Renewal
+    src_threshold: float
+    src_grace: int
+    seed: int
+
+    @property
+    def chunk_length(self) -> int:
+        return max(1, _CHUNK_VALUES // self.prior.odds.size)
+
+    def ratio_chunks(self, rows: np.ndarray, length: int) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield (offset into `rows`, log2 likelihood ratios as probes x nodes x samples). The buffer is reused."""
+        width, length = self.prior.odds.shape[1], min(length, len(rows))
+        z, precision = np.zeros((2, length, width), np.float32)
+        ratios = aligned_empty((length, len(self.means), width))
+        for first in range(0, len(rows), length):
+            chunk = rows[first : first + length]
+            count = len(chunk)
+            _standardise(self.values, self.sigma, self.probe_scale, chunk, z, precision)
+            self.noise.fill_ratios(z[:count], precision[:count], self.means, ratios[:count])
+            yield first, ratios[:count]
+
+
+def aligned_empty(shape: tuple[int, ...]) -> np.ndarray:
+    """A float32 array that starts on a cache line, so that no vector load straddles two."""
+    size = int(np.prod(shape))
+    memory = np.empty(size + 16, np.float32)
+    skip = -memory.ctypes.data % 64 // 4
+    return memory[skip : skip + size].reshape(shape)
+
+
+@kernel(allocates=False)
+def _standardise(
+    values: np.ndarray, sigma: np.ndarray, scale: np.ndarray, rows: np.ndarray, z: np.ndarray, precision: np.ndarray
+) -> None:
+    zero, limit = np.float32(0), np.float32(_LARGEST_Z)
+    for i, t in enumerate(rows):
+        row, probe_scale, z_row, precision_row = values[t], scale[t], z[i], precision[i]
+        for k in range(len(sigma)):
+            inverse = np.float32(1) / (sigma[k] * probe_scale)
+            value = row[k] * inverse
+            known = value == value
+            z_row[k] = min(max(value, -limit), limit) if known else zero
+            precision_row[k] = min(inverse, limit) if known else zero

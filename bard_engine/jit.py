@@ -1,0 +1,59 @@
+"""The one Numba decorator: serial, cached, and free of the GIL, so that threads can share the pieces."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import os
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+
+_CONFIG_LOCK = threading.Lock()
+
+
+@functools.cache
+def _cache_folder(package: Path) -> str | None:
+    """A writable folder named after the sources beside the kernel.
+
+    Numba notices a change only in a kernel's own file, not in what it calls, and would run stale code after
+    an upgrade. Keeping the cache out of the install also serves read-only installs.
+    """
+    sources = sorted({*package.glob("*.py"), Path(__file__), Path(__file__).with_name("lanes.py")})
+    texts = [text for path in sources if b"@kernel" in (text := path.read_bytes()) or path.name == "lanes.py"]
+    name = hashlib.sha256(b"".join(texts)).hexdigest()[:16]
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("bard-cnv")):
+        if root and _is_writable(Path(root, name)):
+            return str(Path(root, name))
+    return None
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def kernel(function: Callable[..., Any] | None = None, *, allocates: bool = True, **options: Any) -> Any:
+    """Compile a function of arrays and scalars: `@kernel` or `@kernel(option=...)`.
+
+    `allocates=False` drops reference counting, which would otherwise cost an atomic operation per array and call.
+    """
+    if function is None:
+        return functools.partial(kernel, allocates=allocates, **options)
+    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    config: Any = numba.config
+    with _CONFIG_LOCK:
+        previous, config.CACHE_DIR = config.CACHE_DIR, folder or ""
+        try:
+            return numba.njit(cache=bool(folder), nogil=True, error_model="numpy", _nrt=allocates, **options)(function)
+        finally:
+            config.CACHE_DIR = previous

@@ -1,0 +1,1 @@
+"""The parts of the model: length laws, the mean prior and noise."""

@@ -1,0 +1,48 @@
+"""The prior on a carrier's mean, and the quadrature that integrates over it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+# Arrays put no copies at -2 to -6, and high amplifications above +1.
+LOWEST_LOSS, HIGHEST_GAIN = -4.0, 2.0
+EXTREME_SHARE = 0.1
+_FEWEST_NODES, _MOST_NODES = 6, 48
+
+
+@dataclass(frozen=True)
+class MeanPrior:
+    """Uniform on (-b, -a) and (a, b), or on one of them. `extremes` adds a thin shelf beyond b on each side."""
+
+    mean_range: tuple[float, float]
+    direction: str = "both"
+    extremes: bool = False
+
+    def blocks(self) -> list[tuple[float, float, float]]:
+        """The prior as uniform blocks: (low, high, probability)."""
+        a, b = self.mean_range
+        sides = {"both": (LOWEST_LOSS, HIGHEST_GAIN), "loss": (LOWEST_LOSS,), "gain": (HIGHEST_GAIN,)}[self.direction]
+        blocks = []
+        for limit in sides:
+            shelf = EXTREME_SHARE if self.extremes and abs(limit) > b else 0.0
+            for near, far, share in ((a, b, 1 - shelf), (b, abs(limit), shelf)):
+                if share:
+                    low, high = (near, far) if limit > 0 else (-far, -near)
+                    blocks.append((low, high, share / len(sides)))
+        return blocks
+
+    def quadrature(self, resolution: float, nodes_per_side: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Gauss-Legendre means and weights, dense enough for a likelihood whose peak is `resolution` wide."""
+        a, b = self.mean_range
+        count = nodes_per_side or min(max(math.ceil(2 + 0.55 * (b - a) / resolution), _FEWEST_NODES), _MOST_NODES)
+        means, weights = [], []
+        for low, high, probability in self.blocks():
+            # Far from zero any nearby mean wins overwhelmingly, so the shelves need few nodes.
+            on_shelf = max(abs(low), abs(high)) > b
+            points, shares = np.polynomial.legendre.leggauss(math.ceil(1.5 * (high - low)) + 1 if on_shelf else count)
+            means.append(low + (high - low) * (points + 1) / 2)
+            weights.append(probability * shares / 2)
+        return np.concatenate(means), np.concatenate(weights)
