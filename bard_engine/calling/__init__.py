@@ -1,0 +1,1 @@
+"""From probabilities to intervals: the loss function, regions and per-sample calls."""

@@ -1,0 +1,1 @@
+"""Simulators, metrics, calibration and the studies of the paper."""

@@ -1,0 +1,113 @@
+"""From data and settings to a posterior."""
+
+from __future__ import annotations
+
+import math
+from concurrent.futures import Executor
+
+import numpy as np
+import pandas as pd
+
+from bard_engine.cohort import Cohort
+from bard_engine.errors import BardError
+from bard_engine.inference.cost import refuse_if_too_costly
+from bard_engine.inference.evidence import mixture
+from bard_engine.inference.piece import fit_piece
+from bard_engine.inference.problem import Problem
+from bard_engine.io.reading import as_cohort
+from bard_engine.model.lengths import LengthLaw, renewal_tables
+from bard_engine.model.mean_prior import MeanPrior
+from bard_engine.model.noise import noise_model
+from bard_engine.posterior import Posterior
+from bard_engine.preprocess import robust
+from bard_engine.preprocess.prepare import Prepared, prepare
+from bard_engine.preprocess.selection import per_sample
+from bard_engine.settings import Settings
+from bard_engine.workers import Progress, Workers
+
+# The number of probes over which a carrier's own mean is resolved; a longer event is found on any nearby node.
+_RESOLVED_PROBES = 6
+_CLEANING_SHARE = 0.25
+
+
+def fit(
+    data: Cohort | np.ndarray | pd.DataFrame,
+    settings: Settings | None = None,
+    *,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Posterior:
+    """Fit BARD to a cohort, or to a probes x samples array or DataFrame.
+
+    Args:
+        settings: `Settings.array()` if left out.
+        threads: How many pieces to fit at once; every core if left out. The result does not depend on it.
+        executor: Runs the pieces instead of threads, such as `dask.distributed.Client.get_executor()`.
+        progress: Called with (fraction done, label) in the calling thread; raise in it to cancel.
+    """
+    settings = Settings() if settings is None else settings
+    if not isinstance(settings, Settings):
+        raise BardError(f"settings is a {type(settings).__name__}. Give Settings.array(...) or Settings.paper(...).")
+    workers = Workers(threads, executor, progress)
+    return infer(prepare_for_fit(as_cohort(data), settings, workers), settings, workers.within(_CLEANING_SHARE, 1))
+
+
+def prepare_for_fit(cohort: Cohort, settings: Settings, workers: Workers) -> Prepared:
+    """`prepare`, as the first part of a fit's progress."""
+    return prepare(cohort, settings, workers.within(0, _CLEANING_SHARE))
+
+
+def default_p_affected(samples: int) -> float:
+    """The paper's 4%, held between one and five carriers.
+
+    Each non-carrier counts against a segment, so in thousands of samples 4% would hide every rare CNV.
+    """
+    return min(max(0.04, 1 / samples), 5 / samples)
+
+
+def carrier_prior(data: Prepared, settings: Settings) -> np.ndarray:
+    """p_k for each analysed sample."""
+    value = default_p_affected(len(data.columns)) if settings.p_affected is None else settings.p_affected
+    return per_sample("p_affected", value, len(data.source.samples), data.columns)
+
+
+def mean_prior(settings: Settings) -> MeanPrior:
+    return MeanPrior(settings.mean_range, settings.direction, settings.extreme_means)
+
+
+def infer(data: Prepared, settings: Settings, workers: Workers | None = None) -> Posterior:
+    """Fit the model to data that is already prepared."""
+    p_affected = carrier_prior(data, settings)
+    normal, abnormal = LengthLaw(*settings.normal_length), LengthLaw(*settings.abnormal_length)
+    means, weights = mean_prior(settings).quadrature(_resolution(data, settings, p_affected), settings.mean_nodes)
+    prior = mixture(p_affected, weights, settings.mean_per_carrier)
+    sizes = [piece.stop - piece.start for piece in data.pieces]
+    refuse_if_too_costly(sizes, prior.odds.size, settings.src_threshold)
+    renewal = renewal_tables(normal, abnormal, settings.pi_normal, max(sizes))
+    problems = [
+        Problem(
+            values=data.cohort.values[piece],
+            sigma=data.sigma,
+            probe_scale=data.probe_scale[piece],
+            noise=noise_model(settings.noise, settings.noise_df),
+            means=means,
+            prior=prior,
+            renewal=renewal,
+            src_threshold=settings.src_threshold,
+            src_grace=settings.src_grace,
+            seed=settings.seed,
+        )
+        for piece in data.pieces
+    ]
+    return Posterior(settings, data, tuple((workers or Workers()).run(fit_piece, problems, "Fitting", sizes)))
+
+
+def _resolution(data: Prepared, settings: Settings, p_affected: np.ndarray) -> float:
+    """The standard error of the mean of a typical segment, which the quadrature has to resolve."""
+    values = float(_RESOLVED_PROBES)
+    if not settings.mean_per_carrier:
+        values = max(values, LengthLaw(*settings.abnormal_length).mean) * max(1.0, p_affected.sum())
+    error = float(np.nan_to_num(robust.median(data.sigma), nan=1.0)) / math.sqrt(values)
+    # Whoever pays for exact inference should not be left with the quadrature's error.
+    return error if settings.src_threshold else error / 2

@@ -1,0 +1,1 @@
+"""Plotly figures as plain functions, for the app, the report and notebooks."""

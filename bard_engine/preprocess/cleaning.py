@@ -1,0 +1,98 @@
+"""Cleaning: learn what holds for whole samples from a survey of the genome, then apply it block by block."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bard_engine.preprocess import levels, robust
+from bard_engine.preprocess.artefacts import Artefacts, learn_artefacts
+from bard_engine.preprocess.noise import ProbeNoise, common_noise, sample_noise, without_carriers
+from bard_engine.settings import Settings
+
+# With fewer samples, a family's shared CNV is the median, and steps across samples would erase it.
+FEWEST_TO_POOL = 10
+_FEWEST_KNOWN = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaner:
+    """A recipe for one kind of chromosome.
+
+    A NaN in `offsets` blanks that sample. Probes are centred within each of `groups`. `yardstick` is a first
+    estimate of each sample's noise.
+    """
+
+    offsets: np.ndarray
+    groups: tuple[np.ndarray, ...]
+    yardstick: np.ndarray
+    artefacts: Artefacts | None = None
+    remove_waves: bool = False
+    probe_noise: ProbeNoise | None = None
+
+    def clean(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cleaned values, and how much noisier than usual each probe is."""
+        cleaned = self.smoothed(self.centred(values))
+        log_noise = self.refine(cleaned)
+        return cleaned, (self.probe_noise or ProbeNoise()).scale(log_noise)
+
+    def centred(self, values: np.ndarray) -> np.ndarray:
+        centred = values - self.offsets
+        self._centre_probes(centred)
+        return centred
+
+    def smoothed(self, values: np.ndarray) -> np.ndarray:
+        """Take artefacts and waves from `values`, in place."""
+        if self.artefacts is not None:
+            values -= self.artefacts.predict(values)
+        if self.remove_waves:
+            values -= levels.waves(values)
+        return values
+
+    def refine(self, cleaned: np.ndarray) -> np.ndarray:
+        """Centre the probes again on the non-carriers, in place, and return the log of those samples' spread."""
+        if not self.groups and self.probe_noise is None:
+            return np.zeros(len(cleaned))
+        others = without_carriers(cleaned, self.yardstick)
+        self._centre_probes(others, cleaned)
+        if self.probe_noise is None:
+            return np.zeros(len(cleaned))
+        others /= self.yardstick
+        return np.log((robust.SIGMA_PER_MAD * robust.median(np.abs(others, out=others), 1, _FEWEST_KNOWN)).clip(0.5))
+
+    def _centre_probes(self, reference: np.ndarray, *others: np.ndarray) -> None:
+        for group in self.groups:
+            members = slice(None) if len(group) == reference.shape[1] else group
+            centre = np.nan_to_num(robust.median(reference[:, members], 1, _FEWEST_KNOWN))[:, None]
+            for values in (reference, *others):
+                values[:, members] -= centre
+
+
+def learn_cleaner(survey: np.ndarray, settings: Settings, given: np.ndarray | None) -> tuple[Cleaner, np.ndarray]:
+    """The recipe for the autosomes, and each sample's sigma: the one `given`, or the noise that cleaning leaves."""
+    yardstick = robust.step_noise(survey) if given is None else given.astype(np.float32)
+    varies = ~np.isnan(yardstick)
+    pooled = np.count_nonzero(varies) >= FEWEST_TO_POOL
+    offsets = np.nan_to_num(levels.baselines(survey)) if settings.centre_samples else 0
+    cleaner = Cleaner(
+        offsets=np.where(varies, offsets, np.nan).astype(np.float32),
+        groups=(np.arange(len(varies)),) if pooled and settings.centre_probes else (),
+        yardstick=yardstick,
+        remove_waves=settings.remove_waves,
+        probe_noise=ProbeNoise() if pooled and settings.probe_noise else None,
+    )
+    cleaned = cleaner.centred(survey)
+    if pooled and settings.remove_artefacts:
+        cleaner = replace(cleaner, artefacts=learn_artefacts(cleaned))
+    cleaner.smoothed(cleaned)
+    if pooled:
+        cleaner = replace(cleaner, yardstick=robust.step_noise(cleaned) if given is None else yardstick)
+    log_noise = cleaner.refine(cleaned)
+    if cleaner.probe_noise is not None:
+        probe_noise = ProbeNoise.learn(log_noise, int(np.count_nonzero(varies)))
+        cleaner = replace(cleaner, probe_noise=probe_noise)
+        cleaned /= probe_noise.scale(log_noise)[:, None]
+    if given is not None:
+        return cleaner, yardstick
+    return cleaner, sample_noise(cleaned) if settings.sample_noise else common_noise(cleaned)

@@ -1,0 +1,60 @@
+"""Which probes and samples are analysed, with an account of those that are not."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bard_engine.cohort import Cohort
+from bard_engine.errors import BardError
+from bard_engine.preprocess.pieces import in_regions
+from bard_engine.preprocess.quality import sample_quality
+from bard_engine.preprocess.sex import on_sex_chromosome
+from bard_engine.settings import Settings
+
+
+def select(cohort: Cohort, settings: Settings) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """The rows and columns to analyse, and notes on what was left out."""
+    notes: list[str] = []
+    return _rows(cohort, settings, notes), _columns(cohort, settings, notes), notes
+
+
+def per_sample(name: str, value: float | tuple[float, ...], read: int, columns: np.ndarray) -> np.ndarray:
+    """A setting given once, or once for each of the `read` samples, as one value for each analysed sample."""
+    if isinstance(value, tuple) and len(value) != read:
+        raise BardError(f"{name} has {len(value)} values for {read} samples. Give one value, or one per sample.")
+    return np.broadcast_to(np.asarray(value, np.float64), read)[columns]
+
+
+def _rows(cohort: Cohort, settings: Settings, notes: list[str]) -> np.ndarray:
+    keep = np.ones(len(cohort.probes), bool)
+    if not settings.sex_chromosomes and (on_sex := on_sex_chromosome(cohort)).any():
+        if on_sex.all():
+            raise BardError("Every probe is on X or Y, which are left out by default. Switch on --sex-chromosomes.")
+        keep &= ~on_sex
+        notes.append(f"{on_sex.sum():,} probes on X and Y were left out.")
+    if settings.exclude_regions:
+        if not cohort.has_positions:
+            raise BardError("Regions cannot be excluded, because the probes have no positions. Give a probe map.")
+        excluded = in_regions(cohort, settings.exclude_regions) & keep
+        keep &= ~excluded
+        notes.append(f"{excluded.sum():,} probes in the excluded regions were left out.")
+    if not keep.any():
+        raise BardError("No probe is left to analyse. Exclude fewer regions.")
+    return np.flatnonzero(keep)
+
+
+def _columns(cohort: Cohort, settings: Settings, notes: list[str]) -> np.ndarray:
+    for name, named in (("exclude_samples", settings.exclude_samples), ("sexes", dict(settings.sexes))):
+        if unknown := sorted(set(named) - set(cohort.samples)):
+            raise BardError(
+                f"{name} names {unknown[0]!r}, which is not a sample here. The first is {cohort.samples[0]!r}."
+            )
+    excluded = set(settings.exclude_samples)
+    keep = np.array([sample not in excluded for sample in cohort.samples])
+    if settings.exclude_outliers:
+        keep &= (sample_quality(cohort)["flag"] == "").to_numpy()
+    if not keep.any():
+        raise BardError("No sample is left to analyse. Exclude fewer samples.")
+    if not keep.all():
+        notes.append(f"{np.count_nonzero(~keep):,} sample(s) were excluded.")
+    return np.flatnonzero(keep)
