@@ -20,8 +20,10 @@ _ORDINARY = re.compile(r"[0-9]+|[XYZW]")
 
 def tidy_name(name: str) -> str:
     """Undo what spreadsheets and data frames do to numbers: 01 and 1.0 are chromosome 1."""
-    match = re.fullmatch(r"0*([0-9]+)([.,]0+)?", name)
-    return match[1] if match else name
+    if re.fullmatch(r"[0-9]{1,9}([.,][0-9]+([eE]\+?0?[0-9])?)?", name):
+        number = float(name.replace(",", "."))
+        return str(int(number)) if number.is_integer() else name
+    return name
 
 
 def decode_numbers(probes: pd.DataFrame, layout: str, context: Context) -> pd.Series:

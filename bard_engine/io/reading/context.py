@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 
 from bard_engine.errors import BardError
@@ -22,10 +23,14 @@ class Context:
     report: ImportReport = field(default_factory=ImportReport)
     progress: Progress | None = None
     has_map: bool = False
+    # Set for DataFrames, whose numbers are not judged by their size.
+    as_given: bool = False
     # The stretch of the progress bar that belongs to the file being read.
     span: tuple[float, float] = (0.0, 1.0)
     bytes_read: int = 0
     cells_read: int = 0
+    # Zips stay open for the whole load, as opening one costs time in proportion to its members.
+    open_files: ExitStack = field(default_factory=ExitStack)
 
     def advance(self, fraction: float, label: str) -> None:
         if self.progress is not None:

@@ -76,19 +76,19 @@ def _marked_encoding(source: Source, context: Context) -> str | None:
     for encoding, high, low in (("utf-16-le", start[1::2], start[::2]), ("utf-16-be", start[::2], start[1::2])):
         if high.count(0) > 0.6 * len(high) and low.count(0) < 0.05 * len(low):
             return encoding
-    raise NoSignal(f"{source.name} is not a table. Give text (plain, gzip or zip), xlsx, Parquet or .npy.")
+    raise NoSignal(f"{source.name} holds binary data of an unknown kind. Give text, gzip, zip, xlsx, Parquet or .npy.")
 
 
 def _tidied(block: bytes, source: Source, context: Context) -> bytes:
     if b"\0" in block:
-        raise BardError(f"{source.name} has binary bytes among its text, so it is damaged. Copy or export it again.")
+        raise BardError(f"{source.name} is damaged: it has binary bytes among its text. Copy it again.")
     if not block.isascii():
         try:
             text = block.decode()
         except UnicodeDecodeError:
-            encoding = _legacy_encoding(block)
+            encoding = _guessed_encoding(block)
             context.report.warn(
-                f"The text is not UTF-8 and was read as {encoding}. If names look wrong, set --encoding."
+                f"Some text is not valid UTF-8; it was read as {encoding}. If names look wrong, set --encoding."
             )
             text = block.decode(encoding, errors="replace")
         # Files that were joined end to end carry byte-order marks in the middle too.
@@ -96,7 +96,10 @@ def _tidied(block: bytes, source: Source, context: Context) -> bytes:
     return block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
 
 
-def _legacy_encoding(block: bytes) -> str:
+def _guessed_encoding(block: bytes) -> str:
+    text = block.decode(errors="replace")
+    if len(re.findall("[^\0-\x7f]", text)) > 3 * text.count("\ufffd"):
+        return "utf-8"
     # Single accents among Latin letters are too little evidence for a detector, and mostly mean Western Windows.
     if not re.search(rb"[\x80-\xff]{3}", block):
         return "cp1252"

@@ -57,6 +57,8 @@ def find_separator(lines: list[str]) -> str:
 
 def _is_one_column_of_decimal_commas(lines: list[str]) -> bool:
     numbers = [line.strip() for line in lines[1:]]
+    if not any("," in line for line in numbers):
+        return False
     if not all(re.fullmatch(r"-?[0-9]+(,[0-9]+)?([eE][+-]?[0-9]+)?|\w*|-Inf", line) for line in numbers):
         return False
     if "," not in lines[0]:

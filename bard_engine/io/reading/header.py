@@ -83,7 +83,7 @@ def _known_names(row: Row) -> int:
 
 
 def _row_with_known_names(rows: list[Row], filled: list[int], later: list[Row]) -> int | None:
-    best, best_score = None, 0
+    best, best_score = None, (False, 0)
     data_cells = max(sum(map(bool, row)) for row in later)
     for i in filled:
         row = rows[i]
@@ -92,8 +92,10 @@ def _row_with_known_names(rows: list[Row], filled: list[int], later: list[Row]) 
         fresh = [cell for j, cell in enumerate(row[:_JUDGED_CELLS]) if all(o[j : j + 1] != [cell] for o in others)]
         score, fractions = _known_names(fresh), sum(map(is_fraction, fresh))
         is_full = sum(map(bool, row)) >= max(data_cells - 1, min(data_cells, 2))
-        if score > best_score and (score > 1 or (is_full and (not fractions or i == filled[0]))):
-            best, best_score = i, score
+        # A title may use the same words, but seldom has the table's width.
+        fits = abs(len(row) - len(later[0])) <= 1 and is_full
+        if score and (fits, score) > best_score and (score > 1 or (is_full and (not fractions or i == filled[0]))):
+            best, best_score = i, (fits, score)
         elif fractions and is_full and data_cells > 2:
             break
     return best
@@ -145,9 +147,10 @@ def _is_numeric_ids(row: Row, below: list[Row], numeric: list[int], width: int) 
 def _aligned(names: Row, below: list[Row], width: int) -> Row:
     if not below or filled_width(names) > width:
         return names
-    if len(names) == width - 1 and any(row[-1] for row in below if len(row) == width):
+    used = max((filled_width(row) for row in below if len(row) == width), default=0)
+    if len(names) < width and filled_width(names) == used - 1:
         # R leaves out the name of its column of row names.
-        return ["", *names]
-    if len(names) < width and any(filled_width(row) > len(names) for row in below if len(row) == width):
+        names = ["", *names]
+    if len(names) < used:
         return names
     return (names + [""] * width)[:width]

@@ -8,18 +8,16 @@ from dataclasses import dataclass, field
 from bard_engine.errors import BardError
 from bard_engine.import_report import listing
 from bard_engine.io.reading import vocabulary as words
-from bard_engine.io.reading.cells import is_fraction, is_number
 from bard_engine.io.reading.context import NoSignal
 from bard_engine.io.reading.roles import (
     ROLE_WORDS,
     Roles,
     find_roles,
     guess_places,
-    looks_like_chromosomes,
-    looks_like_positions,
+    is_plink_map,
     starts_at_zero,
-    whole_numbers,
 )
+from bard_engine.io.reading.signal_columns import find_unnamed_probes, leading_columns, named_signal, numeric_columns
 from bard_engine.io.reading.table import Table
 
 WIDE, CNVKIT, AFFYMETRIX = "Wide table", "CNVkit bins", "Affymetrix text export"
@@ -42,13 +40,13 @@ def recognise(table: Table, stem: str) -> Layout:
     chosen = chosen_columns(table)
     roles = find_roles(table, reserved=frozenset(chosen), optional=("chrom", "pos", "end") * table.context.has_map)
     if not chosen:
-        _refuse_segments(table, roles)
+        _refuse_other_tables(table, roles)
     if not table.has_header:
-        guess_places(table, roles, [j for j in _leading_columns(table) if j not in chosen])
+        guess_places(table, roles, [j for j in leading_columns(table) if j not in chosen])
     free = [j for j in range(table.width) if j not in roles.taken()]
-    _find_unnamed_probes(table, roles, [j for j in free if j not in chosen])
+    find_unnamed_probes(table, roles, [j for j in free if j not in chosen])
     free = [j for j in free if j != roles.probe]
-    values = chosen or _named_signal(table, free) or _numeric_columns(table, roles, free)
+    values = chosen or named_signal(table, free) or numeric_columns(table, roles, free)
     signals = [words.signal_of(table.header[j]) for j in values]
     scales = {signal[1] if signal else "auto" for signal in signals}
     layout = Layout(
@@ -82,7 +80,9 @@ def record_columns(table: Table, layout: Layout) -> None:
         seen.add(label)
 
 
-def _refuse_segments(table: Table, roles: Roles) -> None:
+def _refuse_other_tables(table: Table, roles: Roles) -> None:
+    if is_plink_map(table):
+        raise NoSignal(f"{table.name} is a PLINK map, which has no log ratios. Give it as --probe-map.")
     names = {words.plain(name) for name in table.header}
     if names & words.SEGMENT_NAMES or ({"probes", "log2"} <= names and roles.end is not None):
         raise NoSignal(
@@ -91,131 +91,10 @@ def _refuse_segments(table: Table, roles: Roles) -> None:
         )
 
 
-def _leading_columns(table: Table) -> list[int]:
-    """The columns before the first that holds signed numbers or fractions."""
-    for j in range(table.width):
-        if table.is_numeric(j) and any(is_fraction(cell) or cell[0] == "-" for cell in table.present(j)):
-            return list(range(j))
-    return [j for j in range(table.width - 1) if not table.is_numeric(j) or looks_like_positions(table, j)]
-
-
-def _find_unnamed_probes(table: Table, roles: Roles, free: list[int]) -> None:
-    """Probe names under a heading that is empty or unknown: the first column of mostly distinct words."""
-    if roles.probe is not None:
-        return
-    for j in free:
-        name, cells = table.header[j], table.present(j)
-        if words.is_annotation(name) and words.plain(name) not in ("unnamed0", "rownames"):
-            continue
-        if not cells or words.is_companion(name) or (name and j > 3 and table.has_header):
-            continue
-        if table.is_numeric(j):
-            numbers = whole_numbers(table, j)
-            if not name and j == 0 and roles.pos is None and len(set(numbers)) == len(cells) and table.width > 1:
-                roles.probe = j
-                return
-        elif 2 * len(set(cells)) > len(cells) or roles.sample is not None:
-            roles.probe = j
-            return
-
-
-def _named_signal(table: Table, free: list[int]) -> list[int]:
-    signals = {j: signal for j in free if (signal := words.signal_of(table.header[j]))}
-    bare = {words.plain(table.header[j]): j for j, signal in signals.items() if not signal[0]}
-    if len(bare) > 1:
-        raise BardError(
-            f"{table.name} has several signal columns: {listing(table.header[j] for j in bare.values())}. "
-            "Choose with --value-columns."
-        )
-    if bare:
-        # Beside a plain log2, a name such as log2_sd is a statistic and not a sample.
-        signals = {j: signal for j, signal in signals.items() if not signal[0]}
-    if not signals:
-        return []
-    unexplained = [
-        table.labels[j]
-        for j in free
-        if j not in signals
-        and not (words.is_annotation(table.header[j]) or words.is_companion(table.header[j]))
-        and any(map(is_fraction, table.present(j)[:20]))
-    ]
-    if unexplained:
-        table.context.report.warn(
-            f"Columns not named as log ratios were ignored: {listing(unexplained)}. "
-            "If they are samples, list all the samples with --value-columns."
-        )
-    return list(signals)
-
-
-def _numeric_columns(table: Table, roles: Roles, free: list[int]) -> list[int]:
-    if genotyping := [table.header[j] for j in free if words.is_genotyping(table.header[j])]:
-        if any(re.search("allele|gtype|theta", name, re.I) for name in genotyping):
-            raise NoSignal(
-                f"{table.name} has {genotyping[0]!r} but no Log R Ratio column. Export it again with Log R Ratio, "
-                "or name the signal columns with --value-columns."
-            )
-        free = [j for j in free if not words.is_genotyping(table.header[j])]
-    leading = set(_leading_columns(table))
-    values, ignored = [], []
-    for j in free:
-        name = table.header[j]
-        if words.is_annotation(name) or (not name and (j == 0 or not table.present(j)) and _is_filler(table, j)):
-            continue
-        if words.role_of(name) and not any(map(is_fraction, table.present(j))):
-            continue
-        if not table.is_numeric(j) or (j in leading and _is_not_signal(table, roles, j)):
-            if any(map(is_number, table.present(j))) or (values and j not in leading):
-                ignored.append(table.labels[j])
-        else:
-            values.append(j)
-    if not values:
-        raise NoSignal(
-            f"{table.name} has no column of log ratios among {listing(table.labels, 8)}. Name the signal columns with "
-            "--value-columns; a table of positions alone goes to --probe-map."
-        )
-    if ignored:
-        table.context.report.warn(
-            f"Columns that do not look like log ratios were ignored: {listing(ignored)}. "
-            "If they are samples, list all the samples with --value-columns."
-        )
-    return values
-
-
-def _is_filler(table: Table, column: int) -> bool:
-    return not any(map(is_fraction, table.present(column)))
-
-
-def _is_not_signal(table: Table, roles: Roles, column: int) -> bool:
-    """Whole numbers before the samples may be row numbers, ids or coordinates under a name we do not know."""
-    numbers = whole_numbers(table, column)
-    if not table.context.has_map:
-        lacks_chrom = roles.chrom is None and (roles.pos is not None or _has_positions_after(table, column))
-        if lacks_chrom and looks_like_chromosomes(table, column) and not _counts_rows(numbers):
-            raise _unsure(table, column, "chromosomes", "--chrom-column")
-        if roles.pos is None and roles.chrom is not None and looks_like_positions(table, column):
-            raise _unsure(table, column, "positions", "--pos-column")
-    return looks_like_positions(table, column) or _counts_rows(numbers)
-
-
-def _has_positions_after(table: Table, column: int) -> bool:
-    return column + 1 < table.width and looks_like_positions(table, column + 1)
-
-
-def _counts_rows(numbers: list[int]) -> bool:
-    return len(numbers) > 2 and all(map(int.__lt__, numbers, numbers[1:]))
-
-
-def _unsure(table: Table, column: int, what: str, option: str) -> BardError:
-    return BardError(
-        f"Column {table.labels[column]!r} of {table.name} looks like {what} rather than a sample. "
-        f"If so, name it with {option}; if not, list the samples with --value-columns."
-    )
-
-
 def _sample_ids(table: Table, values: list[int], stem: str) -> list[str]:
     if not table.has_header:
         return [stem] if len(values) == 1 else [f"S{k + 1}" for k in range(len(values))]
-    read_group = re.search(r"^@RG\b.*[\t,;]SM:([^\t\n]*[^\t\n,; ])", "\n".join(table.preamble), re.M)
+    read_group = re.search(r'@RG\b.*\bSM:([^\t\n"]*[^\t\n",; ])', "\n".join(table.preamble), re.M)
     signals = [words.signal_of(table.header[j]) for j in values]
     return [
         table.labels[j] if signal is None else signal[0] or (read_group[1] if read_group else stem)

@@ -7,11 +7,11 @@ import pandas as pd
 
 from bard_engine.cohort import Cohort
 from bard_engine.errors import BardError
-from bard_engine.io.reading.cells import as_float32
+from bard_engine.io.reading.cells import as_float32, is_fraction
 from bard_engine.io.reading.chromosomes import decode_numbers
 from bard_engine.io.reading.context import Context, NoSignal, Progress
 from bard_engine.io.reading.joining import join
-from bard_engine.io.reading.layouts import recognise, record_columns
+from bard_engine.io.reading.layouts import Layout, recognise, record_columns
 from bard_engine.io.reading.long_form import read_long
 from bard_engine.io.reading.opening import is_npy, npy_matrix, npy_shape, open_table
 from bard_engine.io.reading.options import ReadOptions
@@ -48,7 +48,8 @@ def read(
     """
     context = Context(options or ReadOptions(), progress=progress, has_map=probe_map is not None)
     try:
-        return _read(source, probe_map, context)
+        with context.open_files:
+            return _read(source, probe_map, context)
     except MemoryError:
         raise BardError("The input does not fit in memory. Read fewer samples or one chromosome at a time.") from None
 
@@ -56,8 +57,13 @@ def read(
 def column_names(source: Inputs, options: ReadOptions | None = None) -> list[str]:
     """The column names of the first table, as the column options take them."""
     context = Context(options or ReadOptions())
+    with context.open_files:
+        return _first_header(gather(source, context), context)
+
+
+def _first_header(files: list[Source], context: Context) -> list[str]:
     refusals = []
-    for file in gather(source, context):
+    for file in files:
         try:
             if is_npy(file):
                 return [str(j + 1) for j in range(npy_shape(file)[1])]
@@ -91,8 +97,8 @@ def _read(source: Inputs, probe_map: Inputs | pd.DataFrame | None, context: Cont
     part = join(parts, context)
     del parts
     for file, refusal in others:
-        if not maps and not has_places(part.probes) and (table := _as_map(file, context)):
-            maps, map_files = [table], [file]
+        if not maps and not has_places(part.probes) and (found_map := _as_map(file, context)):
+            maps, map_files = [found_map], [file]
             report.note(f"{file.name} was used as the probe map.")
         elif file.found:
             report.count("files skipped", 1)
@@ -150,12 +156,19 @@ def _read_part(file: Source, context: Context) -> Part:
     if is_vcf(table):
         return read_vcf(table)
     layout = recognise(table, file.stem)
-    if file.found and not layout.roles.taken() and table.has_header and len(table.head) < 2:
-        raise NoSignal(f"{file.name} is not a table of probes.")
+    if file.found and _is_prose(table, layout):
+        raise NoSignal(f"{file.name} is not a table of log ratios.")
     record_columns(table, layout)
     if not table.has_header:
         context.report.note("There is no header, so the columns were told apart by what they hold.")
     return read_wide(table, layout) if layout.roles.sample is None else read_long(table, layout, file.stem)
+
+
+def _is_prose(table: Table, layout: Layout) -> bool:
+    """A README or a log can pass for a table, but has no positions, no named signal and no fractions."""
+    if layout.roles.pos is not None or layout.scale != "auto" or table.context.options.value_columns:
+        return False
+    return not any(is_fraction(cell) for j in layout.values for cell in table.present(j))
 
 
 def _read_npy(file: Source, context: Context) -> Part:

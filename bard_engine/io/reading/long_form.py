@@ -59,7 +59,7 @@ class _Series:
         probes, values = map(np.concatenate, zip(*self.repeats, strict=True))
         turn = pd.Series(probes).groupby(probes).cumcount().to_numpy()
         sizes = np.bincount(turn)
-        whole = int(np.count_nonzero(2 * sizes > max(np.count_nonzero(self.seen), 2)))
+        whole = int(np.count_nonzero(2 * sizes > max(int(self.seen.sum()), 2)))
         reruns = [_Series() for _ in range(whole)]
         for rerun, rows in zip(
             reruns, np.split(np.argsort(turn, kind="stable"), np.cumsum(sizes[:whole])), strict=False

@@ -83,7 +83,7 @@ def _numbered_probes(n: int) -> pd.DataFrame:
 
 
 def _from_frame(frame: pd.DataFrame) -> Cohort:
-    context = Context()
+    context = Context(as_given=True)
     table = frame_table("The DataFrame", frame, context)
     layout = recognise(table, "S1")
     record_columns(table, layout)

@@ -11,7 +11,8 @@ from bard_engine.io.reading.context import Context
 from bard_engine.io.reading.sources import Source
 from bard_engine.io.reading.table import Table
 from bard_engine.io.reading.text_table import TextTable
-from bard_engine.io.reading.typed_tables import SheetTable, parquet_table
+from bard_engine.io.reading.typed_tables import parquet_table
+from bard_engine.io.reading.workbook import SheetTable
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _PARQUET = b"PAR1\x15"

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from bard_engine.errors import BardError
 from bard_engine.io.reading.cells import is_number, is_whole
 from bard_engine.io.reading.table import Table
-from bard_engine.io.reading.vocabulary import plain, role_of
+from bard_engine.io.reading.vocabulary import plain, suggested_roles
 
 ROLE_WORDS = {"probe": "probe", "chrom": "chromosome", "pos": "position", "end": "end", "sample": "sample id"}
 _CHROMOSOME = re.compile(r"chr.+|[0-9]{1,2}|[XYZWM]|XY|MT|N[CW]_[0-9.]+|(scaffold|contig).+", re.I)
@@ -47,8 +47,7 @@ def find_roles(table: Table, *, reserved: frozenset[int] = frozenset(), optional
         if found[0] in reserved or found[0] in roles.taken():
             raise BardError(f"Column {name!r} is given two roles. Give --{role}-column a column of its own.")
         setattr(roles, role, found[0])
-    suggested = [(found[1], j, found[0]) for j, name in enumerate(table.header) if (found := role_of(name))]
-    for _, j, role in sorted(suggested):
+    for j, role in suggested_roles(table.header):
         if getattr(roles, role) is None and j not in reserved and j not in roles.taken():
             if role in ("probe", "sample") and holds_measurements(table, j):
                 continue
@@ -76,6 +75,13 @@ def looks_like_chromosomes(table: Table, column: int) -> bool:
 def looks_like_positions(table: Table, column: int) -> bool:
     numbers = whole_numbers(table, column)
     return bool(numbers) and max(numbers) >= 100
+
+
+def is_plink_map(table: Table) -> bool:
+    """Chromosome, name, centimorgans and base pairs, then in a .bim two alleles."""
+    if table.has_header or table.width not in (4, 6) or (table.width == 6 and table.is_numeric(5)):
+        return False
+    return looks_like_chromosomes(table, 0) and not table.is_numeric(1) and looks_like_positions(table, 3)
 
 
 def guess_places(table: Table, roles: Roles, columns: list[int]) -> None:

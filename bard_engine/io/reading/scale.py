@@ -65,7 +65,7 @@ def _judge_scale(part: Part, sampled: np.ndarray, report: ImportReport) -> str:
     if part.scale == "linear" and centre <= _HIGHEST_COPY_NUMBER:
         return "ratio" if centre < _LOWEST_COPY_NUMBER else "copy_number"
     # Denoising leaves linear values a little below zero where there are no copies.
-    is_linear = centre >= _LOWEST_RATIO and np.mean(finite < -0.15 * centre) < 0.005
+    is_linear = centre >= _LOWEST_RATIO and np.mean(finite < -0.25) < 0.005 and np.mean(finite < 0) < 0.12
     if not is_linear or part.scale == "log2":
         _warn_if_not_centred(part, sampled, finite, centre, report)
         return "log2"

@@ -19,7 +19,7 @@ from bard_engine.io.reading.dialect import find_separator, split_line
 from bard_engine.io.reading.header import Row, filled_width, is_comment
 from bard_engine.io.reading.opening import is_text, open_table
 from bard_engine.io.reading.sources import Inputs, Source, gather
-from bard_engine.io.reading.vocabulary import plain, role_of
+from bard_engine.io.reading.vocabulary import plain, suggested_roles
 
 _EXTRA_COLUMNS = {
     "name": ("name", "gene", "genename", "genesymbol", "symbol", "id", "label", "region"),
@@ -39,41 +39,50 @@ def read_intervals(source: Inputs) -> pd.DataFrame:
         `chrom`, `start` and `end` (1-based, inclusive), `name`, `sample` and `type` ("loss" or "gain").
         Text that the file does not give is "".
     """
-    context = Context()
-    frames = [_intervals(file.name, list(_rows(file, context))) for file in gather(source, context)]
-    return pd.concat(frames, ignore_index=True)
+    return pd.concat([_intervals(name, rows) for name, rows in _tables(source)], ignore_index=True)
 
 
 def read_sample_table(source: Inputs) -> dict[str, str]:
     """Sample id to value, from two columns with or without a header."""
-    context = Context()
     values: dict[str, str] = {}
-    for file in gather(source, context):
-        rows = [(n, row) for n, row in _rows(file, context) if not (is_comment(row[0]) and filled_width(row) != 2)]
-        heading = next((k for k, (_, row) in enumerate(rows[:10]) if _is_sample_heading(row)), -1)
+    for name, rows in _tables(source):
+        rows = [(number, row) for number, row in rows if not row[0].startswith("# ") or _sample_columns(row)]
+        heading = next((k for k, (_, row) in enumerate(rows[:10]) if _sample_columns(row)), -1)
+        first, second = (_sample_columns(rows[heading][1]) if heading >= 0 else None) or (0, 1)
+        width = filled_width(rows[heading][1]) if heading >= 0 else 2
         for number, row in rows[heading + 1 :]:
-            if row[0].startswith("# "):
+            if is_comment(row[0]) and filled_width(row) != width:
                 continue
-            if filled_width(row) != 2 or not row[0]:
+            if not max(first, second) < filled_width(row) <= width or not (row[first] and row[second]):
                 raise BardError(
-                    f"{file.name}, line {number} is {' '.join(row)[:60]!r}. Give two columns: a sample and its value."
+                    f"{name}, line {number} is {' '.join(row)[:60]!r}. Give two columns: a sample and its value."
                 )
-            value = row[1].replace(",", ".") if is_fraction(row[1]) else row[1]
-            if values.setdefault(row[0], value) != value:
-                raise BardError(f"{file.name} gives sample {row[0]!r} both {values[row[0]]!r} and {value!r}. Keep one.")
+            sample, value = row[first], row[second].replace(",", ".") if is_fraction(row[second]) else row[second]
+            if values.setdefault(sample, value) != value:
+                raise BardError(f"{name} gives sample {sample!r} both {values[sample]!r} and {value!r}. Keep one.")
         if not values:
-            raise BardError(f"{file.name} lists no samples. Give two columns: a sample and its value.")
+            raise BardError(f"{name} lists no samples. Give two columns: a sample and its value.")
     return values
 
 
-def _is_sample_heading(row: Row) -> bool:
-    if filled_width(row) != 2 or is_number(row[1]):
-        return False
-    first, second = plain(row[0]), plain(row[1])
-    if (first, second) in (("sample1", "sample2"), ("id1", "id2"), ("samplea", "sampleb")):
-        # These could as well be a pair of replicates.
-        return first != "sample1"
-    return second in _VALUE_HEADINGS or first in ("id", "name") or (role_of(first) or ("",))[0] == "sample"
+def _sample_columns(row: Row) -> tuple[int, int] | None:
+    """The columns of the sample and of its value, if this row is a header."""
+    names = [plain(cell) for cell in row[: filled_width(row)]]
+    if len(names) < 2 or any(map(is_number, row)):
+        return None
+    samples = [j for j, role in suggested_roles(names) if role == "sample" or names[j] in ("id", "name")]
+    values = [j for j, name in enumerate(names) if name in _VALUE_HEADINGS]
+    if samples and values:
+        return samples[0], values[0]
+    # sample1 and sample2 are not here, as they may as well be a pair of replicates.
+    is_pair = names in (["id1", "id2"], ["samplea", "sampleb"], ["sampleid1", "sampleid2"], ["first", "second"])
+    return (0, 1) if len(names) == 2 and (0 in samples or values == [1] or is_pair) else None
+
+
+def _tables(source: Inputs) -> list[tuple[str, list[tuple[int, Row]]]]:
+    context = Context()
+    with context.open_files:
+        return [(file.name, list(_rows(file, context))) for file in gather(source, context)]
 
 
 def _rows(file: Source, context: Context) -> Iterator[tuple[int, Row]]:
@@ -93,7 +102,7 @@ def _rows(file: Source, context: Context) -> Iterator[tuple[int, Row]]:
 
 def _interval_columns(row: Row) -> dict[str, int]:
     columns: dict[str, int] = {}
-    for _, j, role in sorted((found[1], j, found[0]) for j, name in enumerate(row) if (found := role_of(name))):
+    for j, role in suggested_roles(row):
         columns.setdefault(role, j)
     names = [plain(name) for name in row]
     for role, spellings in (*_EXTRA_COLUMNS.items(), ("pos", ("start", "txstart")), ("end", ("txend",))):
@@ -112,7 +121,7 @@ def _intervals(name: str, rows: list[tuple[int, Row]]) -> pd.DataFrame:
             zero_based = row[0].startswith("#") or plain(row[named["pos"]]) in ("chromstart", "txstart")
             columns, rows = named, rows[k + 1 :]
             break
-    rows = [(number, row) for number, row in rows if not is_comment(row[0])]
+    rows = [(number, row) for number, row in rows if not is_comment(row[0]) and row[0].lower() != "total"]
     needed = max(columns["chrom"], columns["pos"], columns["end"]) + 1
 
     def cells(role: str) -> list[str]:

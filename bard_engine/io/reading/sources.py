@@ -12,7 +12,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -23,7 +23,7 @@ from bard_engine.genome import chromosome_order
 from bard_engine.io.reading.context import Context
 
 BLOCK_BYTES = 4 << 20
-_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh.1AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 _CLUTTER = re.compile(r"(^|/)(\.[^./]|__MACOSX/|~\$|Thumbs\.db$|desktop\.ini$)")
 _SUFFIXES = re.compile(r"(\.(txt|tsv|csv|tab|dat|cnr|cn|vcf|xlsx?|ods|parquet|npy|bedgraph|b?gz|bz2|xz))+$", re.I)
@@ -47,7 +47,7 @@ class Source:
 
     name: str
     size: int
-    open_raw: Callable[[], AbstractContextManager[IO[bytes]]]
+    open_raw: Callable[[], IO[bytes]]
     # Found inside a folder or zip rather than named by the user.
     found: bool = False
 
@@ -61,7 +61,7 @@ class Source:
         with _naming_damage(self.name), self.open_raw() as raw:
             start = raw.read(8)
             raw.seek(0)
-            opener = next((opener for magic, opener in _DECOMPRESSORS.items() if start.startswith(magic)), None)
+            opener = next((opener for magic, opener in _OPENERS.items() if re.match(magic, start)), None)
             with opener(raw) if opener else raw as stream:
                 yield stream, raw
 
@@ -83,11 +83,14 @@ class Source:
 
     def fingerprint(self, context: Context) -> dict[str, Any]:
         digest = hashlib.sha256()
-        with _naming_damage(self.name), self.open_raw() as raw:
-            while block := raw.read(BLOCK_BYTES):
-                digest.update(block)
-                context.advance(1.0, f"Checking {self.name}")
+        for block in self._stored_blocks():
+            digest.update(block)
+            context.advance(1.0, f"Checking {self.name}")
         return {"name": self.name, "sha256": digest.hexdigest(), "bytes": self.size}
+
+    def _stored_blocks(self) -> Iterator[bytes]:
+        with _naming_damage(self.name), self.open_raw() as raw:
+            yield from iter(partial(raw.read, BLOCK_BYTES), b"")
 
 
 @contextmanager
@@ -130,9 +133,13 @@ def _files(item: object, context: Context) -> list[Source]:
             return _files(Upload(path.name, _drained(path, context)), context)
         if not path.is_file():
             raise BardError(f"{path} is not an ordinary file. Give a file, folder or zip.")
-        return [Source(_base_name(path.name), path.stat().st_size, partial(path.open, "rb"))]
+        return [_on_disk(path, found=False)]
     except OSError as error:
         raise BardError(f"{str(item)[:300]} cannot be opened ({error.strerror}). Check the path.") from None
+
+
+def _on_disk(path: Path, *, found: bool) -> Source:
+    return Source(_base_name(path.name), path.stat().st_size, lambda: path.open("rb"), found)
 
 
 def _drained(pipe: Path, context: Context) -> bytes:
@@ -147,7 +154,7 @@ def _drained(pipe: Path, context: Context) -> bytes:
 def _folder(folder: Path) -> list[Source]:
     names = [path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()]
     paths = [folder / name for name in _without_clutter(names, str(folder))]
-    return [Source(_base_name(path.name), path.stat().st_size, partial(path.open, "rb"), True) for path in paths]
+    return [_on_disk(path, found=True) for path in paths]
 
 
 def _without_clutter(names: list[str], container: str) -> list[str]:
@@ -161,8 +168,8 @@ def _unzipped(source: Source, context: Context) -> list[Source]:
     with _naming_damage(source.name), source.open_raw() as raw:
         if raw.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
             return [source]
-        with zipfile.ZipFile(raw) as archive:
-            entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+        archive = zipfile.ZipFile(context.open_files.enter_context(source.open_raw()))
+    entries = [entry for entry in archive.infolist() if not entry.is_dir()]
     context.check_bytes(source.name, sum(entry.file_size for entry in entries))
     members = {entry.filename: entry for entry in entries}
     if "[Content_Types].xml" in members or "content.xml" in members:
@@ -172,12 +179,6 @@ def _unzipped(source: Source, context: Context) -> list[Source]:
     if len(members) < len(entries):
         raise BardError(f"{source.name} holds two files of one name. Pack it again with each file once.")
     return [
-        Source(_base_name(name), members[name].file_size, partial(_open_member, source, members[name]), True)
+        Source(_base_name(name), members[name].file_size, partial(archive.open, name), True)
         for name in _without_clutter(list(members), source.name)
     ]
-
-
-@contextmanager
-def _open_member(archive: Source, entry: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
-    with archive.open_raw() as raw, zipfile.ZipFile(raw) as opened, opened.open(entry) as member:
-        yield member

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -19,7 +20,10 @@ from bard_engine.io.reading.header import HEAD_ROWS, Header, Row, filled_width, 
 from bard_engine.io.reading.vocabulary import plain
 
 NumberedRows = Iterable[tuple[int, Row]]
+SUMMARY_LABELS = ("total", "totals", "grand total", "sum", "mean", "average", "median")
 _CELLS_PER_CHUNK = 500_000
+# A number with a unit or in brackets still marks a column of numbers, to be refused rather than ignored.
+_DRESSED_NUMBER = re.compile(r"\W?[0-9]+[.,][0-9]+(\W|$)")
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ class Table(ABC):
         self.header = header.names or [str(j + 1) for j in range(header.width)]
         self.width = len(self.header)
         self.head = [row for row in head if filled_width(row) <= self.width <= len(row) and any(row)][:HEAD_ROWS]
-        self.head = [row for row in self.head if row != self.header or not self.has_header]
+        self.head = [row for row in self.head if not self._why_not_data(row)]
         self.preamble = preamble
         self.decimal = context.options.decimal
         if not self.head:
@@ -75,7 +79,7 @@ class Table(ABC):
 
     def is_numeric(self, column: int) -> bool:
         cells = self.present(column)[:40]
-        return 2 * sum(map(is_number, cells)) >= len(cells)
+        return 2 * sum(bool(is_number(cell) or _DRESSED_NUMBER.match(cell)) for cell in cells) >= len(cells)
 
     def matching(self, name: str) -> list[int]:
         """The columns that the user may mean: by exact name, else by loose name, else by number."""
@@ -86,18 +90,24 @@ class Table(ABC):
     def no_such_column(self, name: str, option: str) -> BardError:
         return BardError(f"{self.name} has no column {name!r}. Give {option} one of: {listing(self.labels, 12)}.")
 
+    def _why_not_data(self, row: Row) -> str | None:
+        first = row[0]
+        if not first and row.count("") + row.count("-") == len(row):
+            return "empty rows"
+        if is_comment(first) and (filled_width(row) == 1 or len(row) != self.width or first[0] == "!"):
+            return "comment lines"
+        if first.lower() in SUMMARY_LABELS:
+            return "summary rows (total, mean)"
+        return "repeated header lines" if self.has_header and row == self.header else None
+
     def checked(self, rows: NumberedRows) -> Iterator[tuple[int, Row]]:
-        """The data rows: empty rows, comments and repeats of the header are passed over."""
-        report = self.context.report
+        """The data rows: empty rows, comments, totals and repeats of the header are passed over."""
         for number, row in rows:
-            filled = filled_width(row)
-            if not filled:
+            if not row or row == [""] or row[0] == "!series_matrix_table_end":
                 continue
-            if is_comment(row[0]) and (filled == 1 or len(row) != self.width):
-                report.count("comment lines skipped among the data", not row[0].startswith("!"))
-            elif self.has_header and row == self.header:
-                report.count("repeated header lines skipped", 1)
-            elif filled <= self.width <= len(row):
+            if reason := self._why_not_data(row):
+                self.context.report.count(f"{reason} skipped", 1)
+            elif filled_width(row) <= self.width <= len(row):
                 yield number, row
             elif row[0].lower() == "[controls]":
                 return

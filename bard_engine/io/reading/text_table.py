@@ -17,13 +17,15 @@ from bard_engine.io.reading.decoding import line_blocks
 from bard_engine.io.reading.dialect import SPACES, find_separator, leaves_quote_open, split_line
 from bard_engine.io.reading.header import HEAD_ROWS, Row, body_start, find_header, is_comment
 from bard_engine.io.reading.sources import Source
-from bard_engine.io.reading.table import Chunk, Selection, Table
+from bard_engine.io.reading.table import SUMMARY_LABELS, Chunk, Selection, Table
 
 _MAX_PREAMBLE_LINES = 2_000_000
+_MAX_PREAMBLE_BYTES = 256 << 20
 _HEAD_BYTES = 1 << 20
 _MAX_LINES_IN_CELL = 20
 # Beyond this, Arrow's cost per column outweighs its speed per cell.
 _MAX_ARROW_COLUMNS = 10_000
+_SUMMARY_ROW = re.compile(rf'(?im)^"?({"|".join(SUMMARY_LABELS)})\b'.encode())
 _NULLS = sorted({spelling for word in MISSING for spelling in (word, word.upper(), word.title())} | {"NaN"})
 
 
@@ -49,7 +51,7 @@ class TextTable(Table):
 
     def rows(self) -> Iterator[tuple[int, Row]]:
         for number, block in self._blocks():
-            yield from self._split(block.decode().split("\n"), number)
+            yield from self._block_rows(block, number)
 
     def chunks(self, selection: Selection) -> Iterator[Chunk]:
         self.learn_decimal(row[j] for row in self.head for j in selection.values)
@@ -57,7 +59,7 @@ class TextTable(Table):
             if (chunk := self._parsed_by_arrow(block, selection)) is not None:
                 yield chunk
             else:
-                yield from self.converted(self._split(block.decode().split("\n"), number), selection)
+                yield from self.converted(self._block_rows(block, number), selection)
 
     def _blocks(self) -> Iterator[tuple[int, bytes]]:
         """The text below the header, each block with the number of its first line."""
@@ -69,6 +71,18 @@ class TextTable(Table):
                 yield number + skip, block.split(b"\n", skip)[-1] if skip else block
             number += lines
             self.context.advance(fraction, f"Reading {self.name}")
+
+    def _block_rows(self, block: bytes, first: int) -> Iterator[tuple[int, Row]]:
+        lines = block.decode().split("\n")
+        for number, row in self._split(lines, first):
+            line = lines[number - first]
+            if self.width == 1 and line == '""':
+                # How pandas writes a missing value in a lone column.
+                row = ["NA"]
+            elif self.separator == SPACES and 0 < len(row) < self.width == line.count(" ") + 1:
+                # Single spaces, with nothing between them for a missing value.
+                row = [cell.strip('"') for cell in line.split(" ")]
+            yield number, row
 
     def _split(self, lines: list[str], first: int) -> Iterator[tuple[int, Row]]:
         i = 0
@@ -87,6 +101,8 @@ class TextTable(Table):
     def _parsed_by_arrow(self, block: bytes, selection: Selection) -> Chunk | None:
         """None where the block has anything irregular, which the row-by-row reading then mends or names."""
         if self.width > _MAX_ARROW_COLUMNS or not selection.values:
+            return None
+        if _SUMMARY_ROW.search(block, max(0, len(block) - 200 * self.width)):
             return None
         has_quotes = b'"' in block
         if has_quotes and (b'="' in block or b' "' in block) and self.separator != SPACES:
@@ -123,24 +139,23 @@ class TextTable(Table):
     def _has_rows_without_data(self, block: bytes) -> bool:
         """Spreadsheets pad empty rows and comments with separators, so they parse like rows of missing values."""
         separator = re.escape(self.separator.encode())
-        return bool(re.search(rb'\n(?:[ "%b]+\n|"?[#!])' % separator, b"\n" + block))
+        return bool(re.search(rb'\n(?:[- "%b]+\n|"?[#!])' % separator, b"\n" + block))
 
 
 def _first_lines(source: Source, context: Context) -> list[str]:
     """The whole preamble and the first rows below it."""
     lines: list[str] = []
-    rows = size = 0
+    rows = size = total = 0
     # Looking ahead must not count towards the bytes read.
     for block, _ in line_blocks(source, Context(context.options, context.report, bytes_read=context.bytes_read)):
         for line in block.decode().split("\n")[:-1]:
             lines.append(line)
+            total += len(line)
             if line.strip() and (rows > HEAD_ROWS // 2 or not is_comment(line)):
                 rows += 1
                 size += len(line)
             if rows > HEAD_ROWS or (size > _HEAD_BYTES and rows > 12):
                 return lines
-            if len(lines) > _MAX_PREAMBLE_LINES:
-                raise NoSignal(
-                    f"{source.name} has no table in its first {_MAX_PREAMBLE_LINES:,} lines. Check the file."
-                )
+            if len(lines) > _MAX_PREAMBLE_LINES or (total > _MAX_PREAMBLE_BYTES and not rows):
+                raise NoSignal(f"{source.name} has no table in its first {len(lines) - 1:,} lines. Check the file.")
     return lines

@@ -1,9 +1,7 @@
-"""Tables whose cells carry their own types: workbooks, Parquet files and DataFrames."""
+"""Tables whose cells carry their own types: Parquet files and DataFrames."""
 
 from __future__ import annotations
 
-import datetime
-import io
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -13,61 +11,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
-import python_calamine
 
 from bard_engine.errors import BardError
-from bard_engine.import_report import listing
 from bard_engine.io.reading.cells import as_float32, parse_numbers, parse_positions
-from bard_engine.io.reading.context import Context, NoSignal
-from bard_engine.io.reading.header import HEAD_ROWS, Header, Row, body_start, find_header
+from bard_engine.io.reading.context import Context
+from bard_engine.io.reading.header import HEAD_ROWS, Header, Row
 from bard_engine.io.reading.table import Chunk, Selection, Table
 from bard_engine.io.reading.vocabulary import role_of
 
 _CELLS_PER_BATCH = 4_000_000
-
-
-def _cell_text(cell: object) -> str:
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e18:
-        return str(int(cell))
-    if isinstance(cell, datetime.datetime):
-        return cell.isoformat(" ").removesuffix(" 00:00:00")
-    return "" if cell is None else str(cell).strip()
-
-
-class SheetTable(Table):
-    """The sheet of a workbook that holds the most cells."""
-
-    def __init__(self, name: str, data: bytes, context: Context) -> None:
-        try:
-            book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-            sheets = [book.get_sheet_by_name(title) for title in book.sheet_names]
-        except python_calamine.CalamineError as error:
-            raise NoSignal(f"{name} cannot be read as a workbook ({error}). Save it as xlsx or CSV.") from None
-        filled = [sheet for sheet in sheets if sheet.start is not None]
-        if not filled:
-            raise NoSignal(f"{name} is empty. Give a table with one row per probe.")
-        self.sheet = max(filled, key=lambda sheet: sheet.height * sheet.width)
-        context.bytes_read += len(data)
-        if others := [sheet.name for sheet in filled if sheet is not self.sheet]:
-            context.report.warn(
-                f"Only the largest sheet of {name}, {self.sheet.name!r}, was read, not {listing(others)}. "
-                "To read another, save it as a file of its own."
-            )
-        self.name, self.context, self.skipped = name, context, 0
-        rows = [row for _, row in itertools.islice(self.rows(), 25 * HEAD_ROWS)]
-        lines = ["\t".join(row) for row in rows]
-        start = min(body_start(lines), len(rows) - 1)
-        comment = rows[start - 1] if start and lines[start - 1].startswith("#") else []
-        header = find_header(rows[start : start + HEAD_ROWS], comment)
-        self.skipped = start + header.start
-        super().__init__(name, context, header, rows[self.skipped :], lines[: self.skipped])
-
-    def rows(self) -> Iterator[tuple[int, Row]]:
-        for number, row in enumerate(self.sheet.iter_rows(), 1):
-            if number > self.skipped:
-                yield number, [_cell_text(cell) for cell in row]
-            if not number % 10_000:
-                self.context.advance(number / self.sheet.height, f"Reading {self.name}")
 
 
 class ArrowTable(Table):
@@ -113,7 +65,7 @@ def _text(column: pa.Array) -> pa.Array:
     try:
         return pc.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
     except pa.ArrowException:
-        return pa.array([_cell_text(cell) for cell in column.to_pylist()], pa.string())
+        return pa.array(["" if cell is None else str(cell) for cell in column.to_pylist()], pa.string())
 
 
 def _text_rows(batch: pa.RecordBatch) -> list[Row]:

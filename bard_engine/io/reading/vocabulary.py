@@ -21,6 +21,7 @@ _SPELLINGS = {
     "sample": "sampleid sample samplename iid individual individualid subject subjectid patient patientid samples",
 }
 _RANKS = {name: (role, rank) for role, names in _SPELLINGS.items() for rank, name in enumerate(names.split())}
+_LONGEST_NAME = 500
 _UNIT = re.compile(r"(bp|hg[0-9]{2}|grch[0-9]{2}|b3[678])$")
 
 _SIGNAL = (
@@ -59,9 +60,15 @@ def role_of(name: str) -> tuple[str, int] | None:
     return _RANKS[key]
 
 
+def suggested_roles(names: list[str]) -> list[tuple[int, str]]:
+    """Columns with the role that each name suggests, the best spellings first."""
+    ranked = sorted((found[1], j, found[0]) for j, name in enumerate(names) if (found := role_of(name)))
+    return [(j, role) for _, j, role in ranked]
+
+
 def signal_of(name: str) -> tuple[str, str] | None:
     """For a name such as `A1.Log R Ratio`: the sample id within it, which may be empty, and "log2" or "linear"."""
-    if is_annotation(name):
+    if len(name) > _LONGEST_NAME or is_annotation(name):
         return None
     match = _SIGNAL_LAST.fullmatch(name) or _SIGNAL_FIRST.fullmatch(name)
     if match is None:
@@ -83,4 +90,4 @@ def is_companion(name: str) -> bool:
 
 
 def is_column_name(cell: str) -> bool:
-    return bool(role_of(cell) or signal_of(cell) or is_genotyping(cell))
+    return len(cell) <= _LONGEST_NAME and bool(role_of(cell) or signal_of(cell) or is_genotyping(cell))

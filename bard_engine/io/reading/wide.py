@@ -52,7 +52,8 @@ def read_transposed(table: Table) -> Part:
     described: dict[str, list[str]] = {}
     if table.has_header:
         described[role_of_row(corner).replace("sample", "probe")] = [table.header[j] for j in columns]
-    samples, series = [], []
+    samples: list[str] = []
+    series = []
     for number, row in table.checked(table.rows()):
         name = f"S{len(samples) + 1}" if label is None else row[label]
         cells = [row[j] for j in columns]

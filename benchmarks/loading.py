@@ -1,0 +1,112 @@
+"""Load time against a plain `pandas.read_csv`, and peak memory, for a wide TSV and a Final Report.
+
+    python benchmarks/loading.py [--scale 0.1]
+
+Each load runs in a process of its own. The exit status is 1 if a target is missed.
+"""
+
+from __future__ import annotations
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from bard_engine.io.reading import read
+
+SAMPLES = 100
+WIDE_PROBES = 700_000
+REPORT_PROBES = 100_000
+MAX_TIME_RATIO = 2.0
+MEMORY_FACTOR, MEMORY_ALLOWANCE = 4, 500e6
+REPORT_PREAMBLE = "[Header]\nGSGT Version\t2.0.4\nContent\t\tsimulated.bpm\n[Data]\n"
+UNQUOTED_TSV = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
+
+
+def log_ratios(rng: np.random.Generator, n: int) -> pa.Array:
+    return pa.array(rng.normal(0, 0.2, n).round(4), mask=rng.random(n) < 0.001)
+
+
+def write_wide(path: Path, n_probes: int) -> None:
+    """Rows in no genomic order, as arrays export them, so that the load has to sort."""
+    rng = np.random.default_rng(0)
+    with path.open("wb") as file:
+        file.write("\t".join(["probe", "chrom", "pos", *(f"S{k}" for k in range(SAMPLES))]).encode() + b"\n")
+        for start in range(0, n_probes, 50_000):
+            n = min(50_000, n_probes - start)
+            columns = [[f"rs{start + i}" for i in range(n)], rng.integers(1, 23, n), rng.integers(1, 10**8, n)]
+            columns += [log_ratios(rng, n) for _ in range(SAMPLES)]
+            pyarrow.csv.write_csv(pa.table(columns, names=[""] * len(columns)), file, UNQUOTED_TSV)
+
+
+def write_final_report(path: Path, n_probes: int) -> None:
+    rng = np.random.default_rng(0)
+    names = pa.array([f"rs{i}" for i in rng.permutation(n_probes)])
+    chrom, pos = rng.integers(1, 23, n_probes), rng.integers(1, 10**8, n_probes)
+    with path.open("wb") as file:
+        file.write(f"{REPORT_PREAMBLE}SNP Name\tSample ID\tChr\tPosition\tB Allele Freq\tLog R Ratio\n".encode())
+        for k in range(SAMPLES):
+            ids = pa.repeat(f"2010945600{k:02}_R01C01", n_probes)
+            columns = [names, ids, chrom, pos, rng.random(n_probes).round(4), log_ratios(rng, n_probes)]
+            pyarrow.csv.write_csv(pa.table(columns, names=[""] * len(columns)), file, UNQUOTED_TSV)
+
+
+def time_pandas(path: Path, skipped_lines: int) -> float:
+    start = time.perf_counter()
+    pd.read_csv(path, sep="\t", skiprows=skipped_lines)
+    return time.perf_counter() - start
+
+
+def time_bard(path: Path) -> tuple[float, int, int]:
+    """Seconds, the bytes of the matrix, and the peak bytes of the whole process."""
+    start = time.perf_counter()
+    cohort = read(path)
+    seconds = time.perf_counter() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return seconds, cohort.values.nbytes, peak
+
+
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--scale", type=float, default=1.0, help="share of the full number of probes (default 1)")
+    scale = parser.parse_args().scale
+    cases = [
+        ("Wide TSV", write_wide, WIDE_PROBES, 0),
+        ("Final Report", write_final_report, REPORT_PROBES, REPORT_PREAMBLE.count("\n")),
+    ]
+    all_met = True
+    for name, write, full_size, skipped_lines in cases:
+        n_probes = max(1, round(full_size * scale))
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "signal.tsv"
+            in_new_process(write, path, n_probes)
+            baseline = in_new_process(time_pandas, path, skipped_lines)
+            seconds, matrix_bytes, peak = in_new_process(time_bard, path)
+            size = path.stat().st_size
+        budget = MEMORY_FACTOR * matrix_bytes + MEMORY_ALLOWANCE
+        met = seconds <= MAX_TIME_RATIO * baseline and peak < budget
+        all_met &= met
+        print(f"{name}, {n_probes:,} probes x {SAMPLES} samples, {size / 1e6:,.0f} MB: {'met' if met else 'MISSED'}")
+        print(f"  time {seconds:.2f} s, pandas {baseline:.2f} s, ratio {seconds / baseline:.2f} (at most 2)")
+        print(f"  peak {peak / 1e6:,.0f} MB, budget {budget / 1e6:,.0f} MB, ratio {peak / budget:.2f} (under 1)")
+    return 0 if all_met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,116 @@
+"""Bad input gives one BardError that names the cause."""
+
+import contextlib
+import gzip
+import io
+import json
+
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bard_engine.errors import BardError
+from bard_engine.io.reading import ReadOptions, Upload, read, read_intervals, read_sample_table
+
+HEADER = "probe,chrom,pos,A,B\n"
+GOOD = HEADER + "".join(f"p{i},1,{i + 1},0.5,-0.25\n" for i in range(300))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("", {}, "is empty"),
+        (HEADER, {}, "no rows of data"),
+        (GOOD + "q,1,900,0.5,oops\n", {}, "line 302, column 'B' holds 'oops'"),
+        (GOOD + "q,1,900,0.5\n", {}, "line 302 has 4 cells"),
+        (GOOD + "q,1,900,0.5,0.5,0.5\n", {}, "line 302 has 6 cells"),
+        (GOOD + 'q,1,900,"0,5",0.5\n', {}, "--decimal"),
+        (HEADER + "p,1,5,(0.5),0.1\nq,1,6,(0.2),0.1\n", {}, "not a number"),
+        (HEADER + "p,1,1.25,0.5,0.1\n", {}, "not a position"),
+        (HEADER + "p,0,5,0.5,0.1\nq,MT,5,0.5,0.1\n", {}, "No probe .* is left .*MT"),
+        (HEADER + "p,1,5,NA,NA\n", {}, "Every value"),
+        (HEADER + "p,1,5,5210.5,880.1\n", {}, "intensities"),
+        ("chrom,start,end,A\n1,50,10,0.5\n", {}, "before its start"),
+        ("SNP Name,Sample ID,X,B Allele Freq\np,S,0.3,0.5\n", {}, "no Log R Ratio"),
+        ("ID,chrom,loc.start,loc.end,num.mark,seg.mean\nS,1,5,9,3,0.5\n", {}, "segments"),
+        ("1 rs1 0 1000 A G\n1 rs2 0 2000 A G\n", {}, "--probe-map"),
+        ("sample,p1,p2\nA,0.5,0.1\n", {}, "--transpose"),
+        ("Name,LRR,log2\np,0.5,0.1\n", {}, "several signal columns"),
+        (GOOD, {"pos_column": "where"}, "no column 'where'.*--pos-column"),
+        (GOOD, {"max_cells": 599}, "--max-cells"),
+        (gzip.compress(GOOD.encode()), {"max_bytes": 3000}, "--max-bytes"),
+        (gzip.compress(GOOD.encode())[:-30], {}, "damaged or cut short"),
+        (b"PK\x03\x04 not a zip", {}, "damaged"),
+        (b"PAR1\x15 not Parquet", {}, "damaged"),
+        (b"\x93NUMPY nonsense", {}, "damaged"),
+        (b"IDAT\3\0\0\0", {}, "IDAT"),
+        (bytes(range(256)), {}, "binary"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 25 else "",
+)
+def test_bad_files(content, options, message):
+    with pytest.raises(BardError, match=message):
+        read(Upload("a.csv", content.encode() if isinstance(content, str) else content), options=ReadOptions(**options))
+
+
+def test_bad_paths(tmp_path):
+    for source, message in (
+        (tmp_path / "absent", "no file"),
+        (tmp_path, "holds no files"),
+        ([], "No file"),
+        (3, "int"),
+    ):
+        with pytest.raises(BardError, match=message):
+            read(source)
+
+
+def test_a_stray_cell_in_the_far_corner_of_a_sheet():
+    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    book.active["A1"], book.active["XFD1048576"] = 0.5, "x"
+    book.save(buffer)
+    with pytest.raises(BardError, match="stray cells"):
+        read(Upload("a.xlsx", buffer.getvalue()))
+
+
+def test_options_survive_json_and_are_validated():
+    options = ReadOptions(value_columns=("A", "B"), scale="ratio", floor=-3, transpose=True)
+    assert ReadOptions.from_dict(json.loads(json.dumps(options.to_dict()))) == options
+    assert ReadOptions.from_dict({}) == ReadOptions()
+    for bad in ({"scale": "log10"}, {"floor": 1}, {"max_cells": 0}, {"encoding": "rot13"}, {"colour": "red"}):
+        with pytest.raises(BardError, match=next(iter(bad))):
+            ReadOptions.from_dict(bad)
+
+
+CELLS = [
+    "probe",
+    "chrom",
+    "pos",
+    "end",
+    "sample",
+    "LRR",
+    "A",
+    "1",
+    "23",
+    "500",
+    "0.5",
+    "-0,5",
+    "",
+    "NA",
+    '"',
+    "#",
+    "-inf",
+]
+
+
+@settings(max_examples=150, deadline=None, derandomize=True, database=None)
+@given(st.lists(st.lists(st.sampled_from(CELLS), max_size=5), max_size=5), st.sampled_from(",\t ;"), st.booleans())
+def test_any_table_is_read_or_refused(rows, separator, transpose):
+    upload = Upload("a", "\n".join(map(separator.join, rows)).encode())
+    for reader in (
+        lambda file: read(file, options=ReadOptions(transpose=transpose)),
+        read_intervals,
+        read_sample_table,
+    ):
+        with contextlib.suppress(BardError):
+            reader(upload)

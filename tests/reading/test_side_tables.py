@@ -1,0 +1,52 @@
+"""Intervals and per-sample tables."""
+
+import gzip
+
+import pytest
+
+from bard_engine.errors import BardError
+from bard_engine.io.reading import Upload, read_intervals, read_sample_table
+
+
+@pytest.mark.parametrize(
+    ("text", "rest"),
+    [
+        ("chr1\t1000\t2000\n", ["", "", ""]),
+        ('browser position chr1\ntrack name="a b"\n# note\nchr1\t1000\t2000\tTP53 gene\t0\t+\n', ["TP53 gene", "", ""]),
+        ("chr1 1000 2000 DEL\n", ["DEL", "", "loss"]),
+        ("#chrom\tchromStart\tchromEnd\tname\nchr1\t1000\t2000\tx\n", ["x", "", ""]),
+        ("sample\tchrom\tstart\tend\ttype\tn_probes\n007\tchr1\t1001\t2000\tgain\t3\n", ["", "007", "gain"]),
+        ("Known CNVs\nChr;Start;Stop;Gene;Copy number\nchr1;1001;2000;x;1\n", ["x", "", "loss"]),
+    ],
+)
+def test_intervals_are_one_based(text, rest):
+    frame = read_intervals(Upload("a", gzip.compress(text.encode())))
+    assert list(frame.columns) == ["chrom", "start", "end", "name", "sample", "type"]
+    assert frame.to_numpy().tolist() == [["chr1", 1001, 2000, *rest]]
+
+
+def test_no_intervals_and_bad_intervals():
+    assert read_intervals(Upload("a", b"track name=x\n")).empty
+    for line in (b"chr1\t9\t5", b"chr1\t9", b"chr1\tnine\t12"):
+        with pytest.raises(BardError, match="line 2"):
+            read_intervals(Upload("a", b"chr1\t1\t2\n" + line))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "007\tmale\nNA\tfemale\n",
+        "007 male\n\nNA female",
+        "# by hand\nSample ID,Sex\n007,male\nNA,female\n",
+        "sex,sample,remark\nmale,007,\nfemale,NA,x\n",
+    ],
+)
+def test_sample_tables(text):
+    assert read_sample_table(Upload("a", text.encode())) == {"007": "male", "NA": "female"}
+
+
+def test_sample_tables_of_numbers_and_pairs():
+    assert read_sample_table(Upload("a", b"A;0,5\nB;0,25\n")) == {"A": "0.5", "B": "0.25"}
+    assert read_sample_table(Upload("a", b"sample1,sample2\n")) == {"sample1": "sample2"}
+    with pytest.raises(BardError, match="both"):
+        read_sample_table(Upload("a", b"A,male\nA,female\n"))
