@@ -130,3 +130,17 @@ def test_unknown_columns_are_refused_until_named():
     assert column_names(Upload("a", text.encode())) == ["sonde", "kr", "sted", "A"]
     cohort = load(text, chrom_column="KR", pos_column="3")
     assert cohort.report.columns == {"sonde": "probe", "kr": "chromosome", "sted": "position", "A": "signal"}
+
+
+@pytest.mark.parametrize("order", ["by sample", "by probe", "shuffled"])
+def test_long_reports_of_many_blocks(order, monkeypatch):
+    monkeypatch.setattr(long_form, "BATCH_ROWS", 100)
+    monkeypatch.setattr(sources, "BLOCK_BYTES", 8000)
+    rng = np.random.default_rng(1)
+    expected = rng.integers(-64, 64, (300, 12)) / 128
+    pairs = [(i, k) for k in range(12) for i in range(300) if (i, k) != (17, 8)]
+    pairs = {"by sample": pairs, "by probe": sorted(pairs), "shuffled": rng.permutation(pairs)}[order]
+    cohort = load(LONG + "".join(f"p{i},{k},1,{i + 1},{expected[i, k]}\n" for i, k in pairs))
+    expected[17, 8] = np.nan
+    np.testing.assert_array_equal(cohort.values, expected[:, [int(sample) for sample in cohort.samples]])
+    assert len(cohort.samples) == 12 and len(cohort.report.warnings) == 1

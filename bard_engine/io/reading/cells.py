@@ -63,7 +63,7 @@ def _first_mismatch(cells: pa.Array, pattern: str) -> int:
     return int(pc.index(pc.match_substring_regex(cells, f"^({pattern})$"), False).as_py())
 
 
-def as_float32(values: np.ndarray) -> np.ndarray:
+def as_float32(values: np.ndarray | pa.Tensor) -> np.ndarray:
     with np.errstate(over="ignore"):
         return np.asarray(values, dtype=np.float32, order="C")
 

@@ -29,6 +29,7 @@ class Context:
     span: tuple[float, float] = (0.0, 1.0)
     bytes_read: int = 0
     cells_read: int = 0
+    digests: dict[object, str] = field(default_factory=dict)
     # Zips stay open for the whole load, as opening one costs time in proportion to its members.
     open_files: ExitStack = field(default_factory=ExitStack)
 

@@ -39,7 +39,7 @@ def line_blocks(source: Source, context: Context) -> Iterator[tuple[bytes, float
         # A carriage return at the very end may be the first half of CRLF.
         cut = block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1
         if cut:
-            yield _tidied(rest + block[:cut], source, context), fraction
+            yield _tidied(rest + memoryview(block)[:cut], source, context), fraction
             rest = b""
         rest += block[cut:]
         if len(rest) > MAX_LINE_BYTES:

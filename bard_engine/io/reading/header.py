@@ -53,7 +53,7 @@ def find_header(rows: list[Row], last_comment: Row) -> Header:
     later = [rows[i] for i in filled[len(filled) // 2 :]]
     width = Counter(len(row) for row in reversed(later)).most_common(1)[0][0]
     later = [row for row in later if len(row) == width]
-    numeric = [j for j in range(min(width, _JUDGED_CELLS)) if _holds_numbers([row[j] for row in later])]
+    numeric = [j for j in range(min(width, _JUDGED_CELLS)) if _holds_numbers([row[j] for row in later[-30:]])]
 
     comment = [last_comment[0].lstrip("# "), *last_comment[1:]] if last_comment else []
     if comment and not comment[0] and len(comment) > width:

@@ -62,7 +62,7 @@ def place(part: Part, context: Context, keep: np.ndarray | None = None) -> Cohor
     placed = pd.DataFrame({"chrom": chrom, "pos": pos, "end": end})
     placed.insert(0, "probe", _probe_names(probes.iloc[rows].reset_index(drop=True), placed, has_positions))
     untouched = len(rows) == len(probes) and (np.diff(rows) > 0).all()
-    values = np.ascontiguousarray(part.values if untouched else part.values[rows])
+    values = np.ascontiguousarray(part.values if untouched else part.values.take(rows, axis=0))
     report.layout = part.layout
     if not has_positions:
         report.warn(NO_POSITIONS_WARNING)
@@ -110,7 +110,7 @@ def _take_stock(cohort: Cohort, has_names: bool) -> None:
             report.count(f"probes on {key}", rows.stop - rows.start)
             report.note("Probes on X and Y were read, but the analysis leaves them out unless asked to include them.")
     if has_names:
-        report.count("repeated probe names", probes["probe"].duplicated().sum())
+        report.count("repeated probe names", len(probes) - probes["probe"].nunique())
     if cohort.has_positions:
         same = (np.diff(probes["pos"]) == 0) & (np.diff(probes["chrom"].cat.codes) == 0)
         report.count("probes at the position of another", np.count_nonzero(same))

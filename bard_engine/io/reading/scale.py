@@ -15,7 +15,7 @@ NORMAL_LEVEL = {"copy_number": 2.0, "ratio": 1.0}
 _LOWEST_RATIO, _LOWEST_COPY_NUMBER, _HIGHEST_COPY_NUMBER = 0.7, 1.45, 4.5
 # No usable array is this noisy, so data that are must be on a scale of their own.
 _WIDE_NOISE = 0.7
-_SAMPLED_CELLS = 400_000
+_SAMPLED_CELLS = 100_000
 _MAD_TO_SD = 1.4826
 
 
@@ -107,6 +107,11 @@ def _noise(sampled: np.ndarray) -> float:
     steps = steps[steps > 0]
     if not steps.size:
         return 0.0
-    from_steps = float(np.median(steps)) / np.sqrt(2)
+    from_steps = _low_median(steps) / np.sqrt(2)
     deviations = np.abs(finite - np.median(finite))
-    return _MAD_TO_SD * float(min(from_steps, np.median(deviations[deviations > 0])))
+    return _MAD_TO_SD * min(from_steps, _low_median(deviations[deviations > 0]))
+
+
+def _low_median(values: np.ndarray) -> float:
+    # Among a handful of probes, the mean of the middle two could be half an outlier.
+    return float(np.quantile(values, 0.5, method="lower"))

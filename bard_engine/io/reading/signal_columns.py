@@ -119,8 +119,9 @@ def _is_filler(table: Table, column: int) -> bool:
     """Unnamed row numbers, and the empty columns that margins and trailing separators leave."""
     if not table.has_header:
         return column in (0, table.width - 1) and not any(row[column] for row in table.head)
-    cells = table.present(column)
-    return not table.header[column] and (not cells or (column == 0 and not any(map(is_fraction, cells))))
+    if table.header[column]:
+        return False
+    return not any(map(is_fraction, table.present(column))) if column == 0 else not table.present(column)
 
 
 def _is_not_signal(table: Table, roles: Roles, column: int) -> bool:

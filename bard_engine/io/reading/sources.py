@@ -72,21 +72,28 @@ class Source:
     def blocks(self, context: Context) -> Iterator[tuple[bytes, float]]:
         """Decompressed blocks within the size limit, each with the share of the file read so far."""
         context.check_bytes(self.name, self.size)
-        total = 0
+        total, digest = 0, hashlib.sha256()
         with self.open() as (stream, raw):
             # A small first block keeps a look at the header cheap.
             while block := stream.read(BLOCK_BYTES if total else BLOCK_BYTES // 16):
                 total += len(block)
                 context.check_bytes(self.name, total)
+                if stream is raw:
+                    digest.update(block)
                 yield block, raw.tell() / max(self.size, 1)
+        if stream is raw:
+            context.digests[self] = digest.hexdigest()
         context.bytes_read += total
 
     def fingerprint(self, context: Context) -> dict[str, Any]:
-        digest = hashlib.sha256()
-        for block in self._stored_blocks():
-            digest.update(block)
-            context.advance(1.0, f"Checking {self.name}")
-        return {"name": self.name, "sha256": digest.hexdigest(), "bytes": self.size}
+        """The stored bytes' digest, which reading an uncompressed file to its end has already made."""
+        if self not in context.digests:
+            digest = hashlib.sha256()
+            for block in self._stored_blocks():
+                digest.update(block)
+                context.advance(1.0, f"Checking {self.name}")
+            context.digests[self] = digest.hexdigest()
+        return {"name": self.name, "sha256": context.digests[self], "bytes": self.size}
 
     def _stored_blocks(self) -> Iterator[bytes]:
         with _naming_damage(self.name), self.open_raw() as raw:

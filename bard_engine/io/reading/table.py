@@ -56,6 +56,7 @@ class Table(ABC):
         self.head = [row for row in head if filled_width(row) <= self.width <= len(row) and any(row)][:HEAD_ROWS]
         self.head = [row for row in self.head if not self._why_not_data(row)]
         self.preamble = preamble
+        self._present: dict[int, list[str]] = {}
         self.decimal = context.options.decimal
         if not self.head:
             # Rows that do not fit the header are the likelier cause, and this names the first.
@@ -75,7 +76,9 @@ class Table(ABC):
 
     def present(self, column: int) -> list[str]:
         """The cells of a column in the first rows, without the missing ones."""
-        return [row[column] for row in self.head if not is_missing(row[column])]
+        if column not in self._present:
+            self._present[column] = [row[column] for row in self.head if not is_missing(row[column])]
+        return self._present[column]
 
     def is_numeric(self, column: int) -> bool:
         cells = self.present(column)[:40]

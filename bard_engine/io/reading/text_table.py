@@ -16,6 +16,7 @@ from bard_engine.io.reading.context import Context, NoSignal
 from bard_engine.io.reading.decoding import line_blocks
 from bard_engine.io.reading.dialect import SPACES, find_separator, leaves_quote_open, split_line
 from bard_engine.io.reading.header import HEAD_ROWS, Row, body_start, find_header, is_comment
+from bard_engine.io.reading.prefetch import prefetched
 from bard_engine.io.reading.sources import Source
 from bard_engine.io.reading.table import SUMMARY_LABELS, Chunk, Selection, Table
 
@@ -26,6 +27,7 @@ _MAX_LINES_IN_CELL = 20
 # Beyond this, Arrow's cost per column outweighs its speed per cell.
 _MAX_ARROW_COLUMNS = 10_000
 _SUMMARY_ROW = re.compile(rf'(?im)^"?({"|".join(SUMMARY_LABELS)})\b'.encode())
+_MARKUP = re.compile(r'\s*(<!doctype|<html|<\?xml|\{\s*"|\[\s*[\[{])', re.I)
 _NULLS = sorted({spelling for word in MISSING for spelling in (word, word.upper(), word.title())} | {"NaN"})
 
 
@@ -39,6 +41,8 @@ class TextTable(Table):
         if start == len(lines):
             cause = "has no data below its comments" if any(map(str.strip, lines)) else "is empty"
             raise NoSignal(f"{source.name} {cause}. Give a table with one row per probe.")
+        if _MARKUP.match("".join(lines[start : start + 2])):
+            raise NoSignal(f"{source.name} is HTML, XML or JSON, not a table. Export or download the table itself.")
         body = [line for line in lines[start:] if line.strip()]
         self.separator = find_separator([line for line in body if not is_comment(line)] or body)
         numbered = list(self._split(lines[start:], start + 1))
@@ -55,8 +59,10 @@ class TextTable(Table):
 
     def chunks(self, selection: Selection) -> Iterator[Chunk]:
         self.learn_decimal(row[j] for row in self.head for j in selection.values)
-        for number, block in self._blocks():
-            if (chunk := self._parsed_by_arrow(block, selection)) is not None:
+        for (number, block), chunk in prefetched(
+            lambda item: self._parsed_by_arrow(item[1], selection), self._blocks()
+        ):
+            if chunk is not None:
                 yield chunk
             else:
                 yield from self.converted(self._block_rows(block, number), selection)
@@ -65,9 +71,9 @@ class TextTable(Table):
         """The text below the header, each block with the number of its first line."""
         number = 1
         for block, fraction in line_blocks(self.source, self.context):
-            lines = block.count(b"\n")
+            lines = _count_lines(block)
             skip = max(0, self.skipped + 1 - number)
-            if skip < lines:
+            if skip < lines and not block.isspace():
                 yield number + skip, block.split(b"\n", skip)[-1] if skip else block
             number += lines
             self.context.advance(fraction, f"Reading {self.name}")
@@ -88,6 +94,9 @@ class TextTable(Table):
         i = 0
         while i < len(lines):
             line, taken = lines[i], 1
+            if not line:
+                i += 1
+                continue
             if leaves_quote_open(line, self.separator):
                 following = lines[i + 1 : i + _MAX_LINES_IN_CELL]
                 closing = next((k for k, other in enumerate(following) if other.count('"') % 2), None)
@@ -100,7 +109,7 @@ class TextTable(Table):
 
     def _parsed_by_arrow(self, block: bytes, selection: Selection) -> Chunk | None:
         """None where the block has anything irregular, which the row-by-row reading then mends or names."""
-        if self.width > _MAX_ARROW_COLUMNS or not selection.values:
+        if self.width > _MAX_ARROW_COLUMNS:
             return None
         if _SUMMARY_ROW.search(block, max(0, len(block) - 200 * self.width)):
             return None
@@ -109,37 +118,56 @@ class TextTable(Table):
             return None
         if self.separator == SPACES and not has_quotes and (b"  " in block or b"\t" in block or b" \n" in block):
             block = re.sub(rb"[ \t]+", b" ", block).replace(b"\n ", b"\n").replace(b" \n", b"\n").lstrip(b" ")
-        types = {str(j): pa.string() for j in (*selection.text, *selection.positions)}
-        types |= {str(j): pa.float64() for j in selection.values}
         try:
-            table = pyarrow.csv.read_csv(
-                pa.BufferReader(block),
-                pyarrow.csv.ReadOptions(
-                    column_names=[str(j) for j in range(self.width)], block_size=len(block) + 1, use_threads=False
-                ),
-                pyarrow.csv.ParseOptions(delimiter=self.separator),
-                pyarrow.csv.ConvertOptions(
-                    column_types=types,
-                    include_columns=list(types),
-                    null_values=_NULLS,
-                    decimal_point=self.decimal or ".",
-                ),
-            )
-            if not len(table) or (has_quotes and len(table) != block.count(b"\n")):
-                return None
-            batch = table.combine_chunks().to_batches()[0]
+            batch = self._arrow_batch(block, selection)
             positions = {j: parse_positions(batch[str(j)], self.decimal or ".", str) for j in selection.positions}
         except (pa.ArrowInvalid, BardError):
             return None
-        values = as_float32(np.asarray(batch.select([str(j) for j in selection.values]).to_tensor(null_to_nan=True)))
-        if np.isnan(values).all(axis=1).any() and self._has_rows_without_data(block):
+        # A stray quote makes Arrow swallow line ends.
+        if not len(batch) or (has_quotes and len(batch) != _count_lines(block)):
             return None
-        return Chunk({j: pc.utf8_trim_whitespace(batch[str(j)]) for j in selection.text}, positions, values)
+        numbers = batch.select([str(j) for j in selection.values])
+        values = as_float32(numbers.to_tensor(null_to_nan=True) if selection.values else np.empty((len(batch), 0)))
+        text = {j: batch[str(j)] for j in selection.text}
+        if b" " in block or not block.isascii() or (self.separator != "\t" and b"\t" in block):
+            text = {j: pc.utf8_trim_whitespace(cells) for j, cells in text.items()}
+        chunk = Chunk(text, positions, values)
+        return None if self._has_padded_rows(chunk, block) else chunk
 
-    def _has_rows_without_data(self, block: bytes) -> bool:
+    def _arrow_batch(self, block: bytes, selection: Selection) -> pa.RecordBatch:
+        types = {str(j): pa.string() for j in (*selection.text, *selection.positions)}
+        types |= {str(j): pa.float64() for j in selection.values}
+        # Arrow converts column by column, which is fastest on pieces that stay in the processor's cache.
+        piece = max(1 << 19, 2000 * self.width) if len(types) > 10 else len(block) + 1
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(block),
+            pyarrow.csv.ReadOptions(
+                column_names=[str(j) for j in range(self.width)], block_size=piece, use_threads=False
+            ),
+            pyarrow.csv.ParseOptions(delimiter=self.separator, quote_char=b'"' in block and '"'),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False,
+                column_types=types,
+                include_columns=list(types),
+                null_values=_NULLS,
+                decimal_point=self.decimal or ".",
+            ),
+        )
+        return table.combine_chunks().to_batches()[0] if len(table) else pa.RecordBatch.from_pylist([], table.schema)
+
+    def _has_padded_rows(self, chunk: Chunk, block: bytes) -> bool:
         """Spreadsheets pad empty rows and comments with separators, so they parse like rows of missing values."""
+        suspects = np.flatnonzero(np.isnan(chunk.values[:, :1]).all(axis=1))
+        suspects = suspects[np.isnan(chunk.values[suspects]).all(axis=1)]
+        for j, text in chunk.text.items():
+            if j > 0 and len(suspects):
+                suspects = suspects[np.asarray(pc.is_in(text.take(suspects), pa.array(["", "-"])))]
         separator = re.escape(self.separator.encode())
-        return bool(re.search(rb'\n(?:[- "%b]+\n|"?[#!])' % separator, b"\n" + block))
+        return bool(len(suspects) and re.search(rb'\n(?:[- "%b]+\n|"?[#!])' % separator, b"\n" + block))
+
+
+def _count_lines(block: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
 def _first_lines(source: Source, context: Context) -> list[str]:

@@ -22,13 +22,18 @@ def read_wide(table: Table, layout: Layout) -> Part:
 
 
 def collect(table: Table, layout: Layout, stream: Iterable[Chunk]) -> Part:
-    chunks, cells = [], 0
+    chunks, rows = [], 0
+    values = np.empty((0, len(layout.values)), np.float32)
     for chunk in stream:
-        cells += chunk.values.size
-        table.context.check_cells(table.name, cells)
-        chunks.append(chunk)
+        start, rows = rows, rows + len(chunk.values)
+        table.context.check_cells(table.name, rows * values.shape[1])
+        if rows > len(values):
+            # Growing in place spares a second copy of the matrix at the end.
+            values.resize((rows + start // 4, values.shape[1]), refcheck=False)
+        values[start:rows] = chunk.values
+        chunks.append(Chunk(chunk.text, chunk.positions, np.empty((rows - start, 0))))
+    values.resize((rows, values.shape[1]), refcheck=False)
     probes = probe_frame(chunks, layout.roles, layout.zero_based)
-    values = np.concatenate([chunk.values for chunk in chunks])
     return Part(table.name, layout.name, probes, values, layout.samples, layout.scale)
 
 
