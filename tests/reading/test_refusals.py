@@ -44,6 +44,7 @@ GOOD = HEADER + "".join(f"p{i},1,{i + 1},0.5,-0.25\n" for i in range(300))
         (b"PK\x03\x04 not a zip", {}, "damaged"),
         (b"PAR1\x15 not Parquet", {}, "damaged"),
         (b"\x93NUMPY nonsense", {}, "damaged"),
+        (b"\x93NUMPY\1\0\2\0{\n", {}, "damaged"),
         (b"IDAT\3\0\0\0", {}, "IDAT"),
         (bytes(range(256)), {}, "binary"),
     ],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import tokenize
 
 import numpy as np
 
@@ -49,7 +50,7 @@ def npy_shape(source: Source) -> tuple[int, int]:
         major, _ = np.lib.format.read_magic(stream)
         read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
         shape, _, dtype = read_header(stream)
-    except (ValueError, SyntaxError):
+    except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
         raise BardError(f"{source.name} is a damaged .npy file. Save it again with numpy.save.") from None
     if dtype.kind not in "fiu" or len(shape) not in (1, 2) or min(shape) < 1:
         raise BardError(f"{source.name} holds {dtype} of shape {shape}. Save a probes x samples matrix of numbers.")
