@@ -50,12 +50,8 @@ def fit(
     if not isinstance(settings, Settings):
         raise BardError(f"settings is a {type(settings).__name__}. Give Settings.array(...) or Settings.paper(...).")
     workers = Workers(threads, executor, progress)
-    return infer(prepare_for_fit(as_cohort(data), settings, workers), settings, workers.within(_CLEANING_SHARE, 1))
-
-
-def prepare_for_fit(cohort: Cohort, settings: Settings, workers: Workers) -> Prepared:
-    """`prepare`, as the first part of a fit's progress."""
-    return prepare(cohort, settings, workers.within(0, _CLEANING_SHARE))
+    prepared = prepare(as_cohort(data), settings, workers.within(0, _CLEANING_SHARE))
+    return infer(prepared, settings, workers.within(_CLEANING_SHARE, 1))
 
 
 def default_p_affected(samples: int) -> float:

@@ -50,10 +50,11 @@ def kernel(function: Callable[..., Any] | None = None, *, allocates: bool = True
     if function is None:
         return functools.partial(kernel, allocates=allocates, **options)
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    options["_nrt"] = allocates
     config: Any = numba.config
     with _CONFIG_LOCK:
         previous, config.CACHE_DIR = config.CACHE_DIR, folder or ""
         try:
-            return numba.njit(cache=bool(folder), nogil=True, error_model="numpy", _nrt=allocates, **options)(function)
+            return numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function)
         finally:
             config.CACHE_DIR = previous

@@ -32,6 +32,10 @@ _LOG2_TERMS = tuple(2.8853900817779268 / odd for odd in (7, 5, 3, 1))
 _BITS_OF_SQRT_HALF = 0x3F3504F3
 
 
+# Callers do not pass the first argument of an intrinsic, which type checkers cannot know.
+_intrinsic: Any = intrinsic
+
+
 class _Lanes(types.Type):
     def __init__(self) -> None:
         super().__init__(name=f"float32x{WIDTH}")
@@ -77,7 +81,7 @@ def _is_block(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, array: Any, offset: Any) -> Any:
     """The lanes at a flat offset into an array."""
 
@@ -87,7 +91,7 @@ def load(_: Any, array: Any, offset: Any) -> Any:
     return (_LANES(array, types.intp), build) if _is_block(array) else None
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
     """Write lanes at a flat offset into an array."""
 
@@ -97,7 +101,7 @@ def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
     return (types.void(array, types.intp, _LANES), build) if _is_block(array) else None
 
 
-@intrinsic
+@_intrinsic
 def splat(_: Any, value: Any) -> Any:
     """One number in every lane."""
 
@@ -118,7 +122,7 @@ def _reduction(combine: Callable[..., Any]) -> Any:
             vector = combine(builder, low, high)
         return builder.extract_element(vector, ir.IntType(32)(0))
 
-    return intrinsic(lambda _, value: (types.float64(_LANES), build))
+    return _intrinsic(lambda _, value: (types.float64(_LANES), build))
 
 
 def _operation(name: Callable[..., Any], arity: int, build: Callable[..., Any]) -> Any:
@@ -128,7 +132,8 @@ def _operation(name: Callable[..., Any], arity: int, build: Callable[..., Any]) 
         return _LANES if all(argument == _LANES for argument in arguments) else None
 
     typers = {1: lambda a: result_type(a), 2: lambda a, b: result_type(a, b), 3: lambda a, b, c: result_type(a, b, c)}
-    type_callable(name)(lambda context: typers[arity])
+    register_types: Any = type_callable(name)
+    register_types(lambda context: typers[arity])
     lower_builtin(name, *[_Lanes] * arity)(lambda context, builder, signature, arguments: build(builder, *arguments))
     return name
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from dataclasses import dataclass
 
@@ -21,7 +22,7 @@ from bard_engine.preprocess.prepare import Prepared
 from bard_engine.results import Results
 from bard_engine.settings import Settings
 
-GAMMA_GRID = np.geomspace(0.001, 10, 49)
+GAMMA_GRID = np.geomspace(0.001, 100, 61)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,7 +113,7 @@ class Posterior:
         return loss.false_share(self._spans(gamma, min_probes).probability)
 
     def gamma_for_false_share(self, target: float, min_probes: int | None = None) -> float:
-        """The largest gamma, up to 10, before the expected false share first passes `target`."""
+        """The largest gamma, up to 100, before the expected false share first passes `target`."""
         target = check.number(0, 1, above=True, below=True)("The target false share", target)
         # No call's probability is under the cut-off, so this gamma always meets the target.
         good = min(target / (1 - target), GAMMA_GRID[-1])
@@ -125,6 +126,12 @@ class Posterior:
     def gamma_for_probe_share(self, share: float) -> float:
         """The gamma at which this share of the probes reaches the cut-off. The paper uses 0.04."""
         return loss.gamma_for_share(self.p_abnormal, share)
+
+    def gamma_curve(self) -> pd.DataFrame:
+        """The number of calls and their expected false share over a grid of gammas."""
+        found = [self._spans(gamma, None).probability for gamma in GAMMA_GRID[::2]]
+        shares = [loss.false_share(probabilities) for probabilities in found]
+        return pd.DataFrame({"gamma": GAMMA_GRID[::2], "calls": list(map(len, found)), "false_share": shares})
 
     def draws(self, count: int = 1, seed: int | None = None, *, probe: int | None = None) -> pd.DataFrame:
         """Independent segmentations from the posterior: `draw`, `first_index`, `last_index`, `abnormal`, `piece`.
@@ -144,6 +151,12 @@ class Posterior:
         rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
         columns = ["draw", "first_index", "last_index", "abnormal", "piece"]
         return pd.DataFrame(rows, columns=columns).astype({"abnormal": bool})
+
+    def _called_with(self, settings: Settings) -> Posterior:
+        """The same fit, caches included, under the gamma and call filters of `settings`."""
+        twin = copy.copy(self)
+        object.__setattr__(twin, "settings", self.settings.replace(**settings._calling()))
+        return twin
 
     def _results(self, gamma: float | None = None, min_probes: int | None = None) -> Results:
         spans = self._spans(gamma, min_probes)

@@ -24,7 +24,7 @@ _PREPARATION = (
     "exclude_outliers",
     "exclude_regions",
 )
-_CALLING = ("preset", "gamma", "min_probes", "merge_calls", "genome_build")
+_CALLING = ("gamma", "min_probes", "merge_calls", "genome_build")
 _PAPER: dict[str, Any] = {
     "preset": "paper",
     "p_affected": 0.04,
@@ -120,11 +120,15 @@ class Settings:
             raise BardError("Settings with a noise model of your own cannot be saved. Use 'gaussian' or 'student'.")
         return dataclasses.asdict(self)
 
-    def preparation_key(self) -> tuple[Any, ...]:
+    def _calling(self) -> dict[str, Any]:
+        """The fields that act after the fit."""
+        return {name: getattr(self, name) for name in _CALLING}
+
+    def _preparation_key(self) -> tuple[Any, ...]:
         """Equal for settings that give the same cleaned data."""
         return tuple(getattr(self, name) for name in _PREPARATION)
 
-    def fit_key(self) -> tuple[Any, ...]:
+    def _fit_key(self) -> tuple[Any, ...]:
         """Equal for settings that give the same posterior."""
         return tuple(getattr(self, field.name) for field in dataclasses.fields(self) if field.name not in _CALLING)
 

@@ -56,7 +56,8 @@ def find_carriers(
             tick(0)
     # Scaling to the exact track cancels most of the error of thinning.
     scale = p_abnormal[rows] / _coverage(plan.first, plan.last, len(rows), plan.mass).clip(1e-12)
-    return Carriers(*_sparse_sums(steps, scale, rows, samples), float(plan.mass.sum()), carriers)
+    offsets, probe, level = _sparse_sums(steps, scale, rows, samples)
+    return Carriers(offsets, probe, level, float(plan.mass.sum()), carriers)
 
 
 @kernel

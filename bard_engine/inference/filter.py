@@ -41,12 +41,12 @@ class Segments(NamedTuple):
 class _Support(NamedTuple):
     """The filter's state. Arrays are by type, then by support point in order of start."""
 
-    count: np.ndarray
+    size: np.ndarray
     start: np.ndarray
     log_birth: np.ndarray  # the weight at the start, with the corrections that SRC has made since
     weight: np.ndarray
     log_next: np.ndarray  # the weight of a segment of each type that starts at the next probe
-    slot: np.ndarray  # each abnormal point's place in the pool; those past `count` are free
+    slot: np.ndarray  # each abnormal point's place in the pool; those past `size` are free
 
 
 class _Control(NamedTuple):
@@ -68,7 +68,7 @@ def run_filter(problem: Problem, tick: Callable[[float], None]) -> tuple[Segment
     caps = np.array([min(cap * _NORMAL_CAP_FACTOR, n), min(cap, n)], np.int64)
     room = np.minimum(caps + problem.src_grace + 4, n)
     support = _Support(
-        count=np.zeros(2, np.int64),
+        size=np.zeros(2, np.int64),
         start=np.empty((2, room.max()), np.int64),
         log_birth=np.empty((2, room.max())),
         weight=np.empty((2, room.max())),
@@ -108,7 +108,7 @@ def _filter_chunk(
     for t in range(first, first + len(ratios)):
         begin_probe(pool, ratios[t - first])
         _open_segments(t, pool, support)
-        sizes[t] = support.count[NORMAL] + support.count[ABNORMAL]
+        sizes[t] = support.size[NORMAL] + support.size[ABNORMAL]
         top_normal, log_normal = _weigh(t, NORMAL, ratios[t - first], pool, renewal, support)
         top_abnormal, log_abnormal = _weigh(t, ABNORMAL, ratios[t - first], pool, renewal, support)
         log_evidence = np.logaddexp(log_normal, log_abnormal)
@@ -130,9 +130,9 @@ def _filter_chunk(
 def _open_segments(t: int, pool: Pool, support: _Support) -> None:
     for kind in range(2):
         if support.log_next[kind] > -np.inf:
-            i = support.count[kind]
+            i = support.size[kind]
             support.start[kind, i], support.log_birth[kind, i] = t, support.log_next[kind]
-            support.count[kind] += 1
+            support.size[kind] += 1
             if kind == ABNORMAL:
                 open_slot(pool, support.slot[i])
 
@@ -148,14 +148,14 @@ def _weigh(
 ) -> tuple[float, float]:
     """Take in probe t. Weights are left relative to the largest; return its log and the log of the sum."""
     weight, top = support.weight[kind], -np.inf
-    for i in range(support.count[kind]):
+    for i in range(support.size[kind]):
         start = support.start[kind, i]
         weight[i] = support.log_birth[kind, i] + renewal.log_survival[_law(kind, start), t - start]
         if kind == ABNORMAL:
             weight[i] += extend(pool, support.slot[i], ratios)
         top = max(top, weight[i])
     mass = 0.0
-    for i in range(support.count[kind]):
+    for i in range(support.size[kind]):
         weight[i] = np.exp(weight[i] - top)
         mass += weight[i]
     return top, top + np.log(mass)
@@ -167,10 +167,10 @@ def _close_segments(t: int, kind: int, renewal: Renewal, support: _Support, out:
     censored = t == len(out.after_abnormal) - 1
     starts, weight = support.start[kind], support.weight[kind]
     mass = 0.0
-    for i in range(support.count[kind]):
+    for i in range(support.size[kind]):
         mass += weight[i] * (1.0 if censored else renewal.hazard[_law(kind, starts[i]), t - starts[i]])
     position = out.offsets[2 * t + kind] - origin
-    for i in range(support.count[kind]):
+    for i in range(support.size[kind]):
         share = weight[i] * (1.0 if censored else renewal.hazard[_law(kind, starts[i]), t - starts[i]]) / mass
         if share > _SMALLEST_SHARE:
             out.first[position], out.share[position] = starts[i], share
@@ -185,7 +185,7 @@ def _resample(t: int, kind: int, log_total: float, renewal: Renewal, control: _C
 
     The weights are not normalised afterwards, which keeps the marginal likelihood unbiased.
     """
-    count, starts, weight = support.count[kind], support.start[kind], support.weight[kind]
+    count, starts, weight = support.size[kind], support.start[kind], support.weight[kind]
     threshold = control.threshold * np.exp(min(log_total, 700.0))
     while count > control.caps[kind] and _expected_survivors(weight[:count], threshold) > control.caps[kind]:
         threshold *= 1.5
@@ -204,7 +204,7 @@ def _resample(t: int, kind: int, log_total: float, renewal: Renewal, control: _C
         if kind == ABNORMAL:
             support.slot[kept], support.slot[i] = support.slot[i], support.slot[kept]
         kept += 1
-    support.count[kind] = kept
+    support.size[kind] = kept
 
 
 @kernel(allocates=False)

@@ -34,20 +34,24 @@ class LengthLaw(NamedTuple):
         return float(np.sqrt(max(second_moment - self.mean**2, 0.0)))
 
     @classmethod
+    def of_shape(cls, k: float, mean: float) -> LengthLaw:
+        """The law with this k and this mean."""
+        mean = max(mean, 1.001)
+        logit = optimize.brentq(lambda x: cls(k, special.expit(x)).mean - mean, -40, 25, xtol=1e-12)
+        return cls(k, float(special.expit(logit)))
+
+    @classmethod
     def from_moments(cls, mean: float, spread: float) -> LengthLaw:
         """The law of this mean whose spread is nearest: none is narrower than Poisson, or very much wider."""
-        mean = max(mean, 1.001)
 
-        def of_shape(log_k: float) -> LengthLaw:
-            k = float(np.exp(log_k))
-            logit = optimize.brentq(lambda x: cls(k, special.expit(x)).mean - mean, -40, 25, xtol=1e-12)
-            return cls(k, float(special.expit(logit)))
+        def law(log_k: float) -> LengthLaw:
+            return cls.of_shape(float(np.exp(log_k)), mean)
 
         widest, narrowest = np.log(0.01), np.log(1000.0)
-        spread = float(np.clip(spread, of_shape(narrowest).spread, of_shape(widest).spread))
-        if abs(spread - of_shape(0.0).spread) <= 0.005 * spread:
-            return of_shape(0.0)  # geometric, which is the fastest to fit
-        return of_shape(optimize.brentq(lambda log_k: of_shape(log_k).spread - spread, widest, narrowest))
+        spread = float(np.clip(spread, law(narrowest).spread, law(widest).spread))
+        if abs(spread - law(0.0).spread) <= 0.005 * spread:
+            return law(0.0)  # geometric, which is the fastest to fit
+        return law(optimize.brentq(lambda log_k: law(log_k).spread - spread, widest, narrowest))
 
     def log_pmf(self, lengths: np.ndarray) -> np.ndarray:
         choose = -np.log(lengths) - special.betaln(self.k, lengths)

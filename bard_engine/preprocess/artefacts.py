@@ -39,13 +39,29 @@ def _clipped(values: np.ndarray, sigma: np.ndarray) -> np.ndarray:
 
 
 def learn_artefacts(values: np.ndarray) -> Artefacts | None:
-    """Keep the components that stand above pure noise all along the genome; a CNV does so in one place only."""
-    probes, samples = values.shape
-    if probes < _FEWEST_PROBES:
+    """Fit on clipped values outside events, so that CNVs do not steer the components.
+
+    That also cuts the crests off a sample's strongest waves, so a second fit clips only what the first left.
+    """
+    if len(values) < _FEWEST_PROBES:
         return None
     sigma = robust.step_noise(values)
+    first = _components(_tamed(values, sigma), sigma)
+    if first is None:
+        return None
+    predicted = first.predict(values)
+    return _components(_tamed(values - predicted, sigma) + np.nan_to_num(predicted / sigma), sigma)
+
+
+def _tamed(values: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     z = _clipped(values, sigma)
     z[levels.in_event(values)] = 0
+    return z
+
+
+def _components(z: np.ndarray, sigma: np.ndarray) -> Artefacts | None:
+    """Keep the components that stand above pure noise all along the genome; a CNV does so in one place only."""
+    probes, samples = z.shape
     directions = _leading_directions(z, min(_MOST_COMPONENTS, samples // _SAMPLES_PER_COMPONENT))
     scores = z @ directions
     variance = np.mean(scores**2, axis=0)

@@ -33,7 +33,9 @@ class Cleaner:
 
     def clean(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The cleaned values, and how much noisier than usual each probe is."""
-        cleaned = self.smoothed(self.centred(values))
+        cleaned = self.centred(values)
+        if self.artefacts is not None:
+            cleaned -= self.artefacts.predict(cleaned)
         log_noise = self.refine(cleaned)
         return cleaned, (self.probe_noise or ProbeNoise()).scale(log_noise)
 
@@ -42,22 +44,17 @@ class Cleaner:
         self._centre_probes(centred)
         return centred
 
-    def smoothed(self, values: np.ndarray) -> np.ndarray:
-        """Take artefacts and waves from `values`, in place."""
-        if self.artefacts is not None:
-            values -= self.artefacts.predict(values)
-        if self.remove_waves:
-            values -= levels.waves(values)
-        return values
-
     def refine(self, cleaned: np.ndarray) -> np.ndarray:
-        """Centre the probes again on the non-carriers, in place, and return the log of those samples' spread."""
-        if not self.groups and self.probe_noise is None:
-            return np.zeros(len(cleaned))
-        others = without_carriers(cleaned, self.yardstick)
-        self._centre_probes(others, cleaned)
+        """In place, centre the probes again on the non-carriers and remove waves. Return each probe's log noise."""
+        others = cleaned
+        if self.groups or self.probe_noise is not None:
+            others = without_carriers(cleaned, self.yardstick)
+            self._centre_probes(others, cleaned)
+        waves = levels.waves(cleaned) if self.remove_waves else 0
+        cleaned -= waves
         if self.probe_noise is None:
             return np.zeros(len(cleaned))
+        others -= waves
         others /= self.yardstick
         return np.log((robust.SIGMA_PER_MAD * robust.median(np.abs(others, out=others), 1, _FEWEST_KNOWN)).clip(0.5))
 
@@ -83,11 +80,11 @@ def learn_cleaner(survey: np.ndarray, settings: Settings, given: np.ndarray | No
         probe_noise=ProbeNoise() if pooled and settings.probe_noise else None,
     )
     cleaned = cleaner.centred(survey)
-    if pooled and settings.remove_artefacts:
-        cleaner = replace(cleaner, artefacts=learn_artefacts(cleaned))
-    cleaner.smoothed(cleaned)
-    if pooled:
-        cleaner = replace(cleaner, yardstick=robust.step_noise(cleaned) if given is None else yardstick)
+    if pooled and settings.remove_artefacts and (artefacts := learn_artefacts(cleaned)) is not None:
+        cleaner = replace(cleaner, artefacts=artefacts)
+        cleaned -= artefacts.predict(cleaned)
+    if pooled and given is None:
+        cleaner = replace(cleaner, yardstick=robust.step_noise(cleaned))
     log_noise = cleaner.refine(cleaned)
     if cleaner.probe_noise is not None:
         probe_noise = ProbeNoise.learn(log_noise, int(np.count_nonzero(varies)))
