@@ -1,0 +1,121 @@
+"""Shrinking a window to what a screen can show, without losing a three-probe CNV."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bard_engine.jit import kernel
+from bard_engine.locus import Locus
+from bard_engine.posterior import Posterior
+
+MOST_COLUMNS = 450
+# The median of three probes passes this many sigmas by chance a few times in 100,000 under heavy tails.
+_STRIKING_SIGMAS = 3.5
+_GAP_PER_SPACING = 12
+
+
+class Columns(NamedTuple):
+    """Column i shows probes `bounds[i]` up to `bounds[i + 1]` between `edges[i]` and `edges[i + 1]`.
+
+    A column without probes stands for a gap.
+    """
+
+    bounds: np.ndarray
+    edges: np.ndarray
+
+    @property
+    def centres(self) -> np.ndarray:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    def of_probe(self, probes: np.ndarray) -> np.ndarray:
+        return (np.searchsorted(self.bounds, probes, side="right") - 1).clip(0, len(self.bounds) - 2)
+
+    def highest(self, track: np.ndarray) -> np.ndarray:
+        """The largest value in each column."""
+        peaks = np.maximum.reduceat(track[: self.bounds[-1]], self.bounds[:-1])
+        return np.where(np.diff(self.bounds) > 0, peaks, np.nan)
+
+
+def columns_of(posterior: Posterior, locus: Locus) -> Columns:
+    """One column for each probe, or for all the probes that share a 450th of the window, which must hold one."""
+    rows = locus.rows(posterior._data.cohort)
+    pos, end = (posterior.probes[name].to_numpy()[rows] for name in ("pos", "end"))
+    pixel = locus.width / MOST_COLUMNS
+    starts = np.flatnonzero(np.diff((pos - locus.start) // pixel, prepend=-1))
+    left, right = pos[starts], np.maximum.reduceat(end, starts)
+    right[:-1] = np.minimum(right[:-1], left[1:])
+    spacing = max(pixel, float(np.median(np.diff(left))) if len(left) > 1 else locus.width / 20)
+    bounds, edges = [rows.start], [left[0] - spacing / 2]
+    for start, before, after in zip(starts[1:] + rows.start, right, left[1:], strict=False):
+        is_gap = after - before > _GAP_PER_SPACING * spacing
+        bounds += [start] * (1 + is_gap)
+        edges += [before + spacing / 2, after - spacing / 2] if is_gap else [(before + after) / 2]
+    return Columns(np.array([*bounds, rows.stop]), np.array([*edges, right[-1] + spacing / 2]))
+
+
+def binned_values(posterior: Posterior, columns: Columns, calls: pd.DataFrame) -> np.ndarray:
+    """Samples x columns: the mean, unless the column holds a call or three striking probes, which then show."""
+    limits = _STRIKING_SIGMAS * posterior._data.sigma
+    binned = _mean_or_extreme(posterior.cleaned, columns.bounds, limits, posterior._data.probe_scale).T
+    first, last = calls["first_index"].to_numpy(), calls["last_index"].to_numpy()
+    sample, level = calls["sample_index"].to_numpy(), calls["mean_lrr"].to_numpy()
+    for end in (first, last):
+        column = columns.of_probe(end)
+        visible = (end >= columns.bounds[0]) & (end < columns.bounds[-1])
+        diluted = visible & ((first > columns.bounds[column]) | (last < columns.bounds[column + 1] - 1))
+        binned[sample[diluted], column[diluted]] = level[diluted]
+    return binned
+
+
+def binned_probabilities(posterior: Posterior, columns: Columns) -> np.ndarray:
+    """Samples x columns: the highest probability of a gain, or minus that of a loss where that is higher."""
+    window = posterior._carriers[:, columns.bounds[0] : columns.bounds[-1]].tocoo()
+    highest = np.zeros((window.shape[0], len(columns.bounds) - 1), np.float32)
+    np.maximum.at(highest, (window.row, columns.of_probe(window.col + columns.bounds[0])), window.data)
+    loss, gain = highest[0::2], highest[1::2]
+    return np.where(np.diff(columns.bounds) > 0, np.where(loss > gain, -loss, gain), np.float32(np.nan))
+
+
+def carrier_counts(calls: pd.DataFrame, first: np.ndarray, last: np.ndarray, size: int) -> dict[str, np.ndarray]:
+    """For losses and gains, how many samples have a call in each of `size` columns; calls span `first` to `last`."""
+    counts, sample = {}, calls["sample_index"].to_numpy()
+    for kind in ("loss", "gain"):
+        chosen = np.flatnonzero(calls["type"] == kind)
+        chosen = chosen[np.argsort(sample[chosen], kind="stable")]
+        low, high = first[chosen], last[chosen] + 1
+        # Two calls of one sample that meet in a column count once there.
+        low[1:] = np.where(np.diff(sample[chosen]) == 0, np.maximum(low[1:], high[:-1]), low[1:])
+        counts[kind] = np.cumsum(np.bincount(low, minlength=size + 1) - np.bincount(high, minlength=size + 1))[:size]
+    return counts
+
+
+@kernel
+def _mean_or_extreme(values: np.ndarray, bounds: np.ndarray, limits: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    samples, zero = values.shape[1], np.float32(0)
+    out = np.empty((len(bounds) - 1, samples), np.float32)
+    for i in range(len(bounds) - 1):
+        total, count = np.zeros(samples, np.float32), np.zeros(samples, np.float32)
+        extreme = np.zeros(samples, np.float32)
+        for t in range(bounds[i], bounds[i + 1]):
+            row = values[t]
+            for k in range(samples):
+                known = row[k] == row[k]
+                total[k] += row[k] if known else zero
+                count[k] += np.float32(known)
+            if bounds[i + 1] - bounds[i] > 2 and bounds[0] < t < bounds[-1] - 1:
+                before, after, widen = values[t - 1], values[t + 1], max(scale[t], np.float32(1))
+                for k in range(samples):
+                    a, b, c = before[k], row[k], after[k]
+                    low, high = (a, b) if a < b else (b, a)
+                    middle = low if c < low else (high if c > high else c)
+                    striking = (
+                        (abs(middle) > limits[k] * widen) & (abs(middle) > abs(extreme[k])) & (a + b + c == a + b + c)
+                    )
+                    extreme[k] = middle if striking else extreme[k]
+        for k in range(samples):
+            mean = total[k] / count[k]
+            out[i, k] = mean if extreme[k] == 0 or abs(mean) > abs(extreme[k]) / 2 else extreme[k]
+    return out

@@ -1,0 +1,65 @@
+"""The small figures beside the sliders."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from bard_engine.model.mean_prior import MeanPrior
+from bard_engine.plots.style import GAIN, HIGHLIGHT, LOSS, NEUTRAL, PRIMARY, translucent
+from bard_engine.preprocess import robust
+
+_RUN = 5
+_AXIS = {"fixedrange": True, "showgrid": False, "zeroline": False, "tickfont": {"size": 10}}
+_LAYOUT = {"height": 96, "margin": {"l": 4, "r": 4, "t": 4, "b": 20}, "showlegend": False, "dragmode": False}
+
+
+def level_histogram(values: np.ndarray) -> pd.DataFrame:
+    """How often a sample's median over five probes takes each `level`."""
+    levels = robust.median(robust.binned(values[robust.survey_rows(len(values))], _RUN), axis=1)
+    reach = max(1.2, 5 * float(np.nan_to_num(robust.spread(levels.ravel()))))
+    counts, edges = np.histogram(levels[levels == levels], 160, (-2 * reach, 2 * reach))
+    return pd.DataFrame({"level": (edges[1:] + edges[:-1]) / 2, "count": counts})
+
+
+def prior_over_data(histogram: pd.DataFrame, prior: MeanPrior) -> go.Figure:
+    """The mean prior as shaded blocks over the data's levels, on a log scale so that CNVs show."""
+    bars = go.Bar(
+        x=histogram["level"],
+        y=np.log10(1 + histogram["count"]),
+        customdata=histogram["count"],
+        marker={"color": NEUTRAL, "line": {"width": 0}},
+        hovertemplate="%{customdata:,} runs of five probes near %{x:.2f}<extra></extra>",
+    )
+    shapes = [
+        {"type": "rect", "x0": low, "x1": high, "yref": "paper", "y0": 0, "line": {"width": 0}}
+        | {
+            "y1": 1 if max(-low, high) <= prior.mean_range[1] else 0.15,
+            "fillcolor": translucent(GAIN if high > 0 else LOSS, 0.4),
+        }
+        for low, high, _ in prior.blocks()
+    ]
+    reach = max(histogram["level"].max() / 2, 1.15 * prior.mean_range[1])
+    axes = {"xaxis": _AXIS | {"range": [-reach, reach]}, "yaxis": _AXIS | {"visible": False}}
+    return go.Figure([bars], _LAYOUT | axes | {"shapes": shapes, "bargap": 0})
+
+
+def calls_against_gamma(curve: pd.DataFrame, gamma: float, calls: int) -> go.Figure:
+    """`curve` is `Posterior.gamma_curve()`; the dot is the present choice."""
+    line = go.Scatter(
+        x=curve["gamma"],
+        y=curve["calls"],
+        customdata=curve["false_share"],
+        mode="lines",
+        line={"color": PRIMARY, "width": 2},
+        hovertemplate="gamma %{x:.3g}: %{y:,} calls<br>%{customdata:.1%} expected false<extra></extra>",
+    )
+    dot = go.Scatter(x=[gamma], y=[calls], mode="markers", marker={"color": HIGHLIGHT, "size": 9}, hoverinfo="skip")
+    xaxis = _AXIS | {"type": "log", "tickvals": [0.01, 0.1, 1, 10], "ticktext": ["0.01", "0.1", "1", "10"]}
+    yaxis = _AXIS | {
+        "nticks": 4,
+        "rangemode": "tozero",
+        "title": {"text": "calls", "font": {"size": 11}, "standoff": 2},
+    }
+    return go.Figure([line, dot], _LAYOUT | {"xaxis": xaxis, "yaxis": yaxis | {"automargin": True}})
