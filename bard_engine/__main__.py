@@ -1,0 +1,3 @@
+from bard_engine.cli import main
+
+raise SystemExit(main())

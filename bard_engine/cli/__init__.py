@@ -1,0 +1,47 @@
+"""The `bard` command. Modules here import the engine inside `run`, so that `--help` is instant."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from bard_engine.errors import BardError
+from bard_engine.version import __version__
+
+COMMANDS = ["app", "call", "estimate", "calibrate", "compare", "replicates", "study"]
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, *arguments: object, **options: object) -> None:
+        # An abbreviation that works today would break when a later flag shares its start.
+        super().__init__(*arguments, allow_abbrev=False, **options)  # type: ignore[arg-type,misc]
+
+    def error(self, message: str) -> NoReturn:
+        raise BardError(f"{message}. See `{self.prog} --help`.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    parser = _Parser(prog="bard", description="Find copy number variants in the log-R ratios of a cohort.")
+    parser.add_argument("--version", action="version", version=f"bard {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    modules = {name: importlib.import_module(f"{__name__}.{name}") for name in COMMANDS}
+    for module in modules.values():
+        module.add_parser(commands)
+    try:
+        arguments = parser.parse_args(argv)
+        modules[arguments.command].run(arguments)
+    except BardError as error:
+        print(f"bard: error: {error}", file=sys.stderr)
+        return _BAD_INPUT
+    except MemoryError:
+        print("bard: error: out of memory. Analyse fewer samples or chromosomes at a time.", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("bard: stopped. Earlier results are unchanged.", file=sys.stderr)
+        return _INTERRUPTED
+    return 0

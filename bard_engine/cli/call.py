@@ -1,0 +1,138 @@
+"""`bard call`: from files of log-R ratios to tables of CNVs."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bard_engine import validation as check
+from bard_engine.cli import options
+from bard_engine.errors import BardError
+
+if TYPE_CHECKING:
+    from bard_engine.io.run_file import Run
+    from bard_engine.posterior import Posterior
+    from bard_engine.preprocess.prepare import Prepared
+    from bard_engine.results import Results
+    from bard_engine.workers import Workers
+
+_PASS_FLAGS = ("pass_threshold", "pass_error_rate", "pass_max_length")
+_REPORT = "html"
+
+
+def add_parser(commands: options.Commands) -> None:
+    parser = commands.add_parser(
+        "call",
+        help="call CNVs and write them as tables",
+        description="Call CNVs. Writes probability.tsv, regions.tsv, calls.tsv, quality.tsv and run.json.",
+        usage="bard call INPUT... --out DIR [options]",
+    )
+    options.add_output(parser)
+    parser.add_argument("--export", metavar="LIST", help="also write: bed,bedgraph,seg,vcf,rawcnv,plink,csv,xlsx,html")
+    parser.add_argument(
+        "--false-share", type=float, metavar="S", help="set gamma from an expected share of false calls"
+    )
+    parser.add_argument("--probe-share", type=float, metavar="S", help="set gamma to call this share of the probes")
+    parser.add_argument("--fit-lengths", choices=("mcem", "pass"), help="estimate the length laws and pi_N first")
+    parser.add_argument("--method", choices=("bard", "pass"), help="default: bard")
+    options.add_settings(parser)
+    options.add_inputs(parser, nargs="*")
+    group = parser.add_argument_group("PASS")
+    group.add_argument("--pass-threshold", metavar="T", help="simulated (default), quick, or a number")
+    group.add_argument("--pass-error-rate", type=float, metavar="P", help="type I error to simulate for; default 0.05")
+    group.add_argument("--pass-max-length", type=int, metavar="L", help="longest interval in probes; default 200")
+    options.add_workers(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from bard_engine.cli import session
+    from bard_engine.io.writing import check_folder, check_formats, render, write_files
+
+    plan = _with_call_flags(session.planned_run(arguments), arguments)
+    formats = [name for name in plan.exports if name != _REPORT]
+    check_formats(formats, has_positions=True)
+    check_folder(Path(arguments.out))
+    with session.open_workers(arguments) as workers:
+        cohort, plan = session.load(arguments, workers, plan)
+        check_formats(formats, cohort.has_positions)
+        workers.report(0, "Starting")
+
+        from bard_engine.calling.review import with_marks
+        from bard_engine.preprocess.prepare import prepare
+
+        data = prepare(cohort, plan.settings, workers)
+        session.say(*(f"Note: {note}" for note in data.notes))
+        plan = replace(plan, notes=data.notes)
+        posterior = None
+        if plan.method == "pass":
+            results = _pass_results(data, plan, workers)
+        else:
+            posterior, plan = _fit(data, plan, arguments, workers)
+            results = posterior._results(plan.settings.gamma)
+        results = with_marks(results, plan.marks)
+        workers.report(0, "Writing")
+        files = {name: text for kind in ("tsv", *formats) for name, text in render(results, kind).items()}
+        if _REPORT in plan.exports and posterior is not None:
+            from bard_engine.plots.report import html_report
+
+            files["report.html"] = html_report(posterior, results, plan)
+        write_files(Path(arguments.out), files | {"run.json": plan.to_json()})
+    session.say(f"{len(results.calls):,} calls and {len(results.regions):,} regions written to {arguments.out}")
+    if posterior is not None and len(results.calls):
+        share = posterior.expected_false_share(plan.settings.gamma)
+        session.say(f"At gamma = {plan.settings.gamma:.3g}, the model expects {share:.1%} of the calls to be false.")
+
+
+def _with_call_flags(plan: Run, arguments: argparse.Namespace) -> Run:
+    changes: dict[str, Any] = options.given(arguments, ("method", *_PASS_FLAGS))
+    if arguments.export is not None:
+        changes["exports"] = tuple(name.strip().lower() for name in arguments.export.split(",") if name.strip())
+    if options.given(arguments, ("normal_length", "abnormal_length", "pi_normal")):
+        changes["lengths_fitted_by"] = None
+    plan = replace(plan, **changes)
+    thresholds = options.given(arguments, ("gamma", "false_share", "probe_share"))
+    if len(thresholds) > 1:
+        raise BardError("--gamma, --false-share and --probe-share each set gamma. Give only one of them.")
+    for name, value in options.given(arguments, ("false_share", "probe_share")).items():
+        check.number(0, 1, above=True, below=True)("--" + name.replace("_", "-"), value)
+    needs_bard = options.given(arguments, ("false_share", "probe_share", "fit_lengths")) or _REPORT in plan.exports
+    if plan.method == "pass" and needs_bard:
+        raise BardError("--false-share, --probe-share, --fit-lengths and the html report need --method bard.")
+    return plan
+
+
+def _pass_results(data: Prepared, plan: Run, workers: Workers) -> Results:
+    from bard_engine.pass_calls import run_pass
+
+    found = run_pass(
+        data,
+        threshold=plan.pass_threshold,
+        error_rate=plan.pass_error_rate,
+        max_length=plan.pass_max_length,
+        seed=plan.settings.seed,
+        workers=workers,
+    )
+    return found.results(plan.settings.min_probes, plan.settings.genome_build)
+
+
+def _fit(data: Prepared, plan: Run, arguments: argparse.Namespace, workers: Workers) -> tuple[Posterior, Run]:
+    """Estimated values go into the run's settings, so that a rerun from them needs no estimating."""
+    from bard_engine.cli.session import say
+    from bard_engine.fitting import infer
+
+    settings = plan.settings
+    if arguments.fit_lengths:
+        from bard_engine.hyperparameters import estimate
+
+        estimated = estimate(data, settings, method=arguments.fit_lengths, workers=workers)
+        say(*(f"Note: {note}" for note in estimated.notes))
+        settings = estimated.settings
+        plan = replace(plan, lengths_fitted_by=arguments.fit_lengths)
+    posterior = infer(data, settings, workers)
+    if arguments.false_share is not None:
+        settings = settings.replace(gamma=posterior.gamma_for_false_share(arguments.false_share))
+    if arguments.probe_share is not None:
+        settings = settings.replace(gamma=posterior.gamma_for_probe_share(arguments.probe_share))
+    return posterior, replace(plan, settings=settings)
