@@ -1,0 +1,125 @@
+"""The genome browser: its summary, its controls and the two charts that steer it."""
+
+from __future__ import annotations
+
+import streamlit as st
+
+from bard_engine import locus as loci
+from bard_engine.calling.loss import false_share
+from bard_engine.errors import BardError
+from bard_engine.locus import Locus
+from bard_engine.plots.overview import genome_overview
+from bard_engine.plots.viewer import genome_viewer
+from bard_engine.ui.widgets import bound, chart, guarded
+from bard_engine.ui.workspace import Shown, Workspace
+
+_MOVES = (
+    ("Pan left", "chevron_left", {"pan": -0.5}),
+    ("Pan right", "chevron_right", {"pan": 0.5}),
+    ("Zoom in", "zoom_in", {"zoom": 1 / 3}),
+    ("Zoom out", "zoom_out", {"zoom": 3}),
+)
+_CLICK_WIDTH = 1 / 150
+
+
+def summary(shown: Shown) -> None:
+    results = shown.results
+    calls, called = results.calls, results.regions["n_probes"].sum() / len(results.probes)
+    losses = int((calls["type"] == "loss").sum())
+    st.metric("Calls", f"{len(calls):,}", help="One for each sample and CNV.", width="content")
+    st.metric("Losses / gains", f"{losses:,} / {len(calls) - losses:,}", width="content")
+    st.metric("Regions", f"{len(results.regions):,}", help="Stretches where some sample is abnormal.", width="content")
+    st.metric("Probes called", f"{called:.1%}", width="content")
+    st.metric(
+        "Expected false",
+        f"{false_share(calls['probability'].to_numpy()):.1%}",
+        help="The share of the calls that the model expects to be false. The Calibration page tests this.",
+        width="content",
+    )
+
+
+def _selection_key(name: str) -> str:
+    """A chart keeps its selection for as long as it keeps its key."""
+    return f"{name} {st.session_state.get(f'{name} selections', 0)}"
+
+
+def _take_selection(name: str) -> tuple[float, float] | None:
+    selection = st.session_state[_selection_key(name)]["selection"]
+    st.session_state[f"{name} selections"] = st.session_state.get(f"{name} selections", 0) + 1
+    x = selection["box"][0]["x"] if selection["box"] else [point["x"] for point in selection["points"][:1]]
+    return (min(x), max(x)) if x else None
+
+
+def overview(space: Workspace, shown: Shown) -> None:
+    axis = shown.fit.axis
+
+    def go_there() -> None:
+        if chosen := _take_selection("overview"):
+            margin = axis.offsets[-1] * _CLICK_WIDTH if chosen[0] == chosen[1] else 0
+            space.view = axis.locus(chosen[0] - margin, chosen[1] + margin)
+
+    figure = genome_overview(axis, shown.results, space.view)
+    chart(figure, _selection_key("overview"), toolbar=False, on_select=go_there, selection_mode=("box", "points"))
+
+
+def viewer(space: Workspace, shown: Shown, view: Locus) -> None:
+    def zoom_there() -> None:
+        if chosen := _take_selection("viewer"):
+            space.view = loci.moved(shown.cohort, Locus(view.chrom, round(chosen[0]), round(chosen[1])))
+
+    tracks = {name: table for name, table in (("Known CNVs", space.known), ("Genes", space.genes)) if table is not None}
+    figure = genome_viewer(
+        shown.posterior,
+        shown.results,
+        view,
+        show_probability=st.session_state.get("heatmap") == "Probability",
+        annotations=tracks if shown.cohort.has_positions else None,
+    )
+    chart(figure, _selection_key("viewer"), toolbar=False, on_select=zoom_there, selection_mode="box")
+
+
+def controls(space: Workspace, shown: Shown, view: Locus) -> None:
+    """Callbacks read `space.view` afresh, since quick clicks can arrive before a redraw."""
+    cohort = shown.cohort
+
+    def go(locus: Locus) -> None:
+        space.view = locus
+
+    def move(change: dict[str, float]) -> None:
+        go(loci.moved(cohort, space.view or view, **change))
+
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        bound(
+            st.text_input,
+            "Locus, probe or gene",
+            "locus",
+            str(view),
+            lambda text: go(loci.find(text, cohort, space.genes)),
+            placeholder="chr22:23,990,000-24,250,000, a probe or a gene",
+            label_visibility="collapsed",
+            icon=":material/search:",
+        )
+        for label, icon, change in _MOVES:
+            st.button(f":material/{icon}:", key=label, help=label, on_click=move, args=(change,))
+        whole = loci.whole_chromosome(cohort, view.chrom)
+        st.button(":material/fit_screen:", key="Whole chromosome", help="Whole chromosome", on_click=go, args=(whole,))
+        step = guarded(lambda direction: go(_neighbour(shown, space.view or view, direction)))
+        st.button("Previous call", on_click=step, args=(-1,))
+        st.button("Next call", on_click=step, args=(1,))
+        st.segmented_control(
+            "Heatmap shows",
+            ["LRR", "Probability"],
+            default="LRR",
+            required=True,
+            key="heatmap",
+            persist_state="session",
+            label_visibility="collapsed",
+        )
+
+
+def _neighbour(shown: Shown, view: Locus, direction: int) -> Locus:
+    """The window on the next call along, wrapping round. Calls with much the same ends are one stop."""
+    calls = shown.results.calls if len(shown.results.calls) else shown.results.regions
+    if calls.empty:
+        raise BardError("There is no call to go to. Raise gamma to call more.")
+    return loci.next_stop(shown.cohort, calls, view, direction)

@@ -1,0 +1,104 @@
+"""Fits as the app needs them, in a bounded cache that all tabs share. Nothing in it is ever changed."""
+
+from __future__ import annotations
+
+import functools
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from bard_engine.cohort import Cohort
+from bard_engine.fitting import infer
+from bard_engine.locus import whole_chromosome
+from bard_engine.plots.binning import binned_values, columns_of
+from bard_engine.plots.overview import GenomeAxis
+from bard_engine.plots.tuning import level_histogram
+from bard_engine.posterior import Posterior
+from bard_engine.preprocess.prepare import Prepared, prepare
+from bard_engine.settings import Settings
+from bard_engine.workers import Workers
+
+MOST_FITS = 12
+MOST_BYTES = 2e9
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    key: Hashable
+    posterior: Posterior
+    seconds: float
+    histogram: pd.DataFrame
+    axis: GenomeAxis
+    _curves: dict[tuple[int, bool], pd.DataFrame] = field(default_factory=dict)
+
+    @functools.cached_property
+    def support_points(self) -> float:
+        return float(self.posterior.support_points.mean())
+
+    def gamma_curve(self, settings: Settings) -> pd.DataFrame:
+        key = (settings.min_probes, settings.merge_calls)
+        if key not in self._curves:
+            self._curves[key] = self.posterior._called_with(settings).gamma_curve()
+        return self._curves[key]
+
+
+_LOCK = threading.Lock()
+_FITS: OrderedDict[Hashable, Fit] = OrderedDict()
+
+
+def fit_key(cohort: Cohort, settings: Settings) -> Hashable:
+    # The report is part of it because exports quote it, and two files can hold the same numbers.
+    return cohort.digest, repr(cohort.report.files), settings._fit_key()
+
+
+def cached_fit(key: Hashable) -> Fit | None:
+    with _LOCK:
+        if key in _FITS:
+            _FITS.move_to_end(key)
+        return _FITS.get(key)
+
+
+def compute_fit(cohort: Cohort, settings: Settings, workers: Workers) -> Fit:
+    """Also works out all that the pages will want, so that the first drawing does not stall."""
+    data = _cached_preparation(cohort, settings) or prepare(cohort, settings, workers.within(0, 0.3))
+    started = time.perf_counter()
+    posterior = infer(data, settings, workers.within(0.3, 0.9))
+    seconds = time.perf_counter() - started
+    workers.report(0.9, "Calling")
+    calls = posterior._results().calls
+    fit = Fit(
+        fit_key(cohort, settings), posterior, seconds, level_histogram(posterior.cleaned), GenomeAxis(data.cohort)
+    )
+    fit.gamma_curve(settings)
+    workers.report(0.96, "Drawing")
+    binned_values(posterior, columns_of(posterior, whole_chromosome(data.cohort, fit.axis.names[0])), calls[:0])
+    with _LOCK:
+        _FITS[fit.key] = fit
+        while len(_FITS) > MOST_FITS or (len(_FITS) > 1 and _cached_bytes() > MOST_BYTES):
+            _FITS.popitem(last=False)
+    return fit
+
+
+def _cached_preparation(cohort: Cohort, settings: Settings) -> Prepared | None:
+    with _LOCK:
+        posteriors = [fit.posterior for fit in _FITS.values()]
+    same = (
+        p
+        for p in posteriors
+        if p._data.source is cohort and p.settings._preparation_key() == settings._preparation_key()
+    )
+    return next((posterior._data for posterior in same), None)
+
+
+def _cached_bytes() -> int:
+    """Fits that differ only in their prior share their matrices, which count once."""
+    arrays: dict[int, int] = {}
+    for fit in _FITS.values():
+        posterior = fit.posterior
+        parts = [array for piece in posterior._fits for array in (*piece.segments, *piece.carriers[:3])]
+        arrays |= {id(array): array.nbytes for array in (posterior.cleaned, posterior._data.source.values, *parts)}
+    return sum(arrays.values())

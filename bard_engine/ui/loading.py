@@ -1,0 +1,157 @@
+"""Choosing files, saying how to read them, and seeing how they were read."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from bard_engine.cohort import Cohort
+from bard_engine.errors import BardError
+from bard_engine.io.reading import ReadOptions, Upload, read_intervals
+from bard_engine.io.reading.options import SCALES, SPECIES
+from bard_engine.ui.sources import SAMPLE, Source, startup_source
+from bard_engine.ui.widgets import guarded, literal, uploader
+from bard_engine.ui.workspace import Workspace
+
+_ROLES = {
+    "probe_column": "Probe name",
+    "chrom_column": "Chromosome",
+    "pos_column": "Position or start",
+    "end_column": "End",
+    "sample_column": "Sample id (long tables)",
+}
+_PREVIEW_ROWS, _PREVIEW_SAMPLES = 100, 30
+
+
+def file_pickers(space: Workspace) -> None:
+    def use_files(files: tuple[Upload, ...]) -> None:
+        probe_map = st.session_state.get("probe map")
+        space.open(Source(files, Upload(probe_map.name, probe_map.getvalue()) if probe_map else None))
+
+    def use_map(file: Upload) -> None:
+        if not space.wanted.is_sample:
+            space.open(replace(space.wanted, probe_map=file))
+
+    left, right = st.columns([3, 2])
+    with left:
+        uploader(
+            "Log-R ratios: one file or many",
+            "data files",
+            use_files,
+            many=True,
+            help="Wide tables, Final Reports, PennCNV, Affymetrix, CNVkit, GATK, VCF or GEO; zipped too.",
+        )
+    with right:
+        uploader(
+            "Probe map, if the files have no positions", "probe map", use_map, help="Name, chromosome and position."
+        )
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.caption("Files stay on this machine. Very large ones open faster with `bard app FILE`.")
+        if space.wanted.probe_map is not None:
+            st.button("Drop the probe map", on_click=space.open, args=(replace(space.wanted, probe_map=None),))
+        for label, source in {
+            "Open the simulated cohort": SAMPLE,
+            "Open the files given at the start": startup_source(),
+        }.items():
+            if source is not space.wanted and (source is not SAMPLE or "simulated" in label):
+                st.button(label, on_click=space.open, args=(source,))
+
+
+def column_mapping(space: Workspace) -> None:
+    source, options = space.wanted, space.wanted.options
+    try:
+        names = list(dict.fromkeys(source.columns))
+    except BardError:
+        names = []
+    # Keyed by source, so that choices made for one file do not linger for the next.
+    keys = {name: f"{name} {id(source)}" for name in options.to_dict()}
+
+    def read_again() -> None:
+        chosen = {name: st.session_state[key] for name, key in keys.items()}
+        space.open(replace(source, options=ReadOptions(**chosen | {"encoding": chosen["encoding"] or None})))
+
+    def choice(place: Any, label: str, name: str, choices: list[Any]) -> None:
+        value = getattr(options, name)
+        choices = list(dict.fromkeys([*choices, value]))
+        place.selectbox(label, choices, choices.index(value), lambda x: "auto" if x is None else x, key=keys[name])
+
+    with st.expander("Columns and format", expanded=bool(space.loading.error)), st.form("mapping", border=False):
+        st.caption("Change these only where the import report shows a wrong guess.")
+        for place, (name, label) in zip(st.columns(5), _ROLES.items(), strict=True):
+            choice(place, label, name, [None, *names])
+        signals = list(dict.fromkeys([*names, *options.value_columns]))
+        st.multiselect("Signal columns", signals, options.value_columns, key=keys["value_columns"], placeholder="auto")
+        places = st.columns(5)
+        choice(places[0], "Scale", "scale", list(SCALES))
+        choice(places[1], "Species", "species", list(SPECIES))
+        choice(places[2], "Decimal mark", "decimal", [None, ".", ","])
+        places[3].text_input("Encoding", options.encoding or "", key=keys["encoding"], placeholder="auto")
+        places[4].number_input("Floor (no copies)", value=options.floor, key=keys["floor"])
+        places = st.columns(5, vertical_alignment="bottom")
+        places[0].number_input("Most cells", 1, value=options.max_cells, key=keys["max_cells"])
+        places[1].number_input("Most bytes, unpacked", 1, value=options.max_bytes, key=keys["max_bytes"])
+        places[2].toggle("Rows are samples (transpose)", options.transpose, key=keys["transpose"])
+        st.form_submit_button("Read again", on_click=guarded(read_again))
+
+
+def import_report(cohort: Cohort, notes: tuple[str, ...]) -> None:
+    report = cohort.report
+    for warning in report.warnings:
+        st.warning(literal(warning))
+    left, right = st.columns([3, 2])
+    with left:
+        lines = [
+            f"Layout: {report.layout}",
+            *(f"{what.capitalize()[0]}{what[1:]}: {count:,}" for what, count in report.counts.items()),
+        ]
+        st.markdown("\n".join(f"- {literal(line)}" for line in (*lines, *report.notes, *notes)))
+    with right:
+        st.dataframe(pd.DataFrame(report.columns.items(), columns=["Column", "Read as"]), hide_index=True, height=215)
+    st.caption(f"The first {_PREVIEW_ROWS} probes and {_PREVIEW_SAMPLES} samples, as read:")
+    samples = cohort.samples[:_PREVIEW_SAMPLES]
+    values = pd.DataFrame(cohort.values[:_PREVIEW_ROWS, :_PREVIEW_SAMPLES]).rename(columns=str)
+    labels = {str(k): st.column_config.NumberColumn(name or " ", format="%.3f") for k, name in enumerate(samples)}
+    st.dataframe(
+        values.join(cohort.probes[["probe", "chrom", "pos"]]),
+        column_order=["probe", "chrom", "pos", *labels],
+        column_config=labels,
+        hide_index=True,
+        height=250,
+    )
+
+
+def interval_files(space: Workspace) -> None:
+    excluded = space.settings.exclude_regions
+
+    def exclude(table: pd.DataFrame | None) -> None:
+        space.change(
+            exclude_regions=() if table is None else list(table[["chrom", "start", "end"]].itertuples(index=False))
+        )
+
+    for place, (label, purpose, present, use) in zip(
+        st.columns(3),
+        (
+            (
+                "Known CNVs",
+                "Drawn in Explore; a source of truth in Calibration.",
+                space.known,
+                lambda t: setattr(space, "known", t),
+            ),
+            (
+                "Genes",
+                "Drawn in Explore, and found by name in its locus box.",
+                space.genes,
+                lambda t: setattr(space, "genes", t),
+            ),
+            ("Regions to exclude", "Their probes are left out of the analysis.", excluded or None, exclude),
+        ),
+        strict=True,
+    ):
+        with place:
+            uploader(f"{label} (BED)", label, lambda file, use=use: use(read_intervals(file)))  # type: ignore[misc]
+            st.caption(purpose)
+            if present is not None:
+                st.button(f"Remove these {len(present):,}", key=f"remove {label}", on_click=use, args=(None,))

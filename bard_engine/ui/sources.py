@@ -1,0 +1,77 @@
+"""Where the app's data comes from: uploads, the files given to `bard app`, or the bundled simulation."""
+
+from __future__ import annotations
+
+import functools
+import json
+import os
+import threading
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from bard_engine.cohort import Cohort
+from bard_engine.import_report import listing
+from bard_engine.io.reading import ReadOptions, Upload, column_names, read, read_intervals
+from bard_engine.resources import SAMPLE_FOLDER, STARTUP_VARIABLE
+from bard_engine.workers import Workers
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Paths come only from this module, never from the browser."""
+
+    files: tuple[Path | Upload, ...]
+    probe_map: Path | Upload | None = None
+    options: ReadOptions = field(default_factory=ReadOptions)
+
+    @property
+    def is_sample(self) -> bool:
+        return self.files == SAMPLE.files
+
+    @property
+    def title(self) -> str:
+        return "a simulated cohort" if self.is_sample else listing((file.name for file in self.files), 2)
+
+    @functools.cached_property
+    def columns(self) -> list[str]:
+        return column_names(list(self.files), self.options)
+
+    def read(self, workers: Workers) -> Cohort:
+        if self is SAMPLE or self is startup_source():
+            with _LOCK:
+                if self not in _SHARED:
+                    _SHARED[self] = self._read(workers)
+            return _SHARED[self]
+        return self._read(workers)
+
+    def _read(self, workers: Workers) -> Cohort:
+        cohort = read(list(self.files), probe_map=self.probe_map, options=self.options, progress=workers.progress)
+        _ = cohort.digest
+        return cohort
+
+
+SAMPLE = Source((SAMPLE_FOLDER / "simulated_cohort.tsv.gz",))
+# Every new tab opens on one of two sources, which are read once.
+_SHARED: dict[Source, Cohort] = {}
+_LOCK = threading.Lock()
+
+
+def startup_source() -> Source:
+    """The files given to `bard app`, or else the sample."""
+    return _parse_startup(os.environ.get(STARTUP_VARIABLE, "{}"))
+
+
+@functools.cache
+def _parse_startup(text: str) -> Source:
+    startup = json.loads(text)
+    if not startup.get("inputs"):
+        return SAMPLE
+    probe_map = Path(startup["probe_map"]) if startup["probe_map"] else None
+    return Source(tuple(map(Path, startup["inputs"])), probe_map, ReadOptions.from_dict(startup["options"]))
+
+
+@functools.cache
+def sample_intervals(name: str) -> pd.DataFrame:
+    return read_intervals(SAMPLE_FOLDER / name)

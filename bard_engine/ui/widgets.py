@@ -1,0 +1,90 @@
+"""Building blocks: safe text, charts, and widgets whose value lives in the workspace."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import plotly.graph_objects as go
+import streamlit as st
+
+from bard_engine.errors import BardError
+from bard_engine.io.reading import Upload
+from bard_engine.plots.page import CHART_CONFIG
+from bard_engine.ui.workspace import Workspace
+
+
+def workspace() -> Workspace:
+    if "workspace" not in st.session_state:
+        st.session_state["workspace"] = Workspace()
+    return st.session_state["workspace"]
+
+
+def literal(text: object) -> str:
+    """Text that Markdown will show as it is. An image link in a sample id would otherwise be fetched."""
+    escaped = re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(str(text).split()))
+    # Emoji, icons and links are looked for after the escapes are undone; a word joiner hides them.
+    return re.sub(r"(\\:(?=[A-Za-z\\])|\\@|www(?=\\\.))", "\\1\u2060", escaped)
+
+
+def chart(figure: go.Figure, key: str, toolbar: bool = True, **options: Any) -> None:
+    config = CHART_CONFIG | ({"modeBarButtonsToRemove": ["lasso2d"]} if toolbar else {"displayModeBar": False})
+    st.plotly_chart(figure, key=key, config=config, **options)
+
+
+def guarded(action: Callable[..., object]) -> Callable[..., None]:
+    """A callback whose refusal becomes a message at the top of the page."""
+
+    @functools.wraps(action)
+    def run(*arguments: Any) -> None:
+        try:
+            action(*arguments)
+        except BardError as error:
+            workspace().messages.append(("error", str(error)))
+
+    return run
+
+
+def bound(
+    widget: Callable[..., Any], label: str, key: str, value: Any, apply: Callable[[Any], object], **options: Any
+) -> None:
+    """Draw a widget that shows `value` and passes a change to `apply`.
+
+    Streamlit forgets a widget that leaves the screen, so the workspace holds the truth and widgets only mirror it.
+    """
+    if key in st.session_state and st.session_state[key] != value:
+        st.session_state[key] = value
+    # The default is what the browser shows when it meets the widget afresh, as on another page.
+    if widget is st.selectbox:
+        options["index"] = list(options["options"]).index(value)
+    else:
+        options["default" if widget in (st.multiselect, st.segmented_control) else "value"] = value
+    widget(label, key=key, on_change=guarded(lambda: apply(st.session_state[key])), **options)
+
+
+def setting(widget: Callable[..., Any], label: str, name: str, **options: Any) -> None:
+    """A widget for one field of the settings."""
+    space = workspace()
+    bound(widget, label, name, getattr(space.settings, name), lambda value: space.change(**{name: value}), **options)
+
+
+def with_value(grid: Iterable[float], value: float, shown: Callable[[float], str]) -> dict[str, Any]:
+    """Options for a slider on a grid that must also hold the present value, which may come from anywhere."""
+    options = {shown(option): option for option in (*grid, value)}
+    return {"options": sorted(options.values()), "format_func": shown}
+
+
+def upload_of(file: Any) -> Upload:
+    return Upload(file.name, file.getvalue())
+
+
+def uploader(label: str, key: str, apply: Callable[[Any], object], many: bool = False, **options: Any) -> None:
+    """Passes new files to `apply` as an `Upload` or a tuple of them. Emptying the box changes nothing."""
+
+    def changed() -> None:
+        if files := st.session_state[key]:
+            apply(tuple(map(upload_of, files)) if many else upload_of(files))
+
+    st.file_uploader(label, key=key, accept_multiple_files=many, on_change=guarded(changed), **options)

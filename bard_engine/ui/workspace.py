@@ -1,0 +1,162 @@
+"""One browser tab's data, settings, view and marks. It outlives page changes, and it never calls Streamlit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from bard_engine import locus as loci
+from bard_engine.calling.filters import Filter
+from bard_engine.calling.review import with_marks
+from bard_engine.cohort import Cohort
+from bard_engine.io.run_file import Run
+from bard_engine.locus import Locus
+from bard_engine.marks import Mark
+from bard_engine.posterior import Posterior
+from bard_engine.results import Results
+from bard_engine.settings import Settings
+from bard_engine.ui.fits import Fit, cached_fit, compute_fit, fit_key
+from bard_engine.ui.jobs import Job
+from bard_engine.ui.sources import Source, sample_intervals, startup_source
+
+_ABOUT_THE_COHORT = ("exclude_samples", "exclude_regions", "sexes")
+_KEPT_BY_A_PRESET = (*_ABOUT_THE_COHORT, "exclude_outliers", "sex_chromosomes", "gamma", "genome_build", "seed")
+# A fit this quick is drawn at once, without a flash of "outdated".
+_PATIENCE_SECONDS = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Shown:
+    """What is on screen, and so what is exported. While a refit runs, it is the last finished fit."""
+
+    fit: Fit
+    posterior: Posterior
+    results: Results
+    run: Run
+
+    @property
+    def cohort(self) -> Cohort:
+        return self.posterior._data.cohort
+
+
+class Workspace:
+    def __init__(self) -> None:
+        self.settings = Settings()
+        self.source: Source | None = None
+        self.cohort: Cohort | None = None
+        self.fit: Fit | None = None
+        self.fitting: Job | None = None
+        self.view: Locus | None = None
+        self.genes: pd.DataFrame | None = None
+        self.known: pd.DataFrame | None = None
+        self.filter = Filter()
+        self.picked: dict[str, Mark] = {}
+        self.tasks: dict[str, Job] = {}
+        self.messages: list[tuple[str, str]] = []
+        self._marks: dict[frozenset[str], tuple[Mark, ...]] = {}
+        self._shown: tuple[Any, Shown] | None = None
+        self.open(startup_source())
+
+    def open(self, source: Source) -> None:
+        """Start reading. The present data stays until that succeeds."""
+        if hasattr(self, "loading"):
+            self.loading.cancel()
+        self.wanted: Source = source
+        self.loading: Job = Job(source, source.read)
+
+    def change(self, **changes: Any) -> None:
+        self.settings = self.settings.replace(**changes)
+
+    def narrow(self, **changes: Any) -> None:
+        self.filter = replace(self.filter, **changes)
+
+    def use_preset(self, preset: str) -> None:
+        kept = {name: getattr(self.settings, name) for name in _KEPT_BY_A_PRESET}
+        self.settings = Settings.from_dict(kept | {"preset": preset})
+
+    @property
+    def marks(self) -> tuple[Mark, ...]:
+        """Kept by input, so that they are still there after a look at another cohort."""
+        return self._marks.get(self._inputs(), ())
+
+    @marks.setter
+    def marks(self, marks: tuple[Mark, ...]) -> None:
+        self._marks[self._inputs()] = marks
+
+    def _inputs(self) -> frozenset[str]:
+        return frozenset(file["sha256"] for file in self.cohort.report.files) if self.cohort else frozenset()
+
+    @property
+    def outdated(self) -> bool:
+        return self.cohort is not None and (self.fit is None or self.fit.key != fit_key(self.cohort, self.settings))
+
+    def update(self) -> None:
+        """Take in finished jobs, and start a fit if the settings call for one."""
+        if self.loading.result is not None and self.source is not self.wanted and not self.loading.cancelled:
+            self._adopt(self.wanted, self.loading.result)
+        cohort, settings = self.cohort, self.settings
+        if cohort is None:
+            return
+        key = fit_key(cohort, settings)
+        if self.fitting is not None and self.fitting.key != key:
+            self.fitting.cancel()
+            self.fitting = None
+        if self.outdated and (cached := cached_fit(key)) is not None:
+            self.fit, self.fitting = cached, None
+        if self.outdated and self.fitting is None:
+            self.fitting = Job(key, lambda workers: compute_fit(cohort, settings, workers))
+            self.fitting.wait(_PATIENCE_SECONDS if self.fit else 0)
+        if self.fitting is not None and self.fitting.result is not None:
+            self.fit, self.fitting = self.fitting.result, None
+
+    def _adopt(self, source: Source, cohort: Cohort) -> None:
+        before = self.source
+        if before is None or before.files != source.files:
+            self.genes, self.known = self._annotations_for(source)
+        if self.cohort is not None and self.cohort.samples != cohort.samples:
+            per_sample = [name for name in ("p_affected", "sigma") if isinstance(getattr(self.settings, name), tuple)]
+            self.change(exclude_samples=(), sexes=(), **dict.fromkeys(per_sample))
+        self.source, self.cohort = source, cohort
+        self.fit, self.view, self.filter, self.picked, self._shown = None, None, Filter(), {}, None
+
+    def _annotations_for(self, source: Source) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+        genes, truth = sample_intervals("simulated_genes.bed"), sample_intervals("simulated_cohort_truth.tsv")
+        if source.is_sample:
+            return genes if self.genes is None else self.genes, truth if self.known is None else self.known
+        return None if self.genes is genes else self.genes, None if self.known is truth else self.known
+
+    def shown(self) -> Shown | None:
+        if self.fit is None or self.source is None or self.cohort is None:
+            return None
+        key = (self.fit, self.settings._calling(), self.marks)
+        if self._shown is None or self._shown[0] != key:
+            posterior = self.fit.posterior._called_with(self.settings)
+            run = Run(posterior.settings, self.source.options, marks=self.marks, notes=posterior.notes)
+            self._shown = (
+                key,
+                Shown(self.fit, posterior, with_marks(posterior._results(), self.marks), run.of_cohort(self.cohort)),
+            )
+        shown = self._shown[1]
+        if self.view is None or self.view.chrom not in shown.cohort.chromosomes:
+            self.view = _opening_view(shown)
+        return shown
+
+    def restore(self, run: Run) -> None:
+        """Take settings, reading options and marks from a saved run. Marks made here are kept beside them."""
+        self.settings = run.settings
+        self.marks = tuple(dict.fromkeys((*self.marks, *run.marks)))
+        if run.inputs and {file["sha256"] for file in run.inputs} != self._inputs():
+            self.messages.append(("warning", "These settings were saved with other input files than are open now."))
+        elif self.source is not None and run.read_options != self.source.options:
+            self.open(replace(self.source, options=run.read_options))
+
+
+def _opening_view(shown: Shown) -> Locus:
+    """The region with most carriers, in some context."""
+    regions = shown.results.regions
+    if regions.empty:
+        return loci.whole_chromosome(shown.cohort, shown.fit.axis.names[0])
+    busiest = regions.loc[(regions["n_loss"] + regions["n_gain"]).idxmax()]
+    return loci.around(shown.cohort, busiest["first_index"], busiest["last_index"], flank=90)

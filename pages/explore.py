@@ -1,0 +1,40 @@
+"""Explore: the whole genome, and one region of it in depth."""
+
+import streamlit as st
+
+from bard_engine.ui import browser
+from bard_engine.ui.exports import interval_downloads
+from bard_engine.ui.navigation import page
+from bard_engine.ui.sidebar import sidebar
+from bard_engine.ui.status import need_result, open_page
+from bard_engine.ui.widgets import literal
+
+space, result = open_page()
+sidebar(space, result)
+shown = need_result(result)
+assert space.source is not None and space.view is not None
+
+with st.container(horizontal=True, vertical_alignment="center"):
+    st.markdown(
+        f"Copy number variants found in **{literal(space.source.title)}** of {len(shown.results.samples):,} samples "
+        f"and {len(shown.results.probes):,} probes: losses are orange, gains blue.",
+        width="stretch",
+    )
+    st.page_link(page("data"), label="Load your own", icon=":material/upload:")
+with st.container():
+    for warning in shown.cohort.report.warnings:
+        st.warning(literal(warning))
+
+with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+    browser.summary(shown)
+    st.space("stretch")
+    with st.popover("Download", icon=":material/download:"):
+        interval_downloads(shown.results)
+        st.page_link(page("calls"), label="Every format is on the Calls page")
+
+browser.overview(space, shown)
+browser.controls(space, shown, space.view)
+browser.viewer(space, shown, space.view)
+st.caption("Drag across either chart to zoom there. Samples with a call in view come first, their calls outlined.")
+if shown.results.calls.empty:
+    st.info("No sample has a call at this gamma. Raise gamma, or widen the mean prior, in the sidebar.")
