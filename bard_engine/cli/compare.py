@@ -1,0 +1,72 @@
+"""`bard compare`: BARD's regions beside PASS's."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import replace
+
+from bard_engine import validation as check
+from bard_engine.cli import options
+from bard_engine.errors import BardError
+
+
+def add_parser(commands: options.Commands) -> None:
+    parser = commands.add_parser(
+        "compare",
+        help="lay BARD's regions beside PASS's",
+        description="Run both methods on the same cleaned data. Writes loci.tsv, summary.tsv and comparison.html.",
+        usage="bard compare INPUT... --out DIR [options]",
+    )
+    options.add_output(parser)
+    shares = parser.add_mutually_exclusive_group()
+    shares.add_argument("--equal-share", action="store_true", help="have PASS call as many probes as BARD does")
+    shares.add_argument("--probe-share", type=float, metavar="S", help="have both call this share of the probes")
+    group = parser.add_argument_group("PASS")
+    group.add_argument("--pass-threshold", metavar="T", help="simulated (default), quick, or a number")
+    group.add_argument("--pass-error-rate", type=float, metavar="P", help="type I error to simulate for; default 0.05")
+    group.add_argument("--pass-max-length", type=int, metavar="L", help="longest interval in probes; default 200")
+    options.add_settings(parser)
+    options.add_inputs(parser, nargs="*")
+    options.add_workers(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from bard_engine.cli import session
+    from bard_engine.evaluation.comparison import compare
+    from bard_engine.fitting import infer
+    from bard_engine.io.writing import check_folder, write_files
+    from bard_engine.io.writing.tables import tsv
+    from bard_engine.pass_calls import run_pass
+    from bard_engine.plots.comparison import comparison_figure
+    from bard_engine.plots.page import html_page
+    from bard_engine.preprocess.prepare import prepare
+
+    share = check.optional(check.number(0, 1, above=True, below=True))("--probe-share", arguments.probe_share)
+    by_share = arguments.equal_share or share is not None
+    if by_share and options.given(arguments, ("pass_threshold", "pass_error_rate")):
+        raise BardError(
+            "A share of the probes sets PASS's threshold. Leave out --pass-threshold and --pass-error-rate."
+        )
+    if share is not None and arguments.gamma is not None:
+        raise BardError("--gamma and --probe-share each set gamma. Give only one of them.")
+    flags = options.given(arguments, ("pass_threshold", "pass_error_rate", "pass_max_length"))
+    plan = replace(session.planned_run(arguments), **flags)
+    check_folder(arguments.out)
+    with session.open_workers(arguments) as workers:
+        cohort, plan = session.load(arguments, workers, plan)
+        data = prepare(cohort, plan.settings, workers)
+        posterior = infer(data, plan.settings, workers)
+        found = run_pass(
+            data,
+            threshold="quick" if by_share else plan.pass_threshold,
+            error_rate=plan.pass_error_rate,
+            max_length=plan.pass_max_length,
+            seed=plan.settings.seed,
+            workers=workers,
+        )
+        result = compare(posterior, found, equal_share=by_share, share=share, workers=workers)
+    page = html_page("BARD and PASS", [*data.notes, result.summary, comparison_figure(result), result.loci])
+    files = {"loci.tsv": tsv(result.loci), "summary.tsv": tsv(result.summary), "comparison.html": page}
+    write_files(arguments.out, files)
+    session.say(*(f"Note: {note}" for note in data.notes))
+    session.say(result.summary.to_string(index=False, float_format="{:.3g}".format), f"Written to {arguments.out}")

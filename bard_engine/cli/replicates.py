@@ -1,0 +1,93 @@
+"""`bard replicates`: how well repeated measurements agree."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bard_engine import validation as check
+from bard_engine.cli import options
+from bard_engine.errors import BardError
+
+if TYPE_CHECKING:
+    from bard_engine.io.run_file import Run
+    from bard_engine.posterior import Posterior
+    from bard_engine.workers import Workers
+
+
+def add_parser(commands: options.Commands) -> None:
+    parser = commands.add_parser(
+        "replicates",
+        help="measure the agreement of replicates",
+        description="Each INPUT is one replicate data set, fitted on its own. With --pairs, or with one INPUT whose "
+        "sample ids repeat, samples of one cohort are compared. Writes consistency.tsv, replicates.html and, with "
+        "--known, known.tsv.",
+        usage="bard replicates INPUT... --out DIR [options]",
+    )
+    options.add_output(parser)
+    parser.add_argument("--pairs", metavar="FILE", help="two columns: a sample, and its replicate or a shared label")
+    parser.add_argument("--known", metavar="FILE", help="known CNVs to look for in each replicate")
+    parser.add_argument(
+        "--probe-share", type=float, metavar="S", help="have both methods call this share of the probes"
+    )
+    parser.add_argument("--no-pass", action="store_true", help="leave PASS out")
+    options.add_settings(parser)
+    options.add_inputs(parser)
+    options.add_workers(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from bard_engine.cli import session
+    from bard_engine.evaluation.pairs import find_pairs
+    from bard_engine.evaluation.replicates import compare_pairs, compare_replicates
+    from bard_engine.io.reading import read_intervals, read_sample_table
+    from bard_engine.io.writing import check_folder, write_files
+    from bard_engine.io.writing.tables import tsv
+    from bard_engine.plots.comparison import consistency_figure
+    from bard_engine.plots.page import Heading, html_page
+
+    share = check.optional(check.number(0, 1, above=True, below=True))("--probe-share", arguments.probe_share)
+    if share is not None and arguments.gamma is not None:
+        raise BardError("--gamma and --probe-share each set gamma. Give only one of them.")
+    plan, with_pass = replace(session.planned_run(arguments), inputs=()), not arguments.no_pass
+    known = None if arguments.known is None else read_intervals(arguments.known)
+    table = None if arguments.pairs is None else read_sample_table(arguments.pairs)
+    check_folder(arguments.out)
+    with session.open_workers(arguments) as workers:
+        if table is not None or len(plan.input_paths) == 1:
+            posterior = _fit(arguments, plan, workers)
+            if table is None and len(set(posterior.samples)) == len(posterior.samples):
+                raise BardError("One input holds no repeated sample id. Give two or more inputs, or --pairs FILE.")
+            pairs = find_pairs(posterior.samples, table)
+            result = compare_pairs(posterior, pairs, known, share=share, with_pass=with_pass, workers=workers)
+        else:
+            named = zip(_names(plan.input_paths), plan.input_paths, strict=True)
+            fits = {name: _fit(arguments, replace(plan, input_paths=(path,)), workers) for name, path in named}
+            result = compare_replicates(fits, known, share=share, with_pass=with_pass, workers=workers)
+    files, page = {"consistency.tsv": tsv(result.consistency)}, [consistency_figure(result), result.consistency]
+    if result.known is not None:
+        files["known.tsv"] = tsv(result.known.astype(dict.fromkeys(result.known.select_dtypes(bool), int)))
+        page += [Heading("Known CNVs"), result.found, result.known]
+    write_files(arguments.out, files | {"replicates.html": html_page("Replicates", [*result.notes, *page])})
+    for summary in (result.consistency, result.found):
+        if summary is not None:
+            session.say(summary.to_string(index=False, float_format="{:.3f}".format, max_rows=30))
+    session.say(*(f"Note: {note}" for note in result.notes), f"Written to {arguments.out}")
+
+
+def _fit(arguments: argparse.Namespace, plan: Run, workers: Workers) -> Posterior:
+    from bard_engine.cli.session import load
+    from bard_engine.fitting import infer
+    from bard_engine.preprocess.prepare import prepare
+
+    cohort, plan = load(arguments, workers, plan)
+    return infer(prepare(cohort, plan.settings, workers), plan.settings, workers)
+
+
+def _names(paths: Sequence[str]) -> list[str]:
+    """The files' names without their endings, numbered if that makes two alike."""
+    names = [Path(Path(path).name.removesuffix(".gz")).stem for path in paths]
+    return names if len(set(names)) == len(names) else [f"{name} ({i})" for i, name in enumerate(names, 1)]
