@@ -55,11 +55,11 @@ def fit(
 
 
 def default_p_affected(samples: int) -> float:
-    """The paper's 4%, held between one and five carriers.
+    """The paper's 4%, held between one carrier and the eight of the paper's studies.
 
     Each non-carrier counts against a segment, so in thousands of samples 4% would hide every rare CNV.
     """
-    return min(max(0.04, 1 / samples), 5 / samples)
+    return min(max(0.04, 1 / samples), 8 / samples)
 
 
 def carrier_prior(data: Prepared, settings: Settings) -> np.ndarray:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 from bard_engine.errors import BardError
 
@@ -17,7 +17,7 @@ def _refusal(name: str, value: Any, wanted: str) -> BardError:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300
+    return isinstance(value, Real) and not isinstance(value, bool) and -1e300 < cast(float, value) < 1e300
 
 
 def _items(name: str, value: Any, wanted: str) -> tuple[Any, ...]:

@@ -35,6 +35,9 @@ with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
 browser.overview(space, shown)
 browser.controls(space, shown, space.view)
 browser.viewer(space, shown, space.view)
-st.caption("Drag across either chart to zoom there. Samples with a call in view come first, their calls outlined.")
+st.caption(
+    "Drag across either chart to zoom there. Samples with a call in view come first, their calls outlined. "
+    f"Grey peaks pass the cut-off on fewer than {shown.run.settings.min_probes} probes, so they make no region."
+)
 if shown.results.calls.empty:
     st.info("No sample has a call at this gamma. Raise gamma, or widen the mean prior, in the sidebar.")

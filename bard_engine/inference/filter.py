@@ -19,7 +19,8 @@ from bard_engine.model.lengths import ABNORMAL, FIRST, NORMAL, Renewal
 
 # A segment's posterior probability is at most its share, so these could never be seen.
 _SMALLEST_SHARE = 1e-12
-_NORMAL_CAP_FACTOR = 16
+# Normal support points cost memory but little time, so a piece may keep more of them, up to this many in all.
+_NORMAL_ENTRIES = 10**7
 _WORK_PER_CHUNK = 2**30
 _ENTRIES_PER_CHUNK = 2**22
 
@@ -65,7 +66,7 @@ def run_filter(problem: Problem, tick: Callable[[float], None]) -> tuple[Segment
     """Return the kept segments, the log Bayes factor of the piece, and the support points at each probe."""
     n = len(problem.values)
     cap = support_cap(problem.src_threshold)
-    caps = np.array([min(cap * _NORMAL_CAP_FACTOR, n), min(cap, n)], np.int64)
+    caps = np.array([min(max(cap, _NORMAL_ENTRIES // n), n), min(cap, n)], np.int64)
     room = np.minimum(caps + problem.src_grace + 4, n)
     support = _Support(
         size=np.zeros(2, np.int64),

@@ -55,11 +55,15 @@ def _steps(columns: Columns, values: np.ndarray) -> dict[str, np.ndarray]:
 def _probability_track(panels: Panels, posterior: Posterior, columns: Columns, regions: pd.DataFrame) -> None:
     peaks, threshold = columns.highest(posterior.p_abnormal), cut_off(posterior.settings.gamma)
     panels.panel(60, "P(abnormal)", range=[-0.03, 1.18], tickvals=[0, 1])
-    line = {"color": PRIMARY, "width": 1.2}
-    fill = {"fill": "tozeroy", "fillcolor": translucent(PRIMARY, 0.22)}
-    panels.trace(
-        "scatter", name="P(abnormal)", mode="lines", line=line, hoverinfo="skip", **fill, **_steps(columns, peaks)
-    )
+    # Peaks too short to make a region are greyed: on a real array they outnumber the rest.
+    too_short = peaks >= threshold
+    for first, last in columns.of_probe(regions[["first_index", "last_index"]].to_numpy()):
+        too_short[first : last + 1] = False
+    for name, colour, shown in (("too short", NEUTRAL, too_short), ("P(abnormal)", PRIMARY, ~too_short)):
+        line = {"color": colour, "width": 1.2 if colour == PRIMARY else 0}
+        fill = {"fill": "tozeroy", "fillcolor": translucent(colour, 0.3 if colour == PRIMARY else 0.45)}
+        steps = _steps(columns, np.where(shown, peaks, 0))
+        panels.trace("scatter", name=name, mode="lines", line=line, hoverinfo="skip", **fill, **steps)
     names = posterior.probes["probe"].array.take(columns.bounds[:-1])
     counts = np.diff(columns.bounds)
     text = [
@@ -98,7 +102,7 @@ def _heatmap(panels: Panels, posterior: Posterior, columns: Columns, calls: pd.D
     others = np.setdiff1d(np.arange(len(labels)), everyone)
     shown = others[: max(MOST_ROWS - len(carriers), 20)]
     carrier_pixels = min(
-        len(carriers) * max(_ROW_PIXELS, _HEATMAP_PIXELS / len(labels)), _HEATMAP_PIXELS - 60 * bool(len(others))
+        len(carriers) * max(_ROW_PIXELS, _HEATMAP_PIXELS / len(labels)), _HEATMAP_PIXELS - 50 * bool(len(others))
     )
     value = "P(gain) or -P(loss) %{z:.2f}" if probability else "LRR %{z:.2f}"
     bar = {"thickness": 9, "len": 0.4, "outlinewidth": 0, "tickfont": {"size": 10}, "y": 0.48, "x": 1.005, "xpad": 4}
@@ -107,7 +111,7 @@ def _heatmap(panels: Panels, posterior: Posterior, columns: Columns, calls: pd.D
     for members, pixels in ((carriers, carrier_pixels), (shown, _HEATMAP_PIXELS - carrier_pixels)):
         if not len(members):
             continue
-        named = pixels / len(members) >= 9
+        named = pixels / len(members) >= 8
         whole = everyone if members is carriers else others
         count = f"{len(members):,}" + (f" of {len(whole):,}" if len(members) < len(whole) else "")
         caption = "" if named else f"{count}<br>{'with' if members is carriers else 'without'}<br>a call here"
@@ -133,11 +137,14 @@ def _heatmap(panels: Panels, posterior: Posterior, columns: Columns, calls: pd.D
             hovertemplate=f"%{{y}}<br>%{{x}}<br>{value}<extra></extra>",
         )
         if members is carriers:
-            _outlines(panels, columns, calls[calls["sample_index"].isin(carriers)].head(_MOST_OUTLINES), labels)
+            _outlines(panels, columns, calls[calls["sample_index"].isin(carriers)].head(_MOST_OUTLINES), labels, named)
 
 
-def _outlines(panels: Panels, columns: Columns, calls: pd.DataFrame, labels: np.ndarray) -> None:
+def _outlines(panels: Panels, columns: Columns, calls: pd.DataFrame, labels: np.ndarray, tall: bool) -> None:
     left, right = _extent(columns, calls)
+    # Around a speck, an outline is all that shows, so it takes the call's colour.
+    roomy = tall & (right - left > (columns.edges[-1] - columns.edges[0]) / 100)
+    colours = np.where(roomy, _INK, calls["type"].map(TYPE_COLOURS).to_numpy(object))
     text = [
         f"{call.type}, {call.n_probes:,} probes, mean {call.mean_lrr:.2f}<br>probability {call.probability:.3f}"
         for call in calls[["type", "n_probes", "mean_lrr", "probability"]].itertuples()
@@ -150,7 +157,7 @@ def _outlines(panels: Panels, columns: Columns, calls: pd.DataFrame, labels: np.
         x=right - left,
         y=labels[calls["sample_index"]],
         width=1,
-        marker={"color": "rgba(0,0,0,0)", "line": {"color": _INK, "width": 1}},
+        marker={"color": "rgba(0,0,0,0)", "line": {"color": colours, "width": 1}},
         hovertext=text,
         hovertemplate="%{y}<br>%{hovertext}<extra></extra>",
     )

@@ -10,7 +10,7 @@ from bard_engine.errors import BardError
 from bard_engine.locus import Locus
 from bard_engine.plots.overview import genome_overview
 from bard_engine.plots.viewer import genome_viewer
-from bard_engine.ui.widgets import bound, chart, guarded
+from bard_engine.ui.widgets import bound, chart, choice, guarded
 from bard_engine.ui.workspace import Shown, Workspace
 
 _MOVES = (
@@ -19,6 +19,7 @@ _MOVES = (
     ("Zoom in", "zoom_in", {"zoom": 1 / 3}),
     ("Zoom out", "zoom_out", {"zoom": 3}),
 )
+_HEATMAP = "Heatmap shows"
 _CLICK_WIDTH = 1 / 150
 
 
@@ -72,7 +73,7 @@ def viewer(space: Workspace, shown: Shown, view: Locus) -> None:
         shown.posterior,
         shown.results,
         view,
-        show_probability=st.session_state.get("heatmap") == "Probability",
+        show_probability=st.session_state.get(_HEATMAP) == "Probability",
         annotations=tracks if shown.cohort.has_positions else None,
     )
     chart(figure, _selection_key("viewer"), toolbar=False, on_select=zoom_there, selection_mode="box")
@@ -106,15 +107,7 @@ def controls(space: Workspace, shown: Shown, view: Locus) -> None:
         step = guarded(lambda direction: go(_neighbour(shown, space.view or view, direction)))
         st.button("Previous call", on_click=step, args=(-1,))
         st.button("Next call", on_click=step, args=(1,))
-        st.segmented_control(
-            "Heatmap shows",
-            ["LRR", "Probability"],
-            default="LRR",
-            required=True,
-            key="heatmap",
-            persist_state="session",
-            label_visibility="collapsed",
-        )
+        choice(_HEATMAP, ["LRR", "Probability"])
 
 
 def _neighbour(shown: Shown, view: Locus, direction: int) -> Locus:

@@ -7,9 +7,11 @@ import zipfile
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from bard_engine.io.writing import FORMATS, render
+from bard_engine.io.writing.tables import csv
 from bard_engine.plots.report import html_report
 from bard_engine.results import Results
 from bard_engine.ui.workspace import Shown
@@ -43,6 +45,10 @@ def download(label: str, name: str, make: Callable[[], bytes | str], **options: 
     st.download_button(
         label, make, name, key=f"download {name}", on_click="ignore", icon=":material/download:", **options
     )
+
+
+def table_download(label: str, name: str, table: pd.DataFrame) -> None:
+    download(f"{label} CSV", name, lambda: csv(table.reset_index(drop=True)))
 
 
 def _file_button(label: str, results: Results) -> None:

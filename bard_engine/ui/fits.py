@@ -6,8 +6,9 @@ import functools
 import threading
 import time
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -24,6 +25,7 @@ from bard_engine.workers import Workers
 
 MOST_FITS = 12
 MOST_BYTES = 2e9
+_MOST_DERIVED = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,26 +35,37 @@ class Fit:
     seconds: float
     histogram: pd.DataFrame
     axis: GenomeAxis
-    _curves: dict[tuple[int, bool], pd.DataFrame] = field(default_factory=dict)
+    _derived: dict[Hashable, Any] = field(default_factory=dict)
 
     @functools.cached_property
     def support_points(self) -> float:
         return float(self.posterior.support_points.mean())
 
+    def derived(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        """Something slow to make from this fit, made once. `key` names it and the call filters that it depends on."""
+        result = self._derived.get(key)
+        if result is None:
+            if len(self._derived) >= _MOST_DERIVED:
+                self._derived.clear()
+            result = self._derived[key] = make()
+        return result
+
     def gamma_curve(self, settings: Settings) -> pd.DataFrame:
-        key = (settings.min_probes, settings.merge_calls)
-        if key not in self._curves:
-            self._curves[key] = self.posterior._called_with(settings).gamma_curve()
-        return self._curves[key]
+        key = ("curve", settings.min_probes, settings.merge_calls)
+        return self.derived(key, lambda: self.posterior._called_with(settings).gamma_curve())
 
 
 _LOCK = threading.Lock()
 _FITS: OrderedDict[Hashable, Fit] = OrderedDict()
 
 
-def fit_key(cohort: Cohort, settings: Settings) -> Hashable:
+def _data_key(cohort: Cohort, settings: Settings) -> Hashable:
     # The report is part of it because exports quote it, and two files can hold the same numbers.
-    return cohort.digest, repr(cohort.report.files), settings._fit_key()
+    return cohort.digest, repr(cohort.report), settings._preparation_key()
+
+
+def fit_key(cohort: Cohort, settings: Settings) -> Hashable:
+    return _data_key(cohort, settings), settings._fit_key()
 
 
 def cached_fit(key: Hashable) -> Fit | None:
@@ -86,12 +99,8 @@ def compute_fit(cohort: Cohort, settings: Settings, workers: Workers) -> Fit:
 def _cached_preparation(cohort: Cohort, settings: Settings) -> Prepared | None:
     with _LOCK:
         posteriors = [fit.posterior for fit in _FITS.values()]
-    same = (
-        p
-        for p in posteriors
-        if p._data.source is cohort and p.settings._preparation_key() == settings._preparation_key()
-    )
-    return next((posterior._data for posterior in same), None)
+    wanted = _data_key(cohort, settings)
+    return next((p._data for p in posteriors if _data_key(p._data.source, p.settings) == wanted), None)
 
 
 def _cached_bytes() -> int:

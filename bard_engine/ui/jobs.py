@@ -15,8 +15,10 @@ from bard_engine.workers import Workers
 class Job:
     """Runs `work(workers)`, which must not call Streamlit. `key` says what it was asked for."""
 
-    def __init__(self, key: Hashable, work: Callable[[Workers], Any]) -> None:
-        self.key = key
+    def __init__(
+        self, key: Hashable, work: Callable[[Workers], Any], on_result: Callable[[Any], None] | None = None
+    ) -> None:
+        self.key, self.on_result = key, on_result
         self.fraction, self.label = 0.0, "Starting"
         self.result: Any = None
         self.error = ""
@@ -35,6 +37,13 @@ class Job:
     def wait(self, seconds: float) -> bool:
         """Whether it has ended by then."""
         return self.cancelled or self._finished.wait(seconds)
+
+    def deliver(self) -> None:
+        """Once the work has ended, pass its result to `on_result` in the calling thread, and only once."""
+        if self.on_result is not None and not self.running:
+            on_result, self.on_result = self.on_result, None
+            if self.result is not None and not self.cancelled:
+                on_result(self.result)
 
     def cancel(self) -> None:
         self.cancelled = not self._finished.is_set()

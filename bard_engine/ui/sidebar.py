@@ -9,6 +9,7 @@ from bard_engine.calling.loss import cut_off
 from bard_engine.fitting import default_p_affected, mean_prior
 from bard_engine.model.lengths import LengthLaw
 from bard_engine.plots.tuning import calls_against_gamma, prior_over_data
+from bard_engine.ui.navigation import page
 from bard_engine.ui.widgets import bound, chart, guarded, setting, with_value
 from bard_engine.ui.workspace import Shown, Workspace
 
@@ -50,6 +51,7 @@ def sidebar(space: Workspace, shown: Shown | None) -> None:
         with st.expander("Advanced"):
             _lengths(space)
             _ingredients(space)
+        st.page_link(page("model"), label="Fit the prior to my data", icon=":material/tune:")
 
 
 def _gamma(space: Workspace, shown: Shown | None) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -91,31 +92,31 @@ def _refit_status(space: Workspace, job: Job) -> None:
             st.button("Go back to those settings", on_click=setattr, args=(space, "settings", settings))
 
 
-def task(name: str, label: str, key: Hashable, work: Callable[[Workers], Any], empty: str, **button: Any) -> Any:
+def task(
+    name: str,
+    label: str,
+    key: Hashable,
+    work: Callable[[Workers], Any],
+    empty: str,
+    on_result: Callable[[Any], None] | None = None,
+    disabled: bool = False,
+) -> Any:
     """A button that runs `work` in the background. Returns its last result, if any.
 
     `key` stands for all that the work depends on; a result made under another key is marked as outdated.
+    `on_result` is called once, on whichever page is open when the work ends.
     """
-    tasks = workspace().tasks
-
-    def start() -> None:
-        tasks[name] = Job(key, work)
-        tasks[name].wait(_POLL_SECONDS)
-
-    job = tasks.get(name)
+    space = workspace()
+    job = space.tasks.get(name)
     running = job is not None and job.running
-    st.button(
-        label,
-        key=f"start {name}",
-        on_click=start,
-        type="primary",
-        **(button | {"disabled": True} if running else button),
-    )
+    start = functools.partial(space.start_task, name, key, work, on_result)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.button(label, key=f"start {name}", type="primary", disabled=disabled or running, on_click=start)
+        st.caption(empty)
     with st.container():
         if job is None or job.cancelled:
-            st.caption(empty)
             return None
-        if running:
+        if running or job.on_result is not None:
             _watch(job, name)
             return None
         if job.error:

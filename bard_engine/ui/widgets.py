@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
@@ -32,6 +33,21 @@ def literal(text: object) -> str:
 def chart(figure: go.Figure, key: str, toolbar: bool = True, **options: Any) -> None:
     config = CHART_CONFIG | ({"modeBarButtonsToRemove": ["lasso2d"]} if toolbar else {"displayModeBar": False})
     st.plotly_chart(figure, key=key, config=config, **options)
+
+
+def table(frame: pd.DataFrame, **options: Any) -> None:
+    """A table with readable numbers and without the internal row numbers."""
+    frame = frame.drop(columns=[name for name in frame if name.endswith("_index")])
+    columns: dict[str, Any] = {name: name.replace("_", " ") for name in frame}
+    for name, values in frame.select_dtypes("number").items():
+        style = "localized" if values.dtype.kind == "i" else "%.2e" if values.abs().max() > 1e6 else "%.3f"
+        columns[name] = st.column_config.NumberColumn(columns[name], format=style)
+    st.dataframe(frame, column_config=columns, hide_index=True, placeholder="", **options)
+
+
+def notes(lines: Iterable[str], show: Callable[[str], object] = st.caption) -> None:
+    if text := " ".join(lines):
+        show(literal(text))
 
 
 def guarded(action: Callable[..., object]) -> Callable[..., None]:
@@ -68,6 +84,17 @@ def setting(widget: Callable[..., Any], label: str, name: str, **options: Any) -
     """A widget for one field of the settings."""
     space = workspace()
     bound(widget, label, name, getattr(space.settings, name), lambda value: space.change(**{name: value}), **options)
+
+
+def remembered(widget: Callable[..., Any], label: str, **options: Any) -> Any:
+    """A widget that only its own page reads, and that is as it was left on coming back."""
+    return widget(label, key=label, persist_state="session", **options)
+
+
+def choice(label: str, options: list[str]) -> str:
+    """One of a few views, as a row of buttons."""
+    look = {"required": True, "label_visibility": "collapsed"}
+    return remembered(st.segmented_control, label, options=options, default=options[0], **look)
 
 
 def with_value(grid: Iterable[float], value: float, shown: Callable[[float], str]) -> dict[str, Any]:

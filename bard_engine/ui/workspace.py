@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +12,8 @@ from bard_engine import locus as loci
 from bard_engine.calling.filters import Filter
 from bard_engine.calling.review import with_marks
 from bard_engine.cohort import Cohort
+from bard_engine.evaluation.scenario import Scenario
+from bard_engine.io.reading import Upload
 from bard_engine.io.run_file import Run
 from bard_engine.locus import Locus
 from bard_engine.marks import Mark
@@ -20,8 +23,11 @@ from bard_engine.settings import Settings
 from bard_engine.ui.fits import Fit, cached_fit, compute_fit, fit_key
 from bard_engine.ui.jobs import Job
 from bard_engine.ui.sources import Source, sample_intervals, startup_source
+from bard_engine.workers import Workers
 
 _ABOUT_THE_COHORT = ("exclude_samples", "exclude_regions", "sexes")
+_ESTIMATED = ("normal_length", "abnormal_length", "pi_normal", "p_affected")
+_SAMPLE_GENES, _SAMPLE_TRUTH = "simulated_genes.bed", "simulated_cohort_truth.tsv"
 _KEPT_BY_A_PRESET = (*_ABOUT_THE_COHORT, "exclude_outliers", "sex_chromosomes", "gamma", "genome_build", "seed")
 # A fit this quick is drawn at once, without a flash of "outdated".
 _PATIENCE_SECONDS = 0.7
@@ -54,6 +60,10 @@ class Workspace:
         self.filter = Filter()
         self.picked: dict[str, Mark] = {}
         self.tasks: dict[str, Job] = {}
+        self.before_estimate: dict[str, Any] = {}
+        self.scenario: Scenario | None = None
+        self.replicates: tuple[Upload, ...] = ()
+        self.pairs: dict[str, str] | None = None
         self.messages: list[tuple[str, str]] = []
         self._marks: dict[frozenset[str], tuple[Mark, ...]] = {}
         self._shown: tuple[Any, Shown] | None = None
@@ -76,6 +86,26 @@ class Workspace:
         kept = {name: getattr(self.settings, name) for name in _KEPT_BY_A_PRESET}
         self.settings = Settings.from_dict(kept | {"preset": preset})
 
+    def take_estimate(self, start: Settings, fitted: Settings) -> None:
+        changes = {name: getattr(fitted, name) for name in _ESTIMATED if getattr(fitted, name) != getattr(start, name)}
+        self.before_estimate = {name: getattr(self.settings, name) for name in changes}
+        self.change(**changes)
+
+    def undo_estimate(self) -> None:
+        self.change(**self.before_estimate)
+        self.before_estimate = {}
+
+    def start_task(
+        self, name: str, key: Hashable, work: Callable[[Workers], Any], on_result: Callable[[Any], None] | None
+    ) -> None:
+        self.tasks[name] = Job(key, work, on_result)
+        self.tasks[name].wait(_PATIENCE_SECONDS)
+
+    @property
+    def own_known(self) -> pd.DataFrame | None:
+        """The known CNVs, unless they are only the bundled cohort's truth."""
+        return None if self.known is sample_intervals(_SAMPLE_TRUTH) else self.known
+
     @property
     def marks(self) -> tuple[Mark, ...]:
         """Kept by input, so that they are still there after a look at another cohort."""
@@ -96,6 +126,8 @@ class Workspace:
         """Take in finished jobs, and start a fit if the settings call for one."""
         if self.loading.result is not None and self.source is not self.wanted and not self.loading.cancelled:
             self._adopt(self.wanted, self.loading.result)
+        for job in self.tasks.values():
+            job.deliver()
         cohort, settings = self.cohort, self.settings
         if cohort is None:
             return
@@ -116,16 +148,18 @@ class Workspace:
         if before is None or before.files != source.files:
             self.genes, self.known = self._annotations_for(source)
         if self.cohort is not None and self.cohort.samples != cohort.samples:
-            per_sample = [name for name in ("p_affected", "sigma") if isinstance(getattr(self.settings, name), tuple)]
-            self.change(exclude_samples=(), sexes=(), **dict.fromkeys(per_sample))
+            self.settings = for_other_samples(self.settings)
+        for job in self.tasks.values():
+            job.cancel()
+        self.tasks = {}
         self.source, self.cohort = source, cohort
         self.fit, self.view, self.filter, self.picked, self._shown = None, None, Filter(), {}, None
 
     def _annotations_for(self, source: Source) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
-        genes, truth = sample_intervals("simulated_genes.bed"), sample_intervals("simulated_cohort_truth.tsv")
+        genes, truth = sample_intervals(_SAMPLE_GENES), sample_intervals(_SAMPLE_TRUTH)
         if source.is_sample:
             return genes if self.genes is None else self.genes, truth if self.known is None else self.known
-        return None if self.genes is genes else self.genes, None if self.known is truth else self.known
+        return None if self.genes is genes else self.genes, self.own_known
 
     def shown(self) -> Shown | None:
         if self.fit is None or self.source is None or self.cohort is None:
@@ -151,6 +185,12 @@ class Workspace:
             self.messages.append(("warning", "These settings were saved with other input files than are open now."))
         elif self.source is not None and run.read_options != self.source.options:
             self.open(replace(self.source, options=run.read_options))
+
+
+def for_other_samples(settings: Settings) -> Settings:
+    """The settings without anything that was said of particular samples."""
+    per_sample = [name for name in ("p_affected", "sigma") if isinstance(getattr(settings, name), tuple)]
+    return settings.replace(exclude_samples=(), sexes=(), **dict.fromkeys(per_sample))
 
 
 def _opening_view(shown: Shown) -> Locus:

@@ -45,14 +45,14 @@ def tsv_files(results: Results) -> dict[str, bytes]:
 
 
 def csv_files(results: Results) -> dict[str, bytes]:
-    return {f"{name}.csv": _csv(table) for name, table in result_tables(results).items()}
+    return {f"{name}.csv": csv(table) for name, table in result_tables(results).items()}
 
 
 def tsv(table: pd.DataFrame) -> bytes:
     return _delimited(table, "\t", "NA", lambda text: quoted(text, "\t"))
 
 
-def _csv(table: pd.DataFrame) -> bytes:
+def csv(table: pd.DataFrame) -> bytes:
     # Semicolons and tabs separate cells in other locales' spreadsheets.
     content = _delimited(table, ",", "", lambda text: quoted(_kept_as_text(text), ",;\t"))
     # Without the mark, Excel reads UTF-8 in the system's code page.

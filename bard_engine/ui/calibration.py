@@ -1,0 +1,154 @@
+"""The three sources of truth, and the figures that they share."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import streamlit as st
+
+from bard_engine.errors import BardError
+from bard_engine.evaluation.calibration import Calibration
+from bard_engine.evaluation.known_truth import calibrate_on_known
+from bard_engine.evaluation.planted_truth import CARRIERS, LENGTHS, calibrate_by_planting, default_shifts
+from bard_engine.evaluation.scenario import Scenario
+from bard_engine.evaluation.simulated_truth import calibrate_by_simulation
+from bard_engine.io.reading import read_intervals
+from bard_engine.plots.calibration import calibration_figure, gamma_figure, power_figure
+from bard_engine.ui.exports import table_download
+from bard_engine.ui.status import task
+from bard_engine.ui.widgets import bound, chart, choice, notes, remembered, uploader
+from bard_engine.ui.workspace import Shown, Workspace
+
+_SCENARIO_FIELDS = {
+    "n_probes": "Probes",
+    "n_samples": "Samples",
+    "affected_share": "Share of carriers",
+    "smallest_shift": "Smallest shift",
+    "largest_shift": "Largest shift",
+    "abnormal_mean": "CNV length",
+    "abnormal_spread": "CNV spread",
+    "normal_mean": "Normal length",
+    "normal_spread": "Normal spread",
+    "pi_normal": "pi_N",
+    "sigma": "Noise (sigma)",
+    "noise": "Noise model",
+    "noise_df": "Student's df",
+    "direction": "Direction",
+    "exact_carriers": "Exactly that share",
+    "mean_per_carrier": "A mean per carrier",
+    "extreme_means": "Extreme shifts",
+}
+_CHOICES = {"noise": ["gaussian", "student"], "direction": ["both", "loss", "gain"]}
+
+
+def _fit_and_filters(shown: Shown) -> Hashable:
+    """Gamma is left out: a calibration covers all of its values."""
+    return shown.fit.key, shown.run.settings.min_probes, shown.run.settings.merge_calls
+
+
+def _numbers(label: str, values: tuple[float, ...]) -> str:
+    text = " ".join(f"{value:g}" for value in values)
+    return remembered(st.text_input, label, value="", placeholder=text) or text
+
+
+def _parsed(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.replace(",", " ").split()]
+    except ValueError:
+        raise BardError(f"{text!r} is not a list of numbers. Separate them with spaces.") from None
+
+
+def _planted(space: Workspace, shown: Shown) -> Calibration | None:
+    carriers = tuple(count for count in CARRIERS if count <= len(shown.results.samples))
+    with st.container(horizontal=True):
+        design = {
+            "lengths": _numbers("Lengths (probes)", LENGTHS),
+            "shifts": _numbers("Shifts (LRR)", default_shifts(shown.run.settings)),
+            "carriers": _numbers("Carriers", carriers),
+        }
+        repeats = remembered(st.number_input, "Loci of each kind", min_value=1, max_value=200, value=10, width=150)
+
+    def work(workers: Any) -> Calibration:
+        numbers: dict[str, Any] = {name: _parsed(text) for name, text in design.items()}
+        return calibrate_by_planting(shown.posterior, repeats=repeats, workers=workers, **numbers)
+
+    empty = "Adds CNVs to copies of your data as read, then cleans and fits them: what could have been found here?"
+    return task("planted", "Plant CNVs", (_fit_and_filters(shown), *design.values(), repeats), work, empty)
+
+
+def _simulated(space: Workspace, shown: Shown) -> Calibration | None:
+    settings, data = shown.run.settings, shown.posterior._data
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        data_sets = remembered(st.number_input, "Data sets", min_value=2, max_value=1000, value=20, width=150)
+        edited = remembered(
+            st.toggle, "Edit the scenario", help="Simulate a world that differs from what the model assumes."
+        )
+    scenario = _scenario_editor(space, space.scenario or Scenario.from_settings(settings, data)) if edited else None
+    return task(
+        "simulated",
+        "Simulate",
+        (_fit_and_filters(shown), scenario, data_sets),
+        lambda workers: calibrate_by_simulation(settings, scenario, data=data, data_sets=data_sets, workers=workers),
+        "Simulates cohorts with your number of samples and noise level, and fits each with the present settings.",
+    )
+
+
+def _scenario_editor(space: Workspace, scenario: Scenario) -> Scenario:
+    places = st.columns(6, vertical_alignment="top")
+    for number, (name, label) in enumerate(_SCENARIO_FIELDS.items()):
+        value = dataclasses.asdict(scenario)[name]
+        widget: Any = st.toggle if isinstance(value, bool) else st.selectbox if name in _CHOICES else st.number_input
+        options: dict[str, Any] = {"options": _CHOICES[name]} if name in _CHOICES else {}
+        if isinstance(value, float):
+            options = {"format": "%.4g", "step": 0.05 if value < 2 else 1.0}
+
+        def apply(new: object, name: str = name) -> None:
+            space.scenario = (space.scenario or scenario).replace(**{name: new})
+
+        with places[number % 6]:
+            bound(widget, label, f"scenario {name}", value, apply, **options)
+    places[-1].button("Reset", on_click=setattr, args=(space, "scenario", None), help="Back to the present settings.")
+    return scenario
+
+
+def known_uploader(space: Workspace) -> None:
+    label = "Known CNVs: BED, or a table of chrom, start, end, sample and type"
+    uploader(label, "known", lambda file: setattr(space, "known", read_intervals(file)))
+
+
+def _known(space: Workspace, shown: Shown) -> Calibration | None:
+    known = space.known
+    if known is None:
+        known_uploader(space)
+    return task(
+        "known",
+        "Check against them",
+        (_fit_and_filters(shown), id(known)),
+        lambda workers: calibrate_on_known(shown.posterior, known),
+        "Upload a catalogue first."
+        if known is None
+        else f"{len(known):,} known CNVs are loaded; change them under Data.",
+        disabled=known is None,
+    )
+
+
+SOURCES: dict[str, Callable[[Workspace, Shown], Calibration | None]] = {
+    "Planted in my data": _planted,
+    "Simulation": _simulated,
+    "Known CNVs": _known,
+}
+
+
+def show(calibration: Calibration, gamma: float) -> None:
+    levels = ["Probes and regions", "Per-sample calls"] if calibration.calls else ["Probes and regions"]
+    notes(calibration.notes)
+    for column, level in zip(st.columns(2), ("probes", "calls")[: len(levels)], strict=False):
+        with column:
+            chart(calibration_figure(calibration, level), f"reliability {level}")
+    level = "calls" if choice("Level", levels) == levels[-1] and calibration.calls else "regions"
+    chart(gamma_figure(calibration, level, gamma), "against gamma")
+    if calibration.power is not None:
+        chart(power_figure(calibration, gamma, "detected" if level == "calls" else "region_detected"), "power")
+    table_download("Curves", "calibration.csv", calibration.curves)

@@ -1,0 +1,59 @@
+"""Fitting the hyper-parameters from the app, and the model's diagnostics."""
+
+from __future__ import annotations
+
+import streamlit as st
+
+from bard_engine.hyperparameters import diagnose, estimate
+from bard_engine.plots.diagnostics import convergence_figure, diagnostics_figure
+from bard_engine.ui.status import task
+from bard_engine.ui.widgets import chart, notes, remembered
+from bard_engine.ui.workspace import Shown, Workspace
+
+_METHODS = {
+    "Monte Carlo EM": ("mcem", False),
+    "EM, starting from PASS": ("mcem", True),
+    "PASS alone (quick)": ("pass", False),
+}
+
+
+def fit_to_data(space: Workspace, shown: Shown) -> None:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        method, from_pass = _METHODS[remembered(st.selectbox, "Method", options=list(_METHODS), width=240)]
+        with_p = remembered(st.toggle, "Estimate p_k too", value=True, help="The paper keeps p_k fixed.")
+    data, start = shown.posterior._data, shown.posterior.settings
+    fitted = task(
+        "estimate",
+        "Fit to my data",
+        data,
+        lambda workers: estimate(
+            data, start, method=method, start_from_pass=from_pass, fit_p_affected=with_p, workers=workers
+        ),
+        empty="This estimates the lengths of CNVs and normal stretches, and pi_N, and moves the sliders there.",
+        on_result=lambda result: space.take_estimate(start, result.settings),
+    )
+    if fitted is None:
+        return
+    last = fitted.history.iloc[-1]
+    if space.before_estimate:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.success(
+                f"The sliders moved: CNVs of {last['abnormal_mean']:,.1f} probes and normal stretches of "
+                f"{last['normal_mean']:,.0f} on average, "
+                f"pi_N = {last['pi_normal']:.2f}, p_k = {last['p_affected']:.1%}."
+            )
+            st.button("Undo", on_click=space.undo_estimate)
+    notes(fitted.notes, st.info)
+    if len(fitted.history) > 1:
+        chart(convergence_figure(fitted), "convergence")
+
+
+def diagnostics(shown: Shown) -> None:
+    st.caption("Bars are the data and lines what the model expects, as in the paper's Figure 2.")
+    chart(
+        shown.fit.derived(
+            ("diagnostics", *shown.run.settings._calling().values()),
+            lambda: diagnostics_figure(diagnose(shown.posterior)),
+        ),
+        "diagnostics",
+    )

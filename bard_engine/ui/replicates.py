@@ -1,0 +1,109 @@
+"""Choosing replicates in the app, and showing their agreement."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import pandas as pd
+import streamlit as st
+
+from bard_engine.evaluation.pairs import find_pairs
+from bard_engine.evaluation.replicates import Replicates, compare_pairs, compare_replicates
+from bard_engine.fitting import fit
+from bard_engine.io.reading import read_sample_table
+from bard_engine.plots.comparison import consistency_figure
+from bard_engine.resources import SAMPLE_FOLDER
+from bard_engine.settings import Settings
+from bard_engine.ui.calibration import known_uploader
+from bard_engine.ui.exports import table_download
+from bard_engine.ui.sources import Source, sample_intervals
+from bard_engine.ui.status import task
+from bard_engine.ui.widgets import chart, notes, remembered, table, uploader
+from bard_engine.ui.workspace import Shown, Workspace, for_other_samples
+from bard_engine.workers import Workers
+
+_BUTTON = "Compare them"
+_BUNDLED = {f"replicate {i}": Source((SAMPLE_FOLDER / f"simulated_replicate_{i}.tsv.gz",)) for i in (1, 2, 3)}
+
+
+def _share() -> float | None:
+    label, text = (
+        "Both methods call 4% of the probes",
+        "As in the paper. Otherwise BARD uses gamma, and PASS its quick threshold.",
+    )
+    return 0.04 if remembered(st.toggle, label, help=text) else None
+
+
+def _data_sets(
+    name: str, sources: Mapping[str, Source], settings: Settings, known: pd.DataFrame | None, empty: str
+) -> Replicates | None:
+    share, settings = _share(), for_other_samples(settings)
+
+    def work(workers: Workers) -> Replicates:
+        fits, step = {}, 0.7 / len(sources)
+        for i, (label, source) in enumerate(sources.items()):
+            cohort = source.read(workers.within(i * step, (i + 0.4) * step))
+            fits[label] = fit(cohort, settings, progress=workers.within((i + 0.4) * step, (i + 1) * step).progress)
+        return compare_replicates(fits, known, share=share, workers=workers.within(0.7, 1))
+
+    key = (tuple(source.files for source in sources.values()), settings, share, id(known))
+    return task(name, _BUTTON, key, work, empty, disabled=len(sources) < 2)
+
+
+def _bundled(space: Workspace, shown: Shown) -> Replicates | None:
+    empty = "Twelve simulated people, measured three times. Each replicate is fitted with the present settings."
+    return _data_sets(
+        "bundled replicates", _BUNDLED, space.settings, sample_intervals("simulated_replicates_truth.tsv"), empty
+    )
+
+
+def _uploaded(space: Workspace, shown: Shown) -> Replicates | None:
+    left, right = st.columns(2)
+    with left:
+        uploader(
+            "One file for each replicate",
+            "replicate files",
+            lambda files: setattr(space, "replicates", files),
+            many=True,
+        )
+    with right:
+        known_uploader(space)
+    pattern = space.source or space.wanted
+    sources = {f"{i}. {file.name}": replace(pattern, files=(file,)) for i, file in enumerate(space.replicates, 1)}
+    empty = f"{len(sources)} loaded, of two or more. They are read with the probe map and options under Data."
+    return _data_sets("uploaded replicates", sources, space.settings, space.own_known, empty)
+
+
+def _pairs(space: Workspace, shown: Shown) -> Replicates | None:
+    label = "Two columns: a sample, and its replicate or a label that they share"
+    uploader(label, "pairs", lambda file: setattr(space, "pairs", read_sample_table(file)))
+    posterior, pairs, known, share = shown.posterior, space.pairs, space.known, _share()
+    return task(
+        "pairs",
+        _BUTTON,
+        (shown.fit.key, posterior.settings, id(pairs), id(known), share),
+        lambda workers: compare_pairs(
+            posterior, find_pairs(posterior.samples, pairs), known, share=share, workers=workers
+        ),
+        "Without a table, samples that have the same id are paired.",
+    )
+
+
+SOURCES: dict[str, Callable[[Workspace, Shown], Replicates | None]] = {
+    "Simulated example": _bundled,
+    "My replicate data sets": _uploaded,
+    "Pairs of samples in this cohort": _pairs,
+}
+
+
+def show(replicates: Replicates) -> None:
+    notes(replicates.notes)
+    chart(consistency_figure(replicates), "consistency")
+    table(replicates.consistency)
+    table_download("Consistency", "consistency.csv", replicates.consistency)
+    if replicates.known is not None and replicates.found is not None:
+        st.markdown("##### Known CNVs found")
+        table(replicates.found)
+        table(replicates.known, height=320)
+        table_download("Known CNVs", "known.csv", replicates.known)

@@ -1,0 +1,55 @@
+"""Starting the app on loopback and driving it in Chromium, for the browser tests and the response benchmark."""
+
+import contextlib
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+PATIENCE_SECONDS = 240
+_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+
+@contextlib.contextmanager
+def serve(*inputs):
+    """Yield the address of `bard app`, started outside the checkout."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    command = [sys.executable, "-m", "bard_engine", "app", *map(str, inputs), "--port", str(port), "--no-browser"]
+    with tempfile.TemporaryDirectory() as folder, subprocess.Popen(command, cwd=folder) as server:
+        try:
+            for _ in range(10 * PATIENCE_SECONDS):
+                assert server.poll() is None, "bard app ended"
+                with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+                    break
+                time.sleep(0.1)
+            yield f"http://127.0.0.1:{port}"
+        finally:
+            server.kill()
+
+
+@contextlib.contextmanager
+def laptop():
+    """Yield a browser context with a 1366 x 768 screen."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET)
+        context = browser.new_context(viewport={"width": 1366, "height": 768})
+        context.set_default_timeout(1000 * PATIENCE_SECONDS)
+        yield context
+        browser.close()
+
+
+def wait_until_idle(page):
+    page.wait_for_function(
+        """() => document.querySelector('[data-testid=stApp]')?.dataset.testScriptState === 'notRunning'
+            && !document.querySelector('[data-testid=stProgress], [data-testid=stSkeleton], [data-stale=true]')"""
+    )
+
+
+def slider(page, label):
+    return page.get_by_test_id("stSlider").filter(has_text=label).get_by_role("slider").first
