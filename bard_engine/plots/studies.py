@@ -27,7 +27,7 @@ def study_figure(study: Study) -> go.Figure:
 
 def _table_figure(study: Study) -> go.Figure:
     figure, scenarios = (
-        make_subplots(1, 3, shared_yaxes=True, horizontal_spacing=0.03),
+        make_subplots(1, 3, shared_yaxes=True, horizontal_spacing=0.06),
         study.table["scenario"].unique(),
     )
     methods = study.table["method"].nunique()

@@ -35,7 +35,7 @@ class _Effort(NamedTuple):
     fixed_share: float
 
 
-_FULL, _QUICK = _Effort(1000, 40, 0.3), _Effort(39, 6, 0.6)
+_FULL, _QUICK = _Effort(1000, 40, 0.3), _Effort(99, 6, 0.6)
 
 
 class _Outcome(NamedTuple):
