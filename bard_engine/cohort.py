@@ -46,10 +46,14 @@ class Cohort:
     @cached_property
     def chromosomes(self) -> dict[str, slice]:
         """The rows of each chromosome, in order."""
-        chrom = self.probes["chrom"].astype("category")
-        codes = chrom.cat.codes.to_numpy()
-        edges = [*np.flatnonzero(np.diff(codes, prepend=-1)).tolist(), len(codes)]
-        return {str(chrom.iloc[start]): slice(start, stop) for start, stop in itertools.pairwise(edges)}
+        chrom = pd.Categorical(self.probes["chrom"].array)
+        starts = np.flatnonzero(np.diff(chrom.codes, prepend=-1))
+        names, edges = chrom.categories.tolist(), itertools.pairwise([*starts.tolist(), len(chrom)])
+        return {str(names[code]): slice(*edge) for code, edge in zip(chrom.codes[starts], edges, strict=True)}
+
+    def chromosome_numbers(self, rows: np.ndarray) -> np.ndarray:
+        """For each of these probes, the place of its chromosome in `chromosomes`."""
+        return np.searchsorted([part.stop for part in self.chromosomes.values()], rows, side="right")
 
     @cached_property
     def digest(self) -> str:

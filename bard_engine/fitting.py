@@ -76,7 +76,7 @@ def infer(data: Prepared, settings: Settings, workers: Workers | None = None) ->
     """Fit the model to data that is already prepared."""
     p_affected = carrier_prior(data, settings)
     normal, abnormal = LengthLaw(*settings.normal_length), LengthLaw(*settings.abnormal_length)
-    means, weights = mean_prior(settings).quadrature(_resolution(data, settings, p_affected), settings.mean_nodes)
+    means, weights = mean_prior(settings).quadrature(settings.mean_nodes or _node_count(data, settings, p_affected))
     prior = mixture(p_affected, weights, settings.mean_per_carrier)
     sizes = [piece.stop - piece.start for piece in data.pieces]
     refuse_if_too_costly(sizes, prior.odds.size, settings.src_threshold)
@@ -99,11 +99,11 @@ def infer(data: Prepared, settings: Settings, workers: Workers | None = None) ->
     return Posterior(settings, data, tuple((workers or Workers()).run(fit_piece, problems, "Fitting", sizes)))
 
 
-def _resolution(data: Prepared, settings: Settings, p_affected: np.ndarray) -> float:
-    """The standard error of the mean of a typical segment, which the quadrature has to resolve."""
+def _node_count(data: Prepared, settings: Settings, p_affected: np.ndarray) -> int:
+    """The quadrature has to resolve the standard error of a typical segment's mean."""
     values = float(_RESOLVED_PROBES)
     if not settings.mean_per_carrier:
         values = max(values, LengthLaw(*settings.abnormal_length).mean) * max(1.0, p_affected.sum())
     error = float(np.nan_to_num(robust.median(data.sigma), nan=1.0)) / math.sqrt(values)
     # Whoever pays for exact inference should not be left with the quadrature's error.
-    return error if settings.src_threshold else error / 2
+    return mean_prior(settings).nodes_needed(error) * (1 if settings.src_threshold else 2)

@@ -183,5 +183,4 @@ exp2 = _operation(lambda a: None, 1, _exp2)  # for arguments up to 126
 log2 = _operation(lambda a: None, 1, _log2)  # for positive arguments
 total = _reduction(ir.IRBuilder.fadd)
 product = _reduction(ir.IRBuilder.fmul)
-largest = _reduction(_larger)
 smallest = _reduction(_smaller)

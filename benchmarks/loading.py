@@ -8,28 +8,22 @@ Each load runs in a process of its own. The exit status is 1 if a target is miss
 from __future__ import annotations
 
 import argparse
-import multiprocessing
-import resource
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
+from measuring import Scoreboard, in_new_process, memory_budget, peak_bytes
 
 from bard_engine.io.reading import read
 
 SAMPLES = 100
 WIDE_PROBES = 700_000
 REPORT_PROBES = 100_000
-MAX_TIME_RATIO = 2.0
-MEMORY_FACTOR, MEMORY_ALLOWANCE = 4, 500e6
 REPORT_PREAMBLE = "[Header]\nGSGT Version\t2.0.4\nContent\t\tsimulated.bpm\n[Data]\n"
 UNQUOTED_TSV = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
 
@@ -73,13 +67,7 @@ def time_bard(path: Path) -> tuple[float, int, int]:
     start = time.perf_counter()
     cohort = read(path)
     seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return seconds, cohort.values.nbytes, peak
-
-
-def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+    return seconds, cohort.values.nbytes, peak_bytes()
 
 
 def main() -> int:
@@ -90,7 +78,7 @@ def main() -> int:
         ("Wide TSV", write_wide, WIDE_PROBES, 0),
         ("Final Report", write_final_report, REPORT_PROBES, REPORT_PREAMBLE.count("\n")),
     ]
-    all_met = True
+    board = Scoreboard()
     for name, write, full_size, skipped_lines in cases:
         n_probes = max(1, round(full_size * scale))
         with tempfile.TemporaryDirectory() as folder:
@@ -99,13 +87,11 @@ def main() -> int:
             baseline = in_new_process(time_pandas, path, skipped_lines)
             seconds, matrix_bytes, peak = in_new_process(time_bard, path)
             size = path.stat().st_size
-        budget = MEMORY_FACTOR * matrix_bytes + MEMORY_ALLOWANCE
-        met = seconds <= MAX_TIME_RATIO * baseline and peak < budget
-        all_met &= met
-        print(f"{name}, {n_probes:,} probes x {SAMPLES} samples, {size / 1e6:,.0f} MB: {'met' if met else 'MISSED'}")
-        print(f"  time {seconds:.2f} s, pandas {baseline:.2f} s, ratio {seconds / baseline:.2f} (at most 2)")
-        print(f"  peak {peak / 1e6:,.0f} MB, budget {budget / 1e6:,.0f} MB, ratio {peak / budget:.2f} (under 1)")
-    return 0 if all_met else 1
+        budget = memory_budget(matrix_bytes)
+        what = f"{name}, {n_probes:,} x {SAMPLES}, {size / 1e6:,.0f} MB"
+        board.at_most(f"{what}, time over pandas", seconds / baseline, 2, f"{seconds:.2f} s against {baseline:.2f} s")
+        board.at_most("  peak memory over budget", peak / budget, 1, f"{peak / 1e6:,.0f} of {budget / 1e6:,.0f} MB")
+    return board.status
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bard_engine.cohort import Cohort
 from bard_engine.preprocess.prepare import Prepared
 from bard_engine.preprocess.quality import add_flag, stands_out
 from bard_engine.preprocess.sex import on_sex_chromosome
@@ -14,6 +15,7 @@ from bard_engine.preprocess.sex import on_sex_chromosome
 # One copy lies near -0.5 on arrays and at -1 in theory; no copies lie far below either.
 _NO_COPIES_LRR = -1.5
 _MOST_COPIES = 100
+_TEXT = pd.api.types.pandas_dtype("str")
 
 
 class Spans(NamedTuple):
@@ -49,11 +51,11 @@ def call_table(data: Prepared, spans: Spans) -> pd.DataFrame:
     haploid = on_sex_chromosome(data.cohort)[spans.first] & (data.sexes[data.columns] == "male")[spans.sample]
     return pd.DataFrame(
         {
-            "sample": pd.array(data.cohort.samples, dtype=str).take(spans.sample),
-            "chrom": _chromosomes(probes, spans.first),
+            "sample": pd.array(data.cohort.samples, dtype=_TEXT).take(spans.sample),
+            "chrom": _chromosomes(data.cohort, spans.first),
             "start": starts,
             "end": ends,
-            "type": pd.array(["loss", "gain"], dtype=str).take(spans.is_gain.astype(np.intp)),
+            "type": pd.array(["loss", "gain"], dtype=_TEXT).take(spans.is_gain.astype(np.intp)),
             "n_probes": spans.n_probes,
             "mean_lrr": spans.mean_lrr,
             "copy_number": copy_number(spans.mean_lrr, spans.is_gain, 2 - haploid),
@@ -72,13 +74,13 @@ def call_table(data: Prepared, spans: Spans) -> pd.DataFrame:
     )
 
 
-def _chromosomes(probes: pd.DataFrame, rows: np.ndarray) -> pd.api.extensions.ExtensionArray:
-    return probes["chrom"].array.take(rows).astype("str")
+def _chromosomes(cohort: Cohort, rows: np.ndarray) -> pd.api.extensions.ExtensionArray:
+    return pd.array(list(cohort.chromosomes), dtype=_TEXT).take(cohort.chromosome_numbers(rows))
 
 
 def _apart(data: Prepared, spans: Spans, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Probes can share a position and bins can overlap; a call then starts after the one before it ends."""
-    chrom = np.searchsorted([rows.stop for rows in data.cohort.chromosomes.values()], spans.first, side="right")
+    chrom = data.cohort.chromosome_numbers(spans.first)
     follows = np.append(False, (np.diff(spans.sample) == 0) & (np.diff(chrom) == 0))[: len(starts)]
     if (follows & (starts <= np.roll(ends, 1))).any():
         reached = 0
@@ -109,7 +111,7 @@ def region_table(
     probes = data.cohort.probes
     return pd.DataFrame(
         {
-            "chrom": _chromosomes(probes, first),
+            "chrom": _chromosomes(data.cohort, first),
             "start": probes["pos"].to_numpy()[first],
             "end": probes["end"].to_numpy()[last],
             "n_probes": last - first + 1,

@@ -14,6 +14,7 @@ from bard_engine.inference.evidence import Mixture, advance, carrier_probabiliti
 from bard_engine.inference.filter import Segments
 from bard_engine.inference.problem import Problem
 from bard_engine.jit import kernel
+from bard_engine.lanes import WIDTH, load, splat, store, total
 from bard_engine.model.lengths import ABNORMAL
 
 SMALLEST_STORED = 0.005
@@ -50,8 +51,8 @@ def find_carriers(
     steps = np.zeros((len(rows) + 1, 2, width), np.float32)
     carriers = 0.0
     if len(rows):
-        sums = np.zeros((plan.slot.max() + 2, nodes, width))
-        for first, ratios in problem.ratio_chunks(rows, max(1, problem.chunk_length // 4)):
+        sums = np.zeros((plan.slot.max() + 2, nodes * width))
+        for first, ratios in problem.ratio_chunks(rows, problem.chunk_length):
             carriers += _add_segments(first, ratios, plan, problem.prior, problem.means, sums, steps)
             tick(0)
     # Scaling to the exact track cancels most of the error of thinning.
@@ -116,32 +117,50 @@ def _add_segments(
     nodes, width = ratios.shape[1:]
     odds, totals, scores = np.empty_like(prior.odds), np.empty_like(prior.totals), np.empty(nodes)
     whole, carried = np.empty((nodes, width), np.float32), np.empty((2, width), np.float32)
-    flat_sums, flat_whole, flat_carried = sums.reshape(len(sums), -1), whole.reshape(-1), carried.reshape(-1)
-    flat_ratios, flat_steps, running = ratios.reshape(len(ratios), -1), steps.reshape(len(steps), -1), flat_sums[-1]
+    running, flat_ratios, flat_whole = sums[-1], ratios.reshape(len(ratios), -1), whole.reshape(-1)
     i, carriers = np.searchsorted(plan.last, first), 0.0
     for t in range(first, first + len(ratios)):
         if plan.slot[t] >= 0:
-            before = flat_sums[plan.slot[t]]
-            for cell in range(len(running)):
-                before[cell] = running[cell]
-        ratio = flat_ratios[t - first]
-        for cell in range(len(running)):
-            running[cell] += ratio[cell]
+            _copy(running, sums[plan.slot[t]])
+        _accumulate(running, flat_ratios[t - first])
         while i < len(plan.last) and plan.last[i] == t:
-            before = flat_sums[plan.slot[plan.first[i]]]
-            for cell in range(len(running)):
-                flat_whole[cell] = running[cell] - before[cell]
+            _difference(running, sums[plan.slot[plan.first[i]]], flat_whole)
             restart(prior, odds, totals)
             advance(prior.per_carrier, odds, totals, whole, scores)
             carrier_probabilities(prior.per_carrier, odds, scores, means, carried)
-            up, down, mass = flat_steps[plan.first[i]], flat_steps[t + 1], np.float32(plan.mass[i])
-            for cell in range(2 * width):
-                step = mass * flat_carried[cell]
-                up[cell] += step
-                down[cell] -= step
-                carriers += step
+            carriers += _step(carried, plan.mass[i], steps[plan.first[i]], steps[t + 1])
             i += 1
     return carriers
+
+
+# Apart from their caller, these loops are simple enough for LLVM to vectorise.
+@kernel(allocates=False)
+def _copy(source: np.ndarray, out: np.ndarray) -> None:
+    for cell in range(len(out)):
+        out[cell] = source[cell]
+
+
+@kernel(allocates=False)
+def _accumulate(sums: np.ndarray, terms: np.ndarray) -> None:
+    for cell in range(len(sums)):
+        sums[cell] += terms[cell]
+
+
+@kernel(allocates=False)
+def _difference(after: np.ndarray, before: np.ndarray, out: np.ndarray) -> None:
+    for cell in range(len(out)):
+        out[cell] = after[cell] - before[cell]
+
+
+@kernel(allocates=False)
+def _step(carried: np.ndarray, mass: float, up: np.ndarray, down: np.ndarray) -> float:
+    carriers = splat(0.0)
+    for offset in range(0, carried.size, WIDTH):
+        step = splat(mass) * load(carried, offset)
+        store(up, offset, load(up, offset) + step)
+        store(down, offset, load(down, offset) - step)
+        carriers = carriers + step
+    return total(carriers)
 
 
 @kernel

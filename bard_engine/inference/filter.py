@@ -107,8 +107,8 @@ def _filter_chunk(
 ) -> tuple[int, float]:
     origin, log_evidence = out.offsets[2 * first], 0.0
     for t in range(first, first + len(ratios)):
-        begin_probe(pool, ratios[t - first])
         _open_segments(t, pool, support)
+        begin_probe(pool, support.slot[: support.size[ABNORMAL]], ratios[t - first])
         sizes[t] = support.size[NORMAL] + support.size[ABNORMAL]
         top_normal, log_normal = _weigh(t, NORMAL, ratios[t - first], pool, renewal, support)
         top_abnormal, log_abnormal = _weigh(t, ABNORMAL, ratios[t - first], pool, renewal, support)

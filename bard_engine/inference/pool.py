@@ -1,8 +1,8 @@
 """The running abnormal segments, each held in the fastest form that is still exact.
 
-With one mean per segment and moderate evidence, plain odds need one multiply and one multiply-add per cell,
-several times less than logs do. A segment starts that way, and moves to the logs of `evidence` for good before
-any of its odds could overflow or turn denormal.
+With one mean per segment and moderate evidence, a segment's odds are its stored plain odds times the likelihood
+ratios since a recent anchor, which all segments share. A probe then costs one multiply-add and one multiply per
+cell, and writes nothing. A segment moves for good to the logs of `evidence` before its odds could leave float32.
 """
 
 from __future__ import annotations
@@ -18,7 +18,6 @@ from bard_engine.lanes import (
     WIDTH,
     exp2,
     larger,
-    largest,
     load,
     log2,
     minus_abs,
@@ -28,106 +27,131 @@ from bard_engine.lanes import (
     smallest,
     splat,
     store,
+    total,
 )
 
-# Odds within 2**100 either way, times a ratio within 2**24, stay inside float32.
-_ODDS_LIMIT = 2.0**100
-_RATIO_BITS = 24.0
-_PRIOR_BITS = 50.0
+# Each factor stays within this many bits of 1, so that a product of two stays within float32.
+_PLAIN_BITS = 58.0
 
 
 class Pool(NamedTuple):
     prior: Mixture
-    plain_prior: Mixture
     plain_allowed: bool
-    log_scale: float  # what `plain_prior.totals`, the node weights, were divided by
+    plain_prior: np.ndarray
+    weights: np.ndarray
+    log_scale: float  # what the node weights were divided by
     odds: np.ndarray
     totals: np.ndarray
     is_plain: np.ndarray
-    plain_ratios: np.ndarray
-    probe_is_mild: np.ndarray
+    log_since: np.ndarray  # log2 likelihood ratios since the anchor
+    since: np.ndarray
     no_ratios: np.ndarray
     scores: np.ndarray
 
 
 def new_pool(prior: Mixture, nodes: int, slots: int) -> Pool:
-    top = prior.totals.max()
-    shape = (nodes, prior.odds.shape[1])
+    top, shape = prior.totals.max(), (nodes, prior.odds.shape[1])
+    log_since, since = aligned_empty((2, *shape))
+    log_since[:], since[:] = 0, 1
     return Pool(
         prior=prior,
-        plain_prior=Mixture(False, np.exp2(prior.odds.clip(-_PRIOR_BITS, _PRIOR_BITS)), np.exp2(prior.totals - top)),
-        plain_allowed=not prior.per_carrier and nodes % 2 == 0 and bool(np.abs(prior.odds).max() < _PRIOR_BITS),
+        plain_allowed=not prior.per_carrier and bool(np.abs(prior.odds).max() < _PLAIN_BITS),
+        plain_prior=np.exp2(prior.odds.clip(-_PLAIN_BITS, _PLAIN_BITS)),
+        weights=np.exp2(prior.totals - top),
         # The totals count the larger of p and 1 - p for each sample; plain odds are against 1 - p.
         log_scale=float(np.log(2) * (top - prior.odds[0].clip(0).sum(dtype=np.float64))),
         odds=aligned_empty((slots, *prior.odds.shape)),
         totals=np.empty((slots, len(prior.totals))),
         is_plain=np.zeros(slots, np.bool_),
-        plain_ratios=aligned_empty(shape),
-        probe_is_mild=np.zeros(1, np.bool_),
+        log_since=log_since,
+        since=since,
         no_ratios=np.zeros(shape, np.float32),
         scores=np.empty(nodes),
     )
 
 
 @kernel(allocates=False)
-def begin_probe(pool: Pool, ratios: np.ndarray) -> None:
-    """Work out the plain likelihood ratios of a probe, once for all segments."""
-    if pool.plain_allowed:
-        extreme = splat(0.0)
-        for offset in range(0, ratios.size, WIDTH):
-            ratio = load(ratios, offset)
-            extreme = smaller(extreme, minus_abs(ratio))
-            store(pool.plain_ratios, offset, exp2(smaller(ratio, splat(_RATIO_BITS))))
-        pool.probe_is_mild[0] = smallest(extreme) > -_RATIO_BITS
-
-
-@kernel(allocates=False)
 def open_slot(pool: Pool, slot: int) -> None:
-    pool.is_plain[slot] = pool.probe_is_mild[0]
-    restart(pool.plain_prior if pool.is_plain[slot] else pool.prior, pool.odds[slot], pool.totals[slot])
+    """Start a segment with the probe that `begin_probe` is given next."""
+    odds = pool.odds[slot]
+    pool.is_plain[slot] = pool.plain_allowed
+    if pool.plain_allowed:
+        for offset in range(0, odds.size, WIDTH):
+            store(odds, offset, load(pool.plain_prior, offset) / load(pool.since, offset))
+    else:
+        restart(pool.prior, odds, pool.totals[slot])
 
 
 @kernel(allocates=False)
+def begin_probe(pool: Pool, live_slots: np.ndarray, ratios: np.ndarray) -> None:
+    """Take a probe into the shared ratios, moving the anchor up to it if they would grow too large."""
+    if not pool.plain_allowed:
+        return
+    if not _sum_is_mild(pool.log_since, ratios):
+        wild = not _sum_is_mild(pool.no_ratios, ratios)
+        for slot in live_slots:
+            if pool.is_plain[slot]:
+                _to_logs(pool, slot)
+                if not wild and _sum_is_mild(pool.no_ratios, pool.odds[slot]):
+                    _to_plain(pool, slot)
+        for offset in range(0, ratios.size, WIDTH):
+            store(pool.log_since, offset, splat(0.0))
+        ratios = pool.no_ratios if wild else ratios
+    for offset in range(0, ratios.size, WIDTH):
+        log_since = load(pool.log_since, offset) + load(ratios, offset)
+        store(pool.log_since, offset, log_since)
+        store(pool.since, offset, exp2(log_since))
+
+
+@kernel(allocates=False, forceinline=True)
 def extend(pool: Pool, slot: int, ratios: np.ndarray) -> float:
     """Add the probe given to `begin_probe` to a segment, and return its natural log Bayes factor."""
-    odds, totals = pool.odds[slot], pool.totals[slot]
     if pool.is_plain[slot]:
-        if pool.probe_is_mild[0]:
-            bayes_factor = _advance_plain(odds, pool.plain_prior.totals, pool.plain_ratios)
-            if 0 < bayes_factor < np.inf:
-                return pool.log_scale + np.log(bayes_factor)
-            ratios = pool.no_ratios  # the odds already hold this probe
-        _to_logs(pool.prior, odds, totals)
-        pool.is_plain[slot] = False
-    return advance(pool.prior.per_carrier, odds, totals, ratios, pool.scores)
+        bayes_factor = _plain_bayes_factor(pool.odds[slot], pool.weights, pool.since)
+        if bayes_factor < np.inf:
+            return pool.log_scale + np.log(bayes_factor)
+        _to_logs(pool, slot)
+        ratios = pool.no_ratios  # the odds now hold this probe
+    return advance(pool.prior.per_carrier, pool.odds[slot], pool.totals[slot], ratios, pool.scores)
 
 
-@kernel(allocates=False)
-def _advance_plain(odds: np.ndarray, weights: np.ndarray, ratios: np.ndarray) -> float:
-    """Return the sum over nodes of weight x the product of (1 + odds), or 0 once the odds near their limits."""
-    nodes, width = ratios.shape
-    one = splat(1.0)
-    lowest, highest, bayes_factor = one, one, 0.0
-    # Two nodes at a time, because each product must wait for its previous step.
-    for j in range(0, nodes - 1, 2):
-        first, second = one, one
+@kernel(allocates=False, forceinline=True)
+def _plain_bayes_factor(odds: np.ndarray, weights: np.ndarray, since: np.ndarray) -> float:
+    """The sum over nodes of weight x the product of (1 + odds); infinite if a product overflows."""
+    nodes, width = since.shape
+    one, bayes_factor = splat(1.0), 0.0
+    for j in range(nodes):
+        factors = one
         for offset in range(j * width, (j + 1) * width, WIDTH):
-            a = load(odds, offset) * load(ratios, offset)
-            b = load(odds, offset + width) * load(ratios, offset + width)
-            store(odds, offset, a)
-            store(odds, offset + width, b)
-            first, second = multiply_add(first, a, first), multiply_add(second, b, second)
-            lowest = smaller(lowest, smaller(a, b))
-        highest = larger(highest, larger(first, second))
-        bayes_factor += weights[j] * product(first) + weights[j + 1] * product(second)
-    return bayes_factor if smallest(lowest) > 1 / _ODDS_LIMIT and largest(highest) < _ODDS_LIMIT else 0.0
+            factors = factors * multiply_add(load(odds, offset), load(since, offset), one)
+        bayes_factor += weights[j] * product(factors)
+    return bayes_factor
 
 
 @kernel(allocates=False)
-def _to_logs(prior: Mixture, odds: np.ndarray, totals: np.ndarray) -> None:
+def _sum_is_mild(first: np.ndarray, second: np.ndarray) -> bool:
+    extreme = splat(0.0)
+    for offset in range(0, first.size, WIDTH):
+        extreme = smaller(extreme, minus_abs(load(first, offset) + load(second, offset)))
+    return smallest(extreme) > -_PLAIN_BITS
+
+
+@kernel(allocates=False)
+def _to_logs(pool: Pool, slot: int) -> None:
+    odds, zero, width = pool.odds[slot], splat(0.0), pool.odds.shape[2]
+    for j in range(len(odds)):
+        growth = zero
+        for offset in range(j * width, (j + 1) * width, WIDTH):
+            log_odds = log2(load(odds, offset)) + load(pool.log_since, offset)
+            store(odds, offset, log_odds)
+            growth = growth + (larger(log_odds, zero) - larger(load(pool.prior.odds, offset), zero))
+        pool.totals[slot, j] = pool.prior.totals[j] + total(growth)
+    pool.is_plain[slot] = False
+
+
+@kernel(allocates=False)
+def _to_plain(pool: Pool, slot: int) -> None:
+    odds = pool.odds[slot]
     for offset in range(0, odds.size, WIDTH):
-        store(odds, offset, log2(load(odds, offset)))
-    for j in range(len(totals)):
-        totals[j] = prior.totals[j]
-        for k in range(odds.shape[1]):
-            totals[j] += max(odds[j, k], 0.0) - max(prior.odds[j, k], 0.0)
+        store(odds, offset, exp2(load(odds, offset)))
+    pool.is_plain[slot] = True

@@ -13,7 +13,7 @@ from bard_engine.model.lengths import Renewal
 from bard_engine.model.noise import NoiseModel
 
 # Ratios are made and used a chunk at a time, so that they stay in the processor's cache.
-_CHUNK_VALUES = 2**20
+_CHUNK_VALUES = 2**18
 # Squares of this many sigmas, summed over a chromosome, still fit in float32.
 _LARGEST_Z = 1e9
 

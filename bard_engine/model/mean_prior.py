@@ -10,7 +10,7 @@ import numpy as np
 # Arrays put no copies at -2 to -6, and high amplifications above +1.
 LOWEST_LOSS, HIGHEST_GAIN = -4.0, 2.0
 EXTREME_SHARE = 0.1
-_FEWEST_NODES, _MOST_NODES = 6, 48
+_FEWEST_NODES, _MOST_NODES = 5, 48
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,14 @@ class MeanPrior:
                     blocks.append((low, high, share / len(sides)))
         return blocks
 
-    def quadrature(self, resolution: float, nodes_per_side: int | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Gauss-Legendre means and weights, dense enough for a likelihood whose peak is `resolution` wide."""
+    def nodes_needed(self, resolution: float) -> int:
+        """Enough on each side for a likelihood whose peak is `resolution` wide; the error is then under SRC's."""
         a, b = self.mean_range
-        count = nodes_per_side or min(max(math.ceil(2 + 0.55 * (b - a) / resolution), _FEWEST_NODES), _MOST_NODES)
+        return min(max(math.ceil(1.5 + 0.5 * (b - a) / resolution), _FEWEST_NODES), _MOST_NODES)
+
+    def quadrature(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Gauss-Legendre means and weights, with `count` nodes between a and b on each side."""
+        b = self.mean_range[1]
         means, weights = [], []
         for low, high, probability in self.blocks():
             # Far from zero any nearby mean wins overwhelmingly, so the shelves need few nodes.

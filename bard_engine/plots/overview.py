@@ -20,13 +20,13 @@ class GenomeAxis:
 
     def __init__(self, cohort: Cohort) -> None:
         self.names = list(cohort.chromosomes)
-        self._stops = np.array([rows.stop for rows in cohort.chromosomes.values()])
-        self._origins = cohort.probes["pos"].to_numpy()[np.append(0, self._stops[:-1])]
-        self.offsets = np.append(0, np.cumsum(cohort.probes["end"].to_numpy()[self._stops - 1] - self._origins + 1))
+        stops = np.array([rows.stop for rows in cohort.chromosomes.values()])
+        self._origins = cohort.probes["pos"].to_numpy()[np.append(0, stops[:-1])]
+        self.offsets = np.append(0, np.cumsum(cohort.probes["end"].to_numpy()[stops - 1] - self._origins + 1))
         self._cohort = cohort
 
     def of_probes(self, rows: np.ndarray) -> np.ndarray:
-        number = np.searchsorted(self._stops, rows, side="right")
+        number = self._cohort.chromosome_numbers(rows)
         return self.offsets[number] + self._cohort.probes["pos"].to_numpy()[rows] - self._origins[number]
 
     def of_locus(self, locus: Locus) -> tuple[int, int]:

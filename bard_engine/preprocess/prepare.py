@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,7 +75,8 @@ def prepare(source: Cohort, settings: Settings, workers: Workers | None = None) 
     whole = len(rows) == len(source.probes) and len(columns) == len(source.samples)
     probes = source.probes if whole else source.probes.iloc[rows].reset_index(drop=True)
     values = source.values if whole else np.empty((len(rows), len(columns)), np.float32)
-    cohort = Cohort(values, probes, tuple(source.samples[k] for k in columns), source.has_positions, source.report)
+    samples = tuple(source.samples[k] for k in columns.tolist())
+    cohort = source if whole else replace(source, values=values, probes=probes, samples=samples)
     pieces = split_into_pieces(cohort, settings.split_at_gaps)
     overrides = dict(settings.sexes)
     sexes = np.array([overrides.get(*pair) for pair in zip(source.samples, infer_sexes(source), strict=True)], object)
@@ -102,7 +103,7 @@ def prepare(source: Cohort, settings: Settings, workers: Workers | None = None) 
             sizes = [len(block.rows) for block in blocks]
             for i, result in (workers or Workers()).as_completed(_clean_block, blocks, "Cleaning", sizes):
                 values[targets[i]], scale[targets[i]] = result
-            cohort = Cohort(values, probes, cohort.samples, source.has_positions, source.report)
+            cohort = replace(cohort, values=values)
     notes += _describe(cleaner, sigma, cohort, settings)
     return Prepared(source, rows, columns, cohort, sigma, scale, pieces, sexes, tuple(notes))
 

@@ -35,7 +35,7 @@ def tiny_cases(draw):
 
 
 def engine_nodes(settings):
-    return mean_prior(settings).quadrature(1.0, settings.mean_nodes)
+    return mean_prior(settings).quadrature(settings.mean_nodes)
 
 
 def assert_agree(posterior, expected, tolerance=1e-4):
