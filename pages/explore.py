@@ -12,7 +12,7 @@ from bard_engine.ui.widgets import literal
 space, result = open_page()
 sidebar(space, result)
 shown = need_result(result)
-assert space.source is not None and space.view is not None
+assert space.source is not None
 
 with st.container(horizontal=True, vertical_alignment="center"):
     st.markdown(
@@ -32,9 +32,7 @@ with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
         interval_downloads(shown.results)
         st.page_link(page("calls"), label="Every format is on the Calls page")
 
-browser.overview(space, shown)
-browser.controls(space, shown, space.view)
-browser.viewer(space, shown, space.view)
+browser.genome_browser(space, shown)
 st.caption(
     "Drag across either chart to zoom there. Samples with a call in view come first, their calls outlined. "
     f"Grey peaks pass the cut-off on fewer than {shown.run.settings.min_probes} probes, so they make no region."

@@ -20,6 +20,9 @@ def add_parser(commands: options.Commands) -> None:
     options.add_output(parser)
     parser.add_argument("--quick", action="store_true", help="a few data sets, and so wide intervals")
     parser.add_argument("--data-sets", type=int, metavar="N", help="for each scenario; default: as in the paper")
+    parser.add_argument(
+        "--fits", type=int, metavar="N", help="MCEM fits for each scenario; default: 1, as in the paper"
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="seed of every random choice")
     options.add_workers(parser)
 
@@ -39,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
     with session.open_workers(arguments) as workers:
         for i, name in enumerate(names):
             stage = workers.within(i / len(names), (i + 1) / len(names))
-            study = run_study(name, workers=stage, **options.given(arguments, ("quick", "data_sets", "seed")))
+            study = run_study(name, workers=stage, **options.given(arguments, ("quick", "data_sets", "fits", "seed")))
             session.say(study.title, study.readable().to_string(index=False), "")
             files[f"{name}.tsv"] = tsv(study.table)
             page += [Heading(study.title), *study.notes, study_figure(study), study.readable()]

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from bard_engine.cohort import Cohort
 from bard_engine.locus import Locus, whole_chromosome
 from bard_engine.plots.binning import carrier_counts
+from bard_engine.plots.panels import steps
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, TYPE_COLOURS, plain, translucent
 from bard_engine.results import Results
 
-_BINS = 600
-_MOST_SHADED = 60
+_BINS = 400
+_MOST_NAMED, _MOST_DOTS = 40, 80
 
 
 class GenomeAxis:
@@ -44,63 +48,49 @@ class GenomeAxis:
 
 def genome_overview(axis: GenomeAxis, results: Results, view: Locus | None = None) -> go.Figure:
     """Heights go with the square root of the carriers, so that one carrier shows beside a hundred."""
-    step = axis.offsets[-1] / _BINS
-    centres = (np.arange(_BINS) + 0.5) * step
+    edges = np.linspace(0, axis.offsets[-1], _BINS + 1)
 
-    def bins(rows: np.ndarray) -> np.ndarray:
-        return np.minimum(axis.of_probes(rows) // step, _BINS - 1).astype(np.int64)
+    def bins(rows: pd.Series) -> np.ndarray:
+        return np.minimum(axis.of_probes(rows.to_numpy()) // edges[1], _BINS - 1).astype(np.int64)
 
-    calls, regions = results.calls, results.regions
-    counts = carrier_counts(calls, bins(calls["first_index"].to_numpy()), bins(calls["last_index"].to_numpy()), _BINS)
+    counts = carrier_counts(results.calls, bins(results.calls["first_index"]), bins(results.calls["last_index"]), _BINS)
     top = max(1, *(count.max() for count in counts.values()))
-    traces = []
+    area = {"mode": "lines", "line": {"width": 0}, "hoverinfo": "skip"}
+    shaded = steps(axis.offsets, np.where(np.arange(len(axis.names)) % 2, 2, -2))
+    traces = [go.Scatter(area, x=edges[[0, -1]], y=[-2, -2])]
+    traces.append(go.Scatter(area, fill="tonexty", fillcolor=translucent(NEUTRAL, 0.12), **shaded))
     for kind, sign in (("gain", 1), ("loss", -1)):
-        where = np.flatnonzero(counts[kind])
-        marker = {"color": TYPE_COLOURS[kind], "line": {"color": TYPE_COLOURS[kind], "width": 1}}
-        heights = sign * np.sqrt(counts[kind][where] / top)
-        traces.append(go.Bar(name=kind, x=centres[where], y=heights, width=step, marker=marker, hoverinfo="skip"))
-    has_region = np.isin(np.arange(_BINS), bins(regions["first_index"].to_numpy()))
-    names = np.array([plain(name) for name in axis.names], object)[np.searchsorted(axis.offsets, centres) - 1]
-    points = go.Scatter(
-        x=centres,
-        y=np.zeros(_BINS),
-        mode="markers",
-        marker={"color": PRIMARY, "size": 4, "opacity": has_region.astype(float)},
-        text=[
-            f"{n}: {a} with a loss, {b} with a gain"
-            for n, a, b in zip(names, counts["loss"], counts["gain"], strict=True)
-        ],
-        hovertemplate="%{text}<extra></extra>",
-    )
-    largest = np.sort(np.argsort(-np.diff(axis.offsets), kind="stable")[:_MOST_SHADED])
-    full_height = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
-    shapes = [
-        full_height
-        | {
-            "x0": axis.offsets[i],
-            "x1": axis.offsets[i + 1],
-            "line": {"width": 0},
-            "fillcolor": translucent(NEUTRAL, shade),
-        }
-        for i, shade in zip(largest, [0.08, 0.18] * _MOST_SHADED, strict=False)
-    ]
+        outline = steps(edges, sign * np.sqrt(counts[kind] / top))
+        traces.append(go.Scatter(area, name=kind, fill="tozeroy", fillcolor=TYPE_COLOURS[kind], **outline))
+    marked = np.union1d(0, bins(results.regions["first_index"]))
+    marked = marked[np.argsort(-(counts["loss"] + counts["gain"])[marked], kind="stable")[:_MOST_DOTS]]
+    # The first bin always has a dot, hidden if it is no region: without any, Plotly offers no selection.
+    shown = np.isin(marked, bins(results.regions["first_index"]))
+    dots = {"mode": "markers", "marker": {"color": PRIMARY, "size": np.where(shown, 4, 0)}}
+    text = [f"{counts['loss'][i]} with a loss, {counts['gain'][i]} with a gain" for i in marked]
+    traces.append(go.Scatter(dots, x=edges[marked] + edges[1] / 2, y=0 * marked, hovertext=text, hoverinfo="text"))
+    return go.Figure(traces, _layout(axis, view, edges[1]))
+
+
+def _layout(axis: GenomeAxis, view: Locus | None, step: float) -> dict[str, Any]:
+    shapes = []
     if view is not None:
         low, high = axis.of_locus(view)
-        frame = {"line": {"color": HIGHLIGHT, "width": 1.5}, "fillcolor": translucent(HIGHLIGHT, 0.18)}
-        shapes.append(full_height | frame | {"x0": low - step / 2, "x1": high + step / 2})
+        frame = {"line": {"color": HIGHLIGHT, "width": 1.5}, "fillcolor": translucent(HIGHLIGHT, 0.15)}
+        shapes.append(frame | {"type": "rect", "x0": low - step, "x1": high + step, "yref": "paper", "y0": 0, "y1": 1})
+    largest = np.sort(np.argsort(-np.diff(axis.offsets), kind="stable")[:_MOST_NAMED])
     labels = [plain(axis.names[i].removeprefix("chr") if len(largest) > 8 else axis.names[i]) for i in largest]
     middles = (axis.offsets[largest] + axis.offsets[largest + 1]) / 2
     fixed = {"fixedrange": True, "showgrid": False, "zeroline": False, "tickfont": {"size": 10}}
-    layout = {
-        "height": 84,
-        "margin": {"l": 96, "r": 64, "t": 2, "b": 20},
+    return {
+        "height": 80,
+        "margin": {"l": 96, "r": 64, "t": 2, "b": 20, "pad": 0, "autoexpand": False},
+        "plot_bgcolor": translucent(NEUTRAL, 0.07),
         "xaxis": fixed | {"range": [0, axis.offsets[-1]], "tickvals": middles, "ticktext": labels, "tickangle": 0},
         "yaxis": fixed | {"range": [-1.1, 1.1], "tickvals": [-0.7, 0.7], "ticktext": ["Losses", "Gains"]},
         "shapes": shapes,
         "showlegend": False,
-        "barmode": "overlay",
         "hovermode": "x",
         "dragmode": "select",
         "selectdirection": "h",
     }
-    return go.Figure([*traces, points], layout)

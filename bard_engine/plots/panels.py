@@ -15,7 +15,8 @@ from bard_engine.plots.style import GAIN, LOSS, NEUTRAL, plain, translucent
 # Transparent at zero, so that it suits any background.
 DIVERGING = [[0, LOSS], [0.47, translucent(LOSS, 0.03)], [0.53, translucent(GAIN, 0.03)], [1, GAIN]]
 _GAP_PIXELS = 12
-_MARGIN = {"l": 96, "r": 64, "t": 8, "b": 44}
+# Margins that grow to fit their labels make Plotly draw the whole figure twice.
+_MARGIN = {"l": 96, "r": 64, "t": 8, "b": 44, "pad": 0, "autoexpand": False}
 
 
 def sample_labels(samples: Sequence[str]) -> list[str]:
@@ -26,6 +27,11 @@ def sample_labels(samples: Sequence[str]) -> list[str]:
         seen[sample] += 1
         labels.append(plain(sample) + (f" ({seen[sample]} of {totals[sample]})" if totals[sample] > 1 else ""))
     return labels
+
+
+def steps(edges: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:
+    """A histogram's outline as the `x` and `y` of one trace, which is far quicker than as many bars."""
+    return {"x": np.repeat(edges, 2)[1:-1], "y": np.repeat(np.nan_to_num(values), 2).astype(np.float32)}
 
 
 def segments(starts: Any, ends: Any, levels: Any) -> dict[str, np.ndarray]:
@@ -41,7 +47,8 @@ def segments(starts: Any, ends: Any, levels: Any) -> dict[str, np.ndarray]:
 class Panels:
     """Collects plain dictionaries and validates them once: Plotly's own subplot helpers are too slow to feel live."""
 
-    def __init__(self, locus: Locus, has_positions: bool) -> None:
+    def __init__(self, locus: Locus, has_positions: bool, label_pixels: float = 0) -> None:
+        self._margin = _MARGIN | {"l": max(_MARGIN["l"], round(label_pixels))}
         self._locus, self._has_positions = locus, has_positions
         self._heights: list[float] = []
         self._axes: list[dict[str, Any]] = []
@@ -58,7 +65,7 @@ class Panels:
         self._heights.append(height)
         self._axes.append({"fixedrange": True, "showgrid": False, "zeroline": False, "tickfont": {"size": 10}} | axis)
         if label:
-            place = {"xref": "paper", "x": 0, "xanchor": "left", "xshift": 2 - _MARGIN["l"], "align": "left"}
+            place = {"xref": "paper", "x": 0, "xanchor": "left", "xshift": 2 - self._margin["l"], "align": "left"}
             self.note(label, **place, yref=f"{self._axis} domain", y=0.5)
 
     def trace(self, kind: str, **trace: Any) -> None:
@@ -101,10 +108,10 @@ class Panels:
             "zeroline": False,
             "title": {"text": f"{plain(locus.chrom)}, {unit}", "font": {"size": 12}, "standoff": 6},
         } | layout.pop("xaxis", {})
-        margin = _MARGIN
+        margin = self._margin
         if ruler_on_top:
             xaxis |= {"anchor": "y", "side": "top", "title": {"text": ""}, "tickfont": {"size": 10}, "ticklen": 3}
-            margin = _MARGIN | {"t": 22, "b": 6}
+            margin = margin | {"t": 22, "b": 6}
         height = whole + margin["t"] + margin["b"]
         layout |= {
             "height": height,

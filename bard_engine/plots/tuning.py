@@ -12,7 +12,12 @@ from bard_engine.preprocess import robust
 
 _RUN = 5
 _AXIS = {"fixedrange": True, "showgrid": False, "zeroline": False, "tickfont": {"size": 10}}
-_LAYOUT = {"height": 96, "margin": {"l": 4, "r": 4, "t": 4, "b": 20}, "showlegend": False, "dragmode": False}
+_LAYOUT = {
+    "height": 96,
+    "margin": {"l": 4, "r": 4, "t": 4, "b": 20, "pad": 2, "autoexpand": False},
+    "showlegend": False,
+    "dragmode": False,
+}
 
 
 def level_histogram(values: np.ndarray) -> pd.DataFrame:
@@ -25,11 +30,14 @@ def level_histogram(values: np.ndarray) -> pd.DataFrame:
 
 def prior_over_data(histogram: pd.DataFrame, prior: MeanPrior) -> go.Figure:
     """The mean prior as shaded blocks over the data's levels, on a log scale so that CNVs show."""
-    bars = go.Bar(
+    bars = go.Scatter(
         x=histogram["level"],
         y=np.log10(1 + histogram["count"]),
         customdata=histogram["count"],
-        marker={"color": NEUTRAL, "line": {"width": 0}},
+        mode="lines",
+        line={"width": 0, "shape": "hvh"},
+        fill="tozeroy",
+        fillcolor=NEUTRAL,
         hovertemplate="%{customdata:,} runs of five probes near %{x:.2f}<extra></extra>",
     )
     shapes = [
@@ -42,7 +50,7 @@ def prior_over_data(histogram: pd.DataFrame, prior: MeanPrior) -> go.Figure:
     ]
     reach = max(histogram["level"].max() / 2, 1.15 * prior.mean_range[1])
     axes = {"xaxis": _AXIS | {"range": [-reach, reach]}, "yaxis": _AXIS | {"visible": False}}
-    return go.Figure([bars], _LAYOUT | axes | {"shapes": shapes, "bargap": 0})
+    return go.Figure([bars], _LAYOUT | axes | {"shapes": shapes})
 
 
 def calls_against_gamma(curve: pd.DataFrame, gamma: float, calls: int) -> go.Figure:
@@ -62,4 +70,4 @@ def calls_against_gamma(curve: pd.DataFrame, gamma: float, calls: int) -> go.Fig
         "rangemode": "tozero",
         "title": {"text": "calls", "font": {"size": 11}, "standoff": 2},
     }
-    return go.Figure([line, dot], _LAYOUT | {"xaxis": xaxis, "yaxis": yaxis | {"automargin": True}})
+    return go.Figure([line, dot], _LAYOUT | {"xaxis": xaxis, "yaxis": yaxis, "margin_l": 48})

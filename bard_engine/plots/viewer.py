@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import plotly.graph_objects as go
 from bard_engine.calling.loss import cut_off
 from bard_engine.locus import Locus
 from bard_engine.plots.binning import Columns, binned_probabilities, binned_values, carrier_counts, columns_of
-from bard_engine.plots.panels import DIVERGING, Panels, sample_labels, segments
+from bard_engine.plots.panels import DIVERGING, Panels, sample_labels, segments, steps
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, SECONDARY, TYPE_COLOURS, plain, translucent
 from bard_engine.posterior import Posterior
 from bard_engine.preprocess import robust
@@ -20,6 +21,8 @@ from bard_engine.results import Results
 MOST_ROWS = 300
 _MOST_OUTLINES, _MOST_FEATURES, _MOST_NAMES = 2000, 2000, 30
 _HEATMAP_PIXELS, _ROW_PIXELS = 235, 13
+_MOST_DOTS = 80
+_PIXELS_PER_LETTER, _MOST_LETTERS = 6.2, 32
 _INK = "#737A85"
 
 
@@ -32,7 +35,8 @@ def genome_viewer(
     annotations: Mapping[str, pd.DataFrame] | None = None,
 ) -> go.Figure:
     """`annotations` maps a track's name to a table of `chrom`, `start`, `end` and `name`."""
-    panels, rows = Panels(locus, results.has_positions), locus.rows(posterior._data.cohort)
+    label_pixels = _PIXELS_PER_LETTER * min(max(map(len, results.samples)), _MOST_LETTERS) + 12
+    panels, rows = Panels(locus, results.has_positions, label_pixels), locus.rows(posterior._data.cohort)
     if rows.start == rows.stop:
         panels.panel(_HEATMAP_PIXELS, visible=False)
         panels.trace("scatter", x=[], y=[])
@@ -48,10 +52,6 @@ def genome_viewer(
     return panels.figure(dragmode="select", selectdirection="h", ruler_on_top=True, xaxis={"fixedrange": True})
 
 
-def _steps(columns: Columns, values: np.ndarray) -> dict[str, np.ndarray]:
-    return {"x": np.repeat(columns.edges, 2)[1:-1], "y": np.repeat(np.nan_to_num(values), 2).astype(np.float32)}
-
-
 def _probability_track(panels: Panels, posterior: Posterior, columns: Columns, regions: pd.DataFrame) -> None:
     peaks, threshold = columns.highest(posterior.p_abnormal), cut_off(posterior.settings.gamma)
     panels.panel(60, "P(abnormal)", range=[-0.03, 1.18], tickvals=[0, 1])
@@ -62,23 +62,19 @@ def _probability_track(panels: Panels, posterior: Posterior, columns: Columns, r
     for name, colour, shown in (("too short", NEUTRAL, too_short), ("P(abnormal)", PRIMARY, ~too_short)):
         line = {"color": colour, "width": 1.2 if colour == PRIMARY else 0}
         fill = {"fill": "tozeroy", "fillcolor": translucent(colour, 0.3 if colour == PRIMARY else 0.45)}
-        steps = _steps(columns, np.where(shown, peaks, 0))
-        panels.trace("scatter", name=name, mode="lines", line=line, hoverinfo="skip", **fill, **steps)
+        outline = steps(columns.edges, np.where(shown, peaks, 0))
+        panels.trace("scatter", name=name, mode="lines", line=line, hoverinfo="skip", **fill, **outline)
     names = posterior.probes["probe"].array.take(columns.bounds[:-1])
     counts = np.diff(columns.bounds)
     text = [
         plain(name) if count == 1 else f"highest of {count} probes" for name, count in zip(names, counts, strict=True)
     ]
-    # Plotly only allows a box selection over markers.
-    panels.trace(
-        "scatter",
-        x=columns.centres,
-        y=peaks,
-        mode="markers",
-        marker={"color": PRIMARY, "size": 4, "opacity": 1 if len(peaks) < 120 else 0},
-        text=text,
-        hovertemplate="%{text}<br>P(abnormal) %{y:.3f}<extra></extra>",
-    )
+    # Hundreds of markers are slow to draw, but Plotly offers a box selection only where there is at least one.
+    dots = {"mode": "markers", "marker": {"color": PRIMARY, "size": 4}}
+    hover = {"text": text, "hovertemplate": "%{text}<br>P(abnormal) %{y:.3f}<extra></extra>"}
+    look = dots if len(peaks) <= _MOST_DOTS else {"mode": "lines", "line": {"color": PRIMARY, "width": 0}}
+    panels.trace("scatter", x=columns.centres, y=peaks, **hover, **look)
+    panels.trace("scatter", x=columns.centres[:1], y=[0], opacity=0, hoverinfo="skip", **dots)
     regions = regions.head(_MOST_FEATURES)
     bars = segments(*_extent(columns, regions), 1.12)
     panels.trace("scatter", name="regions", mode="lines", line={"color": PRIMARY, "width": 4}, hoverinfo="skip", **bars)
@@ -115,13 +111,8 @@ def _heatmap(panels: Panels, posterior: Posterior, columns: Columns, calls: pd.D
         whole = everyone if members is carriers else others
         count = f"{len(members):,}" + (f" of {len(whole):,}" if len(members) < len(whole) else "")
         caption = "" if named else f"{count}<br>{'with' if members is carriers else 'without'}<br>a call here"
-        ticks = {
-            "showticklabels": named,
-            "ticks": "",
-            "dtick": 1,
-            "range": [len(members) - 0.5, -0.5],
-            "automargin": True,
-        }
+        ticks: dict[str, Any] = {"dtick": 1, "ticks": ""} if named else {"visible": False}
+        ticks |= {"range": [len(members) - 0.5, -0.5]}
         panels.panel(pixels, caption, type="category", categoryarray=labels[members], categoryorder="array", **ticks)
         panels.trace(
             "heatmap",
@@ -179,7 +170,7 @@ def _frequencies(panels: Panels, columns: Columns, calls: pd.DataFrame, samples:
             fillcolor=TYPE_COLOURS[kind],
             customdata=np.repeat(counts[kind], 2),
             hovertemplate=f"%{{customdata}} of {samples} with a {kind}<extra></extra>",
-            **_steps(columns, sign * counts[kind] / samples),
+            **steps(columns.edges, sign * counts[kind] / samples),
         )
     panels.level(0, translucent(NEUTRAL, 0.5))
 

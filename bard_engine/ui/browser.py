@@ -10,7 +10,7 @@ from bard_engine.errors import BardError
 from bard_engine.locus import Locus
 from bard_engine.plots.overview import genome_overview
 from bard_engine.plots.viewer import genome_viewer
-from bard_engine.ui.widgets import bound, chart, choice, guarded
+from bard_engine.ui.widgets import bound, chart, choice, guarded, show_messages
 from bard_engine.ui.workspace import Shown, Workspace
 
 _MOVES = (
@@ -20,7 +20,6 @@ _MOVES = (
     ("Zoom out", "zoom_out", {"zoom": 3}),
 )
 _HEATMAP = "Heatmap shows"
-_CLICK_WIDTH = 1 / 150
 
 
 def summary(shown: Shown) -> None:
@@ -47,23 +46,31 @@ def _selection_key(name: str) -> str:
 def _take_selection(name: str) -> tuple[float, float] | None:
     selection = st.session_state[_selection_key(name)]["selection"]
     st.session_state[f"{name} selections"] = st.session_state.get(f"{name} selections", 0) + 1
-    x = selection["box"][0]["x"] if selection["box"] else [point["x"] for point in selection["points"][:1]]
-    return (min(x), max(x)) if x else None
+    return next(((min(box["x"]), max(box["x"])) for box in selection["box"]), None)
 
 
-def overview(space: Workspace, shown: Shown) -> None:
+@st.fragment
+def genome_browser(space: Workspace, shown: Shown) -> None:
+    """A fragment, so that moving about redraws nothing else."""
+    show_messages(space)
+    if space.view is not None:
+        _overview(space, shown)
+        _controls(space, shown, space.view)
+        _viewer(space, shown, space.view)
+
+
+def _overview(space: Workspace, shown: Shown) -> None:
     axis = shown.fit.axis
 
     def go_there() -> None:
         if chosen := _take_selection("overview"):
-            margin = axis.offsets[-1] * _CLICK_WIDTH if chosen[0] == chosen[1] else 0
-            space.view = axis.locus(chosen[0] - margin, chosen[1] + margin)
+            space.view = axis.locus(*chosen)
 
     figure = genome_overview(axis, shown.results, space.view)
-    chart(figure, _selection_key("overview"), toolbar=False, on_select=go_there, selection_mode=("box", "points"))
+    chart(figure, _selection_key("overview"), toolbar=False, on_select=go_there, selection_mode="box")
 
 
-def viewer(space: Workspace, shown: Shown, view: Locus) -> None:
+def _viewer(space: Workspace, shown: Shown, view: Locus) -> None:
     def zoom_there() -> None:
         if chosen := _take_selection("viewer"):
             space.view = loci.moved(shown.cohort, Locus(view.chrom, round(chosen[0]), round(chosen[1])))
@@ -79,7 +86,7 @@ def viewer(space: Workspace, shown: Shown, view: Locus) -> None:
     chart(figure, _selection_key("viewer"), toolbar=False, on_select=zoom_there, selection_mode="box")
 
 
-def controls(space: Workspace, shown: Shown, view: Locus) -> None:
+def _controls(space: Workspace, shown: Shown, view: Locus) -> None:
     """Callbacks read `space.view` afresh, since quick clicks can arrive before a redraw."""
     cohort = shown.cohort
 

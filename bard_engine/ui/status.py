@@ -10,7 +10,7 @@ import streamlit as st
 
 from bard_engine.ui.jobs import Job
 from bard_engine.ui.navigation import ensure_frame, page
-from bard_engine.ui.widgets import literal, workspace
+from bard_engine.ui.widgets import literal, show_messages, workspace
 from bard_engine.ui.workspace import Shown, Workspace
 from bard_engine.workers import Workers
 
@@ -29,9 +29,7 @@ def open_page() -> tuple[Workspace, Shown | None]:
         if space.fit is None and space.fitting is not None:
             _wait_for(space.fitting, "fitting")
             space.update()
-        while space.messages:
-            kind, text = space.messages.pop(0)
-            getattr(st, kind)(literal(text))
+        show_messages(space)
         if space.loading.error:
             kept = " The earlier data is still open." if space.cohort else ""
             st.error(literal(f"{space.wanted.title} could not be read. {space.loading.error}{kept}"))

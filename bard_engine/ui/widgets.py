@@ -50,6 +50,14 @@ def notes(lines: Iterable[str], show: Callable[[str], object] = st.caption) -> N
         show(literal(text))
 
 
+def show_messages(space: Workspace) -> None:
+    """What callbacks had to say, each shown once."""
+    with st.container():
+        while space.messages:
+            kind, text = space.messages.pop(0)
+            getattr(st, kind)(literal(text))
+
+
 def guarded(action: Callable[..., object]) -> Callable[..., None]:
     """A callback whose refusal becomes a message at the top of the page."""
 

@@ -70,8 +70,9 @@ def test_the_viewer_stays_small_with_thousands_of_samples():
 
 def test_the_overview_maps_back_to_the_genome(posterior):
     axis = GenomeAxis(posterior._data.cohort)
-    gains = genome_overview(axis, posterior._results()).data[0]
-    place = axis.locus(gains.x[0] - 100_000, gains.x[0] + 100_000)
+    gains = next(trace for trace in genome_overview(axis, posterior._results()).data if trace.name == "gain")
+    peak = gains.x[gains.y.argmax()]
+    place = axis.locus(peak - 100_000, peak + 100_000)
     assert place.chrom == "chr2"
     assert place.start < 501_000 < place.end
 

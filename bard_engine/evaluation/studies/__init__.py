@@ -15,12 +15,21 @@ STUDIES = {name: table.title for name, table in TABLES.items()} | {"theorems": T
 
 
 def run_study(
-    name: str, *, quick: bool = False, data_sets: int | None = None, seed: int = 0, workers: Workers | None = None
+    name: str,
+    *,
+    quick: bool = False,
+    data_sets: int | None = None,
+    fits: int = 1,
+    seed: int = 0,
+    workers: Workers | None = None,
 ) -> Study:
-    """Run one of `STUDIES`: at the paper's sizes, or `quick` on a few data sets. `data_sets` overrides their number."""
+    """Run one of `STUDIES`: at the paper's sizes, or `quick` on a few data sets. `data_sets` overrides their number.
+
+    The paper estimates the length laws on one data set, whose luck then decides a whole row; `fits` repeats that.
+    """
     check.one_of(*STUDIES)("The study", name)
     data_sets = check.optional(check.whole(2, 10_000))("The number of data sets", data_sets)
     seed, workers = check.whole(0, 2**63 - 1)("seed", seed), workers or Workers()
     if name == "theorems":
         return run_theorems(quick, data_sets, seed, workers)
-    return run_table(name, quick, data_sets, seed, workers)
+    return run_table(name, quick, data_sets, check.whole(1, 1000)("fits", fits), seed, workers)

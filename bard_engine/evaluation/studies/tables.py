@@ -24,6 +24,8 @@ from bard_engine.preprocess.prepare import prepare
 from bard_engine.workers import Tick, Workers
 
 _ERROR_RATE = 0.05
+# Keeps the data sets that MCEM sees apart from those that are scored, which are numbered from 1.
+_FIT_NUMBERS_APART = 10**6
 _PAPER_COLUMNS = [f"paper_{measure}_{limit}" for measure in MEASURES for limit in ("low", "high")]
 
 
@@ -43,26 +45,38 @@ class _Outcome(NamedTuple):
     bins: dict[str, np.ndarray]
 
 
-def run_table(name: str, quick: bool, data_sets: int | None, seed: int, workers: Workers) -> Study:
+def run_table(name: str, quick: bool, data_sets: int | None, fits: int, seed: int, workers: Workers) -> Study:
     table, effort = TABLES[name], _QUICK if quick else _FULL
     count, middle = data_sets or (table.quick_data_sets if quick else table.data_sets), effort.fixed_share / 2
     threshold = noise_threshold(
         *table.shape, table.pass_max_length, _ERROR_RATE, seed, workers.within(0, middle), effort.threshold_replicates
     )
     thresholds = {"PASS": threshold, QUICK_PASS: quick_threshold(*table.shape, table.pass_max_length)}
-    starts = {(row.stream, row.settings): (table, row, seed, effort.iterations) for row in table.rows}
+    fits = min(fits, count)
+    starts = {
+        (r.stream, r.settings, fit): (table, r, seed, fit, effort.iterations) for r in table.rows for fit in range(fits)
+    }
     stage = workers.within(middle, effort.fixed_share)
     by_start = dict(zip(starts, stage.run(_estimate, list(starts.values()), "Estimating the laws"), strict=True))
-    estimates = [by_start[row.stream, row.settings] for row in table.rows]
+    estimates = [by_start[row.stream, row.settings, fit] for row in table.rows for fit in range(fits)]
     rows = [
         row._replace(settings=fitted.settings.replace(p_affected=row.p_affected or row.settings.p_affected))
-        for row, fitted in zip(table.rows, estimates, strict=True)
+        for row, fitted in zip((row for row in table.rows for _ in range(fits)), estimates, strict=True)
     ]
-    tasks = [(table, row, seed, 1 + i, thresholds) for row in rows for i in range(count)]
+    tasks = [
+        (table, rows[r + i % fits], seed, 1 + i, thresholds) for r in range(0, len(rows), fits) for i in range(count)
+    ]
     outcomes = workers.within(effort.fixed_share, 1).run(_one_data_set, tasks, "Simulating")
-    lines = [line for i, row in enumerate(rows) for line in _lines(row, outcomes[i * count : (i + 1) * count], seed)]
+    # Data sets that share one of several fits are resampled together, so the intervals hold the error of the fit.
+    units = fits if fits > 1 else count
+    lines = [
+        line
+        for i, row in enumerate(table.rows)
+        for line in _lines(row, outcomes[i * count : (i + 1) * count], units, seed)
+    ]
+    mcem = "after MCEM on one more" if fits == 1 else f"shared out among {fits} MCEM fits, each to one more"
     notes = [
-        f"{count} data sets a scenario, after MCEM on one more. Intervals are 95%, from 1,000 bootstrap replicates.",
+        f"{count} data sets a scenario, {mcem}. Intervals are 95%, from 1,000 bootstrap replicates.",
         f"PASS scans up to {table.pass_max_length} probes, at a threshold of {threshold:.3g} simulated for a type I "
         f"error of {_ERROR_RATE}. {QUICK_PASS} has the formula's threshold of {thresholds[QUICK_PASS]:.3g} instead.",
         *table.notes,
@@ -73,7 +87,7 @@ def run_table(name: str, quick: bool, data_sets: int | None, seed: int, workers:
         notes.append(f"Quick mode: MCEM stops after {effort.iterations} iterations, and the threshold is rough.")
     fitted = pd.DataFrame([_fitted(row, result) for row, result in zip(rows, estimates, strict=True)])
     # Rows may share their data sets, so those of one number are resampled together.
-    bins = np.array([outcome.bins["BARD"] for outcome in outcomes]).reshape(len(rows), count, -1, 4).sum(axis=0)
+    bins = np.array([outcome.bins["BARD"] for outcome in outcomes]).reshape(len(table.rows), count, -1, 4).sum(axis=0)
     return Study(name, table.title, pd.DataFrame(lines), tuple(notes), fitted, reliability(bins, seed))
 
 
@@ -81,11 +95,11 @@ def _data_set(row: Row, seed: int, number: int) -> Simulated:
     return row.draw(np.random.default_rng([seed, row.stream, number]))
 
 
-def _estimate(task: tuple[Table, Row, int, int], tick: Tick) -> Estimate:
-    table, row, seed, iterations = task
+def _estimate(task: tuple[Table, Row, int, int, int], tick: Tick) -> Estimate:
+    table, row, seed, fit, iterations = task
     settings, workers = row.settings.replace(seed=seed), inside(tick)
     return estimate(
-        prepare(as_cohort(_data_set(row, seed, 0).values), settings, workers),
+        prepare(as_cohort(_data_set(row, seed, fit * _FIT_NUMBERS_APART).values), settings, workers),
         settings,
         fit_pi_normal=table.fit_pi_normal,
         normal_shape=table.normal_shape,
@@ -114,11 +128,12 @@ def _one_data_set(task: tuple[Table, Row, int, int, dict[str, float]], tick: Tic
     return _Outcome(scores, bins)
 
 
-def _lines(row: Row, outcomes: list[_Outcome], seed: int) -> list[dict[str, Any]]:
+def _lines(row: Row, outcomes: list[_Outcome], units: int, seed: int) -> list[dict[str, Any]]:
     lines = []
     for method in outcomes[0].scores:
         published = row.published.get(method, [np.nan] * len(_PAPER_COLUMNS))
-        ours = summarise(np.array([outcome.scores[method] for outcome in outcomes]), len(outcomes), seed)
+        scores = np.array([outcome.scores[method] for outcome in outcomes])
+        ours = summarise(np.array([scores[unit::units].sum(axis=0) for unit in range(units)]), len(outcomes), seed)
         line: dict[str, Any] = {"scenario": row.label, "method": method}
         line |= {name: float(value) for name, value in ours.items()} | dict(zip(_PAPER_COLUMNS, published, strict=True))
         if method in outcomes[0].bins:
