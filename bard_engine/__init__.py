@@ -16,10 +16,23 @@ if TYPE_CHECKING:
     from bard_engine.fitting import fit
     from bard_engine.io.reading import ReadOptions, read
     from bard_engine.model.noise import NoiseModel
+    from bard_engine.notebook import estimate, plot
     from bard_engine.posterior import Posterior
     from bard_engine.settings import Settings
 
-__all__ = ["BardError", "Cohort", "NoiseModel", "Posterior", "ReadOptions", "Settings", "__version__", "fit", "read"]
+__all__ = [
+    "BardError",
+    "Cohort",
+    "NoiseModel",
+    "Posterior",
+    "ReadOptions",
+    "Settings",
+    "__version__",
+    "estimate",
+    "fit",
+    "plot",
+    "read",
+]
 
 # Loaded on first use, so that `bard --help` does not wait for Numba.
 _HOMES = {
@@ -29,7 +42,9 @@ _HOMES = {
     "Posterior": "posterior",
     "ReadOptions": "io.reading",
     "Settings": "settings",
+    "estimate": "notebook",
     "fit": "fitting",
+    "plot": "notebook",
     "read": "io.reading",
 }
 

@@ -39,6 +39,14 @@ def test_a_row_of_table_1_stands_beside_the_paper(monkeypatch):
     assert study_figure(study).data[1].x[0] == bard["detected"]
 
 
+def test_several_fits_each_get_their_own_data_set(monkeypatch):
+    monkeypatch.setitem(TABLES, "table1", TABLES["table1"]._replace(rows=TABLES["table1"].rows[3:]))
+    one, two = (run_study("table1", quick=True, data_sets=4, fits=fits) for fits in (1, 2))
+    assert two.fitted["normal_mean"][0] == one.fitted["normal_mean"][0] != two.fitted["normal_mean"][1]
+    unfitted = "method != 'BARD'"
+    assert two.table.query(unfitted)["detected"].tolist() == one.table.query(unfitted)["detected"].tolist()
+
+
 def test_with_more_samples_false_segments_fade_and_true_ones_are_found():
     study = run_study("theorems", quick=True, data_sets=4)
     first, last = study.table.iloc[0], study.table.iloc[-1]
