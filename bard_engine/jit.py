@@ -27,7 +27,7 @@ def _cache_folder(package: Path) -> str | None:
     sources = sorted({*package.glob("*.py"), Path(__file__), Path(__file__).with_name("lanes.py")})
     texts = [text for path in sources if b"@kernel" in (text := path.read_bytes()) or path.name == "lanes.py"]
     name = hashlib.sha256(b"".join(texts)).hexdigest()[:16]
-    for root in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("bard-cnv")):
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("bard-cnv"), package / "__pycache__"):
         if root and _is_writable(Path(root, name)):
             return str(Path(root, name))
     return None

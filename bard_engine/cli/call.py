@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from bard_engine.results import Results
     from bard_engine.workers import Workers
 
-_PASS_FLAGS = ("pass_threshold", "pass_error_rate", "pass_max_length")
 _REPORT = "html"
 
 
@@ -39,10 +38,7 @@ def add_parser(commands: options.Commands) -> None:
     parser.add_argument("--method", choices=("bard", "pass"), help="default: bard")
     options.add_settings(parser)
     options.add_inputs(parser, nargs="*")
-    group = parser.add_argument_group("PASS")
-    group.add_argument("--pass-threshold", metavar="T", help="simulated (default), quick, or a number")
-    group.add_argument("--pass-error-rate", type=float, metavar="P", help="type I error to simulate for; default 0.05")
-    group.add_argument("--pass-max-length", type=int, metavar="L", help="longest interval in probes; default 200")
+    options.add_pass(parser)
     options.add_workers(parser)
 
 
@@ -86,7 +82,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _with_call_flags(plan: Run, arguments: argparse.Namespace) -> Run:
-    changes: dict[str, Any] = options.given(arguments, ("method", *_PASS_FLAGS))
+    changes: dict[str, Any] = options.given(arguments, ("method", *options.PASS_FLAGS))
     if arguments.export is not None:
         changes["exports"] = tuple(name.strip().lower() for name in arguments.export.split(",") if name.strip())
     if options.given(arguments, ("normal_length", "abnormal_length", "pi_normal")):

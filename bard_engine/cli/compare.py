@@ -21,10 +21,7 @@ def add_parser(commands: options.Commands) -> None:
     shares = parser.add_mutually_exclusive_group()
     shares.add_argument("--equal-share", action="store_true", help="have PASS call as many probes as BARD does")
     shares.add_argument("--probe-share", type=float, metavar="S", help="have both call this share of the probes")
-    group = parser.add_argument_group("PASS")
-    group.add_argument("--pass-threshold", metavar="T", help="simulated (default), quick, or a number")
-    group.add_argument("--pass-error-rate", type=float, metavar="P", help="type I error to simulate for; default 0.05")
-    group.add_argument("--pass-max-length", type=int, metavar="L", help="longest interval in probes; default 200")
+    options.add_pass(parser)
     options.add_settings(parser)
     options.add_inputs(parser, nargs="*")
     options.add_workers(parser)
@@ -49,7 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
         )
     if share is not None and arguments.gamma is not None:
         raise BardError("--gamma and --probe-share each set gamma. Give only one of them.")
-    flags = options.given(arguments, ("pass_threshold", "pass_error_rate", "pass_max_length"))
+    flags = options.given(arguments, options.PASS_FLAGS)
     plan = replace(session.planned_run(arguments), **flags)
     check_folder(arguments.out)
     with session.open_workers(arguments) as workers:

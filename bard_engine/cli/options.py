@@ -70,6 +70,12 @@ _CALLING: dict[str, dict[str, Any]] = {
     "merge_calls": _switch("join near pieces of one sample's event"),
     "genome_build": {"metavar": "LABEL", "help": "label carried into the exports, such as GRCh38"},
 }
+_PASS: dict[str, dict[str, Any]] = {
+    "pass_threshold": {"metavar": "T", "help": "simulated (default), quick, or a number"},
+    "pass_error_rate": {"type": float, "metavar": "P", "help": "type I error to simulate for; default 0.05"},
+    "pass_max_length": {"type": int, "metavar": "L", "help": "longest interval in probes; default 200"},
+}
+PASS_FLAGS = tuple(_PASS)
 READING_FLAGS = tuple(_READING)
 SETTINGS_FLAGS = (*_MODEL, *_CLEANING, *_CALLING)
 
@@ -98,6 +104,10 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     _add_group(parser, "calling", _CALLING)
     _add_group(parser, "model", _MODEL)
     _add_group(parser, "cleaning and selection", _CLEANING)
+
+
+def add_pass(parser: argparse.ArgumentParser) -> None:
+    _add_group(parser, "PASS", _PASS)
 
 
 def add_workers(parser: argparse.ArgumentParser) -> None:

@@ -56,7 +56,7 @@ def file_pickers(space: Workspace) -> None:
             "Open the simulated cohort": SAMPLE,
             "Open the files given at the start": startup_source(),
         }.items():
-            if source is not space.wanted and (source is not SAMPLE or "simulated" in label):
+            if source is not space.source and (source is not SAMPLE or "simulated" in label):
                 st.button(label, on_click=space.open, args=(source,))
 
 

@@ -31,8 +31,9 @@ def open_page() -> tuple[Workspace, Shown | None]:
             space.update()
         show_messages(space)
         if space.loading.error:
-            kept = " The earlier data is still open." if space.cohort else ""
-            st.error(literal(f"{space.wanted.title} could not be read. {space.loading.error}{kept}"))
+            st.error(literal(f"{space.wanted.title} could not be read. {space.loading.error}"))
+            if space.source is not None:
+                st.button(f"Carry on with {literal(space.source.title)}", on_click=space.keep_present_data)
         if space.fitting is not None:
             _refit_status(space, space.fitting)
     return space, space.shown()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from bard_engine.calling.filters import Filter
 from bard_engine.calling.review import with_marks
 from bard_engine.cohort import Cohort
 from bard_engine.evaluation.scenario import Scenario
+from bard_engine.import_report import listing
 from bard_engine.io.reading import Upload
 from bard_engine.io.run_file import Run
 from bard_engine.locus import Locus
@@ -66,6 +67,7 @@ class Workspace:
         self.pairs: dict[str, str] | None = None
         self.messages: list[tuple[str, str]] = []
         self._marks: dict[frozenset[str], tuple[Mark, ...]] = {}
+        self._waiting: dict[frozenset[str], Run] = {}
         self._shown: tuple[Any, Shown] | None = None
         self.open(startup_source())
 
@@ -75,6 +77,11 @@ class Workspace:
             self.loading.cancel()
         self.wanted: Source = source
         self.loading: Job = Job(source, source.read)
+
+    def keep_present_data(self) -> None:
+        """Forget a load that failed."""
+        if self.source is not None:
+            self.wanted, self.loading.error = self.source, ""
 
     def change(self, **changes: Any) -> None:
         self.settings = self.settings.replace(**changes)
@@ -116,7 +123,7 @@ class Workspace:
         self._marks[self._inputs()] = marks
 
     def _inputs(self) -> frozenset[str]:
-        return frozenset(file["sha256"] for file in self.cohort.report.files) if self.cohort else frozenset()
+        return _digests(self.cohort.report.files if self.cohort else ())
 
     @property
     def outdated(self) -> bool:
@@ -154,6 +161,8 @@ class Workspace:
         self.tasks = {}
         self.source, self.cohort = source, cohort
         self.fit, self.view, self.filter, self.picked, self._shown = None, None, Filter(), {}, None
+        if run := self._waiting.pop(self._inputs(), None):
+            self.restore(run)
 
     def _annotations_for(self, source: Source) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
         genes, truth = sample_intervals(_SAMPLE_GENES), sample_intervals(_SAMPLE_TRUTH)
@@ -179,12 +188,25 @@ class Workspace:
 
     def restore(self, run: Run) -> None:
         """Take settings, reading options and marks from a saved run. Marks made here are kept beside them."""
-        self.settings = run.settings
         self.marks = tuple(dict.fromkeys((*self.marks, *run.marks)))
-        if run.inputs and {file["sha256"] for file in run.inputs} != self._inputs():
-            self.messages.append(("warning", "These settings were saved with other input files than are open now."))
-        elif self.source is not None and run.read_options != self.source.options:
+        saved_for = _digests(run.inputs) or self._inputs()
+        if saved_for != self._inputs():
+            samples = set(self.cohort.samples if self.cohort else ())
+            named = {*run.settings.exclude_samples, *dict(run.settings.sexes)}
+            self.settings = run.settings if named <= samples else for_other_samples(run.settings)
+            self._waiting[saved_for] = run
+            files = listing(file.get("name", "") for file in run.inputs)
+            self.messages.append(
+                ("warning", f"These settings were saved for {files}. They apply in full once that is open.")
+            )
+            return
+        self.settings = run.settings
+        if self.source is not None and run.read_options != self.source.options:
             self.open(replace(self.source, options=run.read_options))
+
+
+def _digests(files: Iterable[dict[str, Any]]) -> frozenset[str]:
+    return frozenset(file["sha256"] for file in files)
 
 
 def for_other_samples(settings: Settings) -> Settings:

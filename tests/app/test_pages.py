@@ -201,6 +201,17 @@ def test_marks_survive_gamma_and_saving(small):
     assert (later.space.settings.gamma, later.calls["review"].tolist()) == (10.0, ["rejected", "", ""])
 
 
+def test_a_saved_run_loaded_before_its_data_waits_for_it(small, monkeypatch):
+    tab = Tab("calls").press("Reject")
+    tab.space.change(exclude_samples=["S5"])
+    saved = tab.settle().space.shown().run.to_json()
+    monkeypatch.delenv(STARTUP_VARIABLE)
+    later = Tab("calls").upload("saved run", "run.json", saved)
+    assert not later.space.outdated
+    later.go("data").upload("data files", "lrr.tsv", small.read_bytes())
+    assert (later.space.settings.exclude_samples, later.calls["review"].tolist()) == (("S5",), ["rejected", "", ""])
+
+
 def test_fit_to_my_data_moves_the_sliders_and_can_be_undone(small):
     tab = Tab("model").press("Fit to my data")
     assert tab.labelled("select_slider", "CNV: mean length (probes)").value == pytest.approx(25, abs=6)
