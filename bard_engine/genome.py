@@ -4,11 +4,13 @@ import re
 
 SEX_CHROMOSOMES = ("X", "Y")
 UNPLACED = "unplaced"
+_HUMAN_ACCESSIONS = {"NC_000023": "X", "NC_000024": "Y", "NC_012920": "MT"}
 
 
 def chromosome_key(name: object) -> str:
     """The spelling under which names match: `chr1`, `Chr1` and `1` all give `1`, and `chrx` gives `X`."""
-    return re.sub(r"^CHR(?=.)", "", str(name).strip().upper())
+    key = re.sub(r"^CHR(?=.)", "", str(name).strip().upper())
+    return _HUMAN_ACCESSIONS.get(key.partition(".")[0], key)
 
 
 def chromosome_order(name: str) -> tuple[bool, list[int | str]]:

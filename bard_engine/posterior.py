@@ -22,7 +22,7 @@ from bard_engine.preprocess.prepare import Prepared
 from bard_engine.results import Results
 from bard_engine.settings import Settings
 
-GAMMA_GRID = np.geomspace(0.001, 100, 61)
+GAMMA_GRID = 10.0 ** (np.arange(-36, 25) / 12)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,11 +113,14 @@ class Posterior:
         return loss.false_share(self._spans(gamma, min_probes).probability)
 
     def gamma_for_false_share(self, target: float, min_probes: int | None = None) -> float:
-        """The largest gamma, up to 100, before the expected false share first passes `target`."""
+        """The largest gamma before the expected false share first passes `target`, and at most 1.
+
+        Past 1, sure calls would make room for ends and calls that are more likely false than true.
+        """
         target = check.number(0, 1, above=True, below=True)("The target false share", target)
         # No call's probability is under the cut-off, so this gamma always meets the target.
-        good = min(target / (1 - target), GAMMA_GRID[-1])
-        for candidate in GAMMA_GRID[good < GAMMA_GRID]:
+        good = min(target / (1 - target), 1.0)
+        for candidate in GAMMA_GRID[(good < GAMMA_GRID) & (GAMMA_GRID <= 1)]:
             if self.expected_false_share(candidate, min_probes) > target:
                 break
             good = candidate

@@ -14,6 +14,9 @@ _GAP_SHARE = 0.2
 _SHORT_GAP = 10
 _GAP_SHIFT = 1 / 3
 _TAIL = 0.025
+# One copy lies near -0.5 on arrays and at -1 in theory; no copies lie far below either.
+NO_COPIES_LRR = -1.5
+_FEWEST_DEEP, _FEWEST_SHALLOW = 3, 8
 
 
 class Tracks(NamedTuple):
@@ -76,7 +79,8 @@ def _sample_runs(tracks: Tracks, sample: int, cut_off: float, merge: bool) -> np
         else:
             runs[used, 0], runs[used, 1], runs[used, 2] = row, entry, entry
             used, open_at = used + 1, t
-    return _merged(tracks, sample, runs[:used]) if merge else runs[:used]
+    # Copy numbers can be read from the values only on an array's scale, which is also where merging is wanted.
+    return _split_at_no_copies(tracks, sample, _merged(tracks, sample, runs[:used])) if merge else runs[:used]
 
 
 @kernel
@@ -101,6 +105,32 @@ def _merged(tracks: Tracks, sample: int, runs: np.ndarray) -> np.ndarray:
             runs[used, 2], sums[used], counts[used] = runs[used + 1, 2], joint_sum, joint_count
         used += 1
     return runs[:used]
+
+
+@kernel
+def _split_at_no_copies(tracks: Tracks, sample: int, runs: np.ndarray) -> np.ndarray:
+    """Give a stretch with no copies its own call where it lies in or beside a one-copy loss."""
+    out, used = np.empty((len(runs) + (runs[:, 2] - runs[:, 1]).sum() // _FEWEST_DEEP, 3), np.int64), 0
+    for i in range(len(runs)):
+        row, low, high = runs[i]
+        # Values are erratic where there are no copies, so only a clear run of shallow probes ends such a stretch.
+        start, first_deep, last_deep, deep = low, -1, -1, 0
+        for entry in range(low, high + 2 if row % 2 == 0 else low):
+            is_deep = entry <= high and tracks.values[tracks.probe[entry], sample] < NO_COPIES_LRR
+            if deep and (entry > high or (is_deep and entry - last_deep > _FEWEST_SHALLOW)):
+                if deep >= _FEWEST_DEEP and 2 * deep > last_deep - first_deep:
+                    if first_deep - start >= _FEWEST_SHALLOW:
+                        out[used, 0], out[used, 1], out[used, 2] = row, start, first_deep - 1
+                        used, start = used + 1, first_deep
+                    if high - last_deep >= _FEWEST_SHALLOW:
+                        out[used, 0], out[used, 1], out[used, 2] = row, start, last_deep
+                        used, start = used + 1, last_deep + 1
+                deep = 0
+            if is_deep:
+                first_deep, last_deep, deep = first_deep if deep else entry, entry, deep + 1
+        out[used, 0], out[used, 1], out[used, 2] = row, start, high
+        used += 1
+    return out[:used]
 
 
 @kernel(allocates=False)

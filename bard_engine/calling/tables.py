@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bard_engine.calling.runs import NO_COPIES_LRR
 from bard_engine.cohort import Cohort
 from bard_engine.preprocess.prepare import Prepared
 from bard_engine.preprocess.quality import add_flag, stands_out
 from bard_engine.preprocess.sex import on_sex_chromosome
 
-# One copy lies near -0.5 on arrays and at -1 in theory; no copies lie far below either.
-_NO_COPIES_LRR = -1.5
 _MOST_COPIES = 100
 _TEXT = pd.api.types.pandas_dtype("str")
 
@@ -37,7 +36,7 @@ class Spans(NamedTuple):
 def copy_number(mean_lrr: np.ndarray, is_gain: np.ndarray, normal: np.ndarray) -> np.ndarray:
     """The nearest whole number on the side of the call. Arrays compress ratios, so high gains read low."""
     gain = np.maximum(normal + 1, np.rint(normal * np.exp2(mean_lrr.clip(max=10)))).clip(max=_MOST_COPIES)
-    return np.where(is_gain, gain, np.where(mean_lrr < _NO_COPIES_LRR, 0, normal - 1)).astype(np.int64)
+    return np.where(is_gain, gain, np.where(mean_lrr < NO_COPIES_LRR, 0, normal - 1)).astype(np.int64)
 
 
 def call_table(data: Prepared, spans: Spans) -> pd.DataFrame:

@@ -30,6 +30,7 @@ class Cleaner:
     artefacts: Artefacts | None = None
     remove_waves: bool = False
     probe_noise: ProbeNoise | None = None
+    extra_noise: float = 1.0
 
     def clean(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The cleaned values, and how much noisier than usual each probe is."""
@@ -37,11 +38,13 @@ class Cleaner:
         if self.artefacts is not None:
             cleaned -= self.artefacts.predict(cleaned)
         log_noise = self.refine(cleaned)
-        return cleaned, (self.probe_noise or ProbeNoise()).scale(log_noise)
+        return cleaned, self.extra_noise * (self.probe_noise or ProbeNoise()).scale(log_noise)
 
     def centred(self, values: np.ndarray) -> np.ndarray:
         centred = values - self.offsets
         self._centre_probes(centred)
+        for members in self._members(centred):
+            centred[:, members] -= levels.common_level(centred[:, members])[:, None]
         return centred
 
     def refine(self, cleaned: np.ndarray) -> np.ndarray:
@@ -58,9 +61,12 @@ class Cleaner:
         others /= self.yardstick
         return np.log((robust.SIGMA_PER_MAD * robust.median(np.abs(others, out=others), 1, _FEWEST_KNOWN)).clip(0.5))
 
+    def _members(self, values: np.ndarray) -> list[slice | np.ndarray]:
+        """A slice, where it will do, spares a copy."""
+        return [slice(None) if len(group) == values.shape[1] else group for group in self.groups]
+
     def _centre_probes(self, reference: np.ndarray, *others: np.ndarray) -> None:
-        for group in self.groups:
-            members = slice(None) if len(group) == reference.shape[1] else group
+        for members in self._members(reference):
             centre = np.nan_to_num(robust.median(reference[:, members], 1, _FEWEST_KNOWN))[:, None]
             for values in (reference, *others):
                 values[:, members] -= centre

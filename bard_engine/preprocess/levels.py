@@ -8,7 +8,9 @@ from scipy import ndimage
 from bard_engine.preprocess import robust
 
 BIN = 16
-WAVE_BINS = 19
+_WAVE_BINS, _LONG_BINS, _LONG_SHARE = 19, 31, 0.8
+# How far from a probe its cleaned value can feel another; whole bins, so that blocks agree with one another.
+REACH = BIN * 32
 # Half of what a third copy adds on an array. A stretch shifted further than this may be an event.
 EVENT_LEVEL = 0.15
 _LARGEST_PULL = 0.6
@@ -48,6 +50,8 @@ def _in_event(levels: np.ndarray, limit: np.ndarray | float) -> np.ndarray:
     known = levels == levels
     shifted = np.abs(_local_mean(levels, known, 3, 0.01)) > limit
     shifted |= np.abs(_local_mean(levels, known, 9, 0.01)) > limit
+    # Over hundreds of probes chance is out of the question, so a weaker shift counts.
+    shifted |= np.abs(_local_mean(levels, known, _LONG_BINS, 0.01)) > _LONG_SHARE * limit
     return ndimage.maximum_filter1d(shifted, 3, axis=0)
 
 
@@ -58,8 +62,19 @@ def in_event(values: np.ndarray) -> np.ndarray:
     return np.repeat(_in_event(levels, limit), BIN, axis=0)[: len(values)]
 
 
+def common_level(values: np.ndarray) -> np.ndarray:
+    """For each probe, the median over samples of their mean over some 150 probes.
+
+    Noise lets many carriers drag a probe's median towards them. These means have little noise, so theirs stays put.
+    """
+    levels = _bin_levels(values)
+    known = levels == levels
+    local = np.where(known, _local_mean(levels, known, 9, 0.01), np.nan)
+    return np.repeat(np.nan_to_num(robust.median(local, axis=1)), BIN)[: len(values)]
+
+
 def waves(values: np.ndarray) -> np.ndarray:
     """A running mean over some 300 probes that skips events, so that taking it away leaves a trisomy whole."""
     levels = _bin_levels(values)
-    wave = _local_mean(levels, (levels == levels) & ~_in_event(levels, EVENT_LEVEL), WAVE_BINS, _FLAT_BINS)
+    wave = _local_mean(levels, (levels == levels) & ~_in_event(levels, EVENT_LEVEL), _WAVE_BINS, _FLAT_BINS)
     return np.repeat(wave, BIN, axis=0)[: len(values)]

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import functools
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,19 +15,16 @@ from threadpoolctl import ThreadpoolController
 
 from bard_engine.cohort import Cohort
 from bard_engine.errors import BardError
-from bard_engine.genome import SEX_CHROMOSOMES, chromosome_key
 from bard_engine.preprocess import levels, robust
 from bard_engine.preprocess.cleaning import FEWEST_TO_POOL, Cleaner, learn_cleaner
 from bard_engine.preprocess.pieces import split_into_pieces
 from bard_engine.preprocess.quality import sample_quality
 from bard_engine.preprocess.selection import per_sample, select
-from bard_engine.preprocess.sex import chromosome_level, infer_sexes, on_sex_chromosome, sex_cleaner
+from bard_engine.preprocess.sex import infer_sexes, on_sex_chromosome, sex_cleaners
 from bard_engine.settings import Settings
 from bard_engine.workers import Tick, Workers
 
 _BLOCK_ROWS = 8192
-# Rows past a block's ends that its waves depend on; whole bins, so that blocks agree with one another.
-_HALO = levels.BIN * levels.WAVE_BINS
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +98,8 @@ def prepare(source: Cohort, settings: Settings, workers: Workers | None = None) 
             )
         if not as_given:
             values = np.empty_like(values) if whole else values
-            blocks, targets = _blocks(source, cohort, rows, columns, pieces, cleaner, sexes[columns])
+            recipes = sex_cleaners(cleaner, source, cohort, columns, sexes[columns], notes)
+            blocks, targets = _blocks(source, cohort, rows, columns, pieces, defaultdict(lambda: cleaner, recipes))
             sizes = [len(block.rows) for block in blocks]
             for i, result in (workers or Workers()).as_completed(_clean_block, blocks, "Cleaning", sizes):
                 values[targets[i]], scale[targets[i]] = result
@@ -124,20 +124,14 @@ def _blocks(
     rows: np.ndarray,
     columns: np.ndarray,
     pieces: tuple[slice, ...],
-    cleaner: Cleaner,
-    sexes: np.ndarray,
+    recipes: Mapping[str, Cleaner],
 ) -> tuple[list[_Block], list[slice]]:
-    special = {
-        name: sex_cleaner(cleaner, name, chromosome_level(source.values[source.chromosomes[name]])[columns], sexes)
-        for name in cohort.chromosomes
-        if chromosome_key(name) in SEX_CHROMOSOMES
-    }
     blocks, targets = [], []
     for piece in pieces:
-        recipe = special.get(cohort.probes["chrom"].iloc[piece.start], cleaner)
+        recipe = recipes[cohort.probes["chrom"].iloc[piece.start]]
         for start in range(piece.start, piece.stop, _BLOCK_ROWS):
             stop = min(start + _BLOCK_ROWS, piece.stop)
-            low, high = max(start - _HALO, piece.start), min(stop + _HALO, piece.stop)
+            low, high = max(start - levels.REACH, piece.start), min(stop + levels.REACH, piece.stop)
             stretch = source.values[rows[low] : rows[high - 1] + 1]
             blocks.append(_Block(recipe, stretch, rows[low:high] - rows[low], columns, slice(start - low, stop - low)))
             targets.append(slice(start, stop))

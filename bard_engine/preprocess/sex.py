@@ -1,4 +1,4 @@
-"""X and Y: each sample's sex from its X level, and centring for each sex on its own."""
+"""X and Y: each sample's sex from its levels there, and centring for each sex on its own."""
 
 from __future__ import annotations
 
@@ -12,7 +12,10 @@ from bard_engine.preprocess import robust
 from bard_engine.preprocess.cleaning import FEWEST_TO_POOL, Cleaner
 from bard_engine.preprocess.levels import EVENT_LEVEL
 
-_FEWEST_X_PROBES = 10
+_FEWEST_PROBES = 10
+# Probes on a Y that is not there read far lower than a one-copy loss does.
+_NO_Y = -0.8
+_SMALLEST_MINORITY = 0.2
 
 
 def on_sex_chromosome(cohort: Cohort) -> np.ndarray:
@@ -23,47 +26,80 @@ def on_sex_chromosome(cohort: Cohort) -> np.ndarray:
     return found
 
 
-def chromosome_level(values: np.ndarray) -> np.ndarray:
-    return robust.median(values[robust.survey_rows(len(values))])
+def _survey(values: np.ndarray) -> np.ndarray:
+    return values[robust.survey_rows(len(values))]
+
+
+def _levels(cohort: Cohort) -> tuple[np.ndarray, np.ndarray]:
+    """Each sample's level on X and on Y against its autosomes; NaN with too few probes."""
+    found = dict.fromkeys(SEX_CHROMOSOMES, np.full(len(cohort.samples), np.nan))
+    for name, rows in cohort.chromosomes.items():
+        if chromosome_key(name) in found and rows.stop - rows.start >= _FEWEST_PROBES:
+            autosomal = _survey(np.flatnonzero(~on_sex_chromosome(cohort)))
+            baseline = np.nan_to_num(robust.median(cohort.values[autosomal]))
+            found[chromosome_key(name)] = robust.median(_survey(cohort.values[rows])) - baseline
+    return found["X"], found["Y"]
+
+
+def _boundary(level: np.ndarray, smallest_step: float) -> float | None:
+    """The level between two clear groups, if there are two."""
+    ordered = np.sort(level[level == level])
+    if len(ordered) < 2:
+        return None
+    # Weighting a gap by the sizes of its two sides prefers the sexes to one aneuploid sample.
+    below, gaps = np.arange(1, len(ordered)), np.diff(ordered)
+    best = int(np.argmax(gaps * below * below[::-1]))
+    clear = np.median(ordered[best + 1 :]) - np.median(ordered[: best + 1]) > smallest_step
+    return float(ordered[best] + gaps[best] / 2) if clear else None
 
 
 def infer_sexes(cohort: Cohort) -> np.ndarray:
-    """`male`, `female` or `unknown` for each sample.
-
-    The reference may be of either sex or pooled, so two clear groups decide. Failing that, an X below the
-    autosomes is male.
-    """
-    sexes = np.full(len(cohort.samples), "unknown", object)
-    x = next((rows for name, rows in cohort.chromosomes.items() if chromosome_key(name) == "X"), slice(0, 0))
-    if x.stop - x.start < _FEWEST_X_PROBES:
+    """`male`, `female` or `unknown` for each sample. The reference may be of either sex, or pooled."""
+    x, y = _levels(cohort)
+    sexes = np.full(len(x), "unknown", object)
+    if (y < _NO_Y).any():
+        # Y decides where it can, so that XXY and X0 show as a gain and a loss.
+        split = _boundary(y, -_NO_Y)
+        boundary = split if split is not None and np.median(y[y > split]) > _NO_Y else np.inf
+        sexes[y < boundary], sexes[y > boundary] = "female", "male"
         return sexes
-    autosomal = np.flatnonzero(~on_sex_chromosome(cohort))
-    baseline = np.nan_to_num(robust.median(cohort.values[autosomal[robust.survey_rows(len(autosomal))]]))
-    level = chromosome_level(cohort.values[x]) - baseline
-    ordered, boundary = np.sort(level[level == level]), -EVENT_LEVEL
-    if len(ordered) > 1:
-        # Weighting a gap by the sizes of its two sides keeps one XXX from passing for the females.
-        below = np.arange(1, len(ordered))
-        gaps = np.diff(ordered)
-        best = int(np.argmax(gaps * below * below[::-1]))
-        if np.median(ordered[best + 1 :]) - np.median(ordered[: best + 1]) > 1.5 * EVENT_LEVEL:
-            boundary = ordered[best] + gaps[best] / 2
-    sexes[level < boundary], sexes[level >= boundary] = "male", "female"
+    split = _boundary(x, 1.5 * EVENT_LEVEL)
+    # A few samples above a majority at zero are more likely XXX than the only women.
+    if split is not None and (np.median(x[x < split]) < -EVENT_LEVEL or np.mean(x > split) >= _SMALLEST_MINORITY):
+        sexes[x < split], sexes[x > split] = "male", "female"
+        return sexes
+    # With X and Y both at zero, the reference is of the samples' own sex, whichever that is.
+    sexes[x < -EVENT_LEVEL], sexes[(x >= -EVENT_LEVEL) & np.isnan(y)] = "male", "female"
     return sexes
 
 
-def sex_cleaner(autosomal: Cleaner, chromosome: str, level: np.ndarray, sexes: np.ndarray) -> Cleaner:
-    """The recipe for X or Y, where the samples' medians are `level`. Females are blanked on Y."""
-    offsets, groups = autosomal.offsets.copy(), []
-    for sex in ("male", "female", "unknown"):
-        members = np.flatnonzero(sexes == sex)
-        offsets[members] += robust.median(level[members] - offsets[members])
-        if autosomal.groups and len(members) >= FEWEST_TO_POOL:
-            groups.append(members)
-    if chromosome_key(chromosome) == "Y":
-        offsets[sexes == "female"] = np.nan
-    # The components were learnt on values whose probes were all centred.
-    complete = sum(map(len, groups)) == len(sexes) or not autosomal.groups
-    return replace(
-        autosomal, offsets=offsets, groups=tuple(groups), artefacts=autosomal.artefacts if complete else None
-    )
+def sex_cleaners(
+    autosomal: Cleaner, source: Cohort, analysed: Cohort, columns: np.ndarray, sexes: np.ndarray, notes: list[str]
+) -> dict[str, Cleaner]:
+    """Recipes for X and Y, where they are analysed. Females are blanked on Y."""
+    recipes = {}
+    for name in (name for name in analysed.chromosomes if chromosome_key(name) in SEX_CHROMOSOMES):
+        survey = _survey(source.values[source.chromosomes[name]])[:, columns]
+        offsets, level, groups = autosomal.offsets.copy(), robust.median(survey), []
+        for sex in np.unique(sexes):
+            members = np.flatnonzero(sexes == sex)
+            if sex == "female" and chromosome_key(name) == "Y":
+                offsets[members] = np.nan
+            else:
+                offsets[members] += robust.median(level[members] - offsets[members])
+                groups.append(members)
+        # A probe's bias is much the same in both sexes, so a small group borrows the other's.
+        if min(map(len, groups), default=0) < FEWEST_TO_POOL:
+            groups = [np.flatnonzero(offsets == offsets)]
+        recipes[name] = replace(autosomal, offsets=offsets, groups=tuple(groups) if autosomal.groups else ())
+        if autosomal.groups and 0 < len(groups[0]) < FEWEST_TO_POOL:
+            # The biases that stay in are shared, so they count for more than as much independent noise.
+            excess = np.fmax(robust.median(robust.step_noise(survey[:, groups[0]]) / autosomal.yardstick[groups[0]]), 1)
+            extra = float(np.sqrt(1 + len(groups[0]) * (excess**2 - 1)))
+            recipes[name] = replace(recipes[name], groups=(), artefacts=None, probe_noise=None, extra_noise=extra)
+            notes.append(
+                f"Under {FEWEST_TO_POOL} samples have {name}, so its probes were not centred and count for less."
+            )
+    if recipes:
+        notes.append("Sexes used: " + ", ".join(f"{np.sum(sexes == sex)} {sex}" for sex in np.unique(sexes)) + ".")
+    return recipes

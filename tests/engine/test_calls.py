@@ -47,6 +47,16 @@ def test_near_pieces_merge_before_the_size_filter_and_far_ones_do_not():
     assert spans(apart.calls()) == spans(merged.calls())[1:]
 
 
+def test_no_copies_in_or_beside_one_copy_get_their_own_call():
+    values = noise(3000, 20, sigma=0.06)
+    values[500:530, 1], values[530:560, 1], values[540:542, 1] = values[500:530, 1] - 0.5, -4, -0.6
+    values[2500:2700, 0] -= 0.5
+    values[2580:2600, 0] -= 3.5
+    values[2650, 0] = -5
+    calls = bard.fit(values).calls()[["first_index", "last_index", "copy_number"]].to_numpy().tolist()
+    assert calls == [[500, 529, 1], [530, 559, 0], [2500, 2579, 1], [2580, 2599, 0], [2600, 2699, 1]]
+
+
 def test_missing_values_neither_split_a_call_nor_count_in_it():
     values = noise(600, 3, sigma=0.05)
     values[100:130, 0] -= 0.6
@@ -105,8 +115,9 @@ def test_regions_are_the_probes_at_or_over_the_cut_off(weak):
 
 def test_gamma_from_a_false_share_or_a_share_of_probes(weak):
     assert weak.expected_false_share(2) == pytest.approx(1 - weak.calls(2)["probability"].mean())
-    gamma = weak.gamma_for_false_share(0.05)
-    assert weak.expected_false_share(gamma) <= 0.05 < weak.expected_false_share(gamma * 1.25)
+    gamma = weak.gamma_for_false_share(0.02)
+    assert weak.expected_false_share(gamma) <= 0.02 < weak.expected_false_share(gamma * 1.25)
+    assert weak.gamma_for_false_share(0.4) == 1
     assert weak.regions(weak.gamma_for_probe_share(0.04))["n_probes"].sum() == 240
 
 

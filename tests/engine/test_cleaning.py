@@ -49,6 +49,16 @@ def test_a_trisomy_survives_cleaning(samples):
     assert calls["mean_lrr"][0] == pytest.approx(0.3, abs=0.04)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("samples", "carriers", "shift"), [(20, 8, 0.3), (20, 6, 0.25), (40, 3, 0.22), (1, 1, 0.22)])
+def test_weak_and_shared_trisomies_survive_in_noisy_arrays(samples, carriers, shift, seed):
+    values = noise(6000, samples, sigma=0.2, seed=seed)
+    values[2000:4000, :carriers] += shift
+    calls = bard.fit(table(values, chrom=np.repeat(["1", "2", "3"], 2000))).calls()
+    assert set(zip(calls["sample_index"], calls["chrom"], strict=True)) == {(k, "2") for k in range(carriers)}
+    assert calls["n_probes"].sum() >= 0.95 * 2000 * carriers
+
+
 def test_a_cnv_that_a_whole_trio_shares_survives_cleaning():
     values = noise(2000, 3, sigma=0.06)
     values[900:920] -= 0.5
@@ -135,6 +145,34 @@ def test_each_sex_is_centred_on_its_own(both_sexes):
 def test_an_overridden_sex_reveals_a_monosomy(both_sexes):
     calls = bard.fit(both_sexes, bard.Settings.array(sex_chromosomes=True, sexes={"S1": "female"})).calls()
     assert (1, "loss", 2000, 2499) in spans(calls)
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "sexes"),
+    [
+        ([0] * 9 + [0.35], [-3] * 10, "f" * 10),
+        ([0] * 9 + [0.35], None, "f" * 10),
+        ([-0.45] * 9 + [0], None, "m" * 9 + "f"),
+        ([0, 0, 0, 0.5, 0.5], None, "mmmff"),
+        ([-0.45, 0, 0, -0.45], [-0.2, -0.2, -3, -4], "mmff"),
+        ([0, 0, 0], [0, 0, 0], "uuu"),
+        ([-0.45], [0], "m"),
+    ],
+    ids=["XXX", "XXX, no Y probes", "one woman", "male reference", "XXY and X0", "matched reference", "one man"],
+)
+def test_sex_is_inferred_whatever_the_reference(x, y, sexes):
+    levels = np.repeat([[0] * len(x), x, y or [np.nan] * len(x)], 200, axis=0)
+    data = table(noise(600, len(x)) + levels, chrom=np.repeat(["NC_000001.11", "NC_000023.11", "NC_000024.10"], 200))
+    assert "".join(bard.fit(data).quality()["sex"].str[0]) == sexes
+
+
+def test_probe_biases_make_no_calls_where_one_sex_is_rare():
+    values = noise(3300, 40, sigma=0.12) + noise(3300, 1, sigma=0.15, seed=1)
+    values[2000:3000, :9] -= 0.45
+    values[3000:, 9:] -= 3
+    values[3100:3160, 0] -= 4
+    data = table(values, chrom=np.repeat(["1", "X", "Y"], [2000, 1000, 300]))
+    assert spans(bard.fit(data, bard.Settings.array(sex_chromosomes=True)).calls()) == [(0, "loss", 3100, 3159)]
 
 
 @pytest.mark.parametrize(

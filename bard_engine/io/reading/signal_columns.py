@@ -110,9 +110,10 @@ def numeric_columns(table: Table, roles: Roles, free: list[int]) -> list[int]:
 
 
 def _is_annotation(table: Table, column: int) -> bool:
-    # A short name such as GC or CM may be someone's initials, and then has negative values.
+    # A name such as Index, Weight or GC may be a sample's, and then it has negative fractions.
     name = table.header[column]
-    return words.is_annotation(name) and not (len(name) <= 3 and any(cell[0] == "-" for cell in table.present(column)))
+    signed = any(cell[0] == "-" and is_fraction(cell) for cell in table.present(column))
+    return words.is_annotation(name) and (words.is_signed_annotation(name) or not signed)
 
 
 def _is_filler(table: Table, column: int) -> bool:

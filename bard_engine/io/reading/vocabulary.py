@@ -80,6 +80,11 @@ def is_annotation(name: str) -> bool:
     return bool(_ANNOTATION.fullmatch(plain(re.sub(r"\s*\(.*\)$", "", name))))
 
 
+def is_signed_annotation(name: str) -> bool:
+    """Of the annotations, those that have negative values, as a sample does."""
+    return bool(re.search("allel|signal|ratio|score", plain(name)))
+
+
 def is_genotyping(name: str) -> bool:
     return bool(_GENOTYPING.fullmatch(name))
 
