@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import itertools
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -62,3 +64,13 @@ class Cohort:
         state.update(pd.util.hash_pandas_object(self.probes, index=False).to_numpy().tobytes())
         state.update(repr((self.samples, self.has_positions)).encode())
         return state.hexdigest()
+
+
+def distinct_names(samples: Sequence[str]) -> list[str]:
+    """For display: a repeated id shows which of its columns this is."""
+    totals, names = Counter(samples), []
+    seen: Counter[str] = Counter()
+    for sample in samples:
+        seen[sample] += 1
+        names.append(f"{sample} ({seen[sample]} of {totals[sample]})" if totals[sample] > 1 else sample)
+    return names

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bard_engine.cohort import Cohort
 from bard_engine.errors import BardError
-from bard_engine.genome import chromosome_key
+from bard_engine.genome import SEX_CHROMOSOMES, chromosome_key
 
 _NUMBER = r"(\d[\d,_]*(?:\.\d+)?)\s*(kb?|mb?)?"
 _COORDINATES = re.compile(rf"(.+?)[:\s]+{_NUMBER}(?:\s*(?:[-\u2013\s]|\.\.)\s*{_NUMBER})?", re.IGNORECASE)
@@ -58,7 +58,13 @@ def whole_chromosome(cohort: Cohort, chrom: str) -> Locus:
 def around(cohort: Cohort, first: int, last: int, flank: int = _FLANK_PROBES) -> Locus:
     """These probes with some context on each side."""
     rows, flank = cohort.chromosomes[str(cohort.probes["chrom"].iloc[first])], max(flank, (last - first) // 2)
-    return of_rows(cohort, max(first - flank, rows.start), min(last + flank, rows.stop - 1))
+    low, high, pos = max(first - flank, rows.start), min(last + flank, rows.stop - 1), cohort.probes["pos"].to_numpy()
+    # A flank stops short of a gap that would squeeze the rest into a few pixels.
+    spacing = np.median(np.diff(pos[low : high + 1])) if high > low else 0
+    reach = max(3 * flank * spacing, 2 * (pos[last] - pos[first]))
+    low += int(np.searchsorted(pos[low:first], pos[first] - reach))
+    high = last + int(np.searchsorted(pos[last + 1 : high + 1], pos[last] + reach, side="right"))
+    return of_rows(cohort, low, high)
 
 
 def moved(cohort: Cohort, locus: Locus, zoom: float = 1, pan: float = 0) -> Locus:
@@ -78,7 +84,9 @@ def find(text: str, cohort: Cohort, genes: pd.DataFrame | None = None) -> Locus:
         return whole_chromosome(cohort, names[chromosome_key(text)])
     match = _COORDINATES.fullmatch(text)
     if match and chromosome_key(match[1]) in names:
-        ends = [_bases(*match.group(i, i + 1)) for i in (2, 4) if match[i]]
+        # In 4.1-4.3Mb the unit holds for both ends; in 500-2kb it cannot.
+        shared = match[5] if match[4] and _bases(match[2], match[5]) <= _bases(match[4], match[5]) else None
+        ends = [_bases(match[2], match[3] or shared), *([_bases(match[4], match[5])] if match[4] else [])]
         return _window(cohort, Locus(names[chromosome_key(match[1])], min(ends), max(ends)), padded=len(ends) == 1)
     probes = np.flatnonzero(cohort.probes["probe"].str.lower() == text.lower())
     if len(probes):
@@ -91,6 +99,8 @@ def find(text: str, cohort: Cohort, genes: pd.DataFrame | None = None) -> Locus:
             raise BardError(f"{text} lies on {chrom}, where no probe is analysed.")
         gene = Locus(names[chromosome_key(chrom)], int(named["start"].min()), int(named["end"].max()))
         return _window(cohort, gene, padded=True)
+    if chromosome_key(match[1] if match else text) in SEX_CHROMOSOMES:
+        raise BardError("That chromosome is not analysed. If it was loaded, switch on X and Y under Data, Cleaning.")
     example = whole_chromosome(cohort, next(iter(cohort.chromosomes)))
     hint = "" if genes is not None else " Genes can be added on the Data page."
     raise BardError(f"{text!r} is no analysed chromosome, probe or gene. Type a place such as {example}.{hint}")

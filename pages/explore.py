@@ -21,9 +21,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
         width="stretch",
     )
     st.page_link(page("data"), label="Load your own", icon=":material/upload:")
-with st.container():
-    for warning in shown.cohort.report.warnings:
-        st.warning(literal(warning))
+browser.warnings(shown)
 
 with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
     browser.summary(shown)
@@ -33,9 +31,6 @@ with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
         st.page_link(page("calls"), label="Every format is on the Calls page")
 
 browser.genome_browser(space, shown)
-st.caption(
-    "Drag across either chart to zoom there. Samples with a call in view come first, their calls outlined. "
-    f"Grey peaks pass the cut-off on fewer than {shown.run.settings.min_probes} probes, so they make no region."
-)
+browser.legend(shown)
 if shown.results.calls.empty:
     st.info("No sample has a call at this gamma. Raise gamma, or widen the mean prior, in the sidebar.")

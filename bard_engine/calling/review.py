@@ -42,6 +42,12 @@ def reviewed(table: pd.DataFrame, samples: Sequence[str], marks: Sequence[Mark])
     return table.assign(review=pd.array(verdicts, dtype=str))
 
 
+def closest_row(table: pd.DataFrame, samples: Sequence[str], mark: Mark) -> int:
+    """The row that overlaps a mark most, or else the first."""
+    rows = _overlaps(table, samples, [mark])["row"]
+    return int(rows.iloc[-1]) if len(rows) else 0
+
+
 def remarked(marks: Sequence[Mark], rows: pd.DataFrame, samples: Sequence[str], verdict: str) -> tuple[Mark, ...]:
     """The marks after giving these rows a verdict; an empty one clears theirs."""
     replaced = set(_overlaps(rows, samples, marks)["mark"]) if marks and len(rows) else set()

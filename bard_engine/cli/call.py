@@ -55,6 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
         check_formats(formats, cohort.has_positions)
         workers.report(0, "Starting")
 
+        from bard_engine.calling.caveats import caveats
         from bard_engine.calling.review import with_marks
         from bard_engine.preprocess.prepare import prepare
 
@@ -75,6 +76,7 @@ def run(arguments: argparse.Namespace) -> None:
 
             files["report.html"] = html_report(posterior, results, plan)
         write_files(Path(arguments.out), files | {"run.json": plan.to_json()})
+    session.say(*(f"Warning: {caveat}" for caveat in caveats(results, plan.settings)))
     session.say(f"{len(results.calls):,} calls and {len(results.regions):,} regions written to {arguments.out}")
     if posterior is not None and len(results.calls):
         share = posterior.expected_false_share(plan.settings.gamma)

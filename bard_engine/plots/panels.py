@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
 
+from bard_engine.cohort import distinct_names
 from bard_engine.locus import Locus
 from bard_engine.plots.style import GAIN, LOSS, NEUTRAL, plain, translucent
 
@@ -20,13 +20,7 @@ _MARGIN = {"l": 96, "r": 64, "t": 8, "b": 44, "pad": 0, "autoexpand": False}
 
 
 def sample_labels(samples: Sequence[str]) -> list[str]:
-    """Safe, distinct labels: a repeated id shows which of its columns this is."""
-    totals, labels = Counter(samples), []
-    seen: Counter[str] = Counter()
-    for sample in samples:
-        seen[sample] += 1
-        labels.append(plain(sample) + (f" ({seen[sample]} of {totals[sample]})" if totals[sample] > 1 else ""))
-    return labels
+    return [plain(name) for name in distinct_names(samples)]
 
 
 def steps(edges: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:

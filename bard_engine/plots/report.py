@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 import plotly.graph_objects as go
 
+from bard_engine.calling.caveats import caveats
 from bard_engine.calling.loss import cut_off, false_share
 from bard_engine.io.run_file import Run
 from bard_engine.locus import of_rows
@@ -34,6 +35,7 @@ def html_report(posterior: Posterior, results: Results, run: Run) -> bytes:
         f"(probability {cut_off(settings.gamma):.3g} or more). "
         f"The model expects {false_share(calls['probability'].to_numpy()):.1%} of the calls to be false. "
         f"Genome build: {settings.genome_build or 'not given'}. Made by bard-cnv {__version__}.",
+        *caveats(results, settings),
         genome_overview(GenomeAxis(cohort), results).update_layout(height=160),
     ]
     for title, table in (("Regions", regions), ("Calls", calls)):

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import textwrap
+
 import streamlit as st
 
 from bard_engine import locus as loci
+from bard_engine.calling.caveats import caveats
 from bard_engine.calling.loss import false_share
 from bard_engine.errors import BardError
 from bard_engine.locus import Locus
 from bard_engine.plots.overview import genome_overview
 from bard_engine.plots.viewer import genome_viewer
-from bard_engine.ui.widgets import bound, chart, choice, guarded, show_messages
+from bard_engine.ui.widgets import bound, chart, choice, guarded, literal, notes, show_messages
 from bard_engine.ui.workspace import Shown, Workspace
 
 _MOVES = (
@@ -19,6 +22,7 @@ _MOVES = (
     ("Zoom in", "zoom_in", {"zoom": 1 / 3}),
     ("Zoom out", "zoom_out", {"zoom": 3}),
 )
+_WARNING_LETTERS = 125
 _HEATMAP = "Heatmap shows"
 
 
@@ -36,6 +40,25 @@ def summary(shown: Shown) -> None:
         help="The share of the calls that the model expects to be false. The Calibration page tests this.",
         width="content",
     )
+
+
+def warnings(shown: Shown) -> None:
+    """Folded to one line, so that the viewer keeps its room."""
+    lines = [*caveats(shown.results, shown.run.settings), *shown.cohort.report.warnings]
+    with st.container():
+        if lines:
+            more = f" (and {len(lines) - 1} more)" if len(lines) > 1 else ""
+            label = literal(textwrap.shorten(lines[0], _WARNING_LETTERS, placeholder="…") + more)
+            with st.expander(f":orange[{label}]", icon=":material/warning:"):
+                for line in lines:
+                    st.warning(literal(line))
+
+
+def legend(shown: Shown) -> None:
+    least = shown.run.settings.min_probes
+    grey = [f"Grey peaks pass the cut-off on fewer than {least} probes, so they make no region."] * (least > 1)
+    notes(["Drag across either chart to zoom there. Samples with a call in view come first, outlined.", *grey])
+    notes(shown.posterior.notes)
 
 
 def _selection_key(name: str) -> str:

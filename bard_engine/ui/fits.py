@@ -10,11 +10,13 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bard_engine.cohort import Cohort
 from bard_engine.fitting import infer
-from bard_engine.locus import whole_chromosome
+from bard_engine.io.reading import as_cohort
+from bard_engine.locus import of_rows
 from bard_engine.plots.binning import binned_values, columns_of
 from bard_engine.plots.overview import GenomeAxis
 from bard_engine.plots.tuning import level_histogram
@@ -55,7 +57,7 @@ class Fit:
         return self.derived(key, lambda: self.posterior._called_with(settings).gamma_curve())
 
 
-_LOCK = threading.Lock()
+_LOCK, _COMPILED = threading.Lock(), threading.Event()
 _FITS: OrderedDict[Hashable, Fit] = OrderedDict()
 
 
@@ -77,23 +79,44 @@ def cached_fit(key: Hashable) -> Fit | None:
 
 def compute_fit(cohort: Cohort, settings: Settings, workers: Workers) -> Fit:
     """Also works out all that the pages will want, so that the first drawing does not stall."""
+    if not _COMPILED.is_set():
+        _compile(workers.within(0, 0.6))
+        workers = workers.within(0.6, 1)
     data = _cached_preparation(cohort, settings) or prepare(cohort, settings, workers.within(0, 0.3))
     started = time.perf_counter()
     posterior = infer(data, settings, workers.within(0.3, 0.9))
     seconds = time.perf_counter() - started
     workers.report(0.9, "Calling")
-    calls = posterior._results().calls
+    posterior._results()
     fit = Fit(
         fit_key(cohort, settings), posterior, seconds, level_histogram(posterior.cleaned), GenomeAxis(data.cohort)
     )
     fit.gamma_curve(settings)
-    workers.report(0.96, "Drawing")
-    binned_values(posterior, columns_of(posterior, whole_chromosome(data.cohort, fit.axis.names[0])), calls[:0])
     with _LOCK:
         _FITS[fit.key] = fit
         while len(_FITS) > MOST_FITS or (len(_FITS) > 1 and _cached_bytes() > MOST_BYTES):
             _FITS.popitem(last=False)
     return fit
+
+
+def _compile(workers: Workers) -> None:
+    """Run each kernel on a scrap of data, so that compiling has its own label and is not timed as a fit."""
+
+    def stage(fraction: float) -> None:
+        workers.report(fraction, "Preparing the engine (half a minute, the first time on a machine)")
+
+    values = np.random.default_rng(0).normal(0, 0.1, (64, 10))
+    values[20:30, 0] -= 1
+    stage(0)
+    data = prepare(as_cohort(values), Settings())
+    stage(0.1)
+    infer(data, Settings.paper())
+    stage(0.7)
+    posterior = infer(data, Settings())
+    calls = posterior.calls()
+    stage(0.9)
+    binned_values(posterior, columns_of(posterior, of_rows(data.cohort, 0, len(values) - 1)), calls)
+    _COMPILED.set()
 
 
 def _cached_preparation(cohort: Cohort, settings: Settings) -> Prepared | None:

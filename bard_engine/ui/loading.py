@@ -27,8 +27,15 @@ _PREVIEW_ROWS, _PREVIEW_SAMPLES = 100, 30
 
 
 def file_pickers(space: Workspace) -> None:
+    # New keys empty the boxes.
+    cleared = " again" * st.session_state.get("boxes cleared", 0)
+    files_key, map_key = f"data files{cleared}", f"probe map{cleared}"
+
+    def start_over() -> None:
+        st.session_state["boxes cleared"] = st.session_state.get("boxes cleared", 0) + 1
+
     def use_files(files: tuple[Upload, ...]) -> None:
-        probe_map = st.session_state.get("probe map")
+        probe_map = st.session_state.get(map_key)
         space.open(Source(files, Upload(probe_map.name, probe_map.getvalue()) if probe_map else None))
 
     def use_map(file: Upload) -> None:
@@ -39,17 +46,21 @@ def file_pickers(space: Workspace) -> None:
     with left:
         uploader(
             "Log-R ratios: one file or many",
-            "data files",
+            files_key,
             use_files,
             many=True,
             help="Wide tables, Final Reports, PennCNV, Affymetrix, CNVkit, GATK, VCF or GEO; zipped too.",
         )
     with right:
-        uploader(
-            "Probe map, if the files have no positions", "probe map", use_map, help="Name, chromosome and position."
-        )
+        uploader("Probe map, if the files have no positions", map_key, use_map, help="Name, chromosome and position.")
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.caption("Files stay on this machine. Very large ones open faster with `bard app FILE`.")
+        st.caption("The files are joined, and stay on this machine. Large ones open faster with `bard app FILE`.")
+        if st.session_state.get(files_key) or st.session_state.get(map_key):
+            st.button(
+                "Start over",
+                on_click=start_over,
+                help="Empty both boxes, so that the next files are not added to these.",
+            )
         if space.wanted.probe_map is not None:
             st.button("Drop the probe map", on_click=space.open, args=(replace(space.wanted, probe_map=None),))
         for label, source in {

@@ -26,6 +26,7 @@ _STYLE = """<style>
 [data-testid="stVerticalBlock"] { gap: 0.6rem; }
 [data-testid="stSidebarHeader"] { height: 1.8rem; margin-bottom: 0; }
 [data-testid="stMetricValue"] { font-size: 1.45rem; }
+[data-testid="stDataFrame"] [data-testid="stElementToolbar"] { display: none; }
 [data-stale="true"] { opacity: 1 !important; }
 </style>"""
 

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 import streamlit as st
 
 from bard_engine.calling.filters import Filter
-from bard_engine.calling.review import remarked, reviewed
+from bard_engine.calling.review import closest_row, remarked
+from bard_engine.cohort import distinct_names
 from bard_engine.io.reading import Upload
 from bard_engine.io.run_file import parse_run
 from bard_engine.locus import around, of_rows
@@ -65,20 +69,22 @@ def filters(space: Workspace, shown: Shown) -> Filter:
 def pick(space: Workspace, shown: Shown, table: pd.DataFrame, kind: str) -> pd.DataFrame:
     """Show the table and return its picked row, as a table. The pick is a place, so it survives a change of gamma."""
     samples = shown.results.samples
-    place = (space.picked[kind],) if kind in space.picked else ()
-    matches = (reviewed(table, samples, place)["review"] != "").to_numpy().nonzero()[0]
-    row = int(matches[0]) if len(matches) else 0
-    # Row numbers mean nothing in another table, so each set of rows gets its own widget.
-    key = f"{kind} table {pd.util.hash_pandas_object(table.filter(like='_index')).sum()}"
+    row = closest_row(table, samples, space.picked[kind]) if kind in space.picked else 0
+    key = f"{kind} table"
+    selection: Any = {"selection": {"rows": [row]}}
+    # The widget keeps its sorting, but its row number means nothing once the rows have changed.
+    if key in st.session_state and st.session_state[key]["selection"]["rows"] != [row]:
+        st.session_state[key] = selection
 
     def picked() -> None:
-        if rows := st.session_state[key]["selection"]["rows"]:
+        if rows := [row for row in st.session_state[key]["selection"]["rows"] if row < len(table)]:
             (space.picked[kind],) = remarked((), table.iloc[rows], samples, "accepted")
 
     table = table if "review" in table else table.assign(review="")
     columns = [name for name in _COLUMNS if name in table]
-    state = st.dataframe(
-        table[columns],
+    names = {"sample": np.array(distinct_names(samples), object)[table["sample_index"]]} if "sample" in table else {}
+    st.dataframe(
+        table[columns].assign(**names),
         column_config=_COLUMNS,
         hide_index=True,
         height=min(212, 36 + 29 * len(table)),
@@ -86,9 +92,9 @@ def pick(space: Workspace, shown: Shown, table: pd.DataFrame, kind: str) -> pd.D
         key=key,
         on_select=picked,
         selection_mode="single-row-required",
-        selection_default={"selection": {"rows": [row]}},
+        selection_default=selection,
     )
-    return table.iloc[state["selection"]["rows"] or [row]]
+    return table.iloc[[row]]
 
 
 def detail(space: Workspace, shown: Shown, picked: pd.DataFrame) -> None:

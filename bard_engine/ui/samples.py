@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import streamlit as st
 
+from bard_engine.cohort import distinct_names
 from bard_engine.plots.quality import before_and_after, quality_scatter
 from bard_engine.ui.widgets import bound, chart, setting
 from bard_engine.ui.workspace import Shown, Workspace
@@ -53,6 +54,7 @@ def quality(space: Workspace, shown: Shown) -> None:
     analysed = shown.results.quality.set_index(data.columns)
     table = data.source_quality.assign(n_calls=analysed["n_calls"], excluded=lambda t: ~t.index.isin(data.columns))
     table.loc[data.columns, "flag"] = analysed["flag"]
+    table["sample"] = distinct_names(data.source.samples)
     left, right = st.columns([2, 1])
     with left:
         ordered = table.sort_values(["flag", "noise"], ascending=False)
@@ -63,7 +65,7 @@ def quality(space: Workspace, shown: Shown) -> None:
         f"{(table['flag'] != '').sum():,} of {len(table):,} samples are flagged. Noisy ones already count for less."
     )
     if (table["sex"] != "unknown").any() or space.settings.sex_chromosomes:
-        _sex_overrides(space, list(dict.fromkeys(table["sample"])))
+        _sex_overrides(space, list(dict.fromkeys(data.source.samples)))
 
 
 def _sex_overrides(space: Workspace, samples: list[str]) -> None:

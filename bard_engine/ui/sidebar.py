@@ -65,7 +65,7 @@ def _gamma(space: Workspace, shown: Shown | None) -> None:
     )
     if shown is None:
         return
-    figure = calls_against_gamma(shown.fit.gamma_curve(space.settings), gamma, len(shown.results.calls))
+    figure = calls_against_gamma(shown.fit.gamma_curve(shown.run.settings), gamma, len(shown.results.calls))
     chart(figure, "gamma curve", toolbar=False)
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.caption(f"Calls need P ≥ {cut_off(gamma):.3g}")

@@ -15,7 +15,6 @@ from bard_engine.ui.workspace import Shown, Workspace
 from bard_engine.workers import Workers
 
 _POLL_SECONDS = 0.3
-_SLOW_SECONDS = 3
 
 
 def open_page() -> tuple[Workspace, Shown | None]:
@@ -53,14 +52,10 @@ def _wait_for(job: Job, name: str) -> None:
         return
     place = st.empty()
     with place.container():
-        bar, note = st.empty(), st.empty()
+        bar = st.empty()
         st.button("Cancel", key=f"cancel {name}", on_click=job.cancel)
     while not job.wait(0.1):
         _bar(bar, job)
-        if name == "fitting" and job.seconds > _SLOW_SECONDS:
-            note.caption(
-                "The first fit on a machine also compiles the engine, in about half a minute. That is done once."
-            )
     place.empty()
 
 
@@ -86,9 +81,8 @@ def _refit_status(space: Workspace, job: Job) -> None:
     with st.container(horizontal=True):
         if job.cancelled:
             st.button("Fit again", on_click=setattr, args=(space, "fitting", None))
-        if space.fit is not None:
-            settings = space.fit.posterior._called_with(space.settings).settings
-            st.button("Go back to those settings", on_click=setattr, args=(space, "settings", settings))
+        if shown := space.shown():
+            st.button("Go back to those settings", on_click=setattr, args=(space, "settings", shown.run.settings))
 
 
 def task(

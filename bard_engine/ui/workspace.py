@@ -50,7 +50,7 @@ class Shown:
 
 class Workspace:
     def __init__(self) -> None:
-        self.settings = Settings()
+        self.settings = self._settled = Settings()
         self.source: Source | None = None
         self.cohort: Cohort | None = None
         self.fit: Fit | None = None
@@ -173,9 +173,13 @@ class Workspace:
     def shown(self) -> Shown | None:
         if self.fit is None or self.source is None or self.cohort is None:
             return None
-        key = (self.fit, self.settings._calling(), self.marks)
+        if not self.outdated:
+            self._settled = self.settings
+        # A preset changes the call filters along with the model, and those must not act on the other model's fit.
+        settings = self._settled.replace(gamma=self.settings.gamma, genome_build=self.settings.genome_build)
+        key = (self.fit, settings, self.marks)
         if self._shown is None or self._shown[0] != key:
-            posterior = self.fit.posterior._called_with(self.settings)
+            posterior = self.fit.posterior._called_with(settings)
             run = Run(posterior.settings, self.source.options, marks=self.marks, notes=posterior.notes)
             self._shown = (
                 key,

@@ -121,7 +121,7 @@ def test_a_slow_refit_leaves_the_old_result_marked_and_can_be_cancelled(small, m
     tab, release = Tab(), threading.Event()
     old = tab.space.fit
     monkeypatch.setattr(workspace, "compute_fit", lambda *_: release.wait(PATIENCE) and None)
-    tab.labelled("select_slider", "Share of samples in a CNV (p_k)").set_value(0.5)
+    tab.labelled("button_group", "Preset").set_value("paper")
     tab.run()
     assert "Outdated" in tab.app.get("progress")[0].proto.text
     assert tab.labelled("metric", "Calls").value == "3"
@@ -137,6 +137,18 @@ def test_settings_survive_a_page_change_and_tabs_are_apart(small):
     one.set("select_slider", "Readiness to call (gamma)", 5.0).go("data").go("calls")
     assert one.labelled("select_slider", "Readiness to call (gamma)").value == 5.0
     assert other.settle().space.settings.gamma == 1 / 3
+
+
+def test_a_model_that_explains_noise_by_cnvs_is_flagged(small):
+    tab = Tab()
+    assert not tab.app.warning
+    assert (
+        "probes look abnormal"
+        in tab.set("number_input", "Noise (sigma)", 0.002)
+        .set("slider", "Size of a carrier's shift (mean prior)", (0.0, 0.2))
+        .app.warning[0]
+        .value
+    )
 
 
 def test_navigation(small):

@@ -70,7 +70,7 @@ def apply_map(part: Part, tables: list[Table]) -> np.ndarray:
         report.note("The probe map's positions replaced those in the data.")
     if lost := np.count_nonzero(~found):
         report.count("probes left out: not in the probe map", lost)
-        report.warn(f"{lost:,} of {len(names):,} probes are not in the probe map: {listing(names[~found][:1000], 3)}.")
+        report.warn(f"{lost:,} of {len(names):,} probes are not in the probe map: {listing(names[~found], 3)}.")
     part.probes = places.iloc[rows].reset_index(drop=True).assign(probe=names)
     if "end" in places:
         part.probes["end"] = part.probes["end"].fillna(0).astype(np.int64)
