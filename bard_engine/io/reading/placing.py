@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -60,16 +61,19 @@ def place(part: Part, context: Context, keep: np.ndarray | None = None) -> Cohor
     pos = pos[rows] if has_positions else np.arange(1, len(rows) + 1)
     end = _ends(probes["end"].to_numpy()[rows], pos, part) if has_positions and "end" in probes else pos
     placed = pd.DataFrame({"chrom": chrom, "pos": pos, "end": end})
-    placed.insert(0, "probe", _probe_names(probes.iloc[rows].reset_index(drop=True), placed, has_positions))
-    untouched = len(rows) == len(probes) and (np.diff(rows) > 0).all()
-    values = np.ascontiguousarray(part.values if untouched else part.values.take(rows, axis=0))
+    with ThreadPoolExecutor(1) as pool:
+        # Sorting the matrix and sorting the names take about as long, and both let go of the GIL.
+        matrix = pool.submit(_sorted_matrix, part.values, rows)
+        placed.insert(0, "probe", _probe_names(probes.iloc[rows].reset_index(drop=True), placed, has_positions))
+        repeats = len(placed) - placed["probe"].nunique() if "probe" in probes else 0
+    values = matrix.result()
     report.layout = part.layout
     if not has_positions:
         report.warn(NO_POSITIONS_WARNING)
         if "pos" in probes:
             report.warn("The position column was not used, as there is no chromosome column (--chrom-column).")
     cohort = Cohort(values, placed, tuple(part.samples), has_positions, report)
-    _take_stock(cohort, "probe" in probes)
+    _take_stock(cohort, repeats)
     return cohort
 
 
@@ -101,7 +105,12 @@ def _probe_names(given: pd.DataFrame, placed: pd.DataFrame, has_positions: bool)
     return given["probe"].where(~blank, made) if "probe" in given else made
 
 
-def _take_stock(cohort: Cohort, has_names: bool) -> None:
+def _sorted_matrix(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    untouched = len(rows) == len(values) and (np.diff(rows) > 0).all()
+    return np.ascontiguousarray(values if untouched else values.take(rows, axis=0))
+
+
+def _take_stock(cohort: Cohort, repeated_names: int) -> None:
     report, probes, values = cohort.report, cohort.probes, cohort.values
     report.counts = {"probes": len(probes), "samples": len(cohort.samples), **report.counts}
     report.counts["missing values"] = int(np.count_nonzero(np.isnan(values)))
@@ -109,8 +118,7 @@ def _take_stock(cohort: Cohort, has_names: bool) -> None:
         if (key := chromosome_key(name)) in SEX_CHROMOSOMES:
             report.count(f"probes on {key}", rows.stop - rows.start)
             report.note("Probes on X and Y were read, but the analysis leaves them out unless asked to include them.")
-    if has_names:
-        report.count("repeated probe names", len(probes) - probes["probe"].nunique())
+    report.count("repeated probe names", repeated_names)
     if cohort.has_positions:
         same = (np.diff(probes["pos"]) == 0) & (np.diff(probes["chrom"].cat.codes) == 0)
         report.count("probes at the position of another", np.count_nonzero(same))

@@ -22,7 +22,7 @@ from bard_engine.errors import BardError
 from bard_engine.genome import chromosome_order
 from bard_engine.io.reading.context import Context
 
-BLOCK_BYTES = 4 << 20
+BLOCK_BYTES = 8 << 20
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh.1AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 _CLUTTER = re.compile(r"(^|/)(\.[^./]|__MACOSX/|~\$|Thumbs\.db$|desktop\.ini$)")
