@@ -22,6 +22,8 @@ _CALM_CHANGE, _CALM_GAIN, _CALM_ITERATIONS = 0.01, 0.01, 2
 _VANISHED_SEGMENTS = 0.2
 # EM creeps where the data are weak. A value that keeps its direction takes longer steps, up to these limits.
 _STRIDE_GROWTH, _LONGEST_STRIDE, _LARGEST_EXTRA = 1.6, 4.0, 0.3
+# A longer step that loses this much log likelihood, which is beyond the noise of SRC, gives way to the plain one.
+_OVERSHOOT = 0.5
 _WATCHED = ("normal_mean", "normal_spread", "abnormal_mean", "abnormal_spread", "pi_normal", "p_affected")
 
 
@@ -48,10 +50,15 @@ def iterate(data: Prepared, settings: Settings, freedom: Freedom, steps: int, wo
     draws = int(np.clip(_DRAWN_PROBES // probes, _FEWEST_DRAWS, _MOST_DRAWS))
     rows: list[dict[str, float]] = []
     calm, gain, stride, last_step = 0, np.inf, np.ones(5), np.zeros(5)
+    plain = settings
     for iteration in range(steps + 1):
         # The number of iterations is not known ahead, so each takes a fixed share of what is left of the bar.
         stage = workers.within(1 - 0.85**iteration, 1 - 0.85 ** (iteration + 1))
-        posterior = infer(data, settings, _labelled(stage, f"Estimating, iteration {done + iteration}"))
+        label = f"Estimating, iteration {done + iteration}"
+        posterior = infer(data, settings, _labelled(stage.within(0, 0.5), label))
+        if stride.max() > 1 and posterior.log_bayes_factor < rows[-1]["log_bayes_factor"] - _OVERSHOOT:
+            settings, stride, last_step = plain, np.ones(5), np.zeros(5)
+            posterior = infer(data, settings, _labelled(stage.within(0.5, 1), label))
         counts = posterior_counts(posterior, draws)
         rows.append(_describe(posterior, counts))
         calm = calm + 1 if iteration and _is_calm(rows[-2], rows[-1], gain) else 0
@@ -59,13 +66,13 @@ def iterate(data: Prepared, settings: Settings, freedom: Freedom, steps: int, wo
         if calm == _CALM_ITERATIONS or vanishing or iteration == steps:
             break
         before = _process(settings)
-        settings = updated(data, settings, freedom, counts, _carrier_share(posterior))
-        after = _process(settings)
+        plain = updated(data, settings, freedom, counts, _carrier_share(posterior))
+        after = _process(plain)
         gain = abs(objective(after, counts) - objective(before, counts))
         step = after.point() - before.point()
         stride = np.where(step * last_step > 0, np.minimum(stride * _STRIDE_GROWTH, _LONGEST_STRIDE), 1.0)
         further = after.point() + ((stride - 1) * step).clip(-_LARGEST_EXTRA, _LARGEST_EXTRA)
-        settings = _with(settings, Process.at(further, None if freedom.pi_normal else settings.pi_normal))
+        settings = _with(plain, Process.at(further, None if freedom.pi_normal else settings.pi_normal))
         last_step = step
     return Run(settings, counts, rows, calm == _CALM_ITERATIONS)
 
