@@ -84,7 +84,7 @@ def infer(data: Prepared, settings: Settings, workers: Workers | None = None) ->
     problems = [
         Problem(
             values=data.cohort.values[piece],
-            sigma=data.sigma,
+            sigma=data.sigma_at(piece.start),
             probe_scale=data.probe_scale[piece],
             noise=noise_model(settings.noise, settings.noise_df),
             means=means,

@@ -176,7 +176,7 @@ class _Stretch(NamedTuple):
 
 
 def _stretch(data: Prepared, rows: slice) -> _Stretch:
-    return _Stretch(data.cohort.values[rows], data.probe_scale[rows], data.sigma)
+    return _Stretch(data.cohort.values[rows], data.probe_scale[rows], data.sigma_at(rows.start))
 
 
 def _live_samples(data: Prepared) -> np.ndarray:

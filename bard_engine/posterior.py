@@ -79,16 +79,12 @@ class Posterior:
     @functools.cached_property
     def log_marginal_likelihood(self) -> float:
         """The natural log density of the cleaned data under the model."""
-        data, noise, result = (
-            self._data,
-            noise_model(self.settings.noise, self.settings.noise_df),
-            self.log_bayes_factor,
-        )
-        for start in range(0, len(self.probes), 4096):
-            rows = slice(start, start + 4096)
-            z = data.standardised(rows).astype(np.float64)
+        model, result = noise_model(self.settings.noise, self.settings.noise_df), self.log_bayes_factor
+        for rows in np.array_split(np.arange(len(self.probes)), len(self.probes) // 4096 + 1):
+            noise = self._data.noise(rows).astype(np.float64)
+            z = self.cleaned[rows] / noise
             known = np.isfinite(z)
-            result += (noise.log_density(z[known]) - np.log(data.probe_scale[rows, None] * data.sigma)[known]).sum()
+            result += (model.log_density(z[known]) - np.log(noise[known])).sum()
         return float(result)
 
     @functools.cached_property

@@ -86,7 +86,7 @@ def _residuals(posterior: Posterior, calls: pd.DataFrame) -> pd.DataFrame:
     starts, stops = np.searchsorted(rows, calls["first_index"]), np.searchsorted(rows, calls["last_index"], "right")
     for start, stop, sample, mean in zip(starts, stops, calls["sample_index"], calls["mean_lrr"], strict=True):
         values[start:stop, sample] -= mean
-    z = values / (data.probe_scale[rows, None] * data.sigma)
+    z = values / data.noise(rows)
     observed = np.histogram(z[np.isfinite(z)], edges)[0]
     step = (edges[1] - edges[0]) / _POINTS_PER_BIN
     points = edges[:-1, None] + step * (np.arange(_POINTS_PER_BIN) + 0.5)

@@ -58,7 +58,7 @@ def columns_of(posterior: Posterior, locus: Locus) -> Columns:
 
 def binned_values(posterior: Posterior, columns: Columns, calls: pd.DataFrame) -> np.ndarray:
     """Samples x columns: the mean, unless the column holds a call or three striking probes, which then show."""
-    limits = _STRIKING_SIGMAS * posterior._data.sigma
+    limits = _STRIKING_SIGMAS * posterior._data.sigma_at(columns.bounds[0])
     binned = _mean_or_extreme(posterior.cleaned, columns.bounds, limits, posterior._data.probe_scale).T
     first, last = calls["first_index"].to_numpy(), calls["last_index"].to_numpy()
     sample, level = calls["sample_index"].to_numpy(), calls["mean_lrr"].to_numpy()

@@ -6,7 +6,7 @@ import contextlib
 import functools
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from bard_engine.preprocess.cleaning import FEWEST_TO_POOL, Cleaner, learn_clean
 from bard_engine.preprocess.pieces import split_into_pieces
 from bard_engine.preprocess.quality import sample_quality
 from bard_engine.preprocess.selection import per_sample, select
-from bard_engine.preprocess.sex import infer_sexes, on_sex_chromosome, sex_cleaners
+from bard_engine.preprocess.sex import infer_sexes, on_sex_chromosome, sex_cleaners, sex_noise
 from bard_engine.settings import Settings
 from bard_engine.workers import Tick, Workers
 
@@ -31,7 +31,8 @@ _BLOCK_ROWS = 8192
 class Prepared:
     """The data as the model sees it: `source.values[rows][:, columns]`, cleaned.
 
-    The noise of sample k at probe t is `sigma[k] * probe_scale[t]`; a sample whose sigma is NaN adds nothing.
+    The noise of sample k at probe t is `sigma_at(t)[k] * probe_scale[t]`, which is `sigma[k]` on the autosomes.
+    A sample whose sigma is NaN adds nothing.
     """
 
     source: Cohort
@@ -43,6 +44,7 @@ class Prepared:
     pieces: tuple[slice, ...]
     sexes: np.ndarray
     notes: tuple[str, ...]
+    sex_sigma: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @functools.cached_property
     def source_quality(self) -> pd.DataFrame:
@@ -53,9 +55,21 @@ class Prepared:
     def piece_of_probe(self) -> np.ndarray:
         return np.repeat(np.arange(len(self.pieces), dtype=np.int32), [p.stop - p.start for p in self.pieces])
 
-    def standardised(self, rows: slice) -> np.ndarray:
-        """The cleaned values in units of their noise."""
-        return self.cohort.values[rows] / (self.probe_scale[rows, None] * self.sigma)
+    def sigma_at(self, row: int) -> np.ndarray:
+        """Each sample's sigma on the chromosome of this probe."""
+        chromosomes = self.cohort.chromosomes
+        own = (
+            sigma for name, sigma in self.sex_sigma.items() if chromosomes[name].start <= row < chromosomes[name].stop
+        )
+        return next(own, self.sigma)
+
+    def noise(self, rows: np.ndarray) -> np.ndarray:
+        """The noise of each sample at these probes."""
+        sigma = np.tile(self.sigma, (len(rows), 1))
+        for name, own in self.sex_sigma.items():
+            part = self.cohort.chromosomes[name]
+            sigma[(rows >= part.start) & (rows < part.stop)] = own
+        return self.probe_scale[rows, None] * sigma
 
 
 class _Block(NamedTuple):
@@ -105,7 +119,8 @@ def prepare(source: Cohort, settings: Settings, workers: Workers | None = None) 
                 values[targets[i]], scale[targets[i]] = result
             cohort = replace(cohort, values=values)
     notes += _describe(cleaner, sigma, cohort, settings)
-    return Prepared(source, rows, columns, cohort, sigma, scale, pieces, sexes, tuple(notes))
+    own = sex_noise(cohort, scale, sigma) if given is None and settings.sample_noise else {}
+    return Prepared(source, rows, columns, cohort, sigma, scale, pieces, sexes, tuple(notes), own)
 
 
 @functools.cache

@@ -11,6 +11,7 @@ from bard_engine.genome import SEX_CHROMOSOMES, chromosome_key
 from bard_engine.preprocess import robust
 from bard_engine.preprocess.cleaning import FEWEST_TO_POOL, Cleaner
 from bard_engine.preprocess.levels import EVENT_LEVEL
+from bard_engine.preprocess.noise import sample_noise
 
 _FEWEST_PROBES = 10
 # Probes on a Y that is not there read far lower than a one-copy loss does.
@@ -71,6 +72,16 @@ def infer_sexes(cohort: Cohort) -> np.ndarray:
     # With X and Y both at zero, the reference is of the samples' own sex, whichever that is.
     sexes[x < -EVENT_LEVEL], sexes[(x >= -EVENT_LEVEL) & np.isnan(y)] = "male", "female"
     return sexes
+
+
+def sex_noise(cleaned: Cohort, probe_scale: np.ndarray, sigma: np.ndarray) -> dict[str, np.ndarray]:
+    """Each sample's sigma on X and on Y: arrays are often far noisier there, and never taken to be less so."""
+    found = {}
+    for name, rows in cleaned.chromosomes.items():
+        if chromosome_key(name) in SEX_CHROMOSOMES:
+            own = sample_noise(_survey(cleaned.values[rows]) / _survey(probe_scale[rows])[:, None])
+            found[name] = np.where(own > sigma, own, sigma)
+    return found
 
 
 def sex_cleaners(

@@ -194,3 +194,11 @@ def test_probe_biases_make_no_calls_where_one_sex_is_rare():
 def test_bad_settings_are_refused_by_name(changes, message):
     with pytest.raises(bard.BardError, match=message):
         bard.fit(table(noise(50, 3)), bard.Settings.array(**changes))
+
+
+def test_a_sample_that_is_noisier_on_x_gets_no_calls_from_that():
+    values = noise(4000, 3)
+    values[2000:, 1] *= 2.5
+    values[3000:3010, 0] -= 0.5
+    data = table(values, chrom=np.repeat(["1", "X"], 2000))
+    assert spans(bard.fit(data, bard.Settings.array(sex_chromosomes=True)).calls()) == [(0, "loss", 3000, 3009)]
