@@ -49,7 +49,11 @@ def fit(
     settings = Settings() if settings is None else settings
     if not isinstance(settings, Settings):
         raise BardError(f"settings is a {type(settings).__name__}. Give Settings.array(...) or Settings.paper(...).")
-    workers = Workers(threads, executor, progress)
+    return fit_with(data, settings, Workers(threads, executor, progress))
+
+
+def fit_with(data: Cohort | np.ndarray | pd.DataFrame, settings: Settings, workers: Workers) -> Posterior:
+    """`fit`, for callers that already have their workers."""
     prepared = prepare(as_cohort(data), settings, workers.within(0, _CLEANING_SHARE))
     return infer(prepared, settings, workers.within(_CLEANING_SHARE, 1))
 

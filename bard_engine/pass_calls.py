@@ -14,11 +14,11 @@ from bard_engine import pass_scan
 from bard_engine import validation as check
 from bard_engine.calling.tables import Spans, call_table, quality_table, region_table
 from bard_engine.errors import BardError
+from bard_engine.inference.problem import LARGEST_Z
 from bard_engine.preprocess.prepare import Prepared
 from bard_engine.results import Results
 from bard_engine.workers import Tick, Workers
 
-_LARGEST_Z = 1e9
 _SIMULATION_SHARE = 0.5
 # A scan slows as its threshold falls, so a share is approached from above. Noise alone reaches about 2.
 _THRESHOLD_STEP, _LOWEST_STEPPED = 0.6, 1.0
@@ -172,7 +172,7 @@ class _Stretch(NamedTuple):
     def z(self) -> np.ndarray:
         live = ~np.isnan(self.sigma)
         values = self.values if live.all() else self.values[:, live]
-        return (values / (self.probe_scale[:, None] * self.sigma[live])).clip(-_LARGEST_Z, _LARGEST_Z)
+        return (values / (self.probe_scale[:, None] * self.sigma[live])).clip(-LARGEST_Z, LARGEST_Z)
 
 
 def _stretch(data: Prepared, rows: slice) -> _Stretch:

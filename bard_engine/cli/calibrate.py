@@ -108,13 +108,12 @@ def _on_data(arguments: argparse.Namespace, plan: Run, workers: Workers) -> Cali
     from bard_engine.cli.session import load
     from bard_engine.evaluation.known_truth import calibrate_on_known
     from bard_engine.evaluation.planted_truth import calibrate_by_planting
-    from bard_engine.fitting import infer
+    from bard_engine.fitting import fit_with
     from bard_engine.io.reading import read_intervals
-    from bard_engine.preprocess.prepare import prepare
 
     known = None if arguments.known is None else read_intervals(arguments.known)
     cohort, plan = load(arguments, workers, plan)
-    posterior = infer(prepare(cohort, plan.settings, workers), plan.settings, workers)
+    posterior = fit_with(cohort, plan.settings, workers)
     if known is not None:
         return calibrate_on_known(posterior, known)
     return calibrate_by_planting(posterior, workers=workers, **options.given(arguments, _FLAGS_OF_TRUTH["planted"]))

@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bard_engine import validation as check
 from bard_engine.cli import options
 from bard_engine.errors import BardError
 
@@ -15,7 +14,6 @@ if TYPE_CHECKING:
     from bard_engine.io.run_file import Run
     from bard_engine.posterior import Posterior
     from bard_engine.preprocess.prepare import Prepared
-    from bard_engine.results import Results
     from bard_engine.workers import Workers
 
 _REPORT = "html"
@@ -64,7 +62,8 @@ def run(arguments: argparse.Namespace) -> None:
         plan = replace(plan, notes=data.notes)
         posterior = None
         if plan.method == "pass":
-            results = _pass_results(data, plan, workers)
+            found = session.planned_pass(data, plan, workers)
+            results = found.results(plan.settings.min_probes, plan.settings.genome_build)
         else:
             posterior, plan = _fit(data, plan, arguments, workers)
             results = posterior._results(plan.settings.gamma)
@@ -90,29 +89,11 @@ def _with_call_flags(plan: Run, arguments: argparse.Namespace) -> Run:
     if options.given(arguments, ("normal_length", "abnormal_length", "pi_normal")):
         changes["lengths_fitted_by"] = None
     plan = replace(plan, **changes)
-    thresholds = options.given(arguments, ("gamma", "false_share", "probe_share"))
-    if len(thresholds) > 1:
-        raise BardError("--gamma, --false-share and --probe-share each set gamma. Give only one of them.")
-    for name, value in options.given(arguments, ("false_share", "probe_share")).items():
-        check.number(0, 1, above=True, below=True)("--" + name.replace("_", "-"), value)
+    options.check_gamma_flags(arguments)
     needs_bard = options.given(arguments, ("false_share", "probe_share", "fit_lengths")) or _REPORT in plan.exports
     if plan.method == "pass" and needs_bard:
         raise BardError("--false-share, --probe-share, --fit-lengths and the html report need --method bard.")
     return plan
-
-
-def _pass_results(data: Prepared, plan: Run, workers: Workers) -> Results:
-    from bard_engine.pass_calls import run_pass
-
-    found = run_pass(
-        data,
-        threshold=plan.pass_threshold,
-        error_rate=plan.pass_error_rate,
-        max_length=plan.pass_max_length,
-        seed=plan.settings.seed,
-        workers=workers,
-    )
-    return found.results(plan.settings.min_probes, plan.settings.genome_build)
 
 
 def _fit(data: Prepared, plan: Run, arguments: argparse.Namespace, workers: Workers) -> tuple[Posterior, Run]:

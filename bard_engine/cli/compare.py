@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 from dataclasses import replace
 
-from bard_engine import validation as check
 from bard_engine.cli import options
 from bard_engine.errors import BardError
 
@@ -33,19 +32,17 @@ def run(arguments: argparse.Namespace) -> None:
     from bard_engine.fitting import infer
     from bard_engine.io.writing import check_folder, write_files
     from bard_engine.io.writing.tables import tsv
-    from bard_engine.pass_calls import run_pass
     from bard_engine.plots.comparison import comparison_figure
     from bard_engine.plots.page import html_page
     from bard_engine.preprocess.prepare import prepare
 
-    share = check.optional(check.number(0, 1, above=True, below=True))("--probe-share", arguments.probe_share)
+    options.check_gamma_flags(arguments)
+    share = arguments.probe_share
     by_share = arguments.equal_share or share is not None
     if by_share and options.given(arguments, ("pass_threshold", "pass_error_rate")):
         raise BardError(
             "A share of the probes sets PASS's threshold. Leave out --pass-threshold and --pass-error-rate."
         )
-    if share is not None and arguments.gamma is not None:
-        raise BardError("--gamma and --probe-share each set gamma. Give only one of them.")
     flags = options.given(arguments, options.PASS_FLAGS)
     plan = replace(session.planned_run(arguments), **flags)
     check_folder(arguments.out)
@@ -53,14 +50,7 @@ def run(arguments: argparse.Namespace) -> None:
         cohort, plan = session.load(arguments, workers, plan)
         data = prepare(cohort, plan.settings, workers)
         posterior = infer(data, plan.settings, workers)
-        found = run_pass(
-            data,
-            threshold="quick" if by_share else plan.pass_threshold,
-            error_rate=plan.pass_error_rate,
-            max_length=plan.pass_max_length,
-            seed=plan.settings.seed,
-            workers=workers,
-        )
+        found = session.planned_pass(data, replace(plan, pass_threshold="quick") if by_share else plan, workers)
         result = compare(posterior, found, equal_share=by_share, share=share, workers=workers)
     page = html_page("BARD and PASS", [*data.notes, result.summary, comparison_figure(result), result.loci])
     files = {"loci.tsv": tsv(result.loci), "summary.tsv": tsv(result.summary), "comparison.html": page}

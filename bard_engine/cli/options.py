@@ -5,6 +5,9 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
+from bard_engine import validation as check
+from bard_engine.errors import BardError
+
 Commands = Any  # argparse does not name the type that add_subparsers returns
 
 _READING: dict[str, dict[str, Any]] = {
@@ -75,6 +78,7 @@ _PASS: dict[str, dict[str, Any]] = {
     "pass_error_rate": {"type": float, "metavar": "P", "help": "type I error to simulate for; default 0.05"},
     "pass_max_length": {"type": int, "metavar": "L", "help": "longest interval in probes; default 200"},
 }
+_GAMMA_FLAGS = ("gamma", "false_share", "probe_share")
 PASS_FLAGS = tuple(_PASS)
 READING_FLAGS = tuple(_READING)
 SETTINGS_FLAGS = (*_MODEL, *_CLEANING, *_CALLING)
@@ -114,6 +118,16 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("computing")
     group.add_argument("--threads", type=int, metavar="N", help="default: every core")
     group.add_argument("--scheduler", metavar="ADDRESS", help="send the work, and so the data, to this Dask cluster")
+
+
+def check_gamma_flags(arguments: argparse.Namespace) -> None:
+    """Gamma is given directly or from one share."""
+    flags = {"--" + name.replace("_", "-"): value for name, value in given(arguments, _GAMMA_FLAGS).items()}
+    if len(flags) > 1:
+        raise BardError(f"{' and '.join(flags)} each set gamma. Give only one of them.")
+    for flag, value in flags.items():
+        if flag != "--gamma":
+            check.number(0, 1, above=True, below=True)(flag, value)
 
 
 def given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:

@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bard_engine import validation as check
 from bard_engine.cli import options
 from bard_engine.errors import BardError
 
@@ -49,9 +48,8 @@ def run(arguments: argparse.Namespace) -> None:
     from bard_engine.plots.comparison import consistency_figure
     from bard_engine.plots.page import Heading, html_page
 
-    share = check.optional(check.number(0, 1, above=True, below=True))("--probe-share", arguments.probe_share)
-    if share is not None and arguments.gamma is not None:
-        raise BardError("--gamma and --probe-share each set gamma. Give only one of them.")
+    options.check_gamma_flags(arguments)
+    share = arguments.probe_share
     plan, with_pass = replace(session.planned_run(arguments), inputs=()), not arguments.no_pass
     known = None if arguments.known is None else read_intervals(arguments.known)
     table = None if arguments.pairs is None else read_sample_table(arguments.pairs)
@@ -80,11 +78,10 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _fit(arguments: argparse.Namespace, plan: Run, workers: Workers) -> Posterior:
     from bard_engine.cli.session import load
-    from bard_engine.fitting import infer
-    from bard_engine.preprocess.prepare import prepare
+    from bard_engine.fitting import fit_with
 
     cohort, plan = load(arguments, workers, plan)
-    return infer(prepare(cohort, plan.settings, workers), plan.settings, workers)
+    return fit_with(cohort, plan.settings, workers)
 
 
 def _names(paths: Sequence[str]) -> list[str]:

@@ -11,7 +11,7 @@ import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
@@ -22,6 +22,10 @@ from bard_engine.io.reading import read, read_intervals, read_sample_table
 from bard_engine.io.run_file import Run, read_run
 from bard_engine.settings import Settings
 from bard_engine.workers import Workers, cluster_executor
+
+if TYPE_CHECKING:
+    from bard_engine.pass_calls import PassResult
+    from bard_engine.preprocess.prepare import Prepared
 
 _PER_SAMPLE = ("p_affected", "sigma")
 _SEXES = {"m": "male", "male": "male", "1": "male", "f": "female", "female": "female", "2": "female"}
@@ -88,6 +92,20 @@ def load(arguments: argparse.Namespace, workers: Workers, run: Run | None = None
     files = {name: path for name, path in given(arguments, _PER_SAMPLE).items() if _number_or_none(name, path) is None}
     settings = run.settings.replace(**{name: _by_sample(name, path, cohort) for name, path in files.items()})
     return cohort, replace(run, settings=settings).of_cohort(cohort)
+
+
+def planned_pass(data: Prepared, run: Run, workers: Workers) -> PassResult:
+    """PASS with the run's threshold, longest interval and seed."""
+    from bard_engine.pass_calls import run_pass  # loads Numba, which bad flags should not wait for
+
+    return run_pass(
+        data,
+        threshold=run.pass_threshold,
+        error_rate=run.pass_error_rate,
+        max_length=run.pass_max_length,
+        seed=run.settings.seed,
+        workers=workers,
+    )
 
 
 def _with_paths(run: Run, arguments: argparse.Namespace) -> Run:

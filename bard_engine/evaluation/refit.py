@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from bard_engine.cohort import Cohort
-from bard_engine.fitting import infer
-from bard_engine.io.reading import as_cohort
+from bard_engine.fitting import fit_with
 from bard_engine.posterior import Posterior
-from bard_engine.preprocess.prepare import prepare
 from bard_engine.settings import Settings
 from bard_engine.workers import Tick, Workers
 
@@ -21,8 +17,7 @@ def inside(tick: Tick) -> Workers:
 
 
 def fit_inside(data: Cohort | np.ndarray, settings: Settings, tick: Tick) -> Posterior:
-    workers = inside(tick)
-    return infer(prepare(as_cohort(data), settings, workers), settings, workers)
+    return fit_with(data, settings, inside(tick))
 
 
 def without_selection(settings: Settings) -> Settings:
@@ -32,5 +27,4 @@ def without_selection(settings: Settings) -> Settings:
 def with_calling(posterior: Posterior, gamma: float | None, min_probes: int | None) -> Posterior:
     """The same fit, with these as its settings' own where they are given."""
     changes = {name: value for name, value in (("gamma", gamma), ("min_probes", min_probes)) if value is not None}
-    settings = posterior.settings.replace(**changes)
-    return posterior if settings == posterior.settings else replace(posterior, settings=settings)
+    return posterior._called_with(posterior.settings.replace(**changes))

@@ -15,7 +15,7 @@ from bard_engine.model.noise import NoiseModel
 # Ratios are made and used a chunk at a time, so that they stay in the processor's cache.
 _CHUNK_VALUES = 2**18
 # Squares of this many sigmas, summed over a chromosome, still fit in float32.
-_LARGEST_Z = 1e9
+LARGEST_Z = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ def aligned_empty(shape: tuple[int, ...]) -> np.ndarray:
 def _standardise(
     values: np.ndarray, sigma: np.ndarray, scale: np.ndarray, rows: np.ndarray, z: np.ndarray, precision: np.ndarray
 ) -> None:
-    zero, limit = np.float32(0), np.float32(_LARGEST_Z)
+    zero, limit = np.float32(0), np.float32(LARGEST_Z)
     for i, t in enumerate(rows):
         row, probe_scale, z_row, precision_row = values[t], scale[t], z[i], precision[i]
         for k in range(len(sigma)):

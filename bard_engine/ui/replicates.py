@@ -10,7 +10,7 @@ import streamlit as st
 
 from bard_engine.evaluation.pairs import find_pairs
 from bard_engine.evaluation.replicates import Replicates, compare_pairs, compare_replicates
-from bard_engine.fitting import fit
+from bard_engine.fitting import fit_with
 from bard_engine.io.reading import read_sample_table
 from bard_engine.plots.comparison import consistency_figure
 from bard_engine.resources import SAMPLE_FOLDER
@@ -44,7 +44,7 @@ def _data_sets(
         fits, step = {}, 0.7 / len(sources)
         for i, (label, source) in enumerate(sources.items()):
             cohort = source.read(workers.within(i * step, (i + 0.4) * step))
-            fits[label] = fit(cohort, settings, progress=workers.within((i + 0.4) * step, (i + 1) * step).progress)
+            fits[label] = fit_with(cohort, settings, workers.within((i + 0.4) * step, (i + 1) * step))
         return compare_replicates(fits, known, share=share, workers=workers.within(0.7, 1))
 
     key = (tuple(source.files for source in sources.values()), settings, share, id(known))

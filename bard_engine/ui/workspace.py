@@ -26,10 +26,18 @@ from bard_engine.ui.jobs import Job
 from bard_engine.ui.sources import Source, sample_intervals, startup_source
 from bard_engine.workers import Workers
 
-_ABOUT_THE_COHORT = ("exclude_samples", "exclude_regions", "sexes")
 _ESTIMATED = ("normal_length", "abnormal_length", "pi_normal", "p_affected")
 _SAMPLE_GENES, _SAMPLE_TRUTH = "simulated_genes.bed", "simulated_cohort_truth.tsv"
-_KEPT_BY_A_PRESET = (*_ABOUT_THE_COHORT, "exclude_outliers", "sex_chromosomes", "gamma", "genome_build", "seed")
+_KEPT_BY_A_PRESET = (
+    "exclude_samples",
+    "exclude_regions",
+    "sexes",
+    "exclude_outliers",
+    "sex_chromosomes",
+    "gamma",
+    "genome_build",
+    "seed",
+)
 # A fit this quick is drawn at once, without a flash of "outdated".
 _PATIENCE_SECONDS = 0.7
 
