@@ -124,14 +124,16 @@ def import_report(cohort: Cohort, notes: tuple[str, ...]) -> None:
     st.caption(f"The first {_PREVIEW_ROWS} probes and {_PREVIEW_SAMPLES} samples, as read:")
     samples = cohort.samples[:_PREVIEW_SAMPLES]
     values = pd.DataFrame(cohort.values[:_PREVIEW_ROWS, :_PREVIEW_SAMPLES]).rename(columns=str)
-    labels = {str(k): st.column_config.NumberColumn(name or " ", format="%.3f") for k, name in enumerate(samples)}
-    st.dataframe(
-        values.join(cohort.probes[["probe", "chrom", "pos"]]),
-        column_order=["probe", "chrom", "pos", *labels],
-        column_config=labels,
-        hide_index=True,
-        height=250,
-    )
+    # Left to itself, the grid keeps the widths that suited the last cohort and cuts off names and positions.
+    places = cohort.probes[["probe", "chrom", "pos"]].head(_PREVIEW_ROWS)
+    columns = {name: st.column_config.Column(width=_width(name, *places[name])) for name in places}
+    for k, name in enumerate(samples):
+        columns[str(k)] = st.column_config.NumberColumn(name or " ", format="%.3f", width=_width(name, "-0.000"))
+    st.dataframe(places.join(values), column_config=columns, hide_index=True, height=250)
+
+
+def _width(*cells: object) -> int:
+    return min(24 + 8 * max(len(str(cell)) for cell in cells), 320)
 
 
 def interval_files(space: Workspace) -> None:
