@@ -1,6 +1,7 @@
 """Bayesian detection of copy number variants in a cohort.
 
-The names in `__all__` are the public interface; every submodule is internal.
+The names in `__all__` are the public interface; every submodule is internal. The examples in their docstrings
+assume `import bard_engine as bard`, and `numpy` as `np`.
 """
 
 from __future__ import annotations
@@ -11,14 +12,12 @@ from typing import TYPE_CHECKING, Any
 from bard_engine.version import __version__
 
 if TYPE_CHECKING:
-    from bard_engine.cohort import Cohort
+    from bard_engine.api import Posterior, estimate, fit, plot
+    from bard_engine.data.cohort import Cohort
     from bard_engine.errors import BardError
-    from bard_engine.fitting import fit
-    from bard_engine.io.reading import ReadOptions, read
+    from bard_engine.io.reading import read
     from bard_engine.model.noise import NoiseModel
-    from bard_engine.notebook import estimate, plot
-    from bard_engine.posterior import Posterior
-    from bard_engine.settings import Settings
+    from bard_engine.settings import ReadOptions, Settings
 
 __all__ = [
     "BardError",
@@ -37,14 +36,14 @@ __all__ = [
 # Loaded on first use, so that `bard --help` does not wait for Numba.
 _HOMES = {
     "BardError": "errors",
-    "Cohort": "cohort",
+    "Cohort": "data.cohort",
     "NoiseModel": "model.noise",
-    "Posterior": "posterior",
-    "ReadOptions": "io.reading",
+    "Posterior": "api",
+    "ReadOptions": "settings",
     "Settings": "settings",
-    "estimate": "notebook",
-    "fit": "fitting",
-    "plot": "notebook",
+    "estimate": "api",
+    "fit": "api",
+    "plot": "api",
     "read": "io.reading",
 }
 

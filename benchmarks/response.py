@@ -18,11 +18,11 @@ from typing import Any
 import numpy as np
 from measuring import GENOME_PROBES, GENOME_SAMPLES, Scoreboard, autosomes
 
-from bard_engine.evaluation.cohort_simulator import simulate_cohort
-from bard_engine.evaluation.samples import wide_table
+from bard_engine.evaluation.simulate.arrays import simulate_cohort
+from bard_engine.evaluation.simulate.sample_files import wide_table
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
-browsing = importlib.import_module("browsing")
+browsing = importlib.import_module("helpers.browsing")
 
 ROUNDS = 9
 ARM = """() => {

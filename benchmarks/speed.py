@@ -32,8 +32,9 @@ from measuring import (
 from threadpoolctl import threadpool_limits
 
 import bard_engine as bard
-from bard_engine.evaluation.cohort_simulator import simulate_cohort
-from bard_engine.resources import SAMPLE_FOLDER
+from bard_engine.evaluation.simulate.arrays import simulate_cohort
+from bard_engine.preprocess.prepare import prepare
+from bard_engine.runtime.resources import SAMPLE_FOLDER
 
 STUDY = bard.Settings.paper(sigma=1, normal_length=(10, 0.1), abnormal_length=(15, 0.3))
 
@@ -52,17 +53,18 @@ def peers(board: Scoreboard) -> None:
         return
     from skchange.detectors import CAPA
 
-    from bard_engine.pass_calls import run_pass
+    from bard_engine.calling.pass_results import pass_results
+    from bard_engine.pass_scan.run import run_pass
 
     def capa(values: np.ndarray) -> None:
         CAPA(max_segment_length=200).fit(values).predict(values)
 
     study, cohort = bard.read(SHARED / "reference/study1.tsv.gz"), bard.read(SHARED / "data/brge_chr22_lrr.tsv.gz")
-    values, data = study.values.astype(np.float64), bard.fit(study, STUDY)._data
+    values, data = study.values.astype(np.float64), prepare(study, STUDY)
     cleaned = np.nan_to_num(bard.fit(cohort).cleaned).astype(np.float64)
     with threadpool_limits(1):
         peer, ours, scan = median_seconds(
-            lambda: capa(values), lambda: analyse(values, STUDY), lambda: run_pass(data).results(), rounds=9
+            lambda: capa(values), lambda: analyse(values, STUDY), lambda: pass_results(run_pass(data)), rounds=9
         )
         board.at_least("study1, times faster than CAPA", peer / ours, 55, f"{ours * 1000:.1f} ms against {peer:.2f} s")
         board.at_least("study1, PASS, times faster than CAPA", peer / scan, 1, f"{scan * 1000:.0f} ms")
@@ -153,11 +155,11 @@ def assembly(board: Scoreboard) -> None:
     block, cube, doubles = numba.float32[:, ::1], numba.float32[:, :, ::1], numba.float64[::1]
     packed = re.compile(r"^\s*(v?(add|mul|fmadd\d+)ps\b|f(add|mul|mla)\b.*\.4s)", re.MULTILINE)
     for kernel, signature in (
-        (pool._plain_bayes_factor, (block, doubles, block)),
-        (evidence._advance_shared, (block, doubles, block, doubles)),
-        (evidence._advance_per_carrier, (block, doubles, block)),
-        (noise._gaussian_ratios, (block, block, doubles, cube)),
-        (noise._student_ratios, (block, block, doubles, numba.float64, cube)),
+        (pool.plain_bayes_factor, (block, doubles, block)),
+        (evidence.advance_shared, (block, doubles, block, doubles)),
+        (evidence.advance_per_carrier, (block, doubles, block)),
+        (noise.gaussian_ratios, (block, block, doubles, cube)),
+        (noise.student_ratios, (block, block, doubles, numba.float64, cube)),
     ):
         fresh: Any = numba.njit(signature, error_model="numpy")(kernel.py_func)
         board.at_least(f"vector arithmetic in {kernel.__name__}", len(packed.findall(fresh.inspect_asm(signature))), 1)

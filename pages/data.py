@@ -27,7 +27,7 @@ report, quality, cleaning, annotations = st.tabs(
 )
 with report:
     if report.open:
-        loading.import_report(space.cohort, shown.posterior.notes if shown else ())
+        loading.import_report(space.cohort, shown.fit.notes if shown else ())
 with quality:
     if quality.open:
         samples.exclusions(space, space.cohort.samples)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from bard_engine.import_report import listing
+from bard_engine.calling.results import Results
+from bard_engine.data.import_report import listing
 from bard_engine.preprocess.cleaning import FEWEST_TO_POOL
-from bard_engine.results import Results
 from bard_engine.settings import Settings
 
 # The paper's own simulations are up to half abnormal.

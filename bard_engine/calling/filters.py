@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
-from bard_engine.results import Results
+from bard_engine.calling.results import Results
+from bard_engine.data.intervals import overlap_counts
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,8 @@ class Filter:
         """With samples or types chosen, the regions left are those that hold such a call."""
         calls, regions = self._rows(results.calls), self._rows(results.regions)
         if self.samples or self.types:
-            first, last = np.sort(calls["first_index"]), np.sort(calls["last_index"])
-            begun = np.searchsorted(first, regions["last_index"], side="right")
-            regions = regions[begun > np.searchsorted(last, regions["first_index"])].reset_index(drop=True)
+            ends = (table[name] for table in (regions, calls) for name in ("first_index", "last_index"))
+            regions = regions[overlap_counts(*ends) > 0].reset_index(drop=True)
         return replace(results, calls=calls, regions=regions)
 
     def _rows(self, table: pd.DataFrame) -> pd.DataFrame:

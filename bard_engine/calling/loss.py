@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bard_engine import validation as check
+from bard_engine.settings import validation as check
 
 
 def cut_off(gamma: float) -> float:

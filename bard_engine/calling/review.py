@@ -8,11 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bard_engine.genome import chromosome_key
-from bard_engine.marks import REGION, Mark
-from bard_engine.results import Results
-
-_KEY = ["type", "sample", "occurrence", "chrom"]
+from bard_engine.calling.marks import REGION, Mark
+from bard_engine.calling.results import Results
+from bard_engine.data.genome import chromosome_key
+from bard_engine.data.intervals import table_pairs
 
 
 def _as_marks(table: pd.DataFrame, samples: Sequence[str]) -> pd.DataFrame:
@@ -27,10 +26,12 @@ def _as_marks(table: pd.DataFrame, samples: Sequence[str]) -> pd.DataFrame:
 
 def _overlaps(table: pd.DataFrame, samples: Sequence[str], marks: Sequence[Mark]) -> pd.DataFrame:
     """Pairs of `row` and `mark` numbers that overlap, the closest match last."""
-    rows = _as_marks(table, samples).reset_index(names="row")
-    pairs = rows.merge(pd.DataFrame(marks).reset_index(names="mark"), on=_KEY, suffixes=("", "_mark"))
-    shared = np.minimum(pairs["end"], pairs["end_mark"]) - np.maximum(pairs["start"], pairs["start_mark"]) + 1
-    return pairs.assign(shared=shared)[shared > 0].sort_values(["shared", "mark"])
+    rows, marked = _as_marks(table, samples), pd.DataFrame(marks)
+    i, j = table_pairs(rows, marked, by=("type", "sample", "occurrence"))
+    (start, end), (mark_start, mark_end) = (t[["start", "end"]].to_numpy()[k].T for t, k in ((rows, i), (marked, j)))
+    shared = np.minimum(end, mark_end) - np.maximum(start, mark_start) + 1
+    pairs = pd.DataFrame({"row": i, "mark": j, "shared": shared, "verdict": marked["verdict"].to_numpy()[j]})
+    return pairs.sort_values(["shared", "mark"])
 
 
 def reviewed(table: pd.DataFrame, samples: Sequence[str], marks: Sequence[Mark]) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.jit import kernel
+from bard_engine.runtime.jit import kernel
 
 # Pieces merge across a gap of at most this share of their joint span...
 _GAP_SHARE = 0.2
@@ -14,8 +14,6 @@ _GAP_SHARE = 0.2
 _SHORT_GAP = 10
 _GAP_SHIFT = 1 / 3
 _TAIL = 0.025
-# One copy lies near -0.5 on arrays and at -1 in theory; no copies lie far below either.
-NO_COPIES_LRR = -1.5
 _FEWEST_DEEP, _FEWEST_SHALLOW = 3, 8
 
 
@@ -27,6 +25,7 @@ class Tracks(NamedTuple):
     probability: np.ndarray
     values: np.ndarray
     piece: np.ndarray
+    no_copies_lrr: float
 
 
 @kernel
@@ -116,7 +115,7 @@ def _split_at_no_copies(tracks: Tracks, sample: int, runs: np.ndarray) -> np.nda
         # Values are erratic where there are no copies, so only a clear run of shallow probes ends such a stretch.
         start, first_deep, last_deep, deep = low, -1, -1, 0
         for entry in range(low, high + 2 if row % 2 == 0 else low):
-            is_deep = entry <= high and tracks.values[tracks.probe[entry], sample] < NO_COPIES_LRR
+            is_deep = entry <= high and tracks.values[tracks.probe[entry], sample] < tracks.no_copies_lrr
             if deep and (entry > high or (is_deep and entry - last_deep > _FEWEST_SHALLOW)):
                 if deep >= _FEWEST_DEEP and 2 * deep > last_deep - first_deep:
                     if first_deep - start >= _FEWEST_SHALLOW:

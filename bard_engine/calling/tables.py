@@ -2,35 +2,19 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.runs import NO_COPIES_LRR
-from bard_engine.cohort import Cohort
+from bard_engine.data.cohort import Cohort
+from bard_engine.data.intervals import overlapping_pairs
+from bard_engine.data.spans import Spans
+from bard_engine.model.scale import NO_COPIES_LRR
 from bard_engine.preprocess.prepare import Prepared
-from bard_engine.preprocess.quality import add_flag, stands_out
+from bard_engine.preprocess.quality import add_flag, is_high_outlier
 from bard_engine.preprocess.sex import on_sex_chromosome
 
 _MOST_COPIES = 100
 _TEXT = pd.api.types.pandas_dtype("str")
-
-
-class Spans(NamedTuple):
-    """Per-sample calls by probe number. `limits` has four columns: the credible limits of the start and the end."""
-
-    sample: np.ndarray
-    is_gain: np.ndarray
-    first: np.ndarray
-    last: np.ndarray
-    n_probes: np.ndarray
-    mean_lrr: np.ndarray
-    probability: np.ndarray
-    limits: np.ndarray
-
-    def take(self, rows: np.ndarray) -> Spans:
-        return Spans(*(column[rows] for column in self))
 
 
 def copy_number(mean_lrr: np.ndarray, is_gain: np.ndarray, normal: np.ndarray) -> np.ndarray:
@@ -89,21 +73,11 @@ def _apart(data: Prepared, spans: Spans, starts: np.ndarray, ends: np.ndarray) -
     return starts, ends
 
 
-def runs_of(abnormal: np.ndarray, piece: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """First and last probe of each run of True that stays within a piece."""
-    rows = np.flatnonzero(abnormal)
-    breaks = (np.diff(rows) > 1) | (np.diff(piece[rows]) != 0)
-    return rows[np.append(True, breaks)[: len(rows)]], rows[np.append(breaks, True)[: len(rows)]]
-
-
 def region_table(
     data: Prepared, first: np.ndarray, last: np.ndarray, probability: np.ndarray, spans: Spans
 ) -> pd.DataFrame:
     """Disjoint regions in genomic order, each with the number of samples that have a loss or gain call in it."""
-    low, high = np.searchsorted(last, spans.first), np.searchsorted(first, spans.last, side="right")
-    touched = high - low
-    call = np.repeat(np.arange(len(low)), touched)
-    region = np.arange(len(call)) - np.repeat(np.cumsum(touched) - touched - low, touched)
+    call, region = overlapping_pairs(spans.first, spans.last, first, last)
     samples = len(data.columns)
     distinct = np.unique((2 * region + spans.is_gain[call]) * samples + spans.sample[call]) // samples
     counts = np.bincount(distinct, minlength=2 * len(first)).reshape(-1, 2)
@@ -128,6 +102,6 @@ def quality_table(data: Prepared, calls: pd.DataFrame) -> pd.DataFrame:
     """The analysed samples' quality, with the noise that the model used and their number of calls."""
     table = data.source_quality.iloc[data.columns].reset_index(drop=True)
     counts = np.bincount(calls["sample_index"], minlength=len(table))
-    many = stands_out(counts.astype(np.float64), 5 + 2 * float(np.median(counts)))
+    many = is_high_outlier(counts.astype(np.float64), 5 + 2 * float(np.median(counts)))
     flags = add_flag(table.pop("flag"), many, "many calls")
     return table.assign(sigma=data.sigma, n_calls=counts, flag=flags)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from bard_engine.errors import BardError
+from bard_engine.settings import in_flag_words
 from bard_engine.version import __version__
 
 COMMANDS = ["app", "call", "estimate", "calibrate", "compare", "replicates", "study"]
@@ -36,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = parser.parse_args(argv)
         modules[arguments.command].run(arguments)
     except BardError as error:
-        print(f"bard: error: {error}", file=sys.stderr)
+        print(f"bard: error: {in_flag_words(error)}", file=sys.stderr)
         return _BAD_INPUT
     except MemoryError:
         print("bard: error: out of memory. Analyse fewer samples or chromosomes at a time.", file=sys.stderr)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from bard_engine.cli import options
 from bard_engine.errors import BardError
-from bard_engine.resources import APP_FOLDER, STARTUP_VARIABLE
+from bard_engine.runtime.resources import APP_FOLDER, STARTUP_VARIABLE
 
 _ADDRESS = "127.0.0.1"
 # As in .streamlit/config.toml, but as flags, which no other configuration can override.

@@ -9,9 +9,9 @@ from bard_engine.cli import options
 from bard_engine.errors import BardError
 
 if TYPE_CHECKING:
-    from bard_engine.evaluation.calibration import Calibration
-    from bard_engine.io.run_file import Run
-    from bard_engine.workers import Workers
+    from bard_engine.evaluation.calibration.result import Calibration
+    from bard_engine.io.stored.run_file import Run
+    from bard_engine.runtime.workers import Workers
 
 _FLAGS_OF_TRUTH = {
     "simulated": ("data_sets", "scenario"),
@@ -81,8 +81,8 @@ def _truth(arguments: argparse.Namespace, has_input: bool) -> str:
 
 def _simulated(arguments: argparse.Namespace, plan: Run, workers: Workers) -> Calibration:
     from bard_engine.cli.session import load
-    from bard_engine.evaluation.scenario import Scenario
-    from bard_engine.evaluation.simulated_truth import calibrate_by_simulation
+    from bard_engine.evaluation.calibration.simulated_truth import calibrate_by_simulation
+    from bard_engine.evaluation.simulate.scenario import Scenario
     from bard_engine.preprocess.prepare import prepare
 
     changes, data = dict(map(_field, arguments.scenario or ())), None
@@ -106,17 +106,17 @@ def _field(text: str) -> tuple[str, Any]:
 
 def _on_data(arguments: argparse.Namespace, plan: Run, workers: Workers) -> Calibration:
     from bard_engine.cli.session import load
-    from bard_engine.evaluation.known_truth import calibrate_on_known
-    from bard_engine.evaluation.planted_truth import calibrate_by_planting
-    from bard_engine.fitting import fit_with
+    from bard_engine.evaluation.calibration.known_truth import calibrate_on_known
+    from bard_engine.evaluation.calibration.planted_truth import calibrate_by_planting
+    from bard_engine.inference.fitting import fit_cohort
     from bard_engine.io.reading import read_intervals
 
     known = None if arguments.known is None else read_intervals(arguments.known)
     cohort, plan = load(arguments, workers, plan)
-    posterior = fit_with(cohort, plan.settings, workers)
+    fit = fit_cohort(cohort, plan.settings, workers)
     if known is not None:
-        return calibrate_on_known(posterior, known)
-    return calibrate_by_planting(posterior, workers=workers, **options.given(arguments, _FLAGS_OF_TRUTH["planted"]))
+        return calibrate_on_known(fit, known)
+    return calibrate_by_planting(fit, workers=workers, **options.given(arguments, _FLAGS_OF_TRUTH["planted"]))
 
 
 def _files(result: Calibration) -> dict[str, bytes]:

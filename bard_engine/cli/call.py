@@ -11,10 +11,10 @@ from bard_engine.cli import options
 from bard_engine.errors import BardError
 
 if TYPE_CHECKING:
-    from bard_engine.io.run_file import Run
-    from bard_engine.posterior import Posterior
+    from bard_engine.inference.fit import Fit
+    from bard_engine.io.stored.run_file import Run
     from bard_engine.preprocess.prepare import Prepared
-    from bard_engine.workers import Workers
+    from bard_engine.runtime.workers import Workers
 
 _REPORT = "html"
 
@@ -54,31 +54,34 @@ def run(arguments: argparse.Namespace) -> None:
         workers.report(0, "Starting")
 
         from bard_engine.calling.caveats import caveats
+        from bard_engine.calling.decisions import results_of
+        from bard_engine.calling.gamma import expected_false_share
+        from bard_engine.calling.pass_results import pass_results
         from bard_engine.calling.review import with_marks
         from bard_engine.preprocess.prepare import prepare
 
         data = prepare(cohort, plan.settings, workers)
         session.say(*(f"Note: {note}" for note in data.notes))
         plan = replace(plan, notes=data.notes)
-        posterior = None
+        fit = None
         if plan.method == "pass":
             found = session.planned_pass(data, plan, workers)
-            results = found.results(plan.settings.min_probes, plan.settings.genome_build)
+            results = pass_results(found, plan.settings.min_probes, plan.settings.genome_build)
         else:
-            posterior, plan = _fit(data, plan, arguments, workers)
-            results = posterior._results(plan.settings.gamma)
+            fit, plan = _fit(data, plan, arguments, workers)
+            results = results_of(fit, plan.settings.gamma)
         results = with_marks(results, plan.marks)
         workers.report(0, "Writing")
         files = {name: text for kind in ("tsv", *formats) for name, text in render(results, kind).items()}
-        if _REPORT in plan.exports and posterior is not None:
+        if _REPORT in plan.exports and fit is not None:
             from bard_engine.plots.report import html_report
 
-            files["report.html"] = html_report(posterior, results, plan)
+            files["report.html"] = html_report(fit, results, plan)
         write_files(Path(arguments.out), files | {"run.json": plan.to_json()})
     session.say(*(f"Warning: {caveat}" for caveat in caveats(results, plan.settings)))
     session.say(f"{len(results.calls):,} calls and {len(results.regions):,} regions written to {arguments.out}")
-    if posterior is not None and len(results.calls):
-        share = posterior.expected_false_share(plan.settings.gamma)
+    if fit is not None and len(results.calls):
+        share = expected_false_share(fit, plan.settings.gamma)
         session.say(f"At gamma = {plan.settings.gamma:.3g}, the model expects {share:.1%} of the calls to be false.")
 
 
@@ -96,22 +99,23 @@ def _with_call_flags(plan: Run, arguments: argparse.Namespace) -> Run:
     return plan
 
 
-def _fit(data: Prepared, plan: Run, arguments: argparse.Namespace, workers: Workers) -> tuple[Posterior, Run]:
+def _fit(data: Prepared, plan: Run, arguments: argparse.Namespace, workers: Workers) -> tuple[Fit, Run]:
     """Estimated values go into the run's settings, so that a rerun from them needs no estimating."""
+    from bard_engine.calling.gamma import gamma_for_false_share, gamma_for_probe_share
     from bard_engine.cli.session import say
-    from bard_engine.fitting import infer
+    from bard_engine.inference.fitting import infer
 
     settings = plan.settings
     if arguments.fit_lengths:
-        from bard_engine.hyperparameters import estimate
+        from bard_engine.inference.hyperparameters import estimate
 
         estimated = estimate(data, settings, method=arguments.fit_lengths, workers=workers)
         say(*(f"Note: {note}" for note in estimated.notes))
         settings = estimated.settings
         plan = replace(plan, lengths_fitted_by=arguments.fit_lengths)
-    posterior = infer(data, settings, workers)
+    fit = infer(data, settings, workers)
     if arguments.false_share is not None:
-        settings = settings.replace(gamma=posterior.gamma_for_false_share(arguments.false_share))
+        settings = settings.replace(gamma=gamma_for_false_share(fit, arguments.false_share))
     if arguments.probe_share is not None:
-        settings = settings.replace(gamma=posterior.gamma_for_probe_share(arguments.probe_share))
-    return posterior, replace(plan, settings=settings)
+        settings = settings.replace(gamma=gamma_for_probe_share(fit, arguments.probe_share))
+    return fit, replace(plan, settings=settings)

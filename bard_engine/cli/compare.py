@@ -28,8 +28,8 @@ def add_parser(commands: options.Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
-    from bard_engine.evaluation.comparison import compare
-    from bard_engine.fitting import infer
+    from bard_engine.evaluation.agreement.comparison import compare
+    from bard_engine.inference.fitting import infer
     from bard_engine.io.writing import check_folder, write_files
     from bard_engine.io.writing.tables import tsv
     from bard_engine.plots.comparison import comparison_figure
@@ -49,9 +49,9 @@ def run(arguments: argparse.Namespace) -> None:
     with session.open_workers(arguments) as workers:
         cohort, plan = session.load(arguments, workers, plan)
         data = prepare(cohort, plan.settings, workers)
-        posterior = infer(data, plan.settings, workers)
+        fit = infer(data, plan.settings, workers)
         found = session.planned_pass(data, replace(plan, pass_threshold="quick") if by_share else plan, workers)
-        result = compare(posterior, found, equal_share=by_share, share=share, workers=workers)
+        result = compare(fit, found, equal_share=by_share, share=share, workers=workers)
     page = html_page("BARD and PASS", [*data.notes, result.summary, comparison_figure(result), result.loci])
     files = {"loci.tsv": tsv(result.loci), "summary.tsv": tsv(result.summary), "comparison.html": page}
     write_files(arguments.out, files)

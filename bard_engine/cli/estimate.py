@@ -30,8 +30,9 @@ def run(arguments: argparse.Namespace) -> None:
     import pandas as pd
 
     from bard_engine.cli import session
-    from bard_engine.fitting import infer
-    from bard_engine.hyperparameters import diagnose, estimate
+    from bard_engine.evaluation.diagnostics import diagnose
+    from bard_engine.inference.fitting import infer
+    from bard_engine.inference.hyperparameters import estimate
     from bard_engine.io.writing import check_folder, write_files
     from bard_engine.io.writing.tables import tsv
     from bard_engine.plots.diagnostics import convergence_figure, diagnostics_figure

@@ -12,9 +12,9 @@ from bard_engine.cli import options
 from bard_engine.errors import BardError
 
 if TYPE_CHECKING:
-    from bard_engine.io.run_file import Run
-    from bard_engine.posterior import Posterior
-    from bard_engine.workers import Workers
+    from bard_engine.inference.fit import Fit
+    from bard_engine.io.stored.run_file import Run
+    from bard_engine.runtime.workers import Workers
 
 
 def add_parser(commands: options.Commands) -> None:
@@ -40,8 +40,8 @@ def add_parser(commands: options.Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
-    from bard_engine.evaluation.pairs import find_pairs
-    from bard_engine.evaluation.replicates import compare_pairs, compare_replicates
+    from bard_engine.evaluation.agreement.pairs import find_pairs
+    from bard_engine.evaluation.agreement.replicates import compare_pairs, compare_replicates
     from bard_engine.io.reading import read_intervals, read_sample_table
     from bard_engine.io.writing import check_folder, write_files
     from bard_engine.io.writing.tables import tsv
@@ -56,11 +56,11 @@ def run(arguments: argparse.Namespace) -> None:
     check_folder(arguments.out)
     with session.open_workers(arguments) as workers:
         if table is not None or len(plan.input_paths) == 1:
-            posterior = _fit(arguments, plan, workers)
-            if table is None and len(set(posterior.samples)) == len(posterior.samples):
+            fit = _fit(arguments, plan, workers)
+            if table is None and len(set(fit.samples)) == len(fit.samples):
                 raise BardError("One input holds no repeated sample id. Give two or more inputs, or --pairs FILE.")
-            pairs = find_pairs(posterior.samples, table)
-            result = compare_pairs(posterior, pairs, known, share=share, with_pass=with_pass, workers=workers)
+            pairs = find_pairs(fit.samples, table)
+            result = compare_pairs(fit, pairs, known, share=share, with_pass=with_pass, workers=workers)
         else:
             named = zip(_names(plan.input_paths), plan.input_paths, strict=True)
             fits = {name: _fit(arguments, replace(plan, input_paths=(path,)), workers) for name, path in named}
@@ -76,12 +76,12 @@ def run(arguments: argparse.Namespace) -> None:
     session.say(*(f"Note: {note}" for note in result.notes), f"Written to {arguments.out}")
 
 
-def _fit(arguments: argparse.Namespace, plan: Run, workers: Workers) -> Posterior:
+def _fit(arguments: argparse.Namespace, plan: Run, workers: Workers) -> Fit:
     from bard_engine.cli.session import load
-    from bard_engine.fitting import fit_with
+    from bard_engine.inference.fitting import fit_cohort
 
     cohort, plan = load(arguments, workers, plan)
-    return fit_with(cohort, plan.settings, workers)
+    return fit_cohort(cohort, plan.settings, workers)
 
 
 def _names(paths: Sequence[str]) -> list[str]:

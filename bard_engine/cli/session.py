@@ -16,15 +16,15 @@ from typing import TYPE_CHECKING, Any
 from tqdm import tqdm
 
 from bard_engine.cli.options import READING_FLAGS, SETTINGS_FLAGS, given
-from bard_engine.cohort import Cohort
+from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError
 from bard_engine.io.reading import read, read_intervals, read_sample_table
-from bard_engine.io.run_file import Run, read_run
-from bard_engine.settings import Settings
-from bard_engine.workers import Workers, cluster_executor
+from bard_engine.io.stored.run_file import Run, read_run
+from bard_engine.runtime.workers import Workers, cluster_executor
+from bard_engine.settings import DECLARED, Settings
 
 if TYPE_CHECKING:
-    from bard_engine.pass_calls import PassResult
+    from bard_engine.pass_scan.run import PassResult
     from bard_engine.preprocess.prepare import Prepared
 
 _PER_SAMPLE = ("p_affected", "sigma")
@@ -96,7 +96,7 @@ def load(arguments: argparse.Namespace, workers: Workers, run: Run | None = None
 
 def planned_pass(data: Prepared, run: Run, workers: Workers) -> PassResult:
     """PASS with the run's threshold, longest interval and seed."""
-    from bard_engine.pass_calls import run_pass  # loads Numba, which bad flags should not wait for
+    from bard_engine.pass_scan.run import run_pass  # loads Numba, which bad flags should not wait for
 
     return run_pass(
         data,
@@ -123,7 +123,7 @@ def _number_or_none(name: str, text: str) -> float | None:
     except ValueError:
         if Path(text).is_file():
             return None
-    raise BardError(f"--{name.replace('_', '-')} is {text!r}. Give a number, or a file with a value for each sample.")
+    raise BardError(f"{DECLARED[name].flag} is {text!r}. Give a number, or a file with a value for each sample.")
 
 
 def _by_sample(name: str, path: str, cohort: Cohort) -> tuple[Any, ...]:
@@ -133,5 +133,5 @@ def _by_sample(name: str, path: str, cohort: Cohort) -> tuple[Any, ...]:
         try:
             values.append(float(table[sample]))
         except (KeyError, ValueError):
-            raise BardError(f"{path} has no number for sample {sample!r}. Give {name} for every sample.") from None
+            raise BardError(f"{path} has no number for sample {sample!r}. Give one for every sample.") from None
     return tuple(values)

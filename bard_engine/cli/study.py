@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from bard_engine import validation as check
 from bard_engine.cli import options
+from bard_engine.settings import validation as check
 
 
 def add_parser(commands: options.Commands) -> None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from bard_engine.inference.filter import Segments
-from bard_engine.jit import kernel
 from bard_engine.model.lengths import ABNORMAL, NORMAL
+from bard_engine.runtime.jit import kernel
 
 
 @kernel

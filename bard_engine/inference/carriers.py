@@ -10,16 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bard_engine.data.intervals import coverage
 from bard_engine.inference.evidence import Mixture, advance, carrier_probabilities, restart
 from bard_engine.inference.filter import Segments
 from bard_engine.inference.problem import Problem
-from bard_engine.jit import kernel
-from bard_engine.lanes import WIDTH, load, splat, store, total
 from bard_engine.model.lengths import ABNORMAL
+from bard_engine.runtime.jit import kernel
+from bard_engine.runtime.lanes import WIDTH, load, splat, store, total
 
 SMALLEST_STORED = 0.005
-_COARSEST_QUANTUM = 4e-3
-_QUANTUM_PER_ALPHA = 40
+_LARGEST_MASS_STEP = 4e-3
+_MASS_STEP_PER_ALPHA = 40
 _GOLDEN = 0.6180339887498949
 
 
@@ -47,7 +48,7 @@ def find_carriers(
 ) -> Carriers:
     """Revisit the probes that probable abnormal segments cover."""
     samples, (nodes, width) = len(problem.sigma), (len(problem.means), problem.prior.odds.shape[1])
-    rows, plan = _plan(segments, probability, min(_QUANTUM_PER_ALPHA * problem.src_threshold, _COARSEST_QUANTUM))
+    rows, plan = _plan(segments, probability, min(_MASS_STEP_PER_ALPHA * problem.src_threshold, _LARGEST_MASS_STEP))
     steps = np.zeros((len(rows) + 1, 2, width), np.float32)
     carriers = 0.0
     if len(rows):
@@ -56,39 +57,35 @@ def find_carriers(
             carriers += _add_segments(first, ratios, plan, problem.prior, problem.means, sums, steps)
             tick(0)
     # Scaling to the exact track cancels most of the error of thinning.
-    scale = p_abnormal[rows] / _coverage(plan.first, plan.last, len(rows), plan.mass).clip(1e-12)
+    scale = p_abnormal[rows] / coverage(plan.first, plan.last, len(rows), plan.mass).clip(1e-12)
     offsets, probe, level = _sparse_sums(steps, scale, rows, samples)
     return Carriers(offsets, probe, level, float(plan.mass.sum()), carriers)
 
 
 @kernel
-def _thin(segments: Segments, probability: np.ndarray, quantum: float) -> np.ndarray:
-    """Pool the slight segments of each start into steps of `quantum`, by systematic sampling.
+def _thin(segments: Segments, probability: np.ndarray, mass_step: float) -> np.ndarray:
+    """Pool the slight segments of each start into steps of `mass_step`, by systematic sampling.
 
     Dropping them would not do: a long event spreads all its mass over a great many slight segments.
     """
     n = len(segments.after_abnormal)
-    owed, mass = (np.arange(n) * _GOLDEN % 1 - 0.5) * quantum, np.zeros(len(probability), np.float32)
+    residual, mass = (np.arange(n) * _GOLDEN % 1 - 0.5) * mass_step, np.zeros(len(probability), np.float32)
     for t in range(n):
         for i in range(segments.offsets[2 * t + ABNORMAL], segments.offsets[2 * t + ABNORMAL + 1]):
             first = segments.first[i]
-            owed[first] += probability[i]
-            if owed[first] > max(quantum / 2, 1e-10):
-                mass[i] = max(probability[i], quantum) if quantum else owed[first]
-                owed[first] -= mass[i]
+            residual[first] += probability[i]
+            if residual[first] > max(mass_step / 2, 1e-10):
+                mass[i] = max(probability[i], mass_step) if mass_step else residual[first]
+                residual[first] -= mass[i]
     return mass
 
 
-def _coverage(first: np.ndarray, last: np.ndarray, n: int, mass: np.ndarray | None) -> np.ndarray:
-    return np.cumsum(np.bincount(first, mass, n + 1) - np.bincount(last + 1, mass, n + 1))[:n]
-
-
-def _plan(segments: Segments, probability: np.ndarray, quantum: float) -> tuple[np.ndarray, _Plan]:
+def _plan(segments: Segments, probability: np.ndarray, mass_step: float) -> tuple[np.ndarray, _Plan]:
     n = len(segments.after_abnormal)
-    mass = _thin(segments, probability, float(quantum))
+    mass = _thin(segments, probability, float(mass_step))
     kept = np.flatnonzero(mass)
     first, last = segments.first[kept], (np.searchsorted(segments.offsets, kept, side="right") - 1) // 2
-    covered = _coverage(first, last, n, None) > 0
+    covered = coverage(first, last, n) > 0
     rank, rows = np.cumsum(covered) - 1, np.flatnonzero(covered)
     first, last = rank[first], rank[last]
     return rows, _Plan(first, last, mass[kept].astype(np.float64), _assign_slots(first, last, len(rows)))

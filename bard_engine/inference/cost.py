@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from bard_engine.errors import BardError
 from bard_engine.inference.filter import support_cap
+from bard_engine.settings import FLAG
 
 MOST_BYTES = 4e9
 MOST_SECONDS = 600
@@ -28,5 +29,5 @@ def refuse_if_too_costly(piece_sizes: Sequence[int], cells: int, src_threshold: 
             f"An SRC threshold of {src_threshold:g} keeps nearly every support point, so the cost grows with the "
             f"square of the {max(piece_sizes):,} probes in a piece: about {seconds / 60:,.0f} minutes and up to "
             f"{memory / 1e9:,.1f} GB, where the limits are {MOST_SECONDS // 60} minutes and {MOST_BYTES / 1e9:g} GB. "
-            "Raise the threshold (--src-threshold 1e-4 is the paper's), or analyse a shorter stretch."
+            f"Raise {FLAG.src_threshold} (1e-4 is the paper's), or analyse a shorter stretch."
         )

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.jit import kernel
-from bard_engine.lanes import (
+from bard_engine.runtime.jit import kernel
+from bard_engine.runtime.lanes import (
     WIDTH,
     exp2,
     larger,
@@ -75,12 +75,12 @@ def advance(per_carrier: bool, odds: np.ndarray, totals: np.ndarray, ratios: np.
     With one mean per segment, `scores` is left holding the posterior weight of each node, the largest being 1.
     """
     if per_carrier:
-        return _LN2 * _advance_per_carrier(odds, totals, ratios)
-    return _LN2 * _advance_shared(odds, totals, ratios, scores)
+        return _LN2 * advance_per_carrier(odds, totals, ratios)
+    return _LN2 * advance_shared(odds, totals, ratios, scores)
 
 
 @kernel(allocates=False)
-def _advance_shared(odds: np.ndarray, totals: np.ndarray, ratios: np.ndarray, scores: np.ndarray) -> float:
+def advance_shared(odds: np.ndarray, totals: np.ndarray, ratios: np.ndarray, scores: np.ndarray) -> float:
     """log2(1 + 2**x) = max(x, 0) + log2(1 + 2**-|x|): the first terms are summed, the second multiplied."""
     nodes, width = ratios.shape
     zero, best = splat(0.0), -np.inf
@@ -108,7 +108,7 @@ def _advance_shared(odds: np.ndarray, totals: np.ndarray, ratios: np.ndarray, sc
 
 
 @kernel(allocates=False)
-def _advance_per_carrier(odds: np.ndarray, totals: np.ndarray, ratios: np.ndarray) -> float:
+def advance_per_carrier(odds: np.ndarray, totals: np.ndarray, ratios: np.ndarray) -> float:
     """A log-sum-exp over the nodes for each sample, whose best node is kept at 0."""
     size, width = ratios.size, ratios.shape[1]
     growth, remainder = splat(0.0), splat(0.0)

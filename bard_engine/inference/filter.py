@@ -14,8 +14,8 @@ import numpy as np
 
 from bard_engine.inference.pool import Pool, begin_probe, extend, new_pool, open_slot
 from bard_engine.inference.problem import Problem
-from bard_engine.jit import kernel
 from bard_engine.model.lengths import ABNORMAL, FIRST, NORMAL, Renewal
+from bard_engine.runtime.jit import kernel
 
 # A segment's posterior probability is at most its share, so these could never be seen.
 _SMALLEST_SHARE = 1e-12

@@ -13,8 +13,8 @@ import numpy as np
 
 from bard_engine.inference.evidence import Mixture, advance, restart
 from bard_engine.inference.problem import aligned_empty
-from bard_engine.jit import kernel
-from bard_engine.lanes import (
+from bard_engine.runtime.jit import kernel
+from bard_engine.runtime.lanes import (
     WIDTH,
     exp2,
     larger,
@@ -87,16 +87,16 @@ def begin_probe(pool: Pool, live_slots: np.ndarray, ratios: np.ndarray) -> None:
     """Take a probe into the shared ratios, moving the anchor up to it if they would grow too large."""
     if not pool.plain_allowed:
         return
-    if not _sum_is_mild(pool.log_since, ratios):
-        wild = not _sum_is_mild(pool.no_ratios, ratios)
+    if not _sum_is_bounded(pool.log_since, ratios):
+        unbounded = not _sum_is_bounded(pool.no_ratios, ratios)
         for slot in live_slots:
             if pool.is_plain[slot]:
                 _to_logs(pool, slot)
-                if not wild and _sum_is_mild(pool.no_ratios, pool.odds[slot]):
+                if not unbounded and _sum_is_bounded(pool.no_ratios, pool.odds[slot]):
                     _to_plain(pool, slot)
         for offset in range(0, ratios.size, WIDTH):
             store(pool.log_since, offset, splat(0.0))
-        ratios = pool.no_ratios if wild else ratios
+        ratios = pool.no_ratios if unbounded else ratios
     for offset in range(0, ratios.size, WIDTH):
         log_since = load(pool.log_since, offset) + load(ratios, offset)
         store(pool.log_since, offset, log_since)
@@ -107,7 +107,7 @@ def begin_probe(pool: Pool, live_slots: np.ndarray, ratios: np.ndarray) -> None:
 def extend(pool: Pool, slot: int, ratios: np.ndarray) -> float:
     """Add the probe given to `begin_probe` to a segment, and return its natural log Bayes factor."""
     if pool.is_plain[slot]:
-        bayes_factor = _plain_bayes_factor(pool.odds[slot], pool.weights, pool.since)
+        bayes_factor = plain_bayes_factor(pool.odds[slot], pool.weights, pool.since)
         if bayes_factor < np.inf:
             return pool.log_scale + np.log(bayes_factor)
         _to_logs(pool, slot)
@@ -116,7 +116,7 @@ def extend(pool: Pool, slot: int, ratios: np.ndarray) -> float:
 
 
 @kernel(allocates=False, forceinline=True)
-def _plain_bayes_factor(odds: np.ndarray, weights: np.ndarray, since: np.ndarray) -> float:
+def plain_bayes_factor(odds: np.ndarray, weights: np.ndarray, since: np.ndarray) -> float:
     """The sum over nodes of weight x the product of (1 + odds); infinite if a product overflows."""
     nodes, width = since.shape
     one, bayes_factor = splat(1.0), 0.0
@@ -129,7 +129,7 @@ def _plain_bayes_factor(odds: np.ndarray, weights: np.ndarray, since: np.ndarray
 
 
 @kernel(allocates=False)
-def _sum_is_mild(first: np.ndarray, second: np.ndarray) -> bool:
+def _sum_is_bounded(first: np.ndarray, second: np.ndarray) -> bool:
     extreme = splat(0.0)
     for offset in range(0, first.size, WIDTH):
         extreme = smaller(extreme, minus_abs(load(first, offset) + load(second, offset)))

@@ -8,14 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bard_engine.inference.evidence import Mixture
-from bard_engine.jit import kernel
 from bard_engine.model.lengths import Renewal
-from bard_engine.model.noise import NoiseModel
+from bard_engine.model.noise import LARGEST_Z, NoiseModel
+from bard_engine.runtime.jit import kernel
 
 # Ratios are made and used a chunk at a time, so that they stay in the processor's cache.
 _CHUNK_VALUES = 2**18
-# Squares of this many sigmas, summed over a chromosome, still fit in float32.
-LARGEST_Z = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +43,7 @@ class Problem:
         for first in range(0, len(rows), length):
             chunk = rows[first : first + length]
             count = len(chunk)
-            _standardise(self.values, self.sigma, self.probe_scale, chunk, z, precision)
+            _standardise(self.values, self.sigma, self.probe_scale, chunk, z, precision, LARGEST_Z)
             self.noise.fill_ratios(z[:count], precision[:count], self.means, ratios[:count])
             yield first, ratios[:count]
 
@@ -60,9 +58,15 @@ def aligned_empty(shape: tuple[int, ...]) -> np.ndarray:
 
 @kernel(allocates=False)
 def _standardise(
-    values: np.ndarray, sigma: np.ndarray, scale: np.ndarray, rows: np.ndarray, z: np.ndarray, precision: np.ndarray
+    values: np.ndarray,
+    sigma: np.ndarray,
+    scale: np.ndarray,
+    rows: np.ndarray,
+    z: np.ndarray,
+    precision: np.ndarray,
+    largest_z: float,
 ) -> None:
-    zero, limit = np.float32(0), np.float32(LARGEST_Z)
+    zero, limit = np.float32(0), np.float32(largest_z)
     for i, t in enumerate(rows):
         row, probe_scale, z_row, precision_row = values[t], scale[t], z[i], precision[i]
         for k in range(len(sigma)):

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# Arrays put no copies at -2 to -6, and high amplifications above +1.
-LOWEST_LOSS, HIGHEST_GAIN = -4.0, 2.0
+from bard_engine.model.scale import HIGHEST_GAIN, LOWEST_LOSS
+
 EXTREME_SHARE = 0.1
 _FEWEST_NODES, _MOST_NODES = 5, 48
 
 
 @dataclass(frozen=True)
 class MeanPrior:
-    """Uniform on (-b, -a) and (a, b), or on one of them. `extremes` adds a thin shelf beyond b on each side."""
+    """Uniform on (-b, -a) and (a, b), or on one of them. `extremes` adds a thin tail beyond b on each side."""
 
     mean_range: tuple[float, float]
     direction: str = "both"
@@ -27,8 +27,8 @@ class MeanPrior:
         sides = {"both": (LOWEST_LOSS, HIGHEST_GAIN), "loss": (LOWEST_LOSS,), "gain": (HIGHEST_GAIN,)}[self.direction]
         blocks = []
         for limit in sides:
-            shelf = EXTREME_SHARE if self.extremes and abs(limit) > b else 0.0
-            for near, far, share in ((a, b, 1 - shelf), (b, abs(limit), shelf)):
+            tail = EXTREME_SHARE if self.extremes and abs(limit) > b else 0.0
+            for near, far, share in ((a, b, 1 - tail), (b, abs(limit), tail)):
                 if share:
                     low, high = (near, far) if limit > 0 else (-far, -near)
                     blocks.append((low, high, share / len(sides)))
@@ -44,9 +44,9 @@ class MeanPrior:
         b = self.mean_range[1]
         means, weights = [], []
         for low, high, probability in self.blocks():
-            # Far from zero any nearby mean wins overwhelmingly, so the shelves need few nodes.
-            on_shelf = max(abs(low), abs(high)) > b
-            points, shares = np.polynomial.legendre.leggauss(math.ceil(1.5 * (high - low)) + 1 if on_shelf else count)
+            # Far from zero any nearby mean wins overwhelmingly, so the tails need few nodes.
+            in_tail = max(abs(low), abs(high)) > b
+            points, shares = np.polynomial.legendre.leggauss(math.ceil(1.5 * (high - low)) + 1 if in_tail else count)
             means.append(low + (high - low) * (points + 1) / 2)
             weights.append(probability * shares / 2)
         return np.concatenate(means), np.concatenate(weights)

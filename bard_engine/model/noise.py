@@ -7,14 +7,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bard_engine.jit import kernel
-from bard_engine.lanes import WIDTH, load, log2, multiply_add, splat, store
+from bard_engine.runtime.jit import kernel
+from bard_engine.runtime.lanes import WIDTH, load, log2, multiply_add, splat, store
 
+# Squares of this many sigmas, summed over a chromosome, still fit in float32.
+LARGEST_Z = 1e9
 _BITS_PER_NAT = float(1 / np.log(2))
 
 
 class NoiseModel(ABC):
-    """Subclass this, write `log_density`, and pass an instance as `Settings.noise`."""
+    """A noise model of your own: subclass this, write `log_density`, and pass an instance as `Settings.noise`.
+
+    Examples:
+        >>> class Laplace(bard.NoiseModel):
+        ...     def log_density(self, z):
+        ...         return -np.abs(z) - np.log(2)
+        >>> values = np.random.default_rng(0).laplace(0, 0.05, (300, 4))
+        >>> values[100:120, 1] -= 0.5
+        >>> bard.fit(values, bard.Settings.array(noise=Laplace())).calls()["sample"].tolist()
+        ['S2']
+    """
 
     @abstractmethod
     def log_density(self, z: np.ndarray) -> np.ndarray:
@@ -39,7 +51,7 @@ class GaussianNoise(NoiseModel):
         return -0.5 * (z**2 + np.log(2 * np.pi))
 
     def fill_ratios(self, z: np.ndarray, precision: np.ndarray, means: np.ndarray, out: np.ndarray) -> None:
-        _gaussian_ratios(z, precision, means, out)
+        gaussian_ratios(z, precision, means, out)
 
 
 @dataclass(frozen=True)
@@ -54,7 +66,7 @@ class StudentNoise(NoiseModel):
         return stats.t.logpdf(z, self.df)
 
     def fill_ratios(self, z: np.ndarray, precision: np.ndarray, means: np.ndarray, out: np.ndarray) -> None:
-        _student_ratios(z, precision, means, float(self.df), out)
+        student_ratios(z, precision, means, float(self.df), out)
 
 
 def noise_model(noise: str | NoiseModel, df: float) -> NoiseModel:
@@ -65,7 +77,7 @@ def noise_model(noise: str | NoiseModel, df: float) -> NoiseModel:
 
 
 @kernel(allocates=False)
-def _gaussian_ratios(z: np.ndarray, precision: np.ndarray, means: np.ndarray, out: np.ndarray) -> None:
+def gaussian_ratios(z: np.ndarray, precision: np.ndarray, means: np.ndarray, out: np.ndarray) -> None:
     probes, nodes, width = out.shape
     for t in range(probes):
         for j in range(nodes):
@@ -76,7 +88,7 @@ def _gaussian_ratios(z: np.ndarray, precision: np.ndarray, means: np.ndarray, ou
 
 
 @kernel(allocates=False)
-def _student_ratios(z: np.ndarray, precision: np.ndarray, means: np.ndarray, df: float, out: np.ndarray) -> None:
+def student_ratios(z: np.ndarray, precision: np.ndarray, means: np.ndarray, df: float, out: np.ndarray) -> None:
     probes, nodes, width = out.shape
     power = splat((df + 1) / 2)
     for t in range(probes):

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from bard_engine.jit import kernel
 from bard_engine.pass_scan.statistic import Screen
+from bard_engine.runtime.jit import kernel
 
 # Beyond z = 30 erfc nears underflow, and its asymptotic series is exact to rounding.
 _SERIES_ABOVE = 900.0

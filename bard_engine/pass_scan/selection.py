@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.errors import BardError
-from bard_engine.jit import kernel
 from bard_engine.pass_scan.kernels import best_from, rank_score
 from bard_engine.pass_scan.statistic import (
     Screen,
@@ -24,6 +23,7 @@ from bard_engine.pass_scan.statistic import (
     to_score,
     to_statistic,
 )
+from bard_engine.runtime.jit import kernel
 
 # Sums updated between two ticks: a few hundredths of a second.
 _WORK_PER_CHUNK = 40_000_000

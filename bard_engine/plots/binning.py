@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bard_engine.jit import kernel
-from bard_engine.locus import Locus
-from bard_engine.posterior import Posterior
+from bard_engine.data.locus import Locus
+from bard_engine.inference.fit import Fit
+from bard_engine.runtime.jit import kernel
 
 MOST_COLUMNS = 450
 # The median of three probes passes this many sigmas by chance a few times in 100,000 under heavy tails.
-_STRIKING_SIGMAS = 3.5
+_EXTREME_SIGMAS = 3.5
 _GAP_PER_SPACING = 12
 
 
@@ -39,10 +39,10 @@ class Columns(NamedTuple):
         return np.where(np.diff(self.bounds) > 0, peaks, np.nan)
 
 
-def columns_of(posterior: Posterior, locus: Locus) -> Columns:
+def columns_of(fit: Fit, locus: Locus) -> Columns:
     """One column for each probe, or for all the probes that share a 450th of the window, which must hold one."""
-    rows = locus.rows(posterior._data.cohort)
-    pos, end = (posterior.probes[name].to_numpy()[rows] for name in ("pos", "end"))
+    rows = locus.rows(fit.data.cohort)
+    pos, end = (fit.probes[name].to_numpy()[rows] for name in ("pos", "end"))
     pixel = locus.width / MOST_COLUMNS
     starts = np.flatnonzero(np.diff((pos - locus.start) // pixel, prepend=-1))
     left, right = pos[starts], np.maximum.reduceat(end, starts)
@@ -56,10 +56,10 @@ def columns_of(posterior: Posterior, locus: Locus) -> Columns:
     return Columns(np.array([*bounds, rows.stop]), np.array([*edges, right[-1] + spacing / 2]))
 
 
-def binned_values(posterior: Posterior, columns: Columns, calls: pd.DataFrame) -> np.ndarray:
-    """Samples x columns: the mean, unless the column holds a call or three striking probes, which then show."""
-    limits = _STRIKING_SIGMAS * posterior._data.sigma_at(columns.bounds[0])
-    binned = _mean_or_extreme(posterior.cleaned, columns.bounds, limits, posterior._data.probe_scale).T
+def binned_values(fit: Fit, columns: Columns, calls: pd.DataFrame) -> np.ndarray:
+    """Samples x columns: the mean, unless the column holds a call or three extreme probes, which then show."""
+    limits = _EXTREME_SIGMAS * fit.data.sigma_at(columns.bounds[0])
+    binned = _mean_or_extreme(fit.cleaned, columns.bounds, limits, fit.data.probe_scale).T
     first, last = calls["first_index"].to_numpy(), calls["last_index"].to_numpy()
     sample, level = calls["sample_index"].to_numpy(), calls["mean_lrr"].to_numpy()
     for end in (first, last):
@@ -70,9 +70,9 @@ def binned_values(posterior: Posterior, columns: Columns, calls: pd.DataFrame) -
     return binned
 
 
-def binned_probabilities(posterior: Posterior, columns: Columns) -> np.ndarray:
+def binned_probabilities(fit: Fit, columns: Columns) -> np.ndarray:
     """Samples x columns: the highest probability of a gain, or minus that of a loss where that is higher."""
-    window = posterior._carriers[:, columns.bounds[0] : columns.bounds[-1]].tocoo()
+    window = fit.carriers[:, columns.bounds[0] : columns.bounds[-1]].tocoo()
     highest = np.zeros((window.shape[0], len(columns.bounds) - 1), np.float32)
     np.maximum.at(highest, (window.row, columns.of_probe(window.col + columns.bounds[0])), window.data)
     loss, gain = highest[0::2], highest[1::2]
@@ -111,10 +111,10 @@ def _mean_or_extreme(values: np.ndarray, bounds: np.ndarray, limits: np.ndarray,
                     a, b, c = before[k], row[k], after[k]
                     low, high = (a, b) if a < b else (b, a)
                     middle = low if c < low else (high if c > high else c)
-                    striking = (
+                    is_extreme = (
                         (abs(middle) > limits[k] * widen) & (abs(middle) > abs(extreme[k])) & (a + b + c == a + b + c)
                     )
-                    extreme[k] = middle if striking else extreme[k]
+                    extreme[k] = middle if is_extreme else extreme[k]
         for k in range(samples):
             mean = total[k] / count[k]
             out[i, k] = mean if extreme[k] == 0 or abs(mean) > abs(extreme[k]) / 2 else extreme[k]

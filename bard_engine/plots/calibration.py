@@ -9,12 +9,12 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from bard_engine import validation as check
 from bard_engine.errors import BardError
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, plain, styled, translucent
+from bard_engine.settings import validation as check
 
 if TYPE_CHECKING:
-    from bard_engine.evaluation.calibration import Calibration, Reliability
+    from bard_engine.evaluation.calibration.result import Calibration, Reliability
 
 MEASURE_TITLES = {
     "detected": "Detected share",

@@ -9,13 +9,13 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from bard_engine.data.genome import chromosome_key
 from bard_engine.errors import BardError
-from bard_engine.genome import chromosome_key
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, SECONDARY, plain, styled, translucent
 
 if TYPE_CHECKING:
-    from bard_engine.evaluation.comparison import Comparison
-    from bard_engine.evaluation.replicates import Replicates
+    from bard_engine.evaluation.agreement.comparison import Comparison
+    from bard_engine.evaluation.agreement.replicates import Replicates
 
 METHOD_COLOURS = {"BARD": PRIMARY, "PASS": SECONDARY}
 _COLUMNS = 1500

@@ -9,18 +9,18 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from bard_engine.calling.loss import cut_off
-from bard_engine.locus import around
+from bard_engine.data.locus import around
+from bard_engine.inference.fit import Fit, draws
 from bard_engine.plots.panels import Panels, sample_labels, segments
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, TYPE_COLOURS, translucent
-from bard_engine.posterior import Posterior
 
 MOST_CARRIERS = 4
 _MOST_POINTS, _MOST_OTHERS, _DRAWS, _MOST_DRAWN = 1500, 200, 30, 5000
 
 
-def locus_detail(posterior: Posterior, calls: pd.DataFrame, picked: pd.Series) -> go.Figure:
+def locus_detail(fit: Fit, calls: pd.DataFrame, picked: pd.Series) -> go.Figure:
     """`picked` is a row of `calls`, which must be all of them, or of the regions."""
-    cohort, first, last = posterior._data.cohort, int(picked["first_index"]), int(picked["last_index"])
+    cohort, first, last = fit.data.cohort, int(picked["first_index"]), int(picked["last_index"])
     locus = around(cohort, first, last)
     window = locus.rows(cohort)
     # Thinned points keep the picked ends, and the probes beside them.
@@ -44,14 +44,14 @@ def locus_detail(posterior: Posterior, calls: pd.DataFrame, picked: pd.Series) -
     panels.panel(55, "Probability", range=[-0.05, 1.05], tickvals=[0, 1])
     hover = {"hovertemplate": "%{fullData.name} %{y:.3f}<extra></extra>", "mode": "lines", "x": pos[rows]}
     panels.trace(
-        "scatter", name="P(abnormal)", y=posterior.p_abnormal[rows], line={"color": PRIMARY, "shape": "hvh"}, **hover
+        "scatter", name="P(abnormal)", y=fit.p_abnormal[rows], line={"color": PRIMARY, "shape": "hvh"}, **hover
     )
     if own:
-        track = posterior._carriers[[2 * own[0] + (picked["type"] == "gain")]].toarray()[0, rows]
+        track = fit.carriers[[2 * own[0] + (picked["type"] == "gain")]].toarray()[0, rows]
         line = {"color": TYPE_COLOURS[picked["type"]], "shape": "hvh", "dash": "dot"}
         panels.trace("scatter", name=f"P(this {picked['type']})", y=track, line=line, **hover)
-    panels.level(cut_off(posterior.settings.gamma), HIGHLIGHT, "dash")
-    drawn = posterior.draws(_DRAWS, probe=first)
+    panels.level(cut_off(fit.settings.gamma), HIGHLIGHT, "dash")
+    drawn = draws(fit, _DRAWS, probe=first)
     drawn = drawn[drawn["abnormal"] & (drawn["last_index"] >= window.start) & (drawn["first_index"] < window.stop)]
     drawn, margin = drawn.head(_MOST_DRAWN), locus.width / 600
     panels.panel(66, f"{_DRAWS} posterior<br>draws", range=[-1, _DRAWS], visible=False)

@@ -12,7 +12,8 @@ from plotly.subplots import make_subplots
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, SECONDARY, styled, translucent
 
 if TYPE_CHECKING:
-    from bard_engine.hyperparameters import Diagnostics, Estimate
+    from bard_engine.evaluation.diagnostics import Diagnostics
+    from bard_engine.inference.hyperparameters import Estimate
 
 _PANELS = {
     "log_bayes_factor": "Log Bayes factor",

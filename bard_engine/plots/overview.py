@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from bard_engine.cohort import Cohort
-from bard_engine.locus import Locus, whole_chromosome
+from bard_engine.calling.results import Results
+from bard_engine.data.cohort import Cohort
+from bard_engine.data.locus import Locus, whole_chromosome
 from bard_engine.plots.binning import carrier_counts
 from bard_engine.plots.panels import steps
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, TYPE_COLOURS, plain, translucent
-from bard_engine.results import Results
 
 _BINS = 400
 _MOST_NAMED, _MOST_DOTS = 40, 80

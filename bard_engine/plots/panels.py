@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from bard_engine.cohort import distinct_names
-from bard_engine.locus import Locus
+from bard_engine.data.cohort import distinct_names
+from bard_engine.data.locus import Locus
 from bard_engine.plots.style import GAIN, LOSS, NEUTRAL, plain, translucent
 
 # Transparent at zero, so that it suits any background.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from bard_engine.locus import whole_chromosome
+from bard_engine.data.locus import whole_chromosome
 from bard_engine.plots.panels import Panels
 from bard_engine.plots.style import HIGHLIGHT, LOSS, NEUTRAL, PRIMARY, plain, styled, translucent
 from bard_engine.preprocess import robust

@@ -6,15 +6,16 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from bard_engine.calling.caveats import caveats
+from bard_engine.calling.decisions import calls_of
 from bard_engine.calling.loss import cut_off, false_share
-from bard_engine.io.run_file import Run
-from bard_engine.locus import of_rows
+from bard_engine.calling.results import Results
+from bard_engine.data.locus import of_rows
+from bard_engine.inference.fit import Fit
+from bard_engine.io.stored.run_file import Run
 from bard_engine.plots.detail import locus_detail
 from bard_engine.plots.overview import GenomeAxis, genome_overview
 from bard_engine.plots.page import Heading, html_page
 from bard_engine.plots.quality import quality_scatter
-from bard_engine.posterior import Posterior
-from bard_engine.results import Results
 from bard_engine.version import __version__
 
 _DETAILED_REGIONS = 10
@@ -25,9 +26,9 @@ DETAIL_LEGEND = (
 )
 
 
-def html_report(posterior: Posterior, results: Results, run: Run) -> bytes:
+def html_report(fit: Fit, results: Results, run: Run) -> bytes:
     """`results` may be filtered; the report then lists just those."""
-    settings, cohort = run.settings, posterior._data.cohort
+    settings, cohort = run.settings, fit.data.cohort
     calls, regions = results.calls, results.regions
     parts: list[go.Figure | pd.DataFrame | str] = [
         f"{len(calls):,} calls and {len(regions):,} regions in {len(results.samples):,} samples x "
@@ -43,11 +44,11 @@ def html_report(posterior: Posterior, results: Results, run: Run) -> bytes:
     busiest = regions.loc[(regions["n_loss"] + regions["n_gain"]).nlargest(_DETAILED_REGIONS).index].sort_index()
     if len(busiest):
         parts += [Heading(f"The {len(busiest)} regions with most carriers"), DETAIL_LEGEND]
-    every_call = posterior.calls(settings.gamma)
+    every_call = calls_of(fit, settings.gamma)
     for _, region in busiest.iterrows():
         place = of_rows(cohort, region["first_index"], region["last_index"])
         parts.append(f"{place}: {region['n_loss']} with a loss, {region['n_gain']} with a gain")
-        parts.append(locus_detail(posterior._called_with(settings), every_call, region))
+        parts.append(locus_detail(fit.called_with(settings), every_call, region))
     values = pd.DataFrame(
         [(name, str(value)) for name, value in settings.to_dict().items()], columns=["setting", "value"]
     )

@@ -10,13 +10,14 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from bard_engine.calling.loss import cut_off
-from bard_engine.locus import Locus
+from bard_engine.calling.results import Results
+from bard_engine.data.locus import Locus
+from bard_engine.inference.fit import Fit
+from bard_engine.model.scale import ONE_COPY_LIMIT
 from bard_engine.plots.binning import Columns, binned_probabilities, binned_values, carrier_counts, columns_of
 from bard_engine.plots.panels import DIVERGING, Panels, sample_labels, segments, steps
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, SECONDARY, TYPE_COLOURS, plain, translucent
-from bard_engine.posterior import Posterior
 from bard_engine.preprocess import robust
-from bard_engine.results import Results
 
 MOST_ROWS = 300
 _MOST_OUTLINES, _MOST_FEATURES, _MOST_NAMES = 2000, 2000, 30
@@ -27,7 +28,7 @@ _INK = "#737A85"
 
 
 def genome_viewer(
-    posterior: Posterior,
+    fit: Fit,
     results: Results,
     locus: Locus,
     *,
@@ -36,24 +37,24 @@ def genome_viewer(
 ) -> go.Figure:
     """`annotations` maps a track's name to a table of `chrom`, `start`, `end` and `name`."""
     label_pixels = _PIXELS_PER_LETTER * min(max(map(len, results.samples)), _MOST_LETTERS) + 12
-    panels, rows = Panels(locus, results.has_positions, label_pixels), locus.rows(posterior._data.cohort)
+    panels, rows = Panels(locus, results.has_positions, label_pixels), locus.rows(fit.data.cohort)
     if rows.start == rows.stop:
         panels.panel(_HEATMAP_PIXELS, visible=False)
         panels.trace("scatter", x=[], y=[])
         panels.note("No probes here. Zoom out or move on.", xref="paper", x=0.5, yref="paper", y=0.5)
     else:
-        columns, calls = columns_of(posterior, locus), results.calls
+        columns, calls = columns_of(fit, locus), results.calls
         calls = calls[(calls["last_index"] >= rows.start) & (calls["first_index"] < rows.stop)]
-        _probability_track(panels, posterior, columns, locus.overlapping(results.regions))
-        _heatmap(panels, posterior, columns, calls, show_probability)
+        _probability_track(panels, fit, columns, locus.overlapping(results.regions))
+        _heatmap(panels, fit, columns, calls, show_probability)
         _frequencies(panels, columns, calls, len(results.samples))
     for name, table in (annotations or {}).items():
         _features(panels, name, locus.overlapping(table), locus)
     return panels.figure(dragmode="select", selectdirection="h", ruler_on_top=True, xaxis={"fixedrange": True})
 
 
-def _probability_track(panels: Panels, posterior: Posterior, columns: Columns, regions: pd.DataFrame) -> None:
-    peaks, threshold = columns.highest(posterior.p_abnormal), cut_off(posterior.settings.gamma)
+def _probability_track(panels: Panels, fit: Fit, columns: Columns, regions: pd.DataFrame) -> None:
+    peaks, threshold = columns.highest(fit.p_abnormal), cut_off(fit.settings.gamma)
     panels.panel(60, "P(abnormal)", range=[-0.03, 1.18], tickvals=[0, 1])
     # Peaks too short to make a region are greyed: on a real array they outnumber the rest.
     too_short = peaks >= threshold
@@ -64,7 +65,7 @@ def _probability_track(panels: Panels, posterior: Posterior, columns: Columns, r
         fill = {"fill": "tozeroy", "fillcolor": translucent(colour, 0.3 if colour == PRIMARY else 0.45)}
         outline = steps(columns.edges, np.where(shown, peaks, 0))
         panels.trace("scatter", name=name, mode="lines", line=line, hoverinfo="skip", **fill, **outline)
-    names = posterior.probes["probe"].array.take(columns.bounds[:-1])
+    names = fit.probes["probe"].array.take(columns.bounds[:-1])
     counts = np.diff(columns.bounds)
     text = [
         plain(name) if count == 1 else f"highest of {count} probes" for name, count in zip(names, counts, strict=True)
@@ -87,10 +88,10 @@ def _extent(columns: Columns, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarr
     return columns.edges[first], columns.edges[last + 1]
 
 
-def _heatmap(panels: Panels, posterior: Posterior, columns: Columns, calls: pd.DataFrame, probability: bool) -> None:
-    cells = binned_probabilities(posterior, columns) if probability else binned_values(posterior, columns, calls)
-    limit = 1.0 if probability else max(0.6, 2.5 * float(np.nan_to_num(robust.median(posterior._data.sigma))))
-    labels = np.array(sample_labels(posterior.samples), object)
+def _heatmap(panels: Panels, fit: Fit, columns: Columns, calls: pd.DataFrame, probability: bool) -> None:
+    cells = binned_probabilities(fit, columns) if probability else binned_values(fit, columns, calls)
+    limit = 1.0 if probability else max(ONE_COPY_LIMIT, 2.5 * float(np.nan_to_num(robust.median(fit.data.sigma))))
+    labels = np.array(sample_labels(fit.samples), object)
     # Carriers first, losses above gains, and in order of their first call in view.
     ordered = calls.sort_values(["type", "first_index", "mean_lrr"], ascending=[False, True, True])
     everyone = ordered["sample_index"].unique()

@@ -46,14 +46,14 @@ def learn_artefacts(values: np.ndarray) -> Artefacts | None:
     if len(values) < _FEWEST_PROBES:
         return None
     sigma = robust.step_noise(values)
-    first = _components(_tamed(values, sigma), sigma)
+    first = _components(_winsorised_outside_events(values, sigma), sigma)
     if first is None:
         return None
     predicted = first.predict(values)
-    return _components(_tamed(values - predicted, sigma) + np.nan_to_num(predicted / sigma), sigma)
+    return _components(_winsorised_outside_events(values - predicted, sigma) + np.nan_to_num(predicted / sigma), sigma)
 
 
-def _tamed(values: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+def _winsorised_outside_events(values: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     z = _clipped(values, sigma)
     z[levels.in_event(values)] = 0
     return z

@@ -1,4 +1,4 @@
-"""Cleaning: learn what holds for whole samples from a survey of the genome, then apply it block by block."""
+"""Cleaning: learn what holds for whole samples from a subsample of the genome, then apply it block by block."""
 
 from __future__ import annotations
 
@@ -18,15 +18,15 @@ _FEWEST_KNOWN = 7
 
 @dataclass(frozen=True, eq=False)
 class Cleaner:
-    """A recipe for one kind of chromosome.
+    """The cleaning of one kind of chromosome.
 
-    A NaN in `offsets` blanks that sample. Probes are centred within each of `groups`. `yardstick` is a first
+    A NaN in `offsets` blanks that sample. Probes are centred within each of `groups`. `initial_sigma` is a first
     estimate of each sample's noise.
     """
 
     offsets: np.ndarray
     groups: tuple[np.ndarray, ...]
-    yardstick: np.ndarray
+    initial_sigma: np.ndarray
     artefacts: Artefacts | None = None
     remove_waves: bool = False
     probe_noise: ProbeNoise | None = None
@@ -51,14 +51,14 @@ class Cleaner:
         """In place, centre the probes again on the non-carriers and remove waves. Return each probe's log noise."""
         others = cleaned
         if self.groups or self.probe_noise is not None:
-            others = without_carriers(cleaned, self.yardstick)
+            others = without_carriers(cleaned, self.initial_sigma)
             self._centre_probes(others, cleaned)
         waves = levels.waves(cleaned) if self.remove_waves else 0
         cleaned -= waves
         if self.probe_noise is None:
             return np.zeros(len(cleaned))
         others -= waves
-        others /= self.yardstick
+        others /= self.initial_sigma
         return np.log((robust.SIGMA_PER_MAD * robust.median(np.abs(others, out=others), 1, _FEWEST_KNOWN)).clip(0.5))
 
     def _members(self, values: np.ndarray) -> list[slice | np.ndarray]:
@@ -72,30 +72,30 @@ class Cleaner:
                 values[:, members] -= centre
 
 
-def learn_cleaner(survey: np.ndarray, settings: Settings, given: np.ndarray | None) -> tuple[Cleaner, np.ndarray]:
-    """The recipe for the autosomes, and each sample's sigma: the one `given`, or the noise that cleaning leaves."""
-    yardstick = robust.step_noise(survey) if given is None else given.astype(np.float32)
-    varies = ~np.isnan(yardstick)
+def learn_cleaner(subsample: np.ndarray, settings: Settings, given: np.ndarray | None) -> tuple[Cleaner, np.ndarray]:
+    """The cleaner for the autosomes, and each sample's sigma: the one `given`, or the noise that cleaning leaves."""
+    initial_sigma = robust.step_noise(subsample) if given is None else given.astype(np.float32)
+    varies = ~np.isnan(initial_sigma)
     pooled = np.count_nonzero(varies) >= FEWEST_TO_POOL
-    offsets = np.nan_to_num(levels.baselines(survey)) if settings.centre_samples else 0
+    offsets = np.nan_to_num(levels.baselines(subsample)) if settings.centre_samples else 0
     cleaner = Cleaner(
         offsets=np.where(varies, offsets, np.nan).astype(np.float32),
         groups=(np.arange(len(varies)),) if pooled and settings.centre_probes else (),
-        yardstick=yardstick,
+        initial_sigma=initial_sigma,
         remove_waves=settings.remove_waves,
         probe_noise=ProbeNoise() if pooled and settings.probe_noise else None,
     )
-    cleaned = cleaner.centred(survey)
+    cleaned = cleaner.centred(subsample)
     if pooled and settings.remove_artefacts and (artefacts := learn_artefacts(cleaned)) is not None:
         cleaner = replace(cleaner, artefacts=artefacts)
         cleaned -= artefacts.predict(cleaned)
     if pooled and given is None:
-        cleaner = replace(cleaner, yardstick=robust.step_noise(cleaned))
+        cleaner = replace(cleaner, initial_sigma=robust.step_noise(cleaned))
     log_noise = cleaner.refine(cleaned)
     if cleaner.probe_noise is not None:
         probe_noise = ProbeNoise.learn(log_noise, int(np.count_nonzero(varies)))
         cleaner = replace(cleaner, probe_noise=probe_noise)
         cleaned /= probe_noise.scale(log_noise)[:, None]
     if given is not None:
-        return cleaner, yardstick
+        return cleaner, initial_sigma
     return cleaner, sample_noise(cleaned) if settings.sample_noise else common_noise(cleaned)

@@ -5,15 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+from bard_engine.model.scale import EVENT_LEVEL, ONE_COPY_LIMIT
 from bard_engine.preprocess import robust
 
 BIN = 16
 _WAVE_BINS, _LONG_BINS, _LONG_SHARE = 19, 31, 0.8
 # How far from a probe its cleaned value can feel another; whole bins, so that blocks agree with one another.
 REACH = BIN * 32
-# Half of what a third copy adds on an array. A stretch shifted further than this may be an event.
-EVENT_LEVEL = 0.15
-_LARGEST_PULL = 0.6
 _WAVE_SIGMAS = 4
 # A wave estimate leans to zero as if this many flat bins were added, which matters where few bins are usable.
 _FLAT_BINS = 1.0
@@ -37,7 +35,7 @@ def baselines(values: np.ndarray) -> np.ndarray:
 
 
 def _bin_levels(values: np.ndarray) -> np.ndarray:
-    return robust.mean(robust.binned(values.clip(-_LARGEST_PULL, _LARGEST_PULL), BIN), axis=1)
+    return robust.mean(robust.binned(values.clip(-ONE_COPY_LIMIT, ONE_COPY_LIMIT), BIN), axis=1)
 
 
 def _local_mean(levels: np.ndarray, usable: np.ndarray, bins: int, flat_bins: float) -> np.ndarray:

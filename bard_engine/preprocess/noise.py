@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.jit import kernel
 from bard_engine.preprocess import robust
+from bard_engine.runtime.jit import kernel
 
 # About the length of a typical CNV.
 _RUN = 12

@@ -7,8 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bard_engine.cohort import Cohort
-from bard_engine.genome import chromosome_key
+from bard_engine.data.cohort import Cohort
+from bard_engine.data.genome import chromosome_key
+from bard_engine.data.intervals import overlap_counts
 
 # Centromeres leave 3 Mb or more without probes; on a sparse array, ordinary gaps are larger than that.
 SMALLEST_GAP = 2_000_000
@@ -23,9 +24,8 @@ def in_regions(cohort: Cohort, regions: Iterable[tuple[str, int, int]]) -> np.nd
     inside = np.zeros(len(cohort.probes), bool)
     for name, rows in cohort.chromosomes.items():
         if spans := by_chromosome.get(chromosome_key(name)):
-            starts, ends = np.sort(spans, axis=0).T
-            begun = np.searchsorted(starts, cohort.probes["end"].to_numpy()[rows], side="right")
-            inside[rows] = begun > np.searchsorted(ends, cohort.probes["pos"].to_numpy()[rows])
+            pos, end = (cohort.probes[column].to_numpy()[rows] for column in ("pos", "end"))
+            inside[rows] = overlap_counts(pos, end, *np.transpose(spans)) > 0
     return inside
 
 

@@ -2,29 +2,29 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
-from bard_engine.cohort import Cohort
+from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError
+from bard_engine.model.scale import EVENT_LEVEL
 from bard_engine.preprocess import levels, robust
 from bard_engine.preprocess.cleaning import FEWEST_TO_POOL, Cleaner, learn_cleaner
 from bard_engine.preprocess.pieces import split_into_pieces
 from bard_engine.preprocess.quality import sample_quality
 from bard_engine.preprocess.selection import per_sample, select
 from bard_engine.preprocess.sex import infer_sexes, on_sex_chromosome, sex_cleaners, sex_noise
+from bard_engine.runtime.blas import single_blas_thread
+from bard_engine.runtime.workers import Tick, Workers
 from bard_engine.settings import Settings
-from bard_engine.workers import Tick, Workers
 
-_BLOCK_ROWS = 8192
+BLOCK_ROWS = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,19 +101,19 @@ def prepare(source: Cohort, settings: Settings, workers: Workers | None = None) 
     if as_given and given is not None:
         return Prepared(source, rows, columns, cohort, given.astype(np.float32), scale, pieces, sexes, tuple(notes))
 
-    with _single_blas_thread():
-        surveyed = rows if on_sex.all() else rows[~on_sex]
-        survey = source.values[surveyed[robust.survey_rows(len(surveyed))]].take(columns, axis=1)
-        cleaner, sigma = learn_cleaner(survey, settings, given)
-        if np.isnan(sigma).all() and not np.isnan(survey).all():
+    with single_blas_thread():
+        eligible = rows if on_sex.all() else rows[~on_sex]
+        subsample = source.values[eligible[robust.subsample_rows(len(eligible))]].take(columns, axis=1)
+        cleaner, sigma = learn_cleaner(subsample, settings, given)
+        if np.isnan(sigma).all() and not np.isnan(subsample).all():
             raise BardError(
                 "The noise cannot be estimated, because no sample varies from probe to probe. "
                 "Load more probes, or give sigma."
             )
         if not as_given:
             values = np.empty_like(values) if whole else values
-            recipes = sex_cleaners(cleaner, source, cohort, columns, sexes[columns], notes)
-            blocks, targets = _blocks(source, cohort, rows, columns, pieces, defaultdict(lambda: cleaner, recipes))
+            cleaners = sex_cleaners(cleaner, source, cohort, columns, sexes[columns], notes)
+            blocks, targets = _blocks(source, cohort, rows, columns, pieces, defaultdict(lambda: cleaner, cleaners))
             sizes = [len(block.rows) for block in blocks]
             for i, result in (workers or Workers()).as_completed(_clean_block, blocks, "Cleaning", sizes):
                 values[targets[i]], scale[targets[i]] = result
@@ -123,32 +123,22 @@ def prepare(source: Cohort, settings: Settings, workers: Workers | None = None) 
     return Prepared(source, rows, columns, cohort, sigma, scale, pieces, sexes, tuple(notes), own)
 
 
-@functools.cache
-def _thread_pools() -> Any:
-    return ThreadpoolController()
-
-
-def _single_blas_thread() -> contextlib.AbstractContextManager[Any]:
-    """The products are small, and BLAS threads would only fight ours for the cores."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
 def _blocks(
     source: Cohort,
     cohort: Cohort,
     rows: np.ndarray,
     columns: np.ndarray,
     pieces: tuple[slice, ...],
-    recipes: Mapping[str, Cleaner],
+    cleaners: Mapping[str, Cleaner],
 ) -> tuple[list[_Block], list[slice]]:
     blocks, targets = [], []
     for piece in pieces:
-        recipe = recipes[cohort.probes["chrom"].iloc[piece.start]]
-        for start in range(piece.start, piece.stop, _BLOCK_ROWS):
-            stop = min(start + _BLOCK_ROWS, piece.stop)
+        cleaner = cleaners[cohort.probes["chrom"].iloc[piece.start]]
+        for start in range(piece.start, piece.stop, BLOCK_ROWS):
+            stop = min(start + BLOCK_ROWS, piece.stop)
             low, high = max(start - levels.REACH, piece.start), min(stop + levels.REACH, piece.stop)
             stretch = source.values[rows[low] : rows[high - 1] + 1]
-            blocks.append(_Block(recipe, stretch, rows[low:high] - rows[low], columns, slice(start - low, stop - low)))
+            blocks.append(_Block(cleaner, stretch, rows[low:high] - rows[low], columns, slice(start - low, stop - low)))
             targets.append(slice(start, stop))
     return blocks, targets
 
@@ -169,10 +159,10 @@ def _describe(cleaner: Cleaner, sigma: np.ndarray, cohort: Cohort, settings: Set
         notes.append(f"Cleaning across samples was skipped: with under {FEWEST_TO_POOL} it would erase shared CNVs.")
     if cleaner.artefacts is not None:
         notes.append(f"{cleaner.artefacts.loadings.shape[1]} shared artefact component(s) were removed.")
-    shifted = np.count_nonzero(np.abs(cleaner.offsets) > levels.EVENT_LEVEL)
+    shifted = np.count_nonzero(np.abs(cleaner.offsets) > EVENT_LEVEL)
     if shifted and len(cohort.chromosomes) == 1:
         notes.append(
-            f"Centring moved {shifted} sample(s) by more than {levels.EVENT_LEVEL}. On one chromosome alone, that "
+            f"Centring moved {shifted} sample(s) by more than {EVENT_LEVEL}. On one chromosome alone, that "
             "cannot be told from a whole-chromosome gain or loss: add other chromosomes, or switch off sample centring."
         )
     return notes

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bard_engine.cohort import Cohort
+from bard_engine.data.cohort import Cohort
 from bard_engine.preprocess import levels, robust
 from bard_engine.preprocess.sex import on_sex_chromosome
 
@@ -15,7 +15,7 @@ _MOST_MISSING = 0.25
 _BLOCK_ROWS = 8192
 
 
-def stands_out(values: np.ndarray, smallest_excess: float) -> np.ndarray:
+def is_high_outlier(values: np.ndarray, smallest_excess: float) -> np.ndarray:
     """True where a value is far above the cohort's, both against its spread and by `smallest_excess`."""
     excess = values - robust.median(values)
     limit = max(_OUTLIER_SIGMAS * robust.spread(excess), smallest_excess)
@@ -30,21 +30,21 @@ def sample_quality(cohort: Cohort) -> pd.DataFrame:
     """One row per sample: `noise`, `waviness`, `autocorrelation`, `missing` and `flag`, on the autosomes."""
     rows = np.flatnonzero(~on_sex_chromosome(cohort))
     rows = rows if len(rows) else np.arange(len(cohort.probes))
-    survey = cohort.values[rows[robust.survey_rows(len(rows))]]
-    survey = survey - levels.baselines(survey)
-    noise = robust.step_noise(survey)
-    local = robust.spread(robust.median(robust.binned(survey, levels.BIN), axis=1))
+    subsample = cohort.values[rows[robust.subsample_rows(len(rows))]]
+    subsample = subsample - levels.baselines(subsample)
+    noise = robust.step_noise(subsample)
+    local = robust.spread(robust.median(robust.binned(subsample, levels.BIN), axis=1))
     # The median of a bin of independent noise has variance (pi / 2) sigma^2 / size; waves are what is left.
     waviness = np.sqrt((local**2 - np.pi / 2 * noise**2 / levels.BIN).clip(0))
-    z = (survey / noise).clip(-3, 3)
+    z = (subsample / noise).clip(-3, 3)
     autocorrelation = robust.mean(z[1:] * z[:-1]) / robust.mean(z * z)
     blocks = np.array_split(rows, len(rows) // _BLOCK_ROWS + 1)
     missing = sum(np.isnan(cohort.values[block]).sum(axis=0) for block in blocks) / len(rows)
     typical = float(np.nan_to_num(robust.median(noise)))
     flags = pd.Series([""] * len(noise), dtype=str)
     flags = add_flag(flags, np.isnan(noise), "no signal")
-    flags = add_flag(flags, stands_out(noise, typical / 2), "noisy")
-    flags = add_flag(flags, stands_out(waviness, typical / 3), "wavy")
-    flags = add_flag(flags, stands_out(missing, 0.05) | (missing > _MOST_MISSING), "many missing")
+    flags = add_flag(flags, is_high_outlier(noise, typical / 2), "noisy")
+    flags = add_flag(flags, is_high_outlier(waviness, typical / 3), "wavy")
+    flags = add_flag(flags, is_high_outlier(missing, 0.05) | (missing > _MOST_MISSING), "many missing")
     metrics = {"noise": noise, "waviness": waviness, "autocorrelation": autocorrelation, "missing": missing}
     return pd.DataFrame({"sample": cohort.samples, **metrics, "flag": flags})

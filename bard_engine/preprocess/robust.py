@@ -50,7 +50,7 @@ def step_noise(values: np.ndarray) -> np.ndarray:
     return noise
 
 
-def survey_rows(count: int) -> np.ndarray:
+def subsample_rows(count: int) -> np.ndarray:
     """Evenly spaced stretches of rows: enough to estimate what holds for a whole sample, at a bounded cost."""
     if count <= _STRETCH * _STRETCHES:
         return np.arange(count)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from bard_engine.cohort import Cohort
-from bard_engine.errors import BardError
+from bard_engine.data.cohort import Cohort
+from bard_engine.errors import BardError, SettingError
 from bard_engine.preprocess.pieces import in_regions
 from bard_engine.preprocess.quality import sample_quality
 from bard_engine.preprocess.sex import on_sex_chromosome
-from bard_engine.settings import Settings
+from bard_engine.settings import FLAG, Settings
 
 
 def select(cohort: Cohort, settings: Settings) -> tuple[np.ndarray, np.ndarray, list[str]]:
@@ -21,7 +21,7 @@ def select(cohort: Cohort, settings: Settings) -> tuple[np.ndarray, np.ndarray, 
 def per_sample(name: str, value: float | tuple[float, ...], read: int, columns: np.ndarray) -> np.ndarray:
     """A setting given once, or once for each of the `read` samples, as one value for each analysed sample."""
     if isinstance(value, tuple) and len(value) != read:
-        raise BardError(f"{name} has {len(value)} values for {read} samples. Give one value, or one per sample.")
+        raise SettingError(f"{name} has {len(value)} values for {read} samples. Give one, or one per sample.", name)
     return np.broadcast_to(np.asarray(value, np.float64), read)[columns]
 
 
@@ -29,7 +29,9 @@ def _rows(cohort: Cohort, settings: Settings, notes: list[str]) -> np.ndarray:
     keep = np.ones(len(cohort.probes), bool)
     if not settings.sex_chromosomes and (on_sex := on_sex_chromosome(cohort)).any():
         if on_sex.all():
-            raise BardError("Every probe is on X or Y, which are left out by default. Switch on --sex-chromosomes.")
+            raise BardError(
+                f"Every probe is on X or Y, which are left out by default. Switch on {FLAG.sex_chromosomes}."
+            )
         keep &= ~on_sex
         notes.append(f"{on_sex.sum():,} probes on X and Y were left out.")
     if settings.exclude_regions:
@@ -46,8 +48,8 @@ def _rows(cohort: Cohort, settings: Settings, notes: list[str]) -> np.ndarray:
 def _columns(cohort: Cohort, settings: Settings, notes: list[str]) -> np.ndarray:
     for name, named in (("exclude_samples", settings.exclude_samples), ("sexes", dict(settings.sexes))):
         if unknown := sorted(set(named) - set(cohort.samples)):
-            raise BardError(
-                f"{name} names {unknown[0]!r}, which is not a sample here. The first is {cohort.samples[0]!r}."
+            raise SettingError(
+                f"{name} names {unknown[0]!r}, which is not a sample here. The first is {cohort.samples[0]!r}.", name
             )
     excluded = set(settings.exclude_samples)
     keep = np.array([sample not in excluded for sample in cohort.samples])

@@ -6,16 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from bard_engine.cohort import Cohort
-from bard_engine.genome import SEX_CHROMOSOMES, chromosome_key
+from bard_engine.data.cohort import Cohort
+from bard_engine.data.genome import SEX_CHROMOSOMES, chromosome_key
+from bard_engine.model.scale import ABSENT_CHROMOSOME_LRR, EVENT_LEVEL
 from bard_engine.preprocess import robust
 from bard_engine.preprocess.cleaning import FEWEST_TO_POOL, Cleaner
-from bard_engine.preprocess.levels import EVENT_LEVEL
 from bard_engine.preprocess.noise import sample_noise
 
 _FEWEST_PROBES = 10
-# Probes on a Y that is not there read far lower than a one-copy loss does.
-_NO_Y = -0.8
 _SMALLEST_MINORITY = 0.2
 
 
@@ -27,8 +25,8 @@ def on_sex_chromosome(cohort: Cohort) -> np.ndarray:
     return found
 
 
-def _survey(values: np.ndarray) -> np.ndarray:
-    return values[robust.survey_rows(len(values))]
+def _subsample(values: np.ndarray) -> np.ndarray:
+    return values[robust.subsample_rows(len(values))]
 
 
 def _levels(cohort: Cohort) -> tuple[np.ndarray, np.ndarray]:
@@ -36,9 +34,9 @@ def _levels(cohort: Cohort) -> tuple[np.ndarray, np.ndarray]:
     found = dict.fromkeys(SEX_CHROMOSOMES, np.full(len(cohort.samples), np.nan))
     for name, rows in cohort.chromosomes.items():
         if chromosome_key(name) in found and rows.stop - rows.start >= _FEWEST_PROBES:
-            autosomal = _survey(np.flatnonzero(~on_sex_chromosome(cohort)))
+            autosomal = _subsample(np.flatnonzero(~on_sex_chromosome(cohort)))
             baseline = np.nan_to_num(robust.median(cohort.values[autosomal]))
-            found[chromosome_key(name)] = robust.median(_survey(cohort.values[rows])) - baseline
+            found[chromosome_key(name)] = robust.median(_subsample(cohort.values[rows])) - baseline
     return found["X"], found["Y"]
 
 
@@ -58,10 +56,10 @@ def infer_sexes(cohort: Cohort) -> np.ndarray:
     """`male`, `female` or `unknown` for each sample. The reference may be of either sex, or pooled."""
     x, y = _levels(cohort)
     sexes = np.full(len(x), "unknown", object)
-    if (y < _NO_Y).any():
+    if (y < ABSENT_CHROMOSOME_LRR).any():
         # Y decides where it can, so that XXY and X0 show as a gain and a loss.
-        split = _boundary(y, -_NO_Y)
-        boundary = split if split is not None and np.median(y[y > split]) > _NO_Y else np.inf
+        split = _boundary(y, -ABSENT_CHROMOSOME_LRR)
+        boundary = split if split is not None and np.median(y[y > split]) > ABSENT_CHROMOSOME_LRR else np.inf
         sexes[y < boundary], sexes[y > boundary] = "female", "male"
         return sexes
     split = _boundary(x, 1.5 * EVENT_LEVEL)
@@ -79,7 +77,7 @@ def sex_noise(cleaned: Cohort, probe_scale: np.ndarray, sigma: np.ndarray) -> di
     found = {}
     for name, rows in cleaned.chromosomes.items():
         if chromosome_key(name) in SEX_CHROMOSOMES:
-            own = sample_noise(_survey(cleaned.values[rows]) / _survey(probe_scale[rows])[:, None])
+            own = sample_noise(_subsample(cleaned.values[rows]) / _subsample(probe_scale[rows])[:, None])
             found[name] = np.where(own > sigma, own, sigma)
     return found
 
@@ -87,11 +85,11 @@ def sex_noise(cleaned: Cohort, probe_scale: np.ndarray, sigma: np.ndarray) -> di
 def sex_cleaners(
     autosomal: Cleaner, source: Cohort, analysed: Cohort, columns: np.ndarray, sexes: np.ndarray, notes: list[str]
 ) -> dict[str, Cleaner]:
-    """Recipes for X and Y, where they are analysed. Females are blanked on Y."""
-    recipes = {}
+    """Cleaners for X and Y, where they are analysed. Females are blanked on Y."""
+    cleaners = {}
     for name in (name for name in analysed.chromosomes if chromosome_key(name) in SEX_CHROMOSOMES):
-        survey = _survey(source.values[source.chromosomes[name]])[:, columns]
-        offsets, level, groups = autosomal.offsets.copy(), robust.median(survey), []
+        subsample = _subsample(source.values[source.chromosomes[name]])[:, columns]
+        offsets, level, groups = autosomal.offsets.copy(), robust.median(subsample), []
         for sex in np.unique(sexes):
             members = np.flatnonzero(sexes == sex)
             if sex == "female" and chromosome_key(name) == "Y":
@@ -102,15 +100,17 @@ def sex_cleaners(
         # A probe's bias is much the same in both sexes, so a small group borrows the other's.
         if min(map(len, groups), default=0) < FEWEST_TO_POOL:
             groups = [np.flatnonzero(offsets == offsets)]
-        recipes[name] = replace(autosomal, offsets=offsets, groups=tuple(groups) if autosomal.groups else ())
+        cleaners[name] = replace(autosomal, offsets=offsets, groups=tuple(groups) if autosomal.groups else ())
         if autosomal.groups and 0 < len(groups[0]) < FEWEST_TO_POOL:
             # The biases that stay in are shared, so they count for more than as much independent noise.
-            excess = np.fmax(robust.median(robust.step_noise(survey[:, groups[0]]) / autosomal.yardstick[groups[0]]), 1)
+            excess = np.fmax(
+                robust.median(robust.step_noise(subsample[:, groups[0]]) / autosomal.initial_sigma[groups[0]]), 1
+            )
             extra = float(np.sqrt(1 + len(groups[0]) * (excess**2 - 1)))
-            recipes[name] = replace(recipes[name], groups=(), artefacts=None, probe_noise=None, extra_noise=extra)
+            cleaners[name] = replace(cleaners[name], groups=(), artefacts=None, probe_noise=None, extra_noise=extra)
             notes.append(
                 f"Under {FEWEST_TO_POOL} samples have {name}, so its probes were not centred and count for less."
             )
-    if recipes:
+    if cleaners:
         notes.append("Sexes used: " + ", ".join(f"{np.sum(sexes == sex)} {sex}" for sex in np.unique(sexes)) + ".")
-    return recipes
+    return cleaners

@@ -6,13 +6,14 @@ import textwrap
 
 import streamlit as st
 
-from bard_engine import locus as loci
 from bard_engine.calling.caveats import caveats
 from bard_engine.calling.loss import false_share
+from bard_engine.data import locus as loci
+from bard_engine.data.locus import Locus
 from bard_engine.errors import BardError
-from bard_engine.locus import Locus
 from bard_engine.plots.overview import genome_overview
 from bard_engine.plots.viewer import genome_viewer
+from bard_engine.settings import in_app_words
 from bard_engine.ui.widgets import bound, chart, choice, guarded, literal, notes, show_messages
 from bard_engine.ui.workspace import Shown, Workspace
 
@@ -44,7 +45,7 @@ def summary(shown: Shown) -> None:
 
 def warnings(shown: Shown) -> None:
     """Folded to one line, so that the viewer keeps its room."""
-    lines = [*caveats(shown.results, shown.run.settings), *shown.cohort.report.warnings]
+    lines = list(map(in_app_words, [*caveats(shown.results, shown.run.settings), *shown.cohort.report.warnings]))
     with st.container():
         if lines:
             more = f" (and {len(lines) - 1} more)" if len(lines) > 1 else ""
@@ -58,7 +59,7 @@ def legend(shown: Shown) -> None:
     least = shown.run.settings.min_probes
     grey = [f"Grey peaks pass the cut-off on fewer than {least} probes, so they make no region."] * (least > 1)
     notes(["Drag across either chart to zoom there. Samples with a call in view come first, outlined.", *grey])
-    notes(shown.posterior.notes)
+    notes(shown.fit.notes)
 
 
 def _selection_key(name: str) -> str:
@@ -83,7 +84,7 @@ def genome_browser(space: Workspace, shown: Shown) -> None:
 
 
 def _overview(space: Workspace, shown: Shown) -> None:
-    axis = shown.fit.axis
+    axis = shown.cached.axis
 
     def go_there() -> None:
         if chosen := _take_selection("overview"):
@@ -100,7 +101,7 @@ def _viewer(space: Workspace, shown: Shown, view: Locus) -> None:
 
     tracks = {name: table for name, table in (("Known CNVs", space.known), ("Genes", space.genes)) if table is not None}
     figure = genome_viewer(
-        shown.posterior,
+        shown.fit,
         shown.results,
         view,
         show_probability=st.session_state.get(_HEATMAP) == "Probability",

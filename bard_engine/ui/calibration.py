@@ -9,11 +9,11 @@ from typing import Any
 import streamlit as st
 
 from bard_engine.errors import BardError
-from bard_engine.evaluation.calibration import Calibration
-from bard_engine.evaluation.known_truth import calibrate_on_known
-from bard_engine.evaluation.planted_truth import CARRIERS, LENGTHS, calibrate_by_planting, default_shifts
-from bard_engine.evaluation.scenario import Scenario
-from bard_engine.evaluation.simulated_truth import calibrate_by_simulation
+from bard_engine.evaluation.calibration.known_truth import calibrate_on_known
+from bard_engine.evaluation.calibration.planted_truth import CARRIERS, LENGTHS, calibrate_by_planting, default_shifts
+from bard_engine.evaluation.calibration.result import Calibration
+from bard_engine.evaluation.calibration.simulated_truth import calibrate_by_simulation
+from bard_engine.evaluation.simulate.scenario import Scenario
 from bard_engine.io.reading import read_intervals
 from bard_engine.plots.calibration import calibration_figure, gamma_figure, power_figure
 from bard_engine.ui.exports import table_download
@@ -45,7 +45,7 @@ _CHOICES = {"noise": ["gaussian", "student"], "direction": ["both", "loss", "gai
 
 def _fit_and_filters(shown: Shown) -> Hashable:
     """Gamma is left out: a calibration covers all of its values."""
-    return shown.fit.key, shown.run.settings.min_probes, shown.run.settings.merge_calls
+    return shown.cached.key, shown.run.settings.min_probes, shown.run.settings.merge_calls
 
 
 def _numbers(label: str, values: tuple[float, ...]) -> str:
@@ -72,14 +72,14 @@ def _planted(space: Workspace, shown: Shown) -> Calibration | None:
 
     def work(workers: Any) -> Calibration:
         numbers: dict[str, Any] = {name: _parsed(text) for name, text in design.items()}
-        return calibrate_by_planting(shown.posterior, repeats=repeats, workers=workers, **numbers)
+        return calibrate_by_planting(shown.fit, repeats=repeats, workers=workers, **numbers)
 
     empty = "Adds CNVs to copies of your data as read, then cleans and fits them: what could have been found here?"
     return task("planted", "Plant CNVs", (_fit_and_filters(shown), *design.values(), repeats), work, empty)
 
 
 def _simulated(space: Workspace, shown: Shown) -> Calibration | None:
-    settings, data = shown.run.settings, shown.posterior._data
+    settings, data = shown.run.settings, shown.fit.data
     with st.container(horizontal=True, vertical_alignment="bottom"):
         data_sets = remembered(st.number_input, "Data sets", min_value=2, max_value=1000, value=20, width=150)
         edited = remembered(
@@ -126,7 +126,7 @@ def _known(space: Workspace, shown: Shown) -> Calibration | None:
         "known",
         "Check against them",
         (_fit_and_filters(shown), id(known)),
-        lambda workers: calibrate_on_known(shown.posterior, known),
+        lambda workers: calibrate_on_known(shown.fit, known),
         "Upload a catalogue first."
         if known is None
         else f"{len(known):,} known CNVs are loaded; change them under Data.",

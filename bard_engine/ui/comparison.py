@@ -4,46 +4,59 @@ from __future__ import annotations
 
 import streamlit as st
 
-from bard_engine.evaluation.comparison import Comparison, compare
-from bard_engine.pass_calls import run_pass
+from bard_engine.evaluation.agreement.comparison import Comparison, compare
+from bard_engine.pass_scan.run import run_pass
 from bard_engine.plots.comparison import comparison_figure
+from bard_engine.runtime.workers import Workers
+from bard_engine.settings import DECLARED
 from bard_engine.ui.exports import table_download
 from bard_engine.ui.status import task
-from bard_engine.ui.widgets import chart, remembered, table
+from bard_engine.ui.widgets import chart, described, remembered, table
 from bard_engine.ui.workspace import Shown
-from bard_engine.workers import Workers
 
 _QUICK, _SIMULATED = "Quick formula", "Simulated for a type I error"
 _EQUAL, _SHARE = "As many probes as BARD calls", "Both call a set share of the probes"
 
 
 def run(shown: Shown) -> Comparison | None:
-    posterior = shown.posterior
-    error_rate, share = 0.05, None
+    fit = shown.fit
+    error_rate, share = DECLARED["pass_error_rate"].default, None
     with st.container(horizontal=True):
-        rule = remembered(st.selectbox, "PASS's threshold", options=[_QUICK, _SIMULATED, _EQUAL, _SHARE], width=320)
-        longest = remembered(st.number_input, "Longest interval", min_value=1, max_value=2000, value=200, width=170)
+        rule = remembered(
+            st.selectbox, **described("pass_threshold"), options=[_QUICK, _SIMULATED, _EQUAL, _SHARE], width=320
+        )
+        longest = remembered(
+            st.number_input,
+            **described("pass_max_length"),
+            min_value=1,
+            max_value=2000,
+            value=DECLARED["pass_max_length"].default,
+            width=170,
+        )
         if rule == _SIMULATED:
             error_rate = remembered(
-                st.number_input, "Type I error", min_value=0.01, max_value=0.5, value=0.05, width=170
+                st.number_input,
+                **described("pass_error_rate"),
+                min_value=0.01,
+                max_value=0.5,
+                value=error_rate,
+                width=170,
             )
         if rule == _SHARE:
             share = remembered(st.number_input, "Share (%)", min_value=0.01, max_value=50.0, value=4.0, width=170) / 100
 
     def work(workers: Workers) -> Comparison:
         found = run_pass(
-            posterior._data,
+            fit.data,
             threshold="simulated" if rule == _SIMULATED else "quick",
             error_rate=error_rate,
             max_length=longest,
-            seed=posterior.settings.seed,
+            seed=fit.settings.seed,
             workers=workers.within(0, 0.6),
         )
-        return compare(
-            posterior, found, equal_share=rule in (_EQUAL, _SHARE), share=share, workers=workers.within(0.6, 1)
-        )
+        return compare(fit, found, equal_share=rule in (_EQUAL, _SHARE), share=share, workers=workers.within(0.6, 1))
 
-    key = (shown.fit.key, posterior.settings, rule, longest, error_rate, share)
+    key = (shown.cached.key, fit.settings, rule, longest, error_rate, share)
     empty = "PASS (Jeng, Cai and Li, 2013), the paper's benchmark, is a scan statistic that pools samples."
     return task("compare", "Run PASS", key, work, empty)
 

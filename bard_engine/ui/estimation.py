@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import streamlit as st
 
-from bard_engine.hyperparameters import diagnose, estimate
+from bard_engine.evaluation.diagnostics import diagnose
+from bard_engine.inference.hyperparameters import estimate
 from bard_engine.plots.diagnostics import convergence_figure, diagnostics_figure
+from bard_engine.settings.analysis import calling_values
 from bard_engine.ui.status import task
 from bard_engine.ui.widgets import chart, notes, remembered
 from bard_engine.ui.workspace import Shown, Workspace
@@ -21,7 +23,7 @@ def fit_to_data(space: Workspace, shown: Shown) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         method, from_pass = _METHODS[remembered(st.selectbox, "Method", options=list(_METHODS), width=240)]
         with_p = remembered(st.toggle, "Estimate p_k too", value=True, help="The paper keeps p_k fixed.")
-    data, start = shown.posterior._data, shown.posterior.settings
+    data, start = shown.fit.data, shown.fit.settings
     fitted = task(
         "estimate",
         "Fit to my data",
@@ -51,9 +53,9 @@ def fit_to_data(space: Workspace, shown: Shown) -> None:
 def diagnostics(shown: Shown) -> None:
     st.caption("Bars are the data and lines what the model expects, as in the paper's Figure 2.")
     chart(
-        shown.fit.derived(
-            ("diagnostics", *shown.run.settings._calling().values()),
-            lambda: diagnostics_figure(diagnose(shown.posterior)),
+        shown.cached.derived(
+            ("diagnostics", *calling_values(shown.run.settings).values()),
+            lambda: diagnostics_figure(diagnose(shown.fit)),
         ),
         "diagnostics",
     )

@@ -10,10 +10,10 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from bard_engine.calling.results import Results
 from bard_engine.io.writing import FORMATS, render
 from bard_engine.io.writing.tables import csv
 from bard_engine.plots.report import html_report
-from bard_engine.results import Results
 from bard_engine.ui.workspace import Shown
 
 # Label: format and file. A name that ends in .zip stands for all the files of that format.
@@ -72,7 +72,7 @@ def all_downloads(shown: Shown, results: Results) -> None:
     """`results` is `shown.results` after the page's filters."""
 
     def report() -> bytes:
-        return html_report(shown.posterior, results, shown.run)
+        return html_report(shown.fit, results, shown.run)
 
     def everything() -> bytes:
         kinds = [kind for kind, details in FORMATS.items() if results.has_positions or not details.genomic]

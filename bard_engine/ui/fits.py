@@ -13,17 +13,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bard_engine.cohort import Cohort
-from bard_engine.fitting import infer
+from bard_engine.calling.decisions import calls_of, results_of
+from bard_engine.calling.gamma import gamma_curve
+from bard_engine.data.cohort import Cohort
+from bard_engine.data.locus import of_rows
+from bard_engine.inference.fit import Fit
+from bard_engine.inference.fitting import infer
 from bard_engine.io.reading import as_cohort
-from bard_engine.locus import of_rows
 from bard_engine.plots.binning import binned_values, columns_of
 from bard_engine.plots.overview import GenomeAxis
 from bard_engine.plots.tuning import level_histogram
-from bard_engine.posterior import Posterior
 from bard_engine.preprocess.prepare import Prepared, prepare
+from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
-from bard_engine.workers import Workers
+from bard_engine.settings.analysis import model_key, preparation_key
 
 MOST_FITS = 12
 MOST_BYTES = 2e9
@@ -31,9 +34,9 @@ _MOST_DERIVED = 32
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class CachedFit:
     key: Hashable
-    posterior: Posterior
+    fit: Fit
     seconds: float
     histogram: pd.DataFrame
     axis: GenomeAxis
@@ -41,7 +44,7 @@ class Fit:
 
     @functools.cached_property
     def support_points(self) -> float:
-        return float(self.posterior.support_points.mean())
+        return float(self.fit.support_points.mean())
 
     def derived(self, key: Hashable, make: Callable[[], Any]) -> Any:
         """Something slow to make from this fit, made once. `key` names it and the call filters that it depends on."""
@@ -54,49 +57,47 @@ class Fit:
 
     def gamma_curve(self, settings: Settings) -> pd.DataFrame:
         key = ("curve", settings.min_probes, settings.merge_calls)
-        return self.derived(key, lambda: self.posterior._called_with(settings).gamma_curve())
+        return self.derived(key, lambda: gamma_curve(self.fit.called_with(settings)))
 
 
 _LOCK, _COMPILED = threading.Lock(), threading.Event()
-_FITS: OrderedDict[Hashable, Fit] = OrderedDict()
+_FITS: OrderedDict[Hashable, CachedFit] = OrderedDict()
 
 
 def _data_key(cohort: Cohort, settings: Settings) -> Hashable:
     # The report is part of it because exports quote it, and two files can hold the same numbers.
-    return cohort.digest, repr(cohort.report), settings._preparation_key()
+    return cohort.digest, repr(cohort.report), preparation_key(settings)
 
 
 def fit_key(cohort: Cohort, settings: Settings) -> Hashable:
-    return _data_key(cohort, settings), settings._fit_key()
+    return _data_key(cohort, settings), model_key(settings)
 
 
-def cached_fit(key: Hashable) -> Fit | None:
+def cached_fit(key: Hashable) -> CachedFit | None:
     with _LOCK:
         if key in _FITS:
             _FITS.move_to_end(key)
         return _FITS.get(key)
 
 
-def compute_fit(cohort: Cohort, settings: Settings, workers: Workers) -> Fit:
+def compute_fit(cohort: Cohort, settings: Settings, workers: Workers) -> CachedFit:
     """Also works out all that the pages will want, so that the first drawing does not stall."""
     if not _COMPILED.is_set():
         _compile(workers.within(0, 0.6))
         workers = workers.within(0.6, 1)
     data = _cached_preparation(cohort, settings) or prepare(cohort, settings, workers.within(0, 0.3))
     started = time.perf_counter()
-    posterior = infer(data, settings, workers.within(0.3, 0.9))
+    fit = infer(data, settings, workers.within(0.3, 0.9))
     seconds = time.perf_counter() - started
     workers.report(0.9, "Calling")
-    posterior._results()
-    fit = Fit(
-        fit_key(cohort, settings), posterior, seconds, level_histogram(posterior.cleaned), GenomeAxis(data.cohort)
-    )
-    fit.gamma_curve(settings)
+    results_of(fit)
+    cached = CachedFit(fit_key(cohort, settings), fit, seconds, level_histogram(fit.cleaned), GenomeAxis(data.cohort))
+    cached.gamma_curve(settings)
     with _LOCK:
-        _FITS[fit.key] = fit
+        _FITS[cached.key] = cached
         while len(_FITS) > MOST_FITS or (len(_FITS) > 1 and _cached_bytes() > MOST_BYTES):
             _FITS.popitem(last=False)
-    return fit
+    return cached
 
 
 def _compile(workers: Workers) -> None:
@@ -112,25 +113,25 @@ def _compile(workers: Workers) -> None:
     stage(0.1)
     infer(data, Settings.paper())
     stage(0.7)
-    posterior = infer(data, Settings())
-    calls = posterior.calls()
+    fit = infer(data, Settings())
+    calls = calls_of(fit)
     stage(0.9)
-    binned_values(posterior, columns_of(posterior, of_rows(data.cohort, 0, len(values) - 1)), calls)
+    binned_values(fit, columns_of(fit, of_rows(data.cohort, 0, len(values) - 1)), calls)
     _COMPILED.set()
 
 
 def _cached_preparation(cohort: Cohort, settings: Settings) -> Prepared | None:
     with _LOCK:
-        posteriors = [fit.posterior for fit in _FITS.values()]
+        fits = [cached.fit for cached in _FITS.values()]
     wanted = _data_key(cohort, settings)
-    return next((p._data for p in posteriors if _data_key(p._data.source, p.settings) == wanted), None)
+    return next((p.data for p in fits if _data_key(p.data.source, p.settings) == wanted), None)
 
 
 def _cached_bytes() -> int:
     """Fits that differ only in their prior share their matrices, which count once."""
     arrays: dict[int, int] = {}
-    for fit in _FITS.values():
-        posterior = fit.posterior
-        parts = [array for piece in posterior._fits for array in (*piece.segments, *piece.carriers[:3])]
-        arrays |= {id(array): array.nbytes for array in (posterior.cleaned, posterior._data.source.values, *parts)}
+    for cached in _FITS.values():
+        fit = cached.fit
+        parts = [array for piece in fit.pieces for array in (*piece.segments, *piece.carriers[:3])]
+        arrays |= {id(array): array.nbytes for array in (fit.cleaned, fit.data.source.values, *parts)}
     return sum(arrays.values())

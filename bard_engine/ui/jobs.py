@@ -9,7 +9,8 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 from bard_engine.errors import BardError, Cancelled
-from bard_engine.workers import Workers
+from bard_engine.runtime.workers import Workers
+from bard_engine.settings import in_app_words
 
 
 class Job:
@@ -46,7 +47,8 @@ class Job:
                 on_result(self.result)
 
     def cancel(self) -> None:
-        self.cancelled = not self._finished.is_set()
+        if not self._finished.is_set():
+            self.cancelled = True
 
     def _report(self, fraction: float, label: str) -> None:
         if self.cancelled:
@@ -59,7 +61,7 @@ class Job:
         except Cancelled:
             pass
         except BardError as error:
-            self.error = str(error)
+            self.error = in_app_words(error)
         except MemoryError:
             self.error = "This machine ran out of memory. Analyse fewer samples or chromosomes at a time."
         except Exception as error:

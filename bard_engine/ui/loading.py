@@ -8,21 +8,15 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from bard_engine.cohort import Cohort
+from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError
 from bard_engine.io.reading import ReadOptions, Upload, read_intervals
-from bard_engine.io.reading.options import SCALES, SPECIES
+from bard_engine.settings import DECLARED
 from bard_engine.ui.sources import SAMPLE, Source, startup_source
-from bard_engine.ui.widgets import guarded, literal, uploader
+from bard_engine.ui.widgets import described, guarded, message, uploader
 from bard_engine.ui.workspace import Workspace
 
-_ROLES = {
-    "probe_column": "Probe name",
-    "chrom_column": "Chromosome",
-    "pos_column": "Position or start",
-    "end_column": "End",
-    "sample_column": "Sample id (long tables)",
-}
+_ROLES = ("probe_column", "chrom_column", "pos_column", "end_column", "sample_column")
 _PREVIEW_ROWS, _PREVIEW_SAMPLES = 100, 30
 
 
@@ -84,41 +78,49 @@ def column_mapping(space: Workspace) -> None:
         chosen = {name: st.session_state[key] for name, key in keys.items()}
         space.open(replace(source, options=ReadOptions(**chosen | {"encoding": chosen["encoding"] or None})))
 
-    def choice(place: Any, label: str, name: str, choices: list[Any]) -> None:
-        value = getattr(options, name)
-        choices = list(dict.fromkeys([*choices, value]))
-        place.selectbox(label, choices, choices.index(value), lambda x: "auto" if x is None else x, key=keys[name])
+    def control(name: str) -> dict[str, Any]:
+        return described(name) | {"key": keys[name]}
+
+    def choice(place: Any, name: str, choices: list[Any] | None = None) -> None:
+        value, words = getattr(options, name), DECLARED[name].choices or {}
+        choices = list(dict.fromkeys([*(choices or words), value]))
+        place.selectbox(
+            options=choices,
+            index=choices.index(value),
+            format_func=lambda x: words.get(x, x or "auto"),
+            **control(name),
+        )
 
     with st.expander("Columns and format", expanded=bool(space.loading.error)), st.form("mapping", border=False):
         st.caption("Change these only where the import report shows a wrong guess.")
-        for place, (name, label) in zip(st.columns(5), _ROLES.items(), strict=True):
-            choice(place, label, name, [None, *names])
+        for place, name in zip(st.columns(5), _ROLES, strict=True):
+            choice(place, name, [None, *names])
         signals = list(dict.fromkeys([*names, *options.value_columns]))
-        st.multiselect("Signal columns", signals, options.value_columns, key=keys["value_columns"], placeholder="auto")
+        st.multiselect(options=signals, default=options.value_columns, placeholder="auto", **control("value_columns"))
         places = st.columns(5)
-        choice(places[0], "Scale", "scale", list(SCALES))
-        choice(places[1], "Species", "species", list(SPECIES))
-        choice(places[2], "Decimal mark", "decimal", [None, ".", ","])
-        places[3].text_input("Encoding", options.encoding or "", key=keys["encoding"], placeholder="auto")
-        places[4].number_input("Floor (no copies)", value=options.floor, key=keys["floor"])
+        choice(places[0], "scale")
+        choice(places[1], "species")
+        choice(places[2], "decimal", [None, ".", ","])
+        places[3].text_input(value=options.encoding or "", placeholder="auto", **control("encoding"))
+        places[4].number_input(value=options.floor, **control("floor"))
         places = st.columns(5, vertical_alignment="bottom")
-        places[0].number_input("Most cells", 1, value=options.max_cells, key=keys["max_cells"])
-        places[1].number_input("Most bytes, unpacked", 1, value=options.max_bytes, key=keys["max_bytes"])
-        places[2].toggle("Rows are samples (transpose)", options.transpose, key=keys["transpose"])
+        places[0].number_input(min_value=1, value=options.max_cells, **control("max_cells"))
+        places[1].number_input(min_value=1, value=options.max_bytes, **control("max_bytes"))
+        places[2].toggle(value=options.transpose, **control("transpose"))
         st.form_submit_button("Read again", on_click=guarded(read_again))
 
 
 def import_report(cohort: Cohort, notes: tuple[str, ...]) -> None:
     report = cohort.report
     for warning in report.warnings:
-        st.warning(literal(warning))
+        st.warning(message(warning))
     left, right = st.columns([3, 2])
     with left:
         lines = [
             f"Layout: {report.layout}",
             *(f"{what.capitalize()[0]}{what[1:]}: {count:,}" for what, count in report.counts.items()),
         ]
-        st.markdown("\n".join(f"- {literal(line)}" for line in (*lines, *report.notes, *notes)))
+        st.markdown("\n".join(f"- {message(line)}" for line in (*lines, *report.notes, *notes)))
     with right:
         st.dataframe(pd.DataFrame(report.columns.items(), columns=["Column", "Read as"]), hide_index=True, height=215)
     st.caption(f"The first {_PREVIEW_ROWS} probes and {_PREVIEW_SAMPLES} samples, as read:")
@@ -159,7 +161,12 @@ def interval_files(space: Workspace) -> None:
                 space.genes,
                 lambda t: setattr(space, "genes", t),
             ),
-            ("Regions to exclude", "Their probes are left out of the analysis.", excluded or None, exclude),
+            (
+                DECLARED["exclude_regions"].label,
+                "Their probes are left out of the analysis.",
+                excluded or None,
+                exclude,
+            ),
         ),
         strict=True,
     ):

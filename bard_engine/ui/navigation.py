@@ -8,7 +8,7 @@ from typing import Any
 
 import streamlit as st
 
-from bard_engine.resources import APP_FOLDER
+from bard_engine.runtime.resources import APP_FOLDER
 
 PAGES = {
     "explore": "Explore",

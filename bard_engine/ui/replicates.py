@@ -8,12 +8,13 @@ from dataclasses import replace
 import pandas as pd
 import streamlit as st
 
-from bard_engine.evaluation.pairs import find_pairs
-from bard_engine.evaluation.replicates import Replicates, compare_pairs, compare_replicates
-from bard_engine.fitting import fit_with
+from bard_engine.evaluation.agreement.pairs import find_pairs
+from bard_engine.evaluation.agreement.replicates import Replicates, compare_pairs, compare_replicates
+from bard_engine.inference.fitting import fit_cohort
 from bard_engine.io.reading import read_sample_table
 from bard_engine.plots.comparison import consistency_figure
-from bard_engine.resources import SAMPLE_FOLDER
+from bard_engine.runtime.resources import SAMPLE_FOLDER
+from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
 from bard_engine.ui.calibration import known_uploader
 from bard_engine.ui.exports import table_download
@@ -21,7 +22,6 @@ from bard_engine.ui.sources import Source, sample_intervals
 from bard_engine.ui.status import task
 from bard_engine.ui.widgets import chart, notes, remembered, table, uploader
 from bard_engine.ui.workspace import Shown, Workspace, for_other_samples
-from bard_engine.workers import Workers
 
 _BUTTON = "Compare them"
 _BUNDLED = {f"replicate {i}": Source((SAMPLE_FOLDER / f"simulated_replicate_{i}.tsv.gz",)) for i in (1, 2, 3)}
@@ -44,7 +44,7 @@ def _data_sets(
         fits, step = {}, 0.7 / len(sources)
         for i, (label, source) in enumerate(sources.items()):
             cohort = source.read(workers.within(i * step, (i + 0.4) * step))
-            fits[label] = fit_with(cohort, settings, workers.within((i + 0.4) * step, (i + 1) * step))
+            fits[label] = fit_cohort(cohort, settings, workers.within((i + 0.4) * step, (i + 1) * step))
         return compare_replicates(fits, known, share=share, workers=workers.within(0.7, 1))
 
     key = (tuple(source.files for source in sources.values()), settings, share, id(known))
@@ -78,14 +78,12 @@ def _uploaded(space: Workspace, shown: Shown) -> Replicates | None:
 def _pairs(space: Workspace, shown: Shown) -> Replicates | None:
     label = "Two columns: a sample, and its replicate or a label that they share"
     uploader(label, "pairs", lambda file: setattr(space, "pairs", read_sample_table(file)))
-    posterior, pairs, known, share = shown.posterior, space.pairs, space.known, _share()
+    fit, pairs, known, share = shown.fit, space.pairs, space.known, _share()
     return task(
         "pairs",
         _BUTTON,
-        (shown.fit.key, posterior.settings, id(pairs), id(known), share),
-        lambda workers: compare_pairs(
-            posterior, find_pairs(posterior.samples, pairs), known, share=share, workers=workers
-        ),
+        (shown.cached.key, fit.settings, id(pairs), id(known), share),
+        lambda workers: compare_pairs(fit, find_pairs(fit.samples, pairs), known, share=share, workers=workers),
         "Without a table, samples that have the same id are paired.",
     )
 

@@ -10,10 +10,10 @@ import streamlit as st
 
 from bard_engine.calling.filters import Filter
 from bard_engine.calling.review import closest_row, remarked
-from bard_engine.cohort import distinct_names
+from bard_engine.data.cohort import distinct_names
+from bard_engine.data.locus import around, of_rows
 from bard_engine.io.reading import Upload
-from bard_engine.io.run_file import parse_run
-from bard_engine.locus import around, of_rows
+from bard_engine.io.stored.run_file import parse_run
 from bard_engine.plots.detail import MOST_CARRIERS, locus_detail
 from bard_engine.plots.report import DETAIL_LEGEND
 from bard_engine.ui.exports import download
@@ -44,7 +44,7 @@ def filters(space: Workspace, shown: Shown) -> Filter:
         st.columns([3, 2, 2, 2.4, 2]),
         (
             ("samples", "Samples", list(dict.fromkeys(results.samples))),
-            ("chromosomes", "Chromosomes", shown.fit.axis.names),
+            ("chromosomes", "Chromosomes", shown.cached.axis.names),
             ("types", "Type", ["loss", "gain"]),
             ("reviews", "Review", list(_REVIEWS)),
             ("min_probability", "Probability from", None),
@@ -114,7 +114,7 @@ def detail(space: Workspace, shown: Shown, picked: pd.DataFrame) -> None:
         if st.button("Show in Explore"):
             space.view = around(shown.cohort, row["first_index"], row["last_index"])
             st.switch_page(page("explore"))
-    chart(locus_detail(shown.posterior, shown.results.calls, row), "detail")
+    chart(locus_detail(shown.fit, shown.results.calls, row), "detail")
     ends = ""
     if "start_low" in row:
         start, end = (f"{row[f'{side}_low']:,} to {row[f'{side}_high']:,}" for side in ("start", "end"))
@@ -130,9 +130,7 @@ def saving(space: Workspace, shown: Shown) -> None:
 
     left, right = st.columns(2)
     with left:
-        setting(
-            st.text_input, "Genome build", "genome_build", placeholder="such as GRCh38", help="A label for the exports."
-        )
+        setting(st.text_input, "genome_build", placeholder="such as GRCh38")
         download("Save settings and marks", "run.json", shown.run.to_json, help="`bard call --settings` reads it too.")
     with right:
         uploader("Load settings and marks (run.json)", "saved run", restore)

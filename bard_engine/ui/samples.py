@@ -4,21 +4,13 @@ from __future__ import annotations
 
 import streamlit as st
 
-from bard_engine.cohort import distinct_names
+from bard_engine.data.cohort import distinct_names
 from bard_engine.plots.quality import before_and_after, quality_scatter
+from bard_engine.settings import CLEANING_STEPS
 from bard_engine.ui.widgets import bound, chart, setting
 from bard_engine.ui.workspace import Shown, Workspace
 
-_STEPS = {
-    "centre_samples": ("Centre samples", "Subtract each sample's baseline."),
-    "centre_probes": ("Centre probes", "Subtract each probe's median over the non-carriers. Needs 10 samples."),
-    "remove_artefacts": ("Remove shared artefacts", "Patterns such as GC waves and batches. Needs 10 samples."),
-    "remove_waves": ("Remove slow waves", "Each sample's own drift, skipping large events."),
-    "sample_noise": ("Noise per sample", "Otherwise all samples share one sigma."),
-    "probe_noise": ("Noise per probe", "Noisy probes count for less. Needs 10 samples."),
-    "split_at_gaps": ("Split at large gaps", "No call bridges a centromere."),
-    "sex_chromosomes": ("Analyse X and Y", "Each sex is centred on its own; check the sexes under Quality."),
-}
+_STEPS = (*CLEANING_STEPS, "split_at_gaps", "sex_chromosomes")
 _COLUMNS = {
     "sample": st.column_config.TextColumn("Sample"),
     "flag": st.column_config.TextColumn("Flag"),
@@ -36,21 +28,14 @@ def exclusions(space: Workspace, samples: tuple[str, ...]) -> None:
     excluded = space.settings.exclude_samples
     left, right = st.columns([3, 2], vertical_alignment="bottom")
     with left:
-        bound(
-            st.multiselect,
-            "Exclude samples",
-            "exclude_samples",
-            list(excluded),
-            lambda chosen: space.change(exclude_samples=chosen),
-            options=list(dict.fromkeys([*samples, *excluded])),
-            placeholder="None",
-        )
+        options = list(dict.fromkeys([*samples, *excluded]))
+        setting(st.multiselect, "exclude_samples", value=list(excluded), options=options, placeholder="None")
     with right:
-        setting(st.toggle, "Exclude noisy, wavy and sparse samples", "exclude_outliers")
+        setting(st.toggle, "exclude_outliers")
 
 
 def quality(space: Workspace, shown: Shown) -> None:
-    data = shown.posterior._data
+    data = shown.fit.data
     analysed = shown.results.quality.set_index(data.columns)
     table = data.source_quality.assign(n_calls=analysed["n_calls"], excluded=lambda t: ~t.index.isin(data.columns))
     table.loc[data.columns, "flag"] = analysed["flag"]
@@ -89,9 +74,9 @@ def _sex_overrides(space: Workspace, samples: list[str]) -> None:
 
 def cleaning_switches() -> None:
     places = st.columns(4)
-    for number, (name, (label, text)) in enumerate(_STEPS.items()):
+    for number, name in enumerate(_STEPS):
         with places[number % 4]:
-            setting(st.toggle, label, name, help=text)
+            setting(st.toggle, name)
 
 
 def cleaning_effect(shown: Shown) -> None:
@@ -99,5 +84,5 @@ def cleaning_effect(shown: Shown) -> None:
     left, right = st.columns(2)
     waviest = int(shown.results.quality["waviness"].fillna(0).argmax())
     sample = left.selectbox("Sample", range(len(samples)), waviest, lambda k: f"{k + 1}. {samples[k]}")
-    chrom = right.selectbox("Chromosome", shown.fit.axis.names)
-    chart(before_and_after(shown.posterior._data, sample, chrom), "cleaning")
+    chrom = right.selectbox("Chromosome", shown.cached.axis.names)
+    chart(before_and_after(shown.fit.data, sample, chrom), "cleaning")

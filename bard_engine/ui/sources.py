@@ -11,11 +11,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from bard_engine.cohort import Cohort
-from bard_engine.import_report import listing
+from bard_engine.data.cohort import Cohort
+from bard_engine.data.import_report import listing
 from bard_engine.io.reading import ReadOptions, Upload, column_names, read, read_intervals
-from bard_engine.resources import SAMPLE_FOLDER, STARTUP_VARIABLE
-from bard_engine.workers import Workers
+from bard_engine.runtime.resources import SAMPLE_FOLDER, STARTUP_VARIABLE
+from bard_engine.runtime.workers import Workers
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,11 +8,11 @@ from typing import Any
 
 import streamlit as st
 
+from bard_engine.runtime.workers import Workers
 from bard_engine.ui.jobs import Job
 from bard_engine.ui.navigation import ensure_frame, page
 from bard_engine.ui.widgets import literal, show_messages, workspace
 from bard_engine.ui.workspace import Shown, Workspace
-from bard_engine.workers import Workers
 
 _POLL_SECONDS = 0.3
 
@@ -25,7 +25,7 @@ def open_page() -> tuple[Workspace, Shown | None]:
     with st.container():
         _wait_for(space.loading, "loading")
         space.update()
-        if space.fit is None and space.fitting is not None:
+        if space.cached is None and space.fitting is not None:
             _wait_for(space.fitting, "fitting")
             space.update()
         show_messages(space)
@@ -76,7 +76,7 @@ def _refit_status(space: Workspace, job: Job) -> None:
     if job.running or job.result is not None:
         _watch(job, "refit", ":orange-badge[Outdated] The result below is for the earlier settings. ")
         return
-    earlier = " The result below is **outdated**: it is for the earlier settings." if space.fit else ""
+    earlier = " The result below is **outdated**: it is for the earlier settings." if space.cached else ""
     (st.error if job.error else st.warning)(literal(job.error or "The fit was cancelled.") + earlier)
     with st.container(horizontal=True):
         if job.cancelled:

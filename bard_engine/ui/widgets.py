@@ -14,6 +14,7 @@ import streamlit as st
 from bard_engine.errors import BardError
 from bard_engine.io.reading import Upload
 from bard_engine.plots.page import CHART_CONFIG
+from bard_engine.settings import DECLARED, in_app_words
 from bard_engine.ui.workspace import Workspace
 
 
@@ -28,6 +29,11 @@ def literal(text: object) -> str:
     escaped = re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(str(text).split()))
     # Emoji, icons and links are looked for after the escapes are undone; a word joiner hides them.
     return re.sub(r"(\\:(?=[A-Za-z\\])|\\@|www(?=\\\.))", "\\1\u2060", escaped)
+
+
+def message(text: str | Exception) -> str:
+    """The engine's words for a page: settings go by their labels, and the rest is shown as it is."""
+    return literal(in_app_words(text))
 
 
 def chart(figure: go.Figure, key: str, toolbar: bool = True, **options: Any) -> None:
@@ -47,7 +53,7 @@ def table(frame: pd.DataFrame, **options: Any) -> None:
 
 def notes(lines: Iterable[str], show: Callable[[str], object] = st.caption) -> None:
     if text := " ".join(lines):
-        show(literal(text))
+        show(message(text))
 
 
 def show_messages(space: Workspace) -> None:
@@ -55,7 +61,7 @@ def show_messages(space: Workspace) -> None:
     with st.container():
         while space.messages:
             kind, text = space.messages.pop(0)
-            getattr(st, kind)(literal(text))
+            getattr(st, kind)(message(text))
 
 
 def guarded(action: Callable[..., object]) -> Callable[..., None]:
@@ -66,7 +72,7 @@ def guarded(action: Callable[..., object]) -> Callable[..., None]:
         try:
             action(*arguments)
         except BardError as error:
-            workspace().messages.append(("error", str(error)))
+            workspace().messages.append(("error", in_app_words(error)))
 
     return run
 
@@ -88,10 +94,18 @@ def bound(
     widget(label, key=key, on_change=guarded(lambda: apply(st.session_state[key])), **options)
 
 
-def setting(widget: Callable[..., Any], label: str, name: str, **options: Any) -> None:
-    """A widget for one field of the settings."""
-    space = workspace()
-    bound(widget, label, name, getattr(space.settings, name), lambda value: space.change(**{name: value}), **options)
+def described(name: str) -> dict[str, Any]:
+    """What the declaration of a setting says of its widget."""
+    return {"label": DECLARED[name].label, "help": DECLARED[name].help}
+
+
+def setting(widget: Callable[..., Any], name: str, **options: Any) -> None:
+    """A widget for one field of the settings. `value` and `apply` stand in where it shows something else."""
+    space, choices = workspace(), DECLARED[name].choices
+    own: dict[str, Any] = {"value": getattr(space.settings, name), "apply": lambda value: space.change(**{name: value})}
+    if choices:
+        own |= {"options": list(choices), "format_func": choices.get}
+    bound(widget, key=name, **described(name) | own | options)
 
 
 def remembered(widget: Callable[..., Any], label: str, **options: Any) -> Any:

@@ -8,23 +8,24 @@ from typing import Any
 
 import pandas as pd
 
-from bard_engine import locus as loci
+from bard_engine.calling.decisions import results_of
 from bard_engine.calling.filters import Filter
+from bard_engine.calling.marks import Mark
+from bard_engine.calling.results import Results
 from bard_engine.calling.review import with_marks
-from bard_engine.cohort import Cohort
-from bard_engine.evaluation.scenario import Scenario
-from bard_engine.import_report import listing
+from bard_engine.data import locus as loci
+from bard_engine.data.cohort import Cohort
+from bard_engine.data.import_report import listing
+from bard_engine.data.locus import Locus
+from bard_engine.evaluation.simulate.scenario import Scenario
+from bard_engine.inference.fit import Fit
 from bard_engine.io.reading import Upload
-from bard_engine.io.run_file import Run
-from bard_engine.locus import Locus
-from bard_engine.marks import Mark
-from bard_engine.posterior import Posterior
-from bard_engine.results import Results
+from bard_engine.io.stored.run_file import Run
+from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
-from bard_engine.ui.fits import Fit, cached_fit, compute_fit, fit_key
+from bard_engine.ui.fits import CachedFit, cached_fit, compute_fit, fit_key
 from bard_engine.ui.jobs import Job
 from bard_engine.ui.sources import Source, sample_intervals, startup_source
-from bard_engine.workers import Workers
 
 _ESTIMATED = ("normal_length", "abnormal_length", "pi_normal", "p_affected")
 _SAMPLE_GENES, _SAMPLE_TRUTH = "simulated_genes.bed", "simulated_cohort_truth.tsv"
@@ -46,14 +47,14 @@ _PATIENCE_SECONDS = 0.7
 class Shown:
     """What is on screen, and so what is exported. While a refit runs, it is the last finished fit."""
 
+    cached: CachedFit
     fit: Fit
-    posterior: Posterior
     results: Results
     run: Run
 
     @property
     def cohort(self) -> Cohort:
-        return self.posterior._data.cohort
+        return self.fit.data.cohort
 
 
 class Workspace:
@@ -61,7 +62,7 @@ class Workspace:
         self.settings = self._settled = Settings()
         self.source: Source | None = None
         self.cohort: Cohort | None = None
-        self.fit: Fit | None = None
+        self.cached: CachedFit | None = None
         self.fitting: Job | None = None
         self.view: Locus | None = None
         self.genes: pd.DataFrame | None = None
@@ -135,7 +136,9 @@ class Workspace:
 
     @property
     def outdated(self) -> bool:
-        return self.cohort is not None and (self.fit is None or self.fit.key != fit_key(self.cohort, self.settings))
+        return self.cohort is not None and (
+            self.cached is None or self.cached.key != fit_key(self.cohort, self.settings)
+        )
 
     def update(self) -> None:
         """Take in finished jobs, and start a fit if the settings call for one."""
@@ -151,12 +154,12 @@ class Workspace:
             self.fitting.cancel()
             self.fitting = None
         if self.outdated and (cached := cached_fit(key)) is not None:
-            self.fit, self.fitting = cached, None
+            self.cached, self.fitting = cached, None
         if self.outdated and self.fitting is None:
             self.fitting = Job(key, lambda workers: compute_fit(cohort, settings, workers))
-            self.fitting.wait(_PATIENCE_SECONDS if self.fit else 0)
+            self.fitting.wait(_PATIENCE_SECONDS if self.cached else 0)
         if self.fitting is not None and self.fitting.result is not None:
-            self.fit, self.fitting = self.fitting.result, None
+            self.cached, self.fitting = self.fitting.result, None
 
     def _adopt(self, source: Source, cohort: Cohort) -> None:
         before = self.source
@@ -168,7 +171,7 @@ class Workspace:
             job.cancel()
         self.tasks = {}
         self.source, self.cohort = source, cohort
-        self.fit, self.view, self.filter, self.picked, self._shown = None, None, Filter(), {}, None
+        self.cached, self.view, self.filter, self.picked, self._shown = None, None, Filter(), {}, None
         if run := self._waiting.pop(self._inputs(), None):
             self.restore(run)
 
@@ -179,19 +182,19 @@ class Workspace:
         return None if self.genes is genes else self.genes, self.own_known
 
     def shown(self) -> Shown | None:
-        if self.fit is None or self.source is None or self.cohort is None:
+        if self.cached is None or self.source is None or self.cohort is None:
             return None
         if not self.outdated:
             self._settled = self.settings
         # A preset changes the call filters along with the model, and those must not act on the other model's fit.
         settings = self._settled.replace(gamma=self.settings.gamma, genome_build=self.settings.genome_build)
-        key = (self.fit, settings, self.marks)
+        key = (self.cached, settings, self.marks)
         if self._shown is None or self._shown[0] != key:
-            posterior = self.fit.posterior._called_with(settings)
-            run = Run(posterior.settings, self.source.options, marks=self.marks, notes=posterior.notes)
+            fit = self.cached.fit.called_with(settings)
+            run = Run(fit.settings, self.source.options, marks=self.marks, notes=fit.notes)
             self._shown = (
                 key,
-                Shown(self.fit, posterior, with_marks(posterior._results(), self.marks), run.of_cohort(self.cohort)),
+                Shown(self.cached, fit, with_marks(results_of(fit), self.marks), run.of_cohort(self.cohort)),
             )
         shown = self._shown[1]
         if self.view is None or self.view.chrom not in shown.cohort.chromosomes:
@@ -231,6 +234,6 @@ def _opening_view(shown: Shown) -> Locus:
     """The region with most carriers, in some context."""
     regions = shown.results.regions
     if regions.empty:
-        return loci.whole_chromosome(shown.cohort, shown.fit.axis.names[0])
+        return loci.whole_chromosome(shown.cohort, shown.cached.axis.names[0])
     busiest = regions.loc[(regions["n_loss"] + regions["n_gain"]).idxmax()]
     return loci.around(shown.cohort, busiest["first_index"], busiest["last_index"], flank=90)

@@ -1,12 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.cohorts import fitted
 
-from bard_engine import BardError, Settings, fit
-from bard_engine.evaluation.comparison import compare
-from bard_engine.evaluation.pairs import find_pairs
-from bard_engine.evaluation.replicates import compare_pairs, compare_replicates
-from bard_engine.pass_calls import run_pass
+from bard_engine import BardError, Settings
+from bard_engine.evaluation.agreement.comparison import compare
+from bard_engine.evaluation.agreement.pairs import find_pairs
+from bard_engine.evaluation.agreement.replicates import compare_pairs, compare_replicates
+from bard_engine.pass_scan.run import run_pass
 from bard_engine.plots.comparison import comparison_figure, consistency_figure
 
 SETTINGS = Settings.paper(sigma=0.1, p_affected=0.2, direction="loss", mean_range=(0.5, 1.5), min_probes=3)
@@ -15,18 +16,18 @@ KNOWN = pd.DataFrame(
 )
 
 
-def fitted(seed, *events, skip=0):
+def planted(seed, *events, skip=0):
     """Events are (first, stop, samples, shift); chromosome 2 starts at probe 400."""
     values = np.random.default_rng(seed).normal(0, 0.1, (600, 8))
     for first, stop, samples, shift in events:
         values[first:stop, samples] += shift
     table = pd.DataFrame(values, columns=list("abcdefgh"))
-    return fit(table.assign(chrom=["1"] * 400 + ["2"] * 200, pos=np.arange(1, 601))[skip:], SETTINGS)
+    return fitted(table.assign(chrom=["1"] * 400 + ["2"] * 200, pos=np.arange(1, 601))[skip:], SETTINGS)
 
 
 def test_a_comparison_says_who_found_what():
-    posterior = fitted(0, (100, 116, [0, 1], -1), (200, 210, [4], -1), (500, 520, [2, 3], 1))
-    result = compare(posterior, run_pass(posterior._data, threshold=1e4))
+    posterior = planted(0, (100, 116, [0, 1], -1), (200, 210, [4], -1), (500, 520, [2, 3], 1))
+    result = compare(posterior, run_pass(posterior.data, threshold=1e4))
     assert result.loci[["chrom", "start", "end", "found_by"]].to_numpy().tolist() == [
         ["1", 101, 116, "both"],
         ["1", 201, 210, "BARD"],
@@ -46,16 +47,16 @@ def test_a_comparison_says_who_found_what():
 
 
 def test_an_equal_share_moves_the_threshold_of_pass():
-    posterior = fitted(0, (100, 116, [0, 1], -1), (500, 520, [2, 3], 0.3))
-    found = run_pass(posterior._data)
+    posterior = planted(0, (100, 116, [0, 1], -1), (500, 520, [2, 3], 0.3))
+    found = run_pass(posterior.data)
     assert list(compare(posterior, found, equal_share=True).summary["probes"]) == [16, 16]
     with pytest.raises(BardError, match="different probes"):
-        compare(fitted(0, skip=5), found)
+        compare(planted(0, skip=5), found)
 
 
 def test_a_comparison_of_pure_noise_is_empty():
-    posterior = fitted(0)
-    result = compare(posterior, run_pass(posterior._data, threshold=1e4), equal_share=True)
+    posterior = planted(0)
+    result = compare(posterior, run_pass(posterior.data, threshold=1e4), equal_share=True)
     assert result.loci.empty
     comparison_figure(result)
 
@@ -63,8 +64,8 @@ def test_a_comparison_of_pure_noise_is_empty():
 @pytest.mark.parametrize("skip", [0, 20])
 def test_replicate_data_sets(skip):
     replicates = {
-        "one": fitted(1, (100, 116, [0, 1], -1), (300, 310, [4, 5], -1)),
-        "two": fitted(2, (100, 109, [0, 1], -1), skip=skip),
+        "one": planted(1, (100, 116, [0, 1], -1), (300, 310, [4, 5], -1)),
+        "two": planted(2, (100, 109, [0, 1], -1), skip=skip),
     }
     result = compare_replicates(replicates, KNOWN, share=None, with_pass=False)
     # The shared region has D = 1 - 9 / 12 from either side, and the other has 1.
@@ -76,14 +77,14 @@ def test_replicate_data_sets(skip):
 
 
 def test_replicates_at_an_equal_share_keep_the_strongest_regions():
-    replicates = {str(seed): fitted(seed, (100, 116, [0, 1], -1)) for seed in range(3)}
+    replicates = {str(seed): planted(seed, (100, 116, [0, 1], -1)) for seed in range(3)}
     consistency = compare_replicates(replicates, share=16 / 600).consistency
     assert list(consistency["method"]) == ["BARD"] * 3 + ["PASS"] * 3
     assert list(consistency["dissimilarity"]) == [0] * 6
 
 
 def test_pairs_of_samples():
-    posterior = fitted(0, (100, 116, [0, 1], -1), (300, 310, [2, 7], -1))
+    posterior = planted(0, (100, 116, [0, 1], -1), (300, 310, [2, 7], -1))
     result = compare_pairs(posterior, find_pairs(posterior.samples, {"a": "b", "c": "d"}), KNOWN)
     assert list(result.consistency.query("method == 'BARD'")["dissimilarity"]) == [0, 1]
     assert result.known[["pair", "BARD first", "BARD second"]].to_numpy().tolist() == [

@@ -4,16 +4,17 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.cohorts import fitted
 
-from bard_engine import BardError, Settings, fit
-from bard_engine.evaluation.known_truth import calibrate_on_known
-from bard_engine.evaluation.planted_truth import calibrate_by_planting
-from bard_engine.evaluation.scenario import Scenario
-from bard_engine.evaluation.simulated_truth import calibrate_by_simulation
-from bard_engine.evaluation.simulation import draw_length, simulate
+from bard_engine import BardError, Settings
+from bard_engine.evaluation.calibration.known_truth import calibrate_on_known
+from bard_engine.evaluation.calibration.planted_truth import calibrate_by_planting
+from bard_engine.evaluation.calibration.simulated_truth import calibrate_by_simulation
+from bard_engine.evaluation.simulate.from_model import draw_length, simulate
+from bard_engine.evaluation.simulate.scenario import Scenario
 from bard_engine.model.lengths import LengthLaw
 from bard_engine.plots.calibration import calibration_figure, gamma_figure, power_figure
-from bard_engine.workers import Workers
+from bard_engine.runtime.workers import Workers
 
 MODEL = Settings.paper(
     sigma=1.0, p_affected=0.2, mean_range=(0.5, 1), normal_length=(1, 0.025), abnormal_length=(5, 0.3)
@@ -78,7 +79,7 @@ def posterior():
     values = np.random.default_rng(0).normal(0, 0.15, (3000, 12))
     values[500:520, [0, 1]] -= 0.6
     values[2000:2030, 2] += 0.5
-    return fit(pd.DataFrame(values, columns=list("abcdefghijkl")).assign(chrom="1", pos=np.arange(1, 3001) * 100))
+    return fitted(pd.DataFrame(values, columns=list("abcdefghijkl")).assign(chrom="1", pos=np.arange(1, 3001) * 100))
 
 
 def catalogue(*rows):
@@ -117,7 +118,7 @@ def test_a_catalogue_that_misses_every_probe_is_refused(posterior):
 
 
 def test_planting_maps_power_and_never_blames_real_cnvs(posterior):
-    before = posterior._data.source.values.copy()
+    before = posterior.data.source.values.copy()
     with Pickling(2) as executor:
         result = calibrate_by_planting(
             posterior,
@@ -132,7 +133,7 @@ def test_planting_maps_power_and_never_blames_real_cnvs(posterior):
     assert list(power.loc[-0.7, 20, :]["detected"]) == [1, 1]
     assert list(power.loc[0.05, 3, :]["detected"]) == [0, 0]
     assert list(result.summary()["false_positives"]) == [0, 0]
-    assert np.array_equal(posterior._data.source.values, before)
+    assert np.array_equal(posterior.data.source.values, before)
     assert power_figure(result).data[0].z[0, 1] == 1
 
 

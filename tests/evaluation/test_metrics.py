@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bard_engine.evaluation.calibration import reliability
-from bard_engine.evaluation.intervals import Intervals, on_probes
-from bard_engine.evaluation.metrics import match, score, summarise
-from bard_engine.evaluation.tally import binned
+from bard_engine.data.intervals import Intervals, on_probes
+from bard_engine.evaluation.calibration.result import reliability
+from bard_engine.evaluation.scoring.metrics import match, score, summarise
+from bard_engine.evaluation.scoring.tally import binned
 
 
 def regions(*pairs):

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+from helpers.cohorts import fitted
 
-from bard_engine import BardError, Settings, fit
-from bard_engine.evaluation.intervals import Intervals
+from bard_engine import BardError, Settings
+from bard_engine.data.intervals import Intervals
 from bard_engine.evaluation.studies import run_study
 from bard_engine.evaluation.studies.designs import TABLES
 from bard_engine.evaluation.studies.theorems import p_any_abnormal
+from bard_engine.inference.fit import draws
 from bard_engine.plots.studies import study_figure
 
 
@@ -58,8 +60,8 @@ def test_with_more_samples_false_segments_fade_and_true_ones_are_found():
 
 def test_the_probability_of_any_abnormal_segment_agrees_with_draws():
     settings = Settings.paper(sigma=1.0, p_affected=0.3, normal_length=(2, 0.03), src_threshold=0)
-    posterior = fit(np.random.default_rng(0).normal(size=(40, 8)), settings)
-    drawn = posterior.draws(20_000).groupby("draw")["abnormal"].any().mean()
+    posterior = fitted(np.random.default_rng(0).normal(size=(40, 8)), settings)
+    drawn = draws(posterior, 20_000).groupby("draw")["abnormal"].any().mean()
     assert p_any_abnormal(posterior) == pytest.approx(drawn, abs=0.01)
 
 

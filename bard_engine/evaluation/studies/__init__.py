@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from bard_engine import validation as check
 from bard_engine.evaluation.studies.designs import TABLES
 from bard_engine.evaluation.studies.result import Study
 from bard_engine.evaluation.studies.tables import run_table
 from bard_engine.evaluation.studies.theorems import THEOREMS_TITLE, run_theorems
-from bard_engine.workers import Workers
+from bard_engine.runtime.workers import Workers
+from bard_engine.settings import validation as check
 
 __all__ = ["STUDIES", "Study", "run_study"]
 

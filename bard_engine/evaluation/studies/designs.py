@@ -9,8 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.evaluation.scenario import Scenario
-from bard_engine.evaluation.simulation import Event, Random, Simulated, add_events, draw_segments, simulate, with_noise
+from bard_engine.evaluation.simulate.from_model import (
+    Event,
+    Random,
+    Simulated,
+    add_events,
+    draw_segments,
+    simulate,
+    with_noise,
+)
+from bard_engine.evaluation.simulate.scenario import Scenario
 from bard_engine.settings import Settings
 
 # Low and high limits of the detected share, D and false positives.

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from bard_engine.evaluation.calibration import Reliability
-from bard_engine.evaluation.metrics import MEASURES
+from bard_engine.evaluation.calibration.result import Reliability
+from bard_engine.evaluation.scoring.metrics import MEASURES
 
 QUICK_PASS, TRUE_LAWS = "PASS (quick)", "BARD (true laws)"
 _HEADINGS = dict(zip(MEASURES, ("Detected", "D", "False positives"), strict=True))

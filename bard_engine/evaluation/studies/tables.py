@@ -7,21 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bard_engine.evaluation.calibration import reliability
-from bard_engine.evaluation.intervals import Intervals
-from bard_engine.evaluation.metrics import MEASURES, score, summarise
-from bard_engine.evaluation.refit import fit_inside, inside
-from bard_engine.evaluation.simulation import Simulated
+from bard_engine.data.intervals import Intervals
+from bard_engine.evaluation.calibration.result import reliability
+from bard_engine.evaluation.scoring.metrics import MEASURES, score, summarise
+from bard_engine.evaluation.scoring.refit import fit_inside, inside
+from bard_engine.evaluation.scoring.tally import binned, regions_at
+from bard_engine.evaluation.simulate.from_model import Simulated
 from bard_engine.evaluation.studies.designs import TABLES, Row, Table
 from bard_engine.evaluation.studies.result import QUICK_PASS, TRUE_LAWS, Study
-from bard_engine.evaluation.tally import binned, regions_at
-from bard_engine.hyperparameters import Estimate, estimate
+from bard_engine.inference.hyperparameters import Estimate, estimate
 from bard_engine.io.reading import as_cohort
 from bard_engine.model.lengths import LengthLaw
-from bard_engine.pass_calls import noise_threshold, run_pass
 from bard_engine.pass_scan import quick_threshold
+from bard_engine.pass_scan.run import noise_threshold, run_pass
 from bard_engine.preprocess.prepare import prepare
-from bard_engine.workers import Tick, Workers
+from bard_engine.runtime.workers import Tick, Workers
 
 _ERROR_RATE = 0.05
 # Keeps the data sets that MCEM sees apart from those that are scored, which are numbered from 1.
@@ -115,13 +115,13 @@ def _one_data_set(task: tuple[Table, Row, int, int, dict[str, float]], tick: Tic
     if table.true_laws:
         variants[TRUE_LAWS] = row.settings.replace(normal_length=table.true_laws[0], abnormal_length=table.true_laws[1])
     for method, settings in variants.items():
-        posterior = fit_inside(values, settings, tick)
-        scores[method] = score(true, regions_at(posterior, settings.gamma, 1))
-        bins[method] = binned(posterior.p_abnormal, truth.abnormal, np.zeros(len(values), np.int64), 1)[0]
+        fit = fit_inside(values, settings, tick)
+        scores[method] = score(true, regions_at(fit, settings.gamma, 1))
+        bins[method] = binned(fit.p_abnormal, truth.abnormal, np.zeros(len(values), np.int64), 1)[0]
     if "PASS" in row.published:
         # PASS chooses from the top down, so one scan at the lowest threshold holds the result of every other.
         lowest, max_length = min(thresholds.values()), table.pass_max_length
-        found = run_pass(posterior._data, threshold=lowest, max_length=max_length, workers=inside(tick)).intervals
+        found = run_pass(fit.data, threshold=lowest, max_length=max_length, workers=inside(tick)).intervals
         for method, threshold in thresholds.items():
             above = found[found["statistic"] > threshold]
             scores[method] = score(true, Intervals.regions(above["first"], above["last"]))

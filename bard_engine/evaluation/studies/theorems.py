@@ -7,14 +7,14 @@ import math
 import numpy as np
 import pandas as pd
 
-from bard_engine.evaluation.metrics import central_range, resampled_sums
-from bard_engine.evaluation.refit import fit_inside
+from bard_engine.evaluation.scoring.metrics import central_range, resampled_sums
+from bard_engine.evaluation.scoring.refit import fit_inside
+from bard_engine.evaluation.scoring.tally import regions_at
 from bard_engine.evaluation.studies.result import Study
-from bard_engine.evaluation.tally import regions_at
+from bard_engine.inference.fit import Fit
 from bard_engine.model.lengths import LengthLaw
-from bard_engine.posterior import Posterior
+from bard_engine.runtime.workers import Tick, Workers
 from bard_engine.settings import Settings
-from bard_engine.workers import Tick, Workers
 
 THEOREMS_TITLE = "Theorems 1 and 2: more samples"
 _SAMPLES, _QUICK_SAMPLES = (10, 30, 100, 300, 1000, 3000, 10_000), (10, 30, 100, 300, 1000, 3000)
@@ -49,13 +49,13 @@ def run_theorems(quick: bool, data_sets: int | None, seed: int, workers: Workers
     return Study("theorems", THEOREMS_TITLE, table, notes)
 
 
-def p_any_abnormal(posterior: Posterior) -> float:
+def p_any_abnormal(fit: Fit) -> float:
     """For one piece. The all-normal segmentation has a Bayes factor of 1, so it has its prior over the total."""
-    settings = posterior.settings
+    settings = fit.settings
     normal, abnormal = LengthLaw(*settings.normal_length), LengthLaw(*settings.abnormal_length)
     start = settings.pi_normal / (settings.pi_normal * normal.mean + abnormal.mean)
-    log_prior = math.log(start) + normal.log_tables(len(posterior.probes))[2][-1]
-    return max(-math.expm1(log_prior - posterior.log_bayes_factor), 0.0)
+    log_prior = math.log(start) + normal.log_tables(len(fit.probes))[2][-1]
+    return max(-math.expm1(log_prior - fit.log_bayes_factor), 0.0)
 
 
 def _one_data_set(task: tuple[int, int, int], tick: Tick) -> tuple[float, ...]:

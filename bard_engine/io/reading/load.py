@@ -5,25 +5,26 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bard_engine.cohort import Cohort
+from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError
-from bard_engine.io.reading.cells import as_float32, is_fraction
-from bard_engine.io.reading.chromosomes import decode_numbers
-from bard_engine.io.reading.context import Context, NoSignal, Progress
-from bard_engine.io.reading.joining import join
-from bard_engine.io.reading.layouts import Layout, recognise, record_columns
-from bard_engine.io.reading.long_form import read_long
-from bard_engine.io.reading.opening import is_npy, npy_matrix, npy_shape, open_table
-from bard_engine.io.reading.options import ReadOptions
-from bard_engine.io.reading.part import Part, has_places
-from bard_engine.io.reading.placing import place
-from bard_engine.io.reading.probe_map import apply_map, map_columns
-from bard_engine.io.reading.scale import to_log_ratios
-from bard_engine.io.reading.sources import Inputs, Source, gather
-from bard_engine.io.reading.table import Table
-from bard_engine.io.reading.typed_tables import frame_table
-from bard_engine.io.reading.vcf import is_vcf, read_vcf
-from bard_engine.io.reading.wide import read_transposed, read_wide
+from bard_engine.io.layouts.chromosomes import decode_numbers
+from bard_engine.io.layouts.joining import join
+from bard_engine.io.layouts.long_form import read_long
+from bard_engine.io.layouts.part import Part, has_places
+from bard_engine.io.layouts.placing import place
+from bard_engine.io.layouts.probe_map import apply_map, map_columns
+from bard_engine.io.layouts.recognition import Layout, recognise, record_columns
+from bard_engine.io.layouts.scale import to_log_ratios
+from bard_engine.io.layouts.vcf import is_vcf, read_vcf
+from bard_engine.io.layouts.wide import read_transposed, read_wide
+from bard_engine.io.tables.cells import as_float32, is_fraction
+from bard_engine.io.tables.context import Context, NoSignal, Progress
+from bard_engine.io.tables.opening import is_npy, npy_matrix, npy_shape, open_table
+from bard_engine.io.tables.sources import Inputs, Source, gather
+from bard_engine.io.tables.table import Table
+from bard_engine.io.tables.typed_tables import frame_table
+from bard_engine.settings import FLAG
+from bard_engine.settings.reading import ReadOptions
 
 _READING_SHARE = 0.9
 
@@ -43,8 +44,17 @@ def read(
         options: Overrides for columns, scale, encoding and limits.
         progress: Called between chunks with the fraction done and a label. It may raise to cancel.
 
+    Returns:
+        A `Cohort`, sorted along the genome and on the log2 scale.
+
     Raises:
         BardError: The input cannot be read; the message names the cause and the mend.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("lrr.csv").write_text("probe,chrom,pos,Ann,Bo\\na,1,100,0.02,-0.41\\nb,1,200,-0.03,-0.38\\n")
+        >>> bard.read("lrr.csv")
+        Cohort(2 probes x 2 samples)
     """
     context = Context(options or ReadOptions(), progress=progress, has_map=probe_map is not None)
     try:
@@ -112,10 +122,11 @@ def _read(source: Inputs, probe_map: Inputs | pd.DataFrame | None, context: Cont
     cohort = place(part, context, keep)
     n_probes, n_samples = cohort.values.shape
     if report.counts["missing values"] == cohort.values.size:
-        raise BardError(f"Every value in {part.name} is missing. Check the export, or set --value-columns.")
+        raise BardError(f"Every value in {part.name} is missing. Check the export, or set {FLAG.value_columns}.")
     if n_samples > n_probes and not cohort.has_positions and not context.options.transpose:
         report.warn(
-            f"There are more samples ({n_samples:,}) than probes ({n_probes:,}). If rows are samples, use --transpose."
+            f"There are more samples ({n_samples:,}) than probes ({n_probes:,}). "
+            f"If rows are samples, use {FLAG.transpose}."
         )
     context.span = (1.0, 1.0)
     context.advance(1.0, "Read")
@@ -178,7 +189,9 @@ def _read_npy(file: Source, context: Context) -> Part:
     if chosen := context.options.value_columns:
         numbers = {str(k + 1): k for k in range(len(samples))}
         if absent := [name for name in chosen if name not in numbers]:
-            raise BardError(f"{file.name} has no column {absent[0]!r}. Give --value-columns from 1 to {len(samples)}.")
+            raise BardError(
+                f"{file.name} has no column {absent[0]!r}. Give {FLAG.value_columns} from 1 to {len(samples)}."
+            )
         columns = [numbers[name] for name in chosen]
         matrix, samples = matrix[:, columns], [samples[k] for k in columns]
     return Part(file.name, "NumPy matrix", pd.DataFrame(index=pd.RangeIndex(len(matrix))), as_float32(matrix), samples)

@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bard_engine.cohort import Cohort
+from bard_engine.data.cohort import Cohort
+from bard_engine.data.genome import UNPLACED
+from bard_engine.data.import_report import ImportReport
 from bard_engine.errors import BardError
-from bard_engine.genome import UNPLACED
-from bard_engine.import_report import ImportReport
-from bard_engine.io.reading.cells import as_float32
-from bard_engine.io.reading.chromosomes import decode_numbers
-from bard_engine.io.reading.context import Context
-from bard_engine.io.reading.layouts import recognise, record_columns
-from bard_engine.io.reading.long_form import read_long
-from bard_engine.io.reading.options import DEFAULT_FLOOR
-from bard_engine.io.reading.part import as_text
-from bard_engine.io.reading.placing import NO_POSITIONS_WARNING, place
-from bard_engine.io.reading.scale import clip
-from bard_engine.io.reading.typed_tables import frame_table
-from bard_engine.io.reading.vocabulary import is_column_name
-from bard_engine.io.reading.wide import read_wide
+from bard_engine.io.layouts.chromosomes import decode_numbers
+from bard_engine.io.layouts.long_form import read_long
+from bard_engine.io.layouts.part import as_text
+from bard_engine.io.layouts.placing import NO_POSITIONS_WARNING, place
+from bard_engine.io.layouts.recognition import recognise, record_columns
+from bard_engine.io.layouts.scale import clip
+from bard_engine.io.layouts.wide import read_wide
+from bard_engine.io.tables.cells import as_float32
+from bard_engine.io.tables.context import Context
+from bard_engine.io.tables.typed_tables import frame_table
+from bard_engine.io.tables.vocabulary import is_column_name
+from bard_engine.settings.reading import DEFAULT_FLOOR
 
 
 def as_cohort(data: Any) -> Cohort:

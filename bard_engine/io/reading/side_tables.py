@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from bard_engine.data.import_report import listing
 from bard_engine.errors import BardError
-from bard_engine.import_report import listing
-from bard_engine.io.reading.cells import is_fraction, is_number, parse_positions
-from bard_engine.io.reading.chromosomes import tidy_name
-from bard_engine.io.reading.context import Context
-from bard_engine.io.reading.decoding import line_blocks
-from bard_engine.io.reading.dialect import find_separator, split_line
-from bard_engine.io.reading.header import Row, filled_width, is_comment
-from bard_engine.io.reading.opening import is_text, open_table
-from bard_engine.io.reading.sources import Inputs, Source, gather
-from bard_engine.io.reading.vocabulary import plain, suggested_roles
+from bard_engine.io.layouts.chromosomes import tidy_name
+from bard_engine.io.tables.cells import is_fraction, is_number, parse_positions
+from bard_engine.io.tables.context import Context
+from bard_engine.io.tables.decoding import line_blocks
+from bard_engine.io.tables.dialect import find_separator, split_line
+from bard_engine.io.tables.header import Row, filled_width, is_comment
+from bard_engine.io.tables.opening import is_text, open_table
+from bard_engine.io.tables.sources import Inputs, Source, gather
+from bard_engine.io.tables.vocabulary import plain, suggested_roles
 
 _EXTRA_COLUMNS = {
     "name": ("name", "gene", "genename", "genesymbol", "symbol", "id", "label", "region"),

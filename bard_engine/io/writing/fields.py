@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from bard_engine.calling.results import Results
 from bard_engine.io.writing.text import Column, as_text, joined, matches, where
-from bard_engine.results import Results
 
 
 def integers(column: pd.Series) -> np.ndarray:

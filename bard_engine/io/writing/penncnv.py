@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from bard_engine.calling.results import Results
 from bard_engine.io.writing.fields import integers, prefixed, review_marks
 from bard_engine.io.writing.names import Ids, without_chr, word
 from bard_engine.io.writing.text import joined, lines
-from bard_engine.results import Results
 
 
 def rawcnv_files(results: Results) -> dict[str, bytes]:

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
+from bard_engine.calling.results import CALL_COLUMNS, REGION_COLUMNS, Results
 from bard_engine.io.writing.text import Column, as_text, joined, lines, matches, quoted, where
-from bard_engine.results import CALL_COLUMNS, REGION_COLUMNS, Results
 
 _INTERNAL_COLUMNS = ("first_index", "last_index")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"

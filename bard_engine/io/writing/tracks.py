@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from bard_engine.calling.results import Results
 from bard_engine.io.writing.fields import integers, prefixed, review_marks
 from bard_engine.io.writing.names import Ids, table_field, word
 from bard_engine.io.writing.text import Column, as_text, joined, lines, rounded
-from bard_engine.results import Results
 
 _TOP_BED_SCORE = 1000
 

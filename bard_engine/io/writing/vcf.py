@@ -8,11 +8,11 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
-from bard_engine.genome import SEX_CHROMOSOMES, chromosome_key
+from bard_engine.calling.results import Results
+from bard_engine.data.genome import SEX_CHROMOSOMES, chromosome_key
 from bard_engine.io.writing.fields import integers, review_marks, sexes
 from bard_engine.io.writing.names import Ids, vcf_field
 from bard_engine.io.writing.text import Column, as_text, joined, rounded
-from bard_engine.results import Results
 from bard_engine.version import __version__
 
 _DEFINITIONS = """\

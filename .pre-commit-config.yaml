@@ -1,0 +1,8 @@
+# The hooks run the tools of the active environment, so they use the versions that CI does.
+repos:
+  - repo: local
+    hooks:
+      - { id: ruff, name: ruff, entry: ruff check --fix, language: system, types: [python] }
+      - { id: ruff-format, name: ruff format, entry: ruff format, language: system, types: [python] }
+      - { id: mypy, name: mypy, entry: mypy, language: system, types: [python], pass_filenames: false }
+      - { id: layers, name: import layers, entry: lint-imports, language: system, types: [python], pass_filenames: false }

@@ -1,0 +1,356 @@
+"""The public face: `fit`, what it returns, `estimate` and `plot`. The work is done elsewhere."""
+
+from __future__ import annotations
+
+import warnings
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bard_engine.calling import decisions
+from bard_engine.calling import gamma as gammas
+from bard_engine.calling.tables import quality_table
+from bard_engine.data import locus as loci
+from bard_engine.data.cohort import Cohort
+from bard_engine.errors import BardError
+from bard_engine.inference import hyperparameters
+from bard_engine.inference.fit import Fit, draws
+from bard_engine.inference.fitting import fit_cohort
+from bard_engine.io.reading import as_cohort
+from bard_engine.preprocess.prepare import prepare
+from bard_engine.runtime.workers import Progress, Workers
+from bard_engine.settings import Settings
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
+
+
+class Posterior:
+    """What `fit` returns. Nothing here refits: gamma only reads the stored probabilities.
+
+    Positions are 1-based and inclusive. `first_index` and `last_index` are rows of `probes`, and `sample_index` is
+    a place in `samples`. The examples of the methods use the `posterior` made here.
+
+    Examples:
+        >>> values = np.random.default_rng(0).normal(0, 0.05, (300, 4))
+        >>> values[100:120, 1] -= 0.5
+        >>> posterior = bard.fit(values)
+        >>> posterior
+        Posterior(300 probes x 4 samples, array preset)
+    """
+
+    def __init__(self, record: Fit) -> None:
+        self._fit = record
+
+    def __repr__(self) -> str:
+        return f"Posterior({len(self.probes):,} probes x {len(self.samples):,} samples, {self.settings.preset} preset)"
+
+    @property
+    def settings(self) -> Settings:
+        """The settings of the fit."""
+        return self._fit.settings
+
+    @property
+    def probes(self) -> pd.DataFrame:
+        """The analysed probes, in genomic order: `probe`, `chrom`, `pos`, `end`."""
+        return self._fit.probes
+
+    @property
+    def samples(self) -> tuple[str, ...]:
+        """The ids of the analysed samples."""
+        return self._fit.samples
+
+    @property
+    def cleaned(self) -> np.ndarray:
+        """The values that the model saw, probes x samples."""
+        return self._fit.cleaned
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was left out, skipped or removed on the way."""
+        return self._fit.notes
+
+    @property
+    def p_abnormal(self) -> np.ndarray:
+        """For each analysed probe, BARD's probability that it lies in an abnormal segment."""
+        return self._fit.p_abnormal
+
+    @property
+    def p_loss(self) -> sparse.csc_array:
+        """Probes x samples: the probability that the sample has a loss there. Values under 0.005 are stored as 0."""
+        return self._fit.carriers[0::2].T
+
+    @property
+    def p_gain(self) -> sparse.csc_array:
+        """Probes x samples: the probability that the sample has a gain there. Values under 0.005 are stored as 0."""
+        return self._fit.carriers[1::2].T
+
+    @property
+    def log_bayes_factor(self) -> float:
+        """The natural log of the marginal likelihood over the likelihood of pure noise."""
+        return self._fit.log_bayes_factor
+
+    @property
+    def log_marginal_likelihood(self) -> float:
+        """The natural log density of the cleaned data under the model."""
+        return self._fit.log_marginal_likelihood
+
+    @property
+    def support_points(self) -> np.ndarray:
+        """For each probe, how many support points the filter carried."""
+        return self._fit.support_points
+
+    def calls(self, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
+        """One row per sample and CNV, in genomic order.
+
+        Args:
+            gamma: A call needs a probability of 1 / (1 + gamma). None means the value in `settings`.
+            min_probes: The fewest probes in a call. None means the value in `settings`.
+
+        Returns:
+            `sample`, `chrom`, `start`, `end`, `type` ("loss" or "gain"), `n_probes`, `mean_lrr`, `copy_number`,
+            `probability`, the 95% credible intervals of the ends (`start_low`, `start_high`, `end_low`, `end_high`),
+            `first_probe`, `last_probe`, `sample_index`, `first_index` and `last_index`.
+
+        Raises:
+            BardError: `gamma` or `min_probes` is not above 0.
+
+        Examples:
+            >>> posterior.calls()[["sample", "start", "end", "type"]]
+              sample  start  end  type
+            0     S2    101  120  loss
+        """
+        return decisions.calls_of(self._fit, gamma, min_probes)
+
+    def regions(self, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
+        """The stretches where some sample is abnormal: runs of `p_abnormal` at or over 1 / (1 + gamma).
+
+        Args:
+            gamma, min_probes: As for `calls`; None means the value in `settings`.
+
+        Returns:
+            `chrom`, `start`, `end`, `n_probes`, the highest `probability` in it, the numbers of samples with a call
+            there (`n_loss`, `n_gain`), `first_index` and `last_index`.
+
+        Raises:
+            BardError: `gamma` or `min_probes` is not above 0.
+
+        Examples:
+            >>> posterior.regions()[["start", "end", "n_loss"]]
+               start  end  n_loss
+            0    101  120       1
+        """
+        return decisions.regions_of(self._fit, decisions.spans_of(self._fit, gamma, min_probes), gamma, min_probes)
+
+    def quality(self, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
+        """One row per analysed sample.
+
+        Args:
+            gamma, min_probes: Decide the calls that are counted; None means the value in `settings`.
+
+        Returns:
+            `sample`; `noise`, `waviness`, `autocorrelation` and the share `missing`, all before cleaning; `sex`;
+            the `sigma` that the model used; `n_calls`; and a `flag` that is empty for a sound sample.
+
+        Raises:
+            BardError: `gamma` or `min_probes` is not above 0.
+
+        Examples:
+            >>> posterior.quality()["n_calls"].tolist()
+            [0, 1, 0, 0]
+        """
+        return quality_table(self._fit.data, self.calls(gamma, min_probes))
+
+    def expected_false_share(self, gamma: float | None = None, min_probes: int | None = None) -> float:
+        """The share of the calls that the model expects to be false: the mean of 1 - `probability`.
+
+        Args:
+            gamma, min_probes: Decide the calls; None means the value in `settings`.
+
+        Raises:
+            BardError: `gamma` or `min_probes` is not above 0.
+
+        Examples:
+            >>> posterior.expected_false_share() < 0.001
+            True
+        """
+        return gammas.expected_false_share(self._fit, gamma, min_probes)
+
+    def gamma_for_false_share(self, target: float, min_probes: int | None = None) -> float:
+        """The largest gamma, up to 1, before the expected false share first passes `target`.
+
+        Args:
+            target: A share between 0 and 1.
+            min_probes: The fewest probes in a call. None means the value in `settings`.
+
+        Raises:
+            BardError: `target` is not between 0 and 1.
+
+        Examples:
+            >>> posterior.gamma_for_false_share(0.05)
+            1.0
+        """
+        return gammas.gamma_for_false_share(self._fit, target, min_probes)
+
+    def gamma_for_probe_share(self, share: float) -> float:
+        """The gamma at which a given share of the probes reaches the cut-off.
+
+        Args:
+            share: Above 0 and at most 1. The paper uses 0.04.
+
+        Raises:
+            BardError: `share` is out of that range.
+
+        Examples:
+            >>> gamma = posterior.gamma_for_probe_share(0.1)
+            >>> int((posterior.p_abnormal >= 1 / (1 + gamma)).sum())
+            30
+        """
+        return gammas.gamma_for_probe_share(self._fit, share)
+
+    def gamma_curve(self) -> pd.DataFrame:
+        """What each gamma on a grid from 0.001 to 100 yields.
+
+        Returns:
+            `gamma`, the number of `calls`, and their expected `false_share`.
+
+        Examples:
+            >>> int(posterior.gamma_curve()["calls"].iloc[0])
+            1
+        """
+        return gammas.gamma_curve(self._fit)
+
+    def draws(self, count: int = 1, seed: int | None = None, *, probe: int | None = None) -> pd.DataFrame:
+        """Independent segmentations from BARD's posterior.
+
+        Args:
+            count: How many.
+            seed: None means the value in `settings`.
+            probe: A row of `probes`. Only the piece of the genome that holds it is then drawn.
+
+        Returns:
+            One row per segment: `draw`, `first_index`, `last_index`, whether it is `abnormal`, and its `piece`.
+
+        Raises:
+            BardError: `count` is under 1, or there is no such probe.
+
+        Examples:
+            >>> posterior.draws(3)["draw"].unique().tolist()
+            [0, 1, 2]
+        """
+        return draws(self._fit, count, seed, probe=probe)
+
+
+def fit(
+    data: Cohort | np.ndarray | pd.DataFrame,
+    settings: Settings | None = None,
+    *,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Posterior:
+    """Clean a cohort's log-R ratios and find its CNVs.
+
+    Args:
+        data: A `Cohort` from `read`, a probes x samples array, or a DataFrame with one column per sample and,
+            optionally, `probe`, `chrom` and `pos`.
+        settings: `Settings.array()` if left out.
+        threads: How many pieces to fit at once; every core if left out. The result does not depend on it.
+        executor: Runs the pieces instead of threads, such as `dask.distributed.Client.get_executor()`.
+        progress: Called with (fraction done, label) in the calling thread; raise in it to cancel.
+
+    Returns:
+        A `Posterior`, from which `calls`, `regions` and `quality` give the tables.
+
+    Raises:
+        BardError: The data are no matrix of numbers, nothing is left to analyse, or the fit would cost too much.
+
+    Examples:
+        >>> values = np.random.default_rng(0).normal(0, 0.05, (300, 4))
+        >>> values[100:120, 1] -= 0.5
+        >>> posterior = bard.fit(values)
+        >>> len(posterior.calls())
+        1
+    """
+    return Posterior(fit_cohort(as_cohort(data), _settings(settings), Workers(threads, executor, progress)))
+
+
+def estimate(
+    data: Cohort | np.ndarray | pd.DataFrame,
+    settings: Settings | None = None,
+    *,
+    method: str = "mcem",
+    fit_p_affected: bool = False,
+    threads: int | None = None,
+) -> Settings:
+    """Fit both length laws and pi_N to the data. Caveats come as warnings.
+
+    Args:
+        data: As for `fit`.
+        settings: Where to start; `Settings.array()` if left out.
+        method: "mcem" for Monte Carlo EM, or "pass" for a quick estimate from a PASS segmentation.
+        fit_p_affected: Estimate p_k too.
+        threads: Every core if left out.
+
+    Returns:
+        `settings` with the fitted values in place.
+
+    Raises:
+        BardError: As for `fit`, or there is no such method.
+
+    Examples:
+        >>> import warnings
+        >>> values = np.random.default_rng(0).normal(0, 0.05, (300, 4))
+        >>> values[100:120, 1] -= 0.5
+        >>> with warnings.catch_warnings(action="ignore"):  # one CNV says little
+        ...     fitted = bard.estimate(values)
+        >>> fitted.abnormal_length != bard.Settings().abnormal_length
+        True
+    """
+    settings, workers = _settings(settings), Workers(threads)
+    prepared = prepare(as_cohort(data), settings, workers)
+    fitted = hyperparameters.estimate(prepared, settings, method=method, fit_p_affected=fit_p_affected, workers=workers)
+    for note in fitted.notes:
+        warnings.warn(note, stacklevel=2)
+    return fitted.settings
+
+
+def plot(posterior: Posterior, locus: str | None = None, gamma: float | None = None) -> go.Figure:
+    """The genome viewer: the probability track over a heatmap of the samples.
+
+    Args:
+        posterior: What `fit` returned.
+        locus: A chromosome, a probe or `chr22:23,990,000-24,250,000`; the first chromosome if left out.
+        gamma: Decides the calls that are outlined. None means the value in the posterior's settings.
+
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        BardError: No analysed probe lies at `locus`.
+
+    Examples:
+        >>> values = np.random.default_rng(0).normal(0, 0.05, (300, 4))
+        >>> values[100:120, 1] -= 0.5
+        >>> posterior = bard.fit(values)
+        >>> "heatmap" in [trace.type for trace in bard.plot(posterior).data]
+        True
+    """
+    from bard_engine.plots.viewer import genome_viewer  # Plotly is slow to import, and a fit does not need it
+
+    record = posterior._fit  # noqa: SLF001 (this module owns the class)
+    if gamma is not None:
+        record = record.called_with(record.settings.replace(gamma=gamma))
+    cohort = record.data.cohort
+    view = loci.find(next(iter(cohort.chromosomes)) if locus is None else locus, cohort)
+    figure = genome_viewer(record, decisions.results_of(record), view)
+    return figure.update_layout(template="plotly_white", dragmode="zoom", xaxis_fixedrange=False)
+
+
+def _settings(settings: Settings | None) -> Settings:
+    if settings is not None and not isinstance(settings, Settings):
+        raise BardError(f"settings is a {type(settings).__name__}. Give Settings.array(...) or Settings.paper(...).")
+    return settings or Settings()

@@ -1,0 +1,27 @@
+"""PASS's intervals as the same tables that BARD gives."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bard_engine.calling.results import Results
+from bard_engine.calling.tables import call_table, quality_table, region_table
+from bard_engine.pass_scan.run import PassResult
+
+
+def pass_results(found: PassResult, min_probes: int = 1, genome_build: str = "") -> Results:
+    """Tables for the writers. Probabilities are NaN, and calls and regions have a `statistic`."""
+    kept, spans, cohort = found.at_least(min_probes), found.spans(min_probes), found.data.cohort
+    first, last, statistic = (kept[name].to_numpy() for name in ("first", "last", "statistic"))
+    regions = region_table(found.data, first, last, np.full(len(first), np.nan), spans)
+    calls = call_table(found.data, spans)
+    return Results(
+        probes=cohort.probes,
+        samples=cohort.samples,
+        p_abnormal=np.full(len(cohort.probes), np.nan),
+        regions=regions.assign(statistic=statistic),
+        calls=calls.assign(statistic=statistic[np.searchsorted(first, calls["first_index"])]),
+        quality=quality_table(found.data, calls),
+        has_positions=cohort.has_positions,
+        genome_build=genome_build,
+    )

@@ -1,0 +1,1 @@
+"""The cohort, its chromosomes, and places and intervals on them."""

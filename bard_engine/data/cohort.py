@@ -1,0 +1,101 @@
+"""The data: log-R ratios with their probe map."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bard_engine.data.genome import chromosome_key
+from bard_engine.data.import_report import ImportReport
+from bard_engine.errors import BardError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cohort:
+    """Log-R ratios of many samples along the genome.
+
+    Attributes:
+        values: Probes x samples, float32 in C order. NaN is missing; nothing is infinite.
+        probes: One row per probe, in genomic order, with a default index: `probe` (text), `chrom` (categorical),
+            `pos` and `end` (int64, 1-based, inclusive; equal unless the probe is a bin).
+        samples: Ids as typed, so one may occur twice.
+        has_positions: False where `pos` only counts rows, which rules out genomic exports.
+        report: How the files were read.
+
+    Raises:
+        BardError: The shapes do not agree, or the probes are not in genomic order. `read` and `fit` sort them.
+
+    Examples:
+        >>> import pandas as pd
+        >>> probes = pd.DataFrame({"probe": ["a", "b"], "chrom": "1", "pos": [100, 200], "end": [100, 200]})
+        >>> bard.Cohort(np.zeros((2, 3), np.float32), probes, ("Ann", "Bo", "Cy")).chromosomes
+        {'1': slice(0, 2, None)}
+    """
+
+    values: np.ndarray
+    probes: pd.DataFrame
+    samples: tuple[str, ...]
+    has_positions: bool = True
+    report: ImportReport = field(default_factory=ImportReport)
+
+    def __post_init__(self) -> None:
+        if self.values.shape != (len(self.probes), len(self.samples)):
+            raise BardError(
+                f"The values have shape {self.values.shape}, but there are {len(self.probes)} probes and "
+                f"{len(self.samples)} samples. Give one row per probe and one column per sample."
+            )
+        self._check_order()
+
+    def _check_order(self) -> None:
+        if absent := [name for name in ("chrom", "pos") if name not in self.probes]:
+            raise BardError(f"The probes have no column {absent[0]!r}. Give probe, chrom, pos and end.")
+        chrom, pos = pd.Categorical(self.probes["chrom"].array), self.probes["pos"].to_numpy()
+        mend = "Sort the probes and values by chromosome and position, or give them to fit as one DataFrame."
+        if (chrom.codes < 0).any():
+            raise BardError("Some probes have no chromosome. Leave them out.")
+        changes = np.diff(chrom.codes, prepend=-1) != 0
+        runs = Counter(chromosome_key(name) for name in chrom[changes])
+        if split := [name for name, count in runs.items() if count > 1]:
+            raise BardError(f"The probes of chromosome {split[0]} are not all together. {mend}")
+        if (backwards := np.flatnonzero((pos[1:] < pos[:-1]) & ~changes[1:])).size:
+            raise BardError(f"On chromosome {chrom[backwards[0]]}, the positions go backwards. {mend}")
+
+    def __repr__(self) -> str:
+        return f"Cohort({len(self.probes):,} probes x {len(self.samples):,} samples)"
+
+    @cached_property
+    def chromosomes(self) -> dict[str, slice]:
+        """The rows of each chromosome, in order."""
+        chrom = pd.Categorical(self.probes["chrom"].array)
+        starts = np.flatnonzero(np.diff(chrom.codes, prepend=-1))
+        names, edges = chrom.categories.tolist(), itertools.pairwise([*starts.tolist(), len(chrom)])
+        return {str(names[code]): slice(*edge) for code, edge in zip(chrom.codes[starts], edges, strict=True)}
+
+    def chromosome_numbers(self, rows: np.ndarray) -> np.ndarray:
+        """For each of these probes, the place of its chromosome in `chromosomes`."""
+        return np.searchsorted([part.stop for part in self.chromosomes.values()], rows, side="right")
+
+    @cached_property
+    def digest(self) -> str:
+        """SHA-256 over every value, position and name: a safe cache key."""
+        state = hashlib.sha256(np.ascontiguousarray(self.values).data)
+        state.update(pd.util.hash_pandas_object(self.probes, index=False).to_numpy().tobytes())
+        state.update(repr((self.samples, self.has_positions)).encode())
+        return state.hexdigest()
+
+
+def distinct_names(samples: Sequence[str]) -> list[str]:
+    """For display: a repeated id shows which of its columns this is."""
+    totals, names = Counter(samples), []
+    seen: Counter[str] = Counter()
+    for sample in samples:
+        seen[sample] += 1
+        names.append(f"{sample} ({seen[sample]} of {totals[sample]})" if totals[sample] > 1 else sample)
+    return names

@@ -1,0 +1,1 @@
+"""How far BARD agrees with PASS, and replicates with each other."""

@@ -1,0 +1,1 @@
+"""Whether the probabilities come true, against simulated, known or planted CNVs."""

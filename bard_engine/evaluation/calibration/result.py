@@ -1,0 +1,115 @@
+"""Do the probabilities come true? The one result that simulation, known CNVs and planted CNVs all give."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bard_engine.evaluation.scoring.metrics import central_range, ratio, resampled_sums, summarise
+from bard_engine.evaluation.scoring.tally import BINS, LEVELS, Tally, gamma_grid
+from bard_engine.settings import Settings
+from bard_engine.settings import validation as check
+
+
+@dataclass(frozen=True, eq=False)
+class Reliability:
+    """The paper's Figure 3.
+
+    Attributes:
+        bins: `low`, `high`, `count`, the mean `probability`, and the true share `observed` with its 95% bootstrap
+            limits `observed_low` and `observed_high`. An empty bin has NaN.
+        brier: The mean squared difference between probability and outcome.
+        calibration_error: The gap between `probability` and `observed`, averaged with the counts as weights.
+    """
+
+    bins: pd.DataFrame
+    brier: float
+    calibration_error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A posterior against a truth.
+
+    Attributes:
+        source: Where the truth came from, for titles.
+        calls: For per-sample calls; None if the truth names no samples.
+        curves: For each `level` ("regions" or "calls") and `gamma`: the `detected` share, the mean `dissimilarity` D
+            of the detected, and `false_positives` per data set, each with `_low` and `_high` limits.
+        gamma: The gamma of the settings, which is always among those of `curves`.
+        resampled: What the bootstrap drew, such as "40 data sets".
+        power: Planted CNVs only. For each `gamma`, `length`, `shift` and number of `carriers`: the loci `planted`,
+            the share of their carriers `detected` by a call, and the share of the loci `region_detected`.
+    """
+
+    source: str
+    probes: Reliability
+    calls: Reliability | None
+    curves: pd.DataFrame
+    gamma: float
+    resampled: str
+    notes: tuple[str, ...]
+    power: pd.DataFrame | None = None
+
+    def nearest_gamma(self, gamma: float | None = None) -> float:
+        """The tabulated gamma that is nearest; the settings' own if left out."""
+        wanted, gammas = self.gamma if gamma is None else check.positive("gamma", gamma), self.curves["gamma"].unique()
+        return float(gammas[np.abs(np.log(gammas / wanted)).argmin()])
+
+    def summary(self, gamma: float | None = None) -> pd.DataFrame:
+        """One row per level, at `nearest_gamma`. The regions' Brier score and calibration error are the probes'."""
+        rows = self.curves[self.curves["gamma"] == self.nearest_gamma(gamma)].reset_index(drop=True)
+        levels = [level for level in (self.probes, self.calls) if level]
+        return rows.assign(
+            brier=[level.brier for level in levels], calibration_error=[level.calibration_error for level in levels]
+        )
+
+    def power_at(self, gamma: float | None = None) -> pd.DataFrame | None:
+        """The rows of `power` at `nearest_gamma`."""
+        if self.power is None:
+            return None
+        return self.power[self.power["gamma"] == self.nearest_gamma(gamma)].reset_index(drop=True)
+
+
+def reliability(by_unit: np.ndarray, seed: int) -> Reliability:
+    """From `tally.binned`. Whole units are resampled, because neighbouring probes are not independent."""
+    count, probability, true, squared_error = by_unit.sum(axis=0).T
+    resampled = resampled_sums(by_unit, seed)
+    low, high = central_range(ratio(resampled[..., 2], resampled[..., 0]))
+    edges = np.arange(BINS + 1) / BINS
+    columns = {"low": edges[:-1], "high": edges[1:], "count": count.round().astype(np.int64)}
+    columns |= {"probability": ratio(probability, count), "observed": ratio(true, count)}
+    bins = pd.DataFrame(columns | {"observed_low": low, "observed_high": high})
+    errors = ratio(np.array([squared_error.sum(), np.abs(probability - true).sum()]), count.sum())
+    return Reliability(bins, *errors.tolist())
+
+
+def assemble(
+    source: str,
+    sums: Tally,
+    settings: Settings,
+    *,
+    data_sets: int,
+    unit_name: str,
+    notes: Sequence[str],
+    with_calls: bool = True,
+    power: pd.DataFrame | None = None,
+) -> Calibration:
+    gammas, columns = gamma_grid(settings.gamma), summarise(sums.scores, data_sets, settings.seed)
+    curves = [
+        pd.DataFrame({"level": level, "gamma": gammas, **{name: values[i] for name, values in columns.items()}})
+        for i, level in enumerate(LEVELS[: 1 + with_calls])
+    ]
+    return Calibration(
+        source=source,
+        probes=reliability(sums.probes, settings.seed),
+        calls=reliability(sums.calls, settings.seed) if with_calls else None,
+        curves=pd.concat(curves, ignore_index=True),
+        gamma=settings.gamma,
+        resampled=f"{len(sums.probes):,} {unit_name}",
+        notes=tuple(notes),
+        power=power,
+    )

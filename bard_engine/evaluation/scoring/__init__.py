@@ -1,0 +1,1 @@
+"""Holding one fit to one truth."""

@@ -1,0 +1,102 @@
+"""The record of one fit. Nothing in it is ever changed, and gamma only reads it."""
+
+from __future__ import annotations
+
+import copy
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bard_engine.errors import BardError
+from bard_engine.inference.backward import draw
+from bard_engine.inference.piece import PieceFit
+from bard_engine.model.noise import noise_model
+from bard_engine.preprocess.prepare import Prepared
+from bard_engine.settings import Settings
+from bard_engine.settings import validation as check
+from bard_engine.settings.analysis import calling_values
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The prepared data, and what was inferred in each of its pieces."""
+
+    settings: Settings
+    data: Prepared
+    pieces: tuple[PieceFit, ...]
+
+    @property
+    def probes(self) -> pd.DataFrame:
+        return self.data.cohort.probes
+
+    @property
+    def samples(self) -> tuple[str, ...]:
+        return self.data.cohort.samples
+
+    @property
+    def cleaned(self) -> np.ndarray:
+        return self.data.cohort.values
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.data.notes
+
+    @property
+    def log_bayes_factor(self) -> float:
+        return sum(piece.log_bayes_factor for piece in self.pieces)
+
+    @functools.cached_property
+    def p_abnormal(self) -> np.ndarray:
+        return np.concatenate([piece.p_abnormal for piece in self.pieces])
+
+    @functools.cached_property
+    def support_points(self) -> np.ndarray:
+        return np.concatenate([piece.support_points for piece in self.pieces])
+
+    @functools.cached_property
+    def carriers(self) -> sparse.csr_array:
+        """Row `2 * sample` holds the probability of a loss at each probe, and the next row that of a gain."""
+        blocks = [
+            sparse.csr_array(
+                (piece.carriers.probability, piece.carriers.probe, piece.carriers.row_offsets),
+                shape=(2 * len(self.samples), len(piece.p_abnormal)),
+            )
+            for piece in self.pieces
+        ]
+        return blocks[0] if len(blocks) == 1 else sparse.hstack(blocks, format="csr")
+
+    @functools.cached_property
+    def log_marginal_likelihood(self) -> float:
+        model, result = noise_model(self.settings.noise, self.settings.noise_df), self.log_bayes_factor
+        for rows in np.array_split(np.arange(len(self.probes)), len(self.probes) // 4096 + 1):
+            noise = self.data.noise(rows).astype(np.float64)
+            z = self.cleaned[rows] / noise
+            known = np.isfinite(z)
+            result += (model.log_density(z[known]) - np.log(noise[known])).sum()
+        return float(result)
+
+    def called_with(self, settings: Settings) -> Fit:
+        """The same fit, caches included, under the gamma and call filters of `settings`."""
+        twin = copy.copy(self)
+        object.__setattr__(twin, "settings", self.settings.replace(**calling_values(settings)))
+        return twin
+
+
+def draws(fit: Fit, count: int = 1, seed: int | None = None, *, probe: int | None = None) -> pd.DataFrame:
+    """Independent segmentations; with `probe`, of the piece that holds it."""
+    count = check.whole(1, 10**9)("The number of draws", count)
+    if probe is not None and not 0 <= probe < len(fit.probes):
+        raise BardError(f"There is no probe number {probe}. Give one from 0 to {len(fit.probes) - 1}.")
+    seed = fit.settings.seed if seed is None else seed
+    parts = []
+    for i in range(len(fit.pieces)) if probe is None else [int(fit.data.piece_of_probe[probe])]:
+        rows = draw(fit.pieces[i].segments, count, np.random.default_rng([seed, i, 1]))
+        rows[:, 1:3] += fit.data.pieces[i].start
+        parts.append(np.column_stack([rows, np.full(len(rows), i)]))
+    rows = np.concatenate(parts)
+    rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
+    columns = ["draw", "first_index", "last_index", "abnormal", "piece"]
+    return pd.DataFrame(rows, columns=columns).astype({"abnormal": bool})

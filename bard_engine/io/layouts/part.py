@@ -1,0 +1,64 @@
+"""What one file contributes to a cohort, before it is joined, sorted and filtered."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from bard_engine.io.layouts.roles import Roles
+from bard_engine.io.tables.table import Chunk
+
+
+@dataclass
+class Part:
+    """`probes` has those of the columns probe, chrom, pos and end that the file gives, in file order."""
+
+    name: str
+    layout: str
+    probes: pd.DataFrame
+    values: np.ndarray
+    samples: list[str]
+    scale: str = "auto"
+
+
+def text_series(pieces: Iterable[pa.Array]) -> pd.Series:
+    return pd.Series(pa.chunked_array(pieces, pa.string()), dtype="str")
+
+
+def probe_frame(chunks: list[Chunk], roles: Roles, zero_based: bool = False) -> pd.DataFrame:
+    columns: dict[str, pd.Series | np.ndarray] = {}
+    for role, column in (("probe", roles.probe), ("chrom", roles.chrom)):
+        if column is not None:
+            columns[role] = text_series([chunk.text[column] for chunk in chunks])
+    for role, column in (("pos", roles.pos), ("end", roles.end)):
+        if column is not None:
+            columns[role] = np.concatenate([chunk.positions[column] for chunk in chunks])
+    if zero_based:
+        columns["pos"] = columns["pos"] + (columns["pos"] >= 0)
+    return pd.DataFrame(columns, index=pd.RangeIndex(sum(len(chunk.values) for chunk in chunks)))
+
+
+def has_places(probes: pd.DataFrame) -> bool:
+    return "chrom" in probes and "pos" in probes
+
+
+def place_names(probes: pd.DataFrame) -> pd.Series:
+    """`chrom:pos`, or `chrom:start-end` for bins: the names of probes that have none."""
+    names = probes["chrom"].astype("str") + ":" + as_text(probes["pos"])
+    if "end" in probes:
+        return names.where(probes["end"] <= probes["pos"], names + "-" + as_text(probes["end"]))
+    return names
+
+
+def as_text(numbers: pd.Series) -> pd.Series:
+    return text_series([pa.array(numbers.to_numpy()).cast(pa.string())]).set_axis(numbers.index)
+
+
+def unnamed(probes: pd.DataFrame) -> np.ndarray:
+    if "probe" not in probes:
+        return np.ones(len(probes), bool)
+    return probes["probe"].isin(["", "."]).to_numpy()

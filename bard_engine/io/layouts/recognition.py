@@ -1,0 +1,139 @@
+"""Recognise a table's layout: which columns hold the signal, for which samples, on what scale."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+
+from bard_engine.data.import_report import listing
+from bard_engine.errors import BardError
+from bard_engine.io.layouts.roles import (
+    ROLE_WORDS,
+    Roles,
+    find_roles,
+    guess_places,
+    is_plink_map,
+    starts_at_zero,
+)
+from bard_engine.io.layouts.signal_columns import find_unnamed_probes, leading_columns, named_signal, numeric_columns
+from bard_engine.io.tables import vocabulary as words
+from bard_engine.io.tables.context import NoSignal
+from bard_engine.io.tables.table import Table
+from bard_engine.settings import FLAG
+
+WIDE, CNVKIT, AFFYMETRIX = "Wide table", "CNVkit bins", "Affymetrix text export"
+
+
+@dataclass
+class Layout:
+    """`scale` is "log2" or "linear" where the column names say so, else "auto"."""
+
+    name: str
+    roles: Roles
+    values: list[int]
+    samples: list[str] = field(default_factory=list)
+    scale: str = "auto"
+    zero_based: bool = False
+
+
+def recognise(table: Table, stem: str) -> Layout:
+    """`stem`, the file's name, stands in for a missing sample id."""
+    chosen = chosen_columns(table)
+    roles = find_roles(table, reserved=frozenset(chosen), optional=("chrom", "pos", "end") * table.context.has_map)
+    if not chosen:
+        _refuse_other_tables(table, roles)
+    if not table.has_header:
+        guess_places(table, roles, [j for j in leading_columns(table) if j not in chosen])
+    free = [j for j in range(table.width) if j not in roles.taken()]
+    find_unnamed_probes(table, roles, [j for j in free if j not in chosen])
+    free = [j for j in free if j != roles.probe]
+    values = chosen or named_signal(table, free) or numeric_columns(table, roles, free)
+    signals = [words.signal_of(table.header[j]) for j in values]
+    scales = {signal[1] if signal else "auto" for signal in signals}
+    layout = Layout(
+        _name(table, roles, any(signals)), roles, values, scale=scales.pop() if len(scales) == 1 else "auto"
+    )
+    layout.samples = _sample_ids(table, values, stem)
+    if roles.sample is not None:
+        _check_long_form(table, layout)
+    if roles.end is not None and roles.pos is not None:
+        layout.zero_based = layout.name == CNVKIT or (
+            layout.name != "GATK copy ratios" and starts_at_zero(table, roles)
+        )
+        table.context.report.note(f"Bin starts were read as {0 if layout.zero_based else 1}-based.")
+    return layout
+
+
+def chosen_columns(table: Table) -> list[int]:
+    chosen: list[int] = []
+    for name in table.context.options.value_columns:
+        if not (found := table.matching(name)):
+            raise table.no_such_column(name, FLAG.value_columns)
+        chosen += found
+    return list(dict.fromkeys(chosen))
+
+
+def record_columns(table: Table, layout: Layout) -> None:
+    roles = {j: ROLE_WORDS[role] for j, role in layout.roles.taken().items()} | dict.fromkeys(layout.values, "signal")
+    seen: set[str] = set()
+    for j, label in enumerate(table.labels):
+        table.context.report.columns[f"{label} (column {j + 1})" if label in seen else label] = roles.get(j, "ignored")
+        seen.add(label)
+
+
+def _refuse_other_tables(table: Table, roles: Roles) -> None:
+    if is_plink_map(table):
+        raise NoSignal(f"{table.name} is a PLINK map, which has no log ratios. Give it as {FLAG.probe_map}.")
+    names = {words.plain(name) for name in table.header}
+    if names & words.SEGMENT_NAMES or ({"probes", "log2"} <= names and roles.end is not None):
+        raise NoSignal(
+            f"{table.name} holds segments that another program has called, not probes. "
+            "Give the log ratios of the probes or bins (for CNVkit, the .cnr file)."
+        )
+
+
+def _sample_ids(table: Table, values: list[int], stem: str) -> list[str]:
+    if not table.has_header:
+        return [stem] if len(values) == 1 else [f"S{k + 1}" for k in range(len(values))]
+    read_group = re.search(r'@RG\b.*\bSM:([^\t\n"]*[^\t\n",; ])', "\n".join(table.preamble), re.M)
+    signals = [words.signal_of(table.header[j]) for j in values]
+    return [
+        table.labels[j] if signal is None else signal[0] or (read_group[1] if read_group else stem)
+        for j, signal in zip(values, signals, strict=True)
+    ]
+
+
+def _check_long_form(table: Table, layout: Layout) -> None:
+    roles = layout.roles
+    assert roles.sample is not None
+    if roles.probe is None and (roles.chrom is None or roles.pos is None):
+        raise NoSignal(
+            f"{table.name} has a column of samples, {table.labels[roles.sample]!r}, but none of probes. If each row is "
+            f"a sample, use {FLAG.transpose}; otherwise name the column of probes with {FLAG.probe_column}."
+        )
+    if len(layout.values) > 1:
+        raise BardError(
+            f"{table.name} has one row per sample and probe, but several columns of numbers: "
+            f"{listing(table.labels[j] for j in layout.values)}. Name the log ratio with {FLAG.value_columns}."
+        )
+
+
+def _name(table: Table, roles: Roles, has_named_signal: bool) -> str:
+    names = {words.plain(name) for name in table.header}
+    if "snpname" in names and "logrratio" in names:
+        return "Illumina Final Report"
+    if roles.sample is not None:
+        return "Long table"
+    if names & {"log2copyratio", "linearcopyratio"}:
+        return "GATK copy ratios"
+    if {"chromosome", "start", "end", "log2"} <= names and names & {"gene", "depth", "weight"}:
+        return CNVKIT
+    if has_named_signal:
+        if names & {"probeset", "probesetname", "probesetid", "cnstate"}:
+            return AFFYMETRIX
+        return "Signal table (GenomeStudio, PennCNV)" if any("logrratio" in name for name in names) else "Signal table"
+    if "idref" in names:
+        return "GEO series matrix"
+    if {"snp", "chromosome", "physicalposition"} <= names:
+        return "IGV copy number table"
+    return WIDE if roles.taken() or table.has_header else "Bare matrix"

@@ -1,0 +1,113 @@
+"""Which columns say what probe a row is and where it lies."""
+
+from __future__ import annotations
+
+import re
+import statistics
+from dataclasses import dataclass
+
+from bard_engine.errors import BardError
+from bard_engine.io.tables.cells import is_number, is_whole
+from bard_engine.io.tables.table import Table
+from bard_engine.io.tables.vocabulary import plain, suggested_roles
+
+ROLE_WORDS = {"probe": "probe", "chrom": "chromosome", "pos": "position", "end": "end", "sample": "sample id"}
+_CHROMOSOME = re.compile(r"chr.+|[0-9]{1,2}|[XYZWM]|XY|MT|N[CW]_[0-9.]+|(scaffold|contig).+", re.I)
+
+
+@dataclass
+class Roles:
+    """Column indexes; None where the table has no such column."""
+
+    probe: int | None = None
+    chrom: int | None = None
+    pos: int | None = None
+    end: int | None = None
+    sample: int | None = None
+
+    def taken(self) -> dict[int, str]:
+        return {column: role for role, column in vars(self).items() if column is not None}
+
+    def text(self) -> list[int]:
+        return [column for column in (self.probe, self.chrom, self.sample) if column is not None]
+
+    def positions(self) -> list[int]:
+        return [column for column in (self.pos, self.end) if column is not None]
+
+
+def find_roles(table: Table, *, reserved: frozenset[int] = frozenset(), optional: tuple[str, ...] = ()) -> Roles:
+    """The user's choices, then the usual spellings. A choice for an `optional` role may be absent from this table."""
+    roles = Roles()
+    for role in ROLE_WORDS:
+        name = getattr(table.context.options, f"{role}_column")
+        if name is None or (role in optional and (name.isdigit() or not table.matching(name))):
+            continue
+        if not (found := table.matching(name)):
+            raise table.no_such_column(name, f"--{role}-column")
+        if found[0] in reserved or found[0] in roles.taken():
+            raise BardError(f"Column {name!r} is given two roles. Give --{role}-column a column of its own.")
+        setattr(roles, role, found[0])
+    for j, role in suggested_roles(table.header):
+        if getattr(roles, role) is None and j not in reserved and j not in roles.taken():
+            if role in ("probe", "sample") and holds_measurements(table, j):
+                continue
+            setattr(roles, role, j)
+    return roles
+
+
+def holds_measurements(table: Table, column: int) -> bool:
+    """Signed or small fractions: a sample that happens to be called `ID` or `Sample`."""
+    cells = table.present(column)
+    return all(map(is_number, cells)) and any(re.match(r"-|0[.,]", cell) for cell in cells)
+
+
+def whole_numbers(table: Table, column: int) -> list[int]:
+    """The first cells of a column where all are whole numbers, else nothing."""
+    cells = table.present(column)
+    return [int(cell) for cell in cells] if all(map(is_whole, cells)) else []
+
+
+def looks_like_chromosomes(table: Table, column: int) -> bool:
+    cells = table.present(column)
+    return 2 * sum(bool(_CHROMOSOME.fullmatch(cell)) for cell in cells) > len(cells) and set(cells) != {"0"}
+
+
+def looks_like_positions(table: Table, column: int) -> bool:
+    numbers = whole_numbers(table, column)
+    return bool(numbers) and max(numbers) >= 100
+
+
+def is_plink_map(table: Table) -> bool:
+    """Chromosome, name, centimorgans and base pairs, then in a .bim two alleles."""
+    if table.has_header or table.width not in (4, 6) or (table.width == 6 and table.is_numeric(5)):
+        return False
+    return looks_like_chromosomes(table, 0) and not table.is_numeric(1) and looks_like_positions(table, 3)
+
+
+def guess_places(table: Table, roles: Roles, columns: list[int]) -> None:
+    """Without a header: find the chromosome, position and end among `columns` by what they hold."""
+    free = [j for j in columns if j not in roles.taken()]
+    chroms = [j for j in free if looks_like_chromosomes(table, j)]
+    # Words such as chr1 are better evidence than small numbers.
+    chrom = roles.chrom if roles.chrom is not None else min(chroms, key=table.is_numeric, default=None)
+    counts = {j: numbers for j in free if j != chrom and (numbers := whole_numbers(table, j)) and any(numbers)}
+    if chrom is None or (roles.pos is None and not counts):
+        return
+    roles.chrom = chrom
+    if roles.pos is None:
+        last = max(counts, key=lambda j: statistics.fmean(counts[j]))
+        starts, ends = counts.get(last - 1, []), counts[last]
+        is_bin = last - 2 == chrom and len(starts) == len(ends) and all(map(int.__le__, starts, ends))
+        roles.pos, roles.end = (last - 1, last) if is_bin and roles.end is None else (last, roles.end)
+
+
+def starts_at_zero(table: Table, roles: Roles) -> bool:
+    """Whether the bins follow BED, where a start is one less than the first base."""
+    if roles.pos is None or roles.end is None:
+        return False
+    if not table.has_header or plain(table.header[roles.pos]) == "chromstart":
+        return True
+    starts, ends = [row[roles.pos] for row in table.head], [row[roles.end] for row in table.head]
+    bins = [(start, end) for start, end in zip(starts, ends, strict=True) if start != end]
+    abutting = sum(start == end for (start, _), (_, end) in zip(bins[1:], bins, strict=False))
+    return any(start == "0" for start, _ in bins) or 2 * abutting >= max(len(starts) - 1, 1)

@@ -1,0 +1,120 @@
+"""Bring a file's numbers to log2 ratios, and put a floor under those that mean no copies."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bard_engine.data.import_report import ImportReport, listing
+from bard_engine.errors import BardError
+from bard_engine.io.layouts.part import Part
+from bard_engine.io.tables.context import Context
+from bard_engine.settings import FLAG
+from bard_engine.settings.reading import DEFAULT_FLOOR
+
+NORMAL_LEVEL = {"copy_number": 2.0, "ratio": 1.0}
+# Medians that part log ratios, ratios, copy numbers and raw intensities.
+_LOWEST_RATIO, _LOWEST_COPY_NUMBER, _HIGHEST_COPY_NUMBER = 0.7, 1.45, 4.5
+# No usable array is this noisy, so data that are must be on a scale of their own.
+_WIDE_NOISE = 0.7
+_SAMPLED_CELLS = 100_000
+_MAD_TO_SD = 1.4826
+
+
+def to_log_ratios(part: Part, context: Context) -> None:
+    """Convert and clip `part.values` in place."""
+    options, report, values = context.options, context.report, part.values
+    step = max(1, min(values.size // _SAMPLED_CELLS, len(values) // 200))
+    sampled = np.where(np.isfinite(values[::step]), values[::step], np.nan)
+    scale = _judge_scale(part, sampled, report) if options.scale == "auto" else options.scale
+    if scale in NORMAL_LEVEL:
+        np.maximum(values, 0, out=values)
+        values /= NORMAL_LEVEL[scale]
+        with np.errstate(divide="ignore"):
+            np.log2(values, out=values)
+        what = "copy numbers (2 is normal)" if scale == "copy_number" else "ratios (1 is normal)"
+        message = f"The values were read as linear {what} and converted to log2 ratios."
+        if options.scale == "auto":
+            report.warn(f"{message} If that is wrong, set {FLAG.scale}.")
+        else:
+            report.note(message)
+    is_array_scale = scale != "log2" or part.scale == "log2" or _noise(sampled) < _WIDE_NOISE
+    clip(values, options.floor, report, finite_too=is_array_scale or options.floor != DEFAULT_FLOOR)
+
+
+def clip(values: np.ndarray, floor: float, report: ImportReport, *, finite_too: bool) -> None:
+    """Raise -Inf, and if asked all else below the floor, to the floor. +Inf says nothing and becomes missing."""
+    if np.fmax.reduce(values, axis=None) == np.inf:
+        infinite = values == np.inf
+        report.count("+Inf values read as missing", np.count_nonzero(infinite))
+        values[infinite] = np.nan
+    if not finite_too:
+        floor = float(values.min(where=np.isfinite(values), initial=floor))
+    low = values < floor
+    if low.any():
+        if np.isin(values[low], (-99, -999, -9999)).any():
+            report.warn("Values of -99, -999 or -9999 were read as no copies. If they mean missing, write NA instead.")
+        report.count("values clipped to the floor", np.count_nonzero(low))
+        report.note(
+            f"Log ratios below {floor:g}, -Inf among them, mean no copies and were raised to it ({FLAG.floor})."
+        )
+        values[low] = floor
+
+
+def _judge_scale(part: Part, sampled: np.ndarray, report: ImportReport) -> str:
+    finite = sampled[~np.isnan(sampled)]
+    if not finite.size:
+        return "log2"
+    centre = float(np.median(finite))
+    if part.scale == "linear" and centre <= _HIGHEST_COPY_NUMBER:
+        return "ratio" if centre < _LOWEST_COPY_NUMBER else "copy_number"
+    # Denoising leaves linear values a little below zero where there are no copies.
+    is_linear = centre >= _LOWEST_RATIO and np.mean(finite < -0.25) < 0.005 and np.mean(finite < 0) < 0.12
+    if not is_linear or part.scale == "log2":
+        _warn_if_not_centred(part, sampled, finite, centre, report)
+        return "log2"
+    if centre > _HIGHEST_COPY_NUMBER:
+        raise BardError(
+            f"The values in {part.name} centre on {centre:.4g}, like intensities or read depths, not on 0 (log2 "
+            "ratios), 1 (ratios) or 2 (copy numbers). Normalise them against a reference, name the right columns "
+            f"with {FLAG.value_columns}, or state the scale with {FLAG.scale}."
+        )
+    return "ratio" if centre < _LOWEST_COPY_NUMBER else "copy_number"
+
+
+def _warn_if_not_centred(
+    part: Part, sampled: np.ndarray, finite: np.ndarray, centre: float, report: ImportReport
+) -> None:
+    if len(sampled) < 20:
+        return
+    if abs(centre) >= _LOWEST_RATIO:
+        report.warn(
+            f"The values in {part.name} centre on {centre:.3g}, not on 0, but were read as log2 ratios. "
+            f"If they are not, set {FLAG.scale}."
+        )
+    elif finite.min() >= 0 and 0.9 < finite.max() <= 1:
+        report.warn(f"All values in {part.name} lie from 0 to 1, like B-allele frequencies. Check they are log ratios.")
+    else:
+        high = (sampled >= _LOWEST_RATIO).sum(axis=0) > 0.8 * (~np.isnan(sampled)).sum(axis=0)
+        if odd := [part.samples[k] for k in np.flatnonzero(high & ~(sampled < 0).any(axis=0))]:
+            report.warn(
+                f"Unlike the others, these columns do not look like log ratios: {listing(odd)}. "
+                f"Leave them out with {FLAG.value_columns}, or give them as a file of their own."
+            )
+
+
+def _noise(sampled: np.ndarray) -> float:
+    """A robust standard deviation. Steps between probes resist long shifts; deviations resist single outliers."""
+    finite = sampled[~np.isnan(sampled)].astype(np.float64)
+    steps = np.abs(np.diff(sampled.astype(np.float64), axis=0))
+    # Constant samples say nothing about the noise of the others.
+    steps = steps[steps > 0]
+    if not steps.size:
+        return 0.0
+    from_steps = _low_median(steps) / np.sqrt(2)
+    deviations = np.abs(finite - np.median(finite))
+    return _MAD_TO_SD * min(from_steps, _low_median(deviations[deviations > 0]))
+
+
+def _low_median(values: np.ndarray) -> float:
+    # Among a handful of probes, the mean of the middle two could be half an outlier.
+    return float(np.quantile(values, 0.5, method="lower"))

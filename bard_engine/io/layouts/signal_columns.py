@@ -1,0 +1,155 @@
+"""Tell the columns of signal from the other numbers in a table."""
+
+from __future__ import annotations
+
+import re
+
+from bard_engine.data.import_report import listing
+from bard_engine.errors import BardError
+from bard_engine.io.layouts.roles import (
+    Roles,
+    looks_like_chromosomes,
+    looks_like_positions,
+    whole_numbers,
+)
+from bard_engine.io.tables import vocabulary as words
+from bard_engine.io.tables.cells import is_fraction, is_number
+from bard_engine.io.tables.context import NoSignal
+from bard_engine.io.tables.table import Table
+from bard_engine.settings import FLAG
+
+
+def leading_columns(table: Table) -> list[int]:
+    """The columns before the first that holds signed numbers or fractions."""
+    for j in range(table.width):
+        if table.is_numeric(j) and any(is_fraction(cell) or cell[0] == "-" for cell in table.present(j)):
+            return list(range(j))
+    return [j for j in range(table.width - 1) if not table.is_numeric(j) or looks_like_positions(table, j)]
+
+
+def find_unnamed_probes(table: Table, roles: Roles, free: list[int]) -> None:
+    """Probe names under a heading that is empty or unknown: the first column of mostly distinct words."""
+    if roles.probe is not None:
+        return
+    for j in free:
+        name, cells = table.header[j], table.present(j)
+        if words.is_annotation(name) and words.plain(name) not in ("unnamed0", "rownames"):
+            continue
+        if not cells or words.is_companion(name) or (name and j > 3 and table.has_header):
+            continue
+        if table.is_numeric(j):
+            numbers = whole_numbers(table, j)
+            if not name and j == 0 and roles.pos is None and len(set(numbers)) == len(cells) and table.width > 1:
+                roles.probe = j
+                return
+        elif 2 * len(set(cells)) > len(cells) or roles.sample is not None:
+            roles.probe = j
+            return
+
+
+def named_signal(table: Table, free: list[int]) -> list[int]:
+    signals = {j: signal for j in free if (signal := words.signal_of(table.header[j]))}
+    bare = {words.plain(table.header[j]): j for j, signal in signals.items() if not signal[0]}
+    if len(bare) > 1:
+        raise BardError(
+            f"{table.name} has several signal columns: {listing(table.header[j] for j in bare.values())}. "
+            f"Choose with {FLAG.value_columns}."
+        )
+    if bare:
+        # Beside a plain log2, a name such as log2_sd is a statistic and not a sample.
+        signals = {j: signal for j, signal in signals.items() if not signal[0]}
+    if not signals:
+        return []
+    unexplained = [
+        table.labels[j]
+        for j in free
+        if j not in signals
+        and not (words.is_annotation(table.header[j]) or words.is_companion(table.header[j]))
+        and any(map(is_fraction, table.present(j)[:20]))
+    ]
+    if unexplained:
+        table.context.report.warn(
+            f"Columns not named as log ratios were ignored: {listing(unexplained)}. "
+            f"If they are samples, list all the samples with {FLAG.value_columns}."
+        )
+    return list(signals)
+
+
+def numeric_columns(table: Table, roles: Roles, free: list[int]) -> list[int]:
+    if genotyping := [table.header[j] for j in free if words.is_genotyping(table.header[j])]:
+        if any(re.search("allele|gtype|theta", name, re.I) for name in genotyping):
+            raise NoSignal(
+                f"{table.name} has {genotyping[0]!r} but no Log R Ratio column. Export it again with Log R Ratio, "
+                f"or name the signal columns with {FLAG.value_columns}."
+            )
+        free = [j for j in free if not words.is_genotyping(table.header[j])]
+    leading = set(leading_columns(table))
+    values: list[int] = []
+    ignored = []
+    for j in free:
+        name = table.header[j]
+        if _is_annotation(table, j) or _is_filler(table, j):
+            continue
+        if words.role_of(name) and not any(map(is_fraction, table.present(j))):
+            continue
+        if not table.is_numeric(j) or (j in leading and _is_not_signal(table, roles, j)):
+            if any(map(is_number, table.present(j))) or (values and j not in leading):
+                ignored.append(table.labels[j])
+        else:
+            values.append(j)
+    if not values:
+        raise NoSignal(
+            f"{table.name} has no column of log ratios among {listing(table.labels, 8)}. Name the signal columns with "
+            f"{FLAG.value_columns}; a table of positions alone goes to {FLAG.probe_map}."
+        )
+    if ignored:
+        table.context.report.warn(
+            f"Columns that do not look like log ratios were ignored: {listing(ignored)}. "
+            f"If they are samples, list all the samples with {FLAG.value_columns}."
+        )
+    return values
+
+
+def _is_annotation(table: Table, column: int) -> bool:
+    # A name such as Index, Weight or GC may be a sample's, and then it has negative fractions.
+    name = table.header[column]
+    signed = any(cell[0] == "-" and is_fraction(cell) for cell in table.present(column))
+    return words.is_annotation(name) and (words.is_signed_annotation(name) or not signed)
+
+
+def _is_filler(table: Table, column: int) -> bool:
+    """Unnamed row numbers, and the empty columns that margins and trailing separators leave."""
+    if not table.has_header:
+        return column in (0, table.width - 1) and not any(row[column] for row in table.head)
+    if table.header[column]:
+        return False
+    return not any(map(is_fraction, table.present(column))) if column == 0 else not table.present(column)
+
+
+def _is_not_signal(table: Table, roles: Roles, column: int) -> bool:
+    """Whole numbers before the samples may be row numbers, ids or coordinates under a name we do not know."""
+    if table.context.as_given and (roles.chrom is None) == (roles.pos is None):
+        return False
+    numbers = whole_numbers(table, column)
+    if not table.context.has_map:
+        lacks_chrom = roles.chrom is None and (roles.pos is not None or _has_positions_after(table, column))
+        if lacks_chrom and looks_like_chromosomes(table, column) and not _counts_rows(numbers):
+            raise _unsure(table, column, "chromosomes", FLAG.chrom_column)
+        if roles.pos is None and roles.chrom is not None and looks_like_positions(table, column):
+            raise _unsure(table, column, "positions", FLAG.pos_column)
+    return looks_like_positions(table, column) or _counts_rows(numbers)
+
+
+def _has_positions_after(table: Table, column: int) -> bool:
+    return column + 1 < table.width and looks_like_positions(table, column + 1)
+
+
+def _counts_rows(numbers: list[int]) -> bool:
+    return len(numbers) > 2 and all(map(int.__lt__, numbers, numbers[1:]))
+
+
+def _unsure(table: Table, column: int, what: str, option: str) -> BardError:
+    return BardError(
+        f"Column {table.labels[column]!r} of {table.name} looks like {what} rather than a sample. "
+        f"If so, name it with {option}; if not, list the samples with {FLAG.value_columns}."
+    )

@@ -1,0 +1,61 @@
+"""VCF, where each sample's log ratio is the LRR field of its genotype column."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bard_engine.io.layouts.part import Part
+from bard_engine.io.layouts.recognition import Layout, chosen_columns, record_columns
+from bard_engine.io.layouts.roles import Roles
+from bard_engine.io.layouts.wide import collect
+from bard_engine.io.tables.cells import parse_numbers
+from bard_engine.io.tables.context import NoSignal
+from bard_engine.io.tables.table import Chunk, Selection, Table
+from bard_engine.io.tables.vocabulary import plain
+
+_CHROM, _POS, _ID, _FORMAT = 0, 1, 2, 8
+_FIXED = ["chrom", "pos", "id", "ref", "alt", "qual", "filter", "info"]
+
+
+def is_vcf(table: Table) -> bool:
+    return [plain(name) for name in table.header[: len(_FIXED)]] == _FIXED
+
+
+def read_vcf(table: Table) -> Part:
+    no_lrr = NoSignal(f"{table.name} is a VCF without FORMAT/LRR values. Give one made from array intensities.")
+    columns = chosen_columns(table) or [j for j in range(_FORMAT + 1, table.width) if table.header[j]]
+    if not columns or table.width <= _FORMAT:
+        raise no_lrr
+    samples = [table.header[j] for j in columns]
+    layout = Layout("VCF with FORMAT/LRR", Roles(probe=_ID, chrom=_CHROM, pos=_POS), columns, samples, "log2")
+    chunks = table.chunks(Selection([_CHROM, _ID, _FORMAT, *columns], [_POS]))
+    part = collect(table, layout, (_with_lrr(table, chunk, columns) for chunk in chunks))
+    if np.isnan(part.values).all():
+        raise no_lrr
+    record_columns(table, layout)
+    table.context.report.note("VCF records were read whatever their FILTER.")
+    return part
+
+
+def _with_lrr(table: Table, chunk: Chunk, columns: list[int]) -> Chunk:
+    formats = pc.dictionary_encode(chunk.text[_FORMAT])
+    keys = [text.upper().split(":") for text in formats.dictionary.to_pylist()]
+    field = np.array([names.index("LRR") if "LRR" in names else -1 for names in keys])[formats.indices.to_numpy()]
+    rows = len(field)
+    field = np.tile(field, len(columns))
+    split = pc.split_pattern(pa.concat_arrays([chunk.text[j] for j in columns]), ":")
+    offsets = split.offsets.to_numpy()
+    # A sample may leave out its trailing fields.
+    absent = (field < 0) | (field >= np.diff(offsets))
+    cells = split.values.take(pa.array(offsets[:-1] + field, mask=absent))
+
+    def locate(i: int) -> str:
+        place = f"{chunk.text[_CHROM][i % rows]}:{chunk.positions[_POS][i % rows]}"
+        return f"{table.name}, LRR of {table.header[columns[i // rows]]!r} at {place}"
+
+    values = parse_numbers(cells, table.learn_decimal(filter(None, cells[:500].to_pylist())), locate)
+    return Chunk(
+        {j: chunk.text[j] for j in (_CHROM, _ID)}, chunk.positions, np.ascontiguousarray(values.reshape(-1, rows).T)
+    )

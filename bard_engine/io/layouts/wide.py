@@ -1,0 +1,95 @@
+"""Tables with one row per probe and one column per sample, or the other way round."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from bard_engine.errors import BardError
+from bard_engine.io.layouts.part import Part, probe_frame
+from bard_engine.io.layouts.recognition import Layout
+from bard_engine.io.tables.cells import is_fraction, parse_numbers, parse_positions
+from bard_engine.io.tables.table import Chunk, Selection, Table
+from bard_engine.io.tables.vocabulary import role_of
+from bard_engine.settings import FLAG
+
+
+def read_wide(table: Table, layout: Layout) -> Part:
+    selection = Selection(layout.roles.text(), layout.roles.positions(), layout.values)
+    return collect(table, layout, table.chunks(selection))
+
+
+def collect(table: Table, layout: Layout, stream: Iterable[Chunk]) -> Part:
+    chunks, rows = [], 0
+    values = np.empty((0, len(layout.values)), np.float32)
+    for chunk in stream:
+        start, rows = rows, rows + len(chunk.values)
+        table.context.check_cells(table.name, rows * values.shape[1])
+        if rows > len(values):
+            # Growing in place spares a second copy of the matrix at the end.
+            values.resize((rows + start // 4, values.shape[1]), refcheck=False)
+        values[start:rows] = chunk.values
+        chunks.append(Chunk(chunk.text, chunk.positions, np.empty((rows - start, 0))))
+    values.resize((rows, values.shape[1]), refcheck=False)
+    probes = probe_frame(chunks, layout.roles, layout.zero_based)
+    return Part(table.name, layout.name, probes, values, layout.samples, layout.scale)
+
+
+def read_transposed(table: Table) -> Part:
+    """One row per sample. Rows labelled as probe, chromosome, position or end describe the columns."""
+    options, report = table.context.options, table.context.report
+    named = table.matching(options.sample_column) if options.sample_column else []
+    if options.sample_column and not named:
+        raise table.no_such_column(options.sample_column, FLAG.sample_column)
+    corner = table.header[0]
+    has_labels = not table.is_numeric(0) or not corner or role_of(corner) or not any(map(is_fraction, table.present(0)))
+    label = named[0] if named else 0 if has_labels and (table.has_header or not table.is_numeric(0)) else None
+    columns = [j for j in range(table.width) if j != label and (table.header[j] or table.present(j))]
+    if not columns:
+        raise BardError(f"{table.name} has no columns of probes. Read it without {FLAG.transpose}.")
+    chosen = {getattr(options, f"{role}_column"): role for role in ("probe", "chrom", "pos", "end")}
+
+    def role_of_row(name: str) -> str:
+        return chosen.get(name) or (role_of(name) or ("sample",))[0]
+
+    described: dict[str, list[str]] = {}
+    if table.has_header:
+        described[role_of_row(corner).replace("sample", "probe")] = [table.header[j] for j in columns]
+    samples: list[str] = []
+    series = []
+    for number, row in table.checked(table.rows()):
+        name = f"S{len(samples) + 1}" if label is None else row[label]
+        cells = [row[j] for j in columns]
+        if (role := role_of_row(name)) != "sample" and role not in described:
+            described[role] = cells
+        elif not options.value_columns or name in options.value_columns:
+            table.context.check_cells(table.name, (len(samples) + 1) * len(columns))
+            samples.append(name)
+            series.append(_row_values(table, number, cells, columns))
+    if absent := [name for name in options.value_columns if name not in samples]:
+        raise BardError(
+            f"{table.name} has no row {absent[0]!r}. With {FLAG.transpose}, {FLAG.value_columns} names sample rows."
+        )
+    if not samples:
+        raise BardError(f"{table.name} has no rows of samples. Read it without {FLAG.transpose}.")
+    probes = pd.DataFrame(index=pd.RangeIndex(len(columns)))
+    for role, cells in described.items():
+        if role in ("pos", "end"):
+            probes[role] = parse_positions(pa.array(cells), table.decimal or ".", lambda _: f"A row of {table.name}")
+        else:
+            probes[role] = pd.Series(cells, dtype="str")
+    if label is not None:
+        report.columns[table.labels[label]] = "sample id"
+    report.note("Rows were read as samples and columns as probes.")
+    return Part(table.name, "Wide table, transposed", probes, np.stack(series, axis=1), samples)
+
+
+def _row_values(table: Table, number: int, cells: list[str], columns: list[int]) -> np.ndarray:
+    return parse_numbers(
+        pa.array(cells, pa.string()),
+        table.learn_decimal(cells),
+        lambda i: f"{table.name}, {table.row_word} {number}, column {table.labels[columns[i]]!r}",
+    )

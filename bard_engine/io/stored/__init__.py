@@ -1,0 +1,1 @@
+"""What users keep from one release to the next. Each format has a version."""

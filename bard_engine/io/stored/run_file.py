@@ -1,0 +1,109 @@
+"""`run.json`: all that is needed to repeat a run. The app saves settings and marks in the same format."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from bard_engine.calling.marks import Mark, valid_mark
+from bard_engine.data.cohort import Cohort
+from bard_engine.errors import BardError
+from bard_engine.settings import ReadOptions, Settings
+from bard_engine.settings import validation as check
+from bard_engine.settings.running import PASS
+from bard_engine.version import __version__
+
+# Raise this only together with a migration in `parse_run`; tests/stored/ keeps a file of every version.
+FORMAT_VERSION = 1
+
+
+_RULES: dict[str, check.Rule] = {
+    "method": check.one_of("bard", "pass"),
+    "lengths_fitted_by": check.optional(check.one_of("mcem", "pass")),
+    **{name: setting.rule for name, setting in PASS.items()},
+    "exports": check.many(check.text),
+    "input_paths": check.many(check.text),
+    "probe_map": check.optional(check.text),
+    "notes": check.many(check.text),
+}
+
+
+@dataclass(frozen=True)
+class Run:
+    """`input_paths` and `probe_map` are for the command line only: the app never opens a path from a file."""
+
+    settings: Settings
+    read_options: ReadOptions = field(default_factory=ReadOptions)
+    method: str = "bard"
+    lengths_fitted_by: str | None = None
+    pass_threshold: str | float = PASS["pass_threshold"].default
+    pass_error_rate: float = PASS["pass_error_rate"].default
+    pass_max_length: int = PASS["pass_max_length"].default
+    exports: tuple[str, ...] = ()
+    input_paths: tuple[str, ...] = ()
+    probe_map: str | None = None
+    notes: tuple[str, ...] = ()
+    marks: tuple[Mark, ...] = ()
+    inputs: tuple[dict[str, Any], ...] = ()
+    import_report: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, rule in _RULES.items():
+            value = getattr(self, name)
+            object.__setattr__(self, name, PASS[name].checked(value) if name in PASS else rule(name, value))
+
+    def of_cohort(self, cohort: Cohort) -> Run:
+        """The same run, with this cohort's digests and import report."""
+        report = cohort.report.to_dict()
+        return replace(self, inputs=tuple(report.pop("files")), import_report=report)
+
+    def to_json(self) -> bytes:
+        content = {
+            "format_version": FORMAT_VERSION,
+            "program_version": __version__,
+            "settings": self.settings.to_dict(),
+            "read_options": self.read_options.to_dict(),
+            **{name: getattr(self, name) for name in _RULES},
+            "marks": [mark._asdict() for mark in self.marks],
+            "inputs": self.inputs,
+            "import_report": self.import_report,
+        }
+        return (json.dumps(content, indent=2) + "\n").encode()
+
+
+def read_run(path: Path) -> Run:
+    try:
+        return parse_run(path.read_bytes(), str(path))
+    except OSError as error:
+        raise BardError(f"{path} cannot be read: {error.strerror}. Give the run.json of an earlier run.") from None
+
+
+def parse_run(content: bytes, name: str) -> Run:
+    """Read a run of this or any earlier format version."""
+    try:
+        stored = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise BardError(f"{name} is not JSON ({error}). Give the run.json of an earlier run.") from None
+    version = stored.get("format_version") if isinstance(stored, dict) else None
+    if not isinstance(version, int) or version < 1 or not isinstance(stored.get("settings"), Mapping):
+        raise BardError(f"{name} has no format_version or no settings. Give the run.json of an earlier run.")
+    if version > FORMAT_VERSION:
+        raise BardError(
+            f"{name} has format version {version}, and this program reads up to {FORMAT_VERSION}. Upgrade it."
+        )
+    try:
+        return Run(
+            settings=Settings.from_dict(stored["settings"]),
+            read_options=ReadOptions.from_dict(stored.get("read_options", {})),
+            marks=tuple(Mark(*valid_mark("A mark", Mark(**mark))) for mark in stored.get("marks", ())),
+            inputs=tuple({**file, "sha256": str(file["sha256"])} for file in stored.get("inputs", ())),
+            import_report=dict(stored.get("import_report", {})),
+            **{key: stored[key] for key in _RULES if key in stored},
+        )
+    except BardError as error:
+        raise BardError(f"In {name}: {error}") from None
+    except (TypeError, KeyError, ValueError):
+        raise BardError(f"The marks or inputs in {name} are damaged. Give a run.json as it was saved.") from None

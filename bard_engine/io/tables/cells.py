@@ -1,0 +1,116 @@
+"""Text cells as numbers and positions, however they are spelled."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bard_engine.errors import BardError
+from bard_engine.settings import FLAG
+
+NO_POSITION = -1
+MISSING = frozenset(
+    {"", ".", "-", "--", "---", "?", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "\\n", "\u2013"}
+    | {"\u2014", "#n/a", "#na", "#nv", "#num!", "#div/0!", "#value!", "-nan(ind)", "-1.#ind", "1.#qnan"}
+    # Not-a-number as .NET, and so GenomeStudio, writes it in other languages.
+    | {"n. def.", "neun", "non numérique", "非数字"}
+)
+_NUMBER = r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?|inf|infinity)"
+_RESPELLINGS = {"\u2212": "-", "\u2013": "-", "∞": "inf", "1.#inf": "inf"}
+_GROUPED = "^[0-9]{1,3}([,.' \u00a0\u202f\u2019][0-9]{3})+$"
+_is_plain_number = re.compile(_NUMBER).fullmatch
+
+# Names the cell at an index of a flat array, for messages.
+Locate = Callable[[int], str]
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING
+
+
+def is_number(cell: str) -> bool:
+    cell = cell.lower()
+    if _is_plain_number(cell):
+        return True
+    for odd, plain in _RESPELLINGS.items():
+        cell = cell.replace(odd, plain)
+    return bool(_is_plain_number(cell) or re.match(_GROUPED, cell))
+
+
+def is_whole(cell: str) -> bool:
+    return cell.isascii() and cell.isdigit() and len(cell) < 19
+
+
+def is_fraction(cell: str) -> bool:
+    return ("." in cell or "," in cell) and is_number(cell)
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that most of the fractions use, or None where there are none."""
+    commas = ["," in cell for cell in cells if is_fraction(cell)]
+    return None if not commas else "," if 2 * sum(commas) > len(commas) else "."
+
+
+def _without_missing(cells: pa.Array) -> pa.Array:
+    cells = pc.utf8_lower(pc.utf8_trim_whitespace(cells))
+    return pc.if_else(pc.is_in(cells, pa.array(sorted(MISSING), cells.type)), None, cells)
+
+
+def _first_mismatch(cells: pa.Array, pattern: str) -> int:
+    return int(pc.index(pc.match_substring_regex(cells, f"^({pattern})$"), False).as_py())
+
+
+def as_float32(values: np.ndarray | pa.Tensor) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return np.asarray(values, dtype=np.float32, order="C")
+
+
+def parse_numbers(cells: pa.Array, decimal: str, locate: Locate) -> np.ndarray:
+    """Float32 with NaN for missing; anything else that is not a number is refused."""
+    tidy = _without_missing(cells)
+    if decimal == ".":
+        try:
+            return as_float32(tidy.cast(pa.float64()).to_numpy(zero_copy_only=False))
+        except pa.ArrowInvalid:
+            pass
+    for odd, plain in _RESPELLINGS.items():
+        tidy = pc.replace_substring(tidy, odd, plain)
+    if (bad := _first_mismatch(tidy, _NUMBER.replace("[.,]", f"[{decimal}]"))) >= 0:
+        cell = cells[bad].as_py().strip()
+        if is_number(cell):
+            raise BardError(
+                f"{locate(bad)} holds {cell[:40]!r}, but the decimal mark is taken to be {decimal!r}. "
+                f"Use one mark throughout and no thousands separators, or set {FLAG.decimal}."
+            )
+        raise BardError(
+            f"{locate(bad)} holds {cell[:40]!r}, which is not a number. Correct it, write NA for a missing value, "
+            f"or name the signal columns with {FLAG.value_columns}."
+        )
+    return as_float32(pc.replace_substring(tidy, ",", ".").cast(pa.float64()).to_numpy(zero_copy_only=False))
+
+
+def parse_positions(cells: pa.Array, decimal: str, locate: Locate) -> np.ndarray:
+    """Int64 base pairs, from 1200000, 1,200,000, 1200000.0 or R's 1.2e+06; missing is NO_POSITION."""
+    try:
+        return np.asarray(cells.cast(pa.int64()).fill_null(NO_POSITION))
+    except pa.ArrowInvalid:
+        tidy = _without_missing(cells)
+    grouped = pc.match_substring_regex(tidy, _GROUPED)
+    if decimal == "." and not pc.any(pc.match_substring_regex(tidy, r"\..*\.")).as_py():
+        # Here 1.234 is a fraction, perhaps of megabases.
+        grouped = pc.and_not(grouped, pc.match_substring(tidy, "."))
+    tidy = pc.if_else(grouped, pc.replace_substring_regex(tidy, "[^0-9]", ""), pc.replace_substring(tidy, ",", "."))
+    if (bad := _first_mismatch(tidy, _NUMBER)) < 0:
+        numbers = tidy.cast(pa.float64()).fill_null(NO_POSITION).to_numpy()
+        wrong = (numbers != np.floor(numbers)) | (np.abs(numbers) > 1e15)
+        if not wrong.any():
+            return numbers.astype(np.int64)
+        bad = int(wrong.argmax())
+    raise BardError(
+        f"{locate(bad)} holds {cells[bad].as_py()[:40]!r}, which is not a position. Give whole base pairs, "
+        f"or name the right column with {FLAG.pos_column} or {FLAG.end_column}."
+    )

@@ -1,0 +1,54 @@
+"""What every step of one load shares: the options, the report, the limits and the progress."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+
+from bard_engine.data.import_report import ImportReport
+from bard_engine.errors import BardError
+from bard_engine.settings import FLAG
+from bard_engine.settings.reading import ReadOptions
+
+Progress = Callable[[float, str], object]
+
+
+class NoSignal(BardError):
+    """The file is not a table of log ratios at all, so a folder that holds it can be read without it."""
+
+
+@dataclass
+class Context:
+    options: ReadOptions = field(default_factory=ReadOptions)
+    report: ImportReport = field(default_factory=ImportReport)
+    progress: Progress | None = None
+    has_map: bool = False
+    # Set for DataFrames, whose numbers are not judged by their size.
+    as_given: bool = False
+    # The stretch of the progress bar that belongs to the file being read.
+    span: tuple[float, float] = (0.0, 1.0)
+    bytes_read: int = 0
+    cells_read: int = 0
+    digests: dict[object, str] = field(default_factory=dict)
+    # Zips stay open for the whole load, as opening one costs time in proportion to its members.
+    open_files: ExitStack = field(default_factory=ExitStack)
+
+    def advance(self, fraction: float, label: str) -> None:
+        if self.progress is not None:
+            low, high = self.span
+            self.progress(low + (high - low) * min(fraction, 1.0), label)
+
+    def check_bytes(self, name: str, more: int) -> None:
+        if self.bytes_read + more > self.options.max_bytes:
+            raise BardError(
+                f"{name} takes the input past the limit of {self.options.max_bytes:,} bytes after decompression. "
+                f"Read fewer samples at a time, or raise {FLAG.max_bytes}."
+            )
+
+    def check_cells(self, name: str, more: int) -> None:
+        if self.cells_read + more > self.options.max_cells:
+            raise BardError(
+                f"{name} takes the input past the limit of {self.options.max_cells:,} cells (probes x samples). "
+                f"Read fewer samples or one chromosome at a time, or raise {FLAG.max_cells}."
+            )

@@ -1,0 +1,111 @@
+"""Bytes in any encoding and with any line ends as blocks of whole UTF-8 lines."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Iterator
+
+import charset_normalizer
+
+from bard_engine.errors import BardError
+from bard_engine.io.tables.context import Context, NoSignal
+from bard_engine.io.tables.sources import Source
+from bard_engine.settings import FLAG
+
+MAX_LINE_BYTES = 128 << 20
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_BINARY_ADVICE = {
+    b"IDAT": "a raw Illumina IDAT file. Export a Final Report with Log R Ratio from GenomeStudio",
+    b"gtc": "an Illumina GTC file. Export a Final Report with Log R Ratio from GenomeStudio",
+    b"BCF\x02": "a BCF file. Convert it with `bcftools view`",
+    b"\x89HDF": "an HDF5 file. Export its log ratios as a table",
+    b"%PDF": "a PDF. Give the table it was made from",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Decompress it, or use gzip",
+    b"\x1f\x8b": "compressed twice. Decompress it once",
+}
+
+
+def line_blocks(source: Source, context: Context) -> Iterator[tuple[bytes, float]]:
+    """Blocks that each end with a line feed, with the share of the file read so far."""
+    rest = b""
+    for block, fraction in _transcoded(source, context):
+        # A carriage return at the very end may be the first half of CRLF.
+        cut = block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1
+        if cut:
+            yield _tidied(rest + memoryview(block)[:cut], source, context), fraction
+            rest = b""
+        rest += block[cut:]
+        if len(rest) > MAX_LINE_BYTES:
+            raise NoSignal(f"{source.name} has a line of over {MAX_LINE_BYTES >> 20} MB. Give one row per probe.")
+    if rest := rest.rstrip(b"\x1a"):
+        yield _tidied(rest + b"\n", source, context), 1.0
+
+
+def _transcoded(source: Source, context: Context) -> Iterator[tuple[bytes, float]]:
+    encoding = _marked_encoding(source, context)
+    if encoding is None:
+        yield from source.blocks(context)
+        return
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for block, fraction in source.blocks(context):
+            yield decoder.decode(block).encode(), fraction
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        raise BardError(
+            f"{source.name} is not valid {encoding} text. Name its encoding with {FLAG.encoding}."
+        ) from None
+
+
+def _marked_encoding(source: Source, context: Context) -> str | None:
+    """The encoding that the file or the user declares; None leaves it to each block."""
+    start = source.start(4096)
+    for magic, advice in _BINARY_ADVICE.items():
+        if start.startswith(magic) and (not magic.isalpha() or b"\0" in start):
+            raise NoSignal(f"{source.name} is {advice}.")
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if context.options.encoding or b"\0" not in start:
+        return context.options.encoding
+    for encoding, high, low in (("utf-16-le", start[1::2], start[::2]), ("utf-16-be", start[::2], start[1::2])):
+        if high.count(0) > 0.6 * len(high) and low.count(0) < 0.05 * len(low):
+            return encoding
+    raise NoSignal(f"{source.name} holds binary data of an unknown kind. Give text, gzip, zip, xlsx, Parquet or .npy.")
+
+
+def _tidied(block: bytes, source: Source, context: Context) -> bytes:
+    if b"\0" in block:
+        raise BardError(f"{source.name} is damaged: it has binary bytes among its text. Copy it again.")
+    if not block.isascii():
+        try:
+            text = block.decode()
+        except UnicodeDecodeError:
+            encoding = _guessed_encoding(block)
+            context.report.warn(
+                f"Some text is not valid UTF-8; it was read as {encoding}. If names look wrong, set {FLAG.encoding}."
+            )
+            text = block.decode(encoding, errors="replace")
+        # Files that were joined end to end carry byte-order marks in the middle too.
+        block = text.replace("\ufeff", "").replace("\u200b", "").encode()
+    return block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
+
+
+def _guessed_encoding(block: bytes) -> str:
+    text = block.decode(errors="replace")
+    if len(re.findall("[^\0-\x7f]", text)) > 3 * text.count("\ufffd"):
+        return "utf-8"
+    # Single accents among Latin letters are too little evidence for a detector, and mostly mean Western Windows.
+    if not re.search(rb"[\x80-\xff]{3}", block):
+        return "cp1252"
+    lines = [line for line in block.splitlines() if not line.isascii()]
+    best = charset_normalizer.from_bytes(b"\n".join(lines[:200])).best()
+    return best.encoding if best and not best.encoding.startswith("utf") else "cp1252"

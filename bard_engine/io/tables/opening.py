@@ -1,0 +1,69 @@
+"""The kind of table that a file holds, told by its first bytes and never by its name."""
+
+from __future__ import annotations
+
+import io
+import tokenize
+
+import numpy as np
+
+from bard_engine.errors import BardError
+from bard_engine.io.tables.context import Context
+from bard_engine.io.tables.sources import Source
+from bard_engine.io.tables.table import Table
+from bard_engine.io.tables.text_table import TextTable
+from bard_engine.io.tables.typed_tables import parquet_table
+from bard_engine.io.tables.workbook import SheetTable
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_PARQUET = b"PAR1\x15"
+
+
+def is_text(source: Source) -> bool:
+    return not source.start(8).startswith((*_WORKBOOKS, _PARQUET))
+
+
+def open_table(source: Source, context: Context) -> Table:
+    start = source.start(8)
+    if start.startswith(_WORKBOOKS):
+        return SheetTable(source.name, _whole(source, context), context)
+    if start.startswith(_PARQUET):
+        return parquet_table(source.name, _whole(source, context), context)
+    return TextTable(source, context)
+
+
+def _whole(source: Source, context: Context) -> bytes:
+    before = context.bytes_read
+    data = b"".join(block for block, _ in source.blocks(context))
+    context.bytes_read = before
+    return data
+
+
+def is_npy(source: Source) -> bool:
+    return source.start(6) == b"\x93NUMPY"
+
+
+def npy_shape(source: Source) -> tuple[int, int]:
+    """Rows and columns, from the header alone."""
+    stream = io.BytesIO(source.start(1 << 16))
+    try:
+        major, _ = np.lib.format.read_magic(stream)
+        read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
+        shape, _, dtype = read_header(stream)
+    except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
+        raise BardError(f"{source.name} is a damaged .npy file. Save it again with numpy.save.") from None
+    if dtype.kind not in "fiu" or len(shape) not in (1, 2) or min(shape) < 1:
+        raise BardError(f"{source.name} holds {dtype} of shape {shape}. Save a probes x samples matrix of numbers.")
+    return shape[0], shape[1] if len(shape) == 2 else 1
+
+
+def npy_matrix(source: Source, context: Context) -> np.ndarray:
+    rows, columns = npy_shape(source)
+    context.check_cells(source.name, rows * columns)
+    context.check_bytes(source.name, max(source.size, rows * columns))
+    context.bytes_read += source.size
+    with source.open() as (stream, _):
+        try:
+            return np.lib.format.read_array(stream, allow_pickle=False).reshape(rows, columns)
+        except ValueError:
+            raise BardError(f"{source.name} is cut short. Copy or save it again.") from None

@@ -1,0 +1,129 @@
+"""Independent tasks through one executor, with progress and prompt cancelling."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from bard_engine.errors import BardError, Cancelled
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+Tick = Callable[[float], None]
+Progress = Callable[[float, str], None]
+
+_POLL_SECONDS = 0.1
+# Bounds the data on its way to a cluster.
+_MOST_IN_FLIGHT = 64
+
+
+def no_tick(_: float) -> None:
+    """The tick of a task that nobody watches."""
+
+
+def available_threads() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where tasks run and who hears of it.
+
+    `progress(fraction, label)` is only ever called in the thread that waits, and may raise to cancel.
+    """
+
+    threads: int | None = None
+    executor: Executor | None = None
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        if self.threads is not None and self.threads < 1:
+            raise BardError(f"threads is {self.threads}. Give 1 or more, or leave it out to use every core.")
+
+    def report(self, fraction: float, label: str) -> None:
+        if self.progress:
+            self.progress(min(fraction, 1.0), label)
+
+    def within(self, low: float, high: float) -> Workers:
+        """The same workers, for a stage that makes up this stretch of the progress bar."""
+        return replace(self, progress=lambda fraction, label: self.report(low + (high - low) * fraction, label))
+
+    def run(
+        self,
+        function: Callable[[Task, Tick], Result],
+        tasks: Sequence[Task],
+        label: str,
+        sizes: Sequence[float] | None = None,
+    ) -> list[Result]:
+        """The results of `function(task, tick)`, in order."""
+        results = dict(self.as_completed(function, tasks, label, sizes))
+        return [results[i] for i in range(len(tasks))]
+
+    def as_completed(
+        self,
+        function: Callable[[Task, Tick], Result],
+        tasks: Sequence[Task],
+        label: str,
+        sizes: Sequence[float] | None = None,
+    ) -> Iterator[tuple[int, Result]]:
+        """Yield (index, result). A task calls `tick(amount)` now and then, with amounts that sum to its size."""
+        sizes = sizes or [1.0] * len(tasks)
+        done, whole = [0.0] * len(tasks), sum(sizes) or 1.0
+        stopped, waiter = threading.Event(), threading.current_thread()
+
+        def tick_of(i: int) -> Tick:
+            def tick(amount: float) -> None:
+                done[i] = min(done[i] + amount, sizes[i])
+                if stopped.is_set():
+                    raise Cancelled
+                if threading.current_thread() is waiter:
+                    self.report(sum(done) / whole, label)
+
+            return tick
+
+        self.report(0.0, label)
+        threads = min(self.threads or available_threads(), len(tasks))
+        if self.executor is None and threads <= 1:
+            for i, task in enumerate(tasks):
+                yield i, function(task, tick_of(i))
+                tick_of(i)(sizes[i])
+            return
+        # The largest go first, so that none is left running alone at the end.
+        queue = sorted(range(len(tasks)), key=lambda i: sizes[i])
+        running: dict[Future[Result], int] = {}
+        with contextlib.nullcontext(self.executor) if self.executor else ThreadPoolExecutor(threads) as executor:
+            try:
+                while queue or running:
+                    while queue and len(running) < max(_MOST_IN_FLIGHT, 2 * threads):
+                        i = queue.pop()
+                        running[executor.submit(function, tasks[i], no_tick if self.executor else tick_of(i))] = i
+                    for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+                        i = running.pop(future)
+                        done[i] = sizes[i]
+                        yield i, future.result()
+                    self.report(sum(done) / whole, label)
+            finally:
+                stopped.set()
+                for future in running:
+                    future.cancel()
+
+
+@contextlib.contextmanager
+def cluster_executor(address: str) -> Iterator[Executor]:
+    """An executor on the Dask cluster whose scheduler is at `address`."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise BardError('A cluster needs Dask. Install the extra: pip install ".[dask]" in the checkout.') from None
+    try:
+        client: Any = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise BardError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from None
+    with client:
+        # Not pure: Dask would otherwise hash every piece's data to name its task.
+        yield client.get_executor(pure=False)

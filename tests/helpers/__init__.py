@@ -1,0 +1,1 @@
+"""What tests share: made-up cohorts, slow twins of the kernels, public data and the browser."""

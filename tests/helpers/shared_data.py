@@ -1,0 +1,15 @@
+"""Public data that lives beside the checkout and is never copied into it."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(os.environ.get("BARD_SHARED", Path(__file__).resolve().parents[3] / "shared"))
+
+
+def shared_file(relative):
+    path = SHARED / relative
+    if not path.exists():
+        pytest.skip(f"public data file {relative} is absent; point BARD_SHARED at its folder")
+    return path

@@ -1,0 +1,272 @@
+"""Every page, through Streamlit's AppTest."""
+
+import json
+import threading
+
+import numpy as np
+import pytest
+from helpers.cohorts import noise, table, write_cohort
+from streamlit.testing.v1 import AppTest
+
+import bard_engine as bard
+from bard_engine.evaluation.simulate.sample_files import wide_table
+from bard_engine.runtime.resources import APP_FOLDER, STARTUP_VARIABLE
+from bard_engine.ui import fits, workspace
+from bard_engine.ui.navigation import PAGES
+from bard_engine.ui.widgets import literal
+
+PATIENCE = 300
+
+
+class Tab:
+    """One browser tab."""
+
+    def __init__(self, page="explore"):
+        self.app = AppTest.from_file(str(APP_FOLDER / "app.py"), default_timeout=PATIENCE).run()
+        self.space = self.app.session_state["workspace"]
+        self.go(page)
+
+    def go(self, page):
+        self.app.switch_page(f"pages/{page}.py")
+        return self.settle()
+
+    def run(self):
+        self.app.run()
+        assert not self.app.exception
+        return self
+
+    def settle(self):
+        self.run()
+        while jobs := [job for job in (self.space.fitting, *self.space.tasks.values()) if job and job.running]:
+            jobs[0].wait(PATIENCE)
+            self.run()
+        return self.run() if self.space.outdated or self.space.tasks else self
+
+    def labelled(self, kind, label):
+        return next(widget for widget in self.app.get(kind) if widget.label == label)
+
+    def set(self, kind, label, value):
+        self.labelled(kind, label).set_value(value)
+        return self.settle()
+
+    def press(self, label):
+        next(button for button in self.app.button if label in (button.label, button.key)).click()
+        return self.settle()
+
+    def upload(self, key, name, content):
+        self.app.file_uploader(key=key).set_value((name, content, "text/plain"))
+        return self.settle()
+
+    @property
+    def calls(self):
+        return self.space.shown().results.calls
+
+    @property
+    def charts(self):
+        return [json.loads(chart.proto.spec) for chart in self.app.get("plotly_chart")]
+
+
+@pytest.fixture
+def small(tmp_path, monkeypatch):
+    """The app as started by `bard app lrr.tsv`."""
+    startup = {"inputs": [str(write_cohort(tmp_path / "lrr.tsv"))], "probe_map": None, "options": {}}
+    monkeypatch.setenv(STARTUP_VARIABLE, json.dumps(startup))
+    return tmp_path / "lrr.tsv"
+
+
+def test_the_first_screen_shows_results_on_the_sample():
+    tab = Tab()
+    expected = bard.fit(bard.read(APP_FOLDER / "sample_data" / "simulated_cohort.tsv.gz")).calls()
+    assert "a simulated cohort" in tab.app.markdown[0].value
+    assert tab.labelled("metric", "Calls").value == str(len(expected))
+    assert any(trace["type"] == "heatmap" for chart in tab.charts for trace in chart["data"])
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_a_page_opens_from_a_direct_link(page, small):
+    app = AppTest.from_file(str(APP_FOLDER / "pages" / f"{page}.py"), default_timeout=PATIENCE).run()
+    assert not app.exception
+    assert app.markdown
+
+
+def test_gamma_changes_the_calls_without_a_refit():
+    tab = Tab()
+    fit, before = tab.space.cached, len(tab.calls)
+    tab.set("select_slider", "Readiness to call (gamma)", 0.001)
+    assert tab.space.cached is fit
+    assert int(tab.labelled("metric", "Calls").value) == len(bard.Posterior(fit.fit).calls(0.001)) < before
+    tab.press("gamma from Probes to call")
+    assert tab.space.settings.gamma == bard.Posterior(fit.fit).gamma_for_probe_share(0.04)
+
+
+def test_sliders_refit_and_earlier_fits_come_back(small, monkeypatch):
+    tab = Tab()
+    first = tab.space.cached
+    tab.set("slider", "Size of a carrier's shift (mean prior)", (0.3, 0.9))
+    tab.set("select_slider", "Share of samples in a CNV (p_k)", 0.2)
+    tab.set("select_slider", "Pruning (SRC threshold)", 0.001)
+    tab.set("select_slider", "CNV: mean length (probes)", 30.0)
+    wanted = bard.Settings.array(mean_range=(0.3, 0.9), p_affected=0.2, src_threshold=1e-3, abnormal_length=(1, 1 / 30))
+    expected = bard.fit(bard.read(small), wanted).p_abnormal
+    np.testing.assert_allclose(tab.space.cached.fit.p_abnormal, expected, atol=1e-6)
+    assert tab.space.cached.fit.cleaned is first.fit.cleaned
+    tab.space.use_preset("array")
+    assert tab.settle().space.cached is first
+    monkeypatch.setattr(fits, "MOST_FITS", 2)
+    tab.set("select_slider", "Pruning (SRC threshold)", 0.01).set("select_slider", "Pruning (SRC threshold)", 0.1)
+    assert fits.cached_fit(first.key) is None
+
+
+def test_a_slow_refit_leaves_the_old_result_marked_and_can_be_cancelled(small, monkeypatch):
+    tab, release = Tab(), threading.Event()
+    old = tab.space.cached
+    monkeypatch.setattr(workspace, "compute_fit", lambda *_: release.wait(PATIENCE) and None)
+    tab.labelled("button_group", "Preset").set_value("paper")
+    tab.run()
+    assert "Outdated" in tab.app.get("progress")[0].proto.text
+    assert tab.labelled("metric", "Calls").value == "3"
+    tab.press("Cancel")
+    release.set()
+    assert "outdated" in tab.app.warning[0].value
+    assert tab.space.shown().run.settings == old.fit.settings
+    assert not tab.press("Go back to those settings").space.outdated
+
+
+def test_settings_survive_a_page_change_and_tabs_are_apart(small):
+    one, other = Tab(), Tab()
+    one.set("select_slider", "Readiness to call (gamma)", 5.0).go("data").go("calls")
+    assert one.labelled("select_slider", "Readiness to call (gamma)").value == 5.0
+    assert other.settle().space.settings.gamma == 1 / 3
+
+
+def test_a_model_that_explains_noise_by_cnvs_is_flagged(small):
+    tab = Tab()
+    assert not tab.app.warning
+    assert (
+        "probes look abnormal"
+        in tab.set("number_input", "Noise (sigma)", 0.002)
+        .set("slider", "Size of a carrier's shift (mean prior)", (0.0, 0.2))
+        .app.warning[0]
+        .value
+    )
+
+
+def test_navigation(small):
+    tab = Tab().set("text_input", "Locus, probe or gene", "chr1:200,001-290,000")
+    assert tab.space.view == ("1", 200_001, 290_000)
+    assert tab.press("Zoom in").space.view == ("1", 230_001, 260_000)
+    assert tab.press("Pan right").space.view == ("1", 245_001, 275_000)
+    assert tab.press("Next call").space.view == ("1", 376_000, 455_000)
+    assert tab.press("Previous call").space.view == ("1", 76_000, 145_000)
+    tab.set("text_input", "Locus, probe or gene", "nowhere")
+    assert "nowhere" in tab.app.error[0].value
+    assert tab.labelled("text_input", "Locus, probe or gene").value == "1:76,000-145,000"
+
+
+def test_a_bad_upload_keeps_the_data_and_the_columns_can_be_named(small):
+    tab = Tab("data").upload("data files", "notes.txt", b"")
+    assert "could not be read" in tab.app.error[0].value
+    assert len(tab.space.cohort.samples) == 12
+    odd = table(noise(80, 2)).rename(columns={"chrom": "lg", "pos": "where"})
+    tab.upload("data files", "odd.csv", odd.to_csv(index=False).encode())
+    tab.labelled("selectbox", "Chromosome").set_value("lg")
+    tab.labelled("selectbox", "Position or start").set_value("where")
+    cohort = tab.press("Read again").space.cohort
+    assert (cohort.samples, cohort.has_positions, cohort.probes["pos"][1]) == (("S0", "S1"), True, 2000)
+    assert not tab.app.error
+
+
+def test_data_that_cannot_be_fitted_says_why_and_what_next(small):
+    only_x = table(noise(80, 2), chrom="X").to_csv(index=False).encode()
+    tab = Tab("data").upload("data files", "x.csv", only_x).go("explore")
+    assert "X or Y" in tab.app.error[0].value
+    assert "Data page" in tab.app.info[0].value
+
+
+def test_quality_cleaning_and_annotations(small):
+    tab = Tab("data")
+
+    def show(name):
+        tab.app.session_state["data tab"] = name
+        tab.run()
+        tab.app.session_state["data tab"] = name
+        return tab
+
+    show("Quality").set("multiselect", "Exclude samples", ["S0"])
+    assert tab.calls["sample"].tolist() == ["S1", "S2"]
+    show("Cleaning").set("toggle", "Remove slow waves", False)
+    assert not tab.space.cached.fit.settings.remove_waves
+    show("Annotations").upload("Regions to exclude", "skip.bed", b"chr1\t400000\t430000\n")
+    assert tab.calls["sample"].tolist() == ["S1"]
+    show("Annotations").upload("Genes", "genes.bed", b"chr1\t300000\t310000\tABC1\n")
+    view = tab.go("explore").set("text_input", "Locus, probe or gene", "abc1").space.view
+    assert view.start < 300_000 < 310_000 < view.end < 340_000
+
+
+def test_marks_survive_gamma_and_saving(small):
+    tab = Tab("calls").press("Reject").set("select_slider", "Readiness to call (gamma)", 10.0)
+    assert tab.app.dataframe[0].value["review"].tolist() == ["rejected", "", ""]
+    saved = tab.space.shown().run.to_json()
+    assert tab.set("multiselect", "Review", [""]).app.dataframe[0].value["sample"].tolist() == ["S1", "S2"]
+    assert "Clear the filters" in tab.set("multiselect", "Samples", ["S5"]).app.info[0].value
+    later = Tab("calls").upload("saved run", "run.json", saved)
+    assert (later.space.settings.gamma, later.calls["review"].tolist()) == (10.0, ["rejected", "", ""])
+
+
+def test_a_saved_run_loaded_before_its_data_waits_for_it(small, monkeypatch):
+    tab = Tab("calls").press("Reject")
+    tab.space.change(exclude_samples=["S5"])
+    saved = tab.settle().space.shown().run.to_json()
+    monkeypatch.delenv(STARTUP_VARIABLE)
+    later = Tab("calls").upload("saved run", "run.json", saved)
+    assert not later.space.outdated
+    later.go("data").upload("data files", "lrr.tsv", small.read_bytes())
+    assert (later.space.settings.exclude_samples, later.calls["review"].tolist()) == (("S5",), ["rejected", "", ""])
+
+
+def test_fit_to_my_data_moves_the_sliders_and_can_be_undone(small):
+    tab = Tab("model").press("Fit to my data")
+    assert tab.labelled("select_slider", "CNV: mean length (probes)").value == pytest.approx(25, abs=6)
+    assert not tab.space.outdated
+    assert tab.press("Undo").space.settings == bard.Settings()
+
+
+def titles(tab):
+    return " ".join(chart["layout"].get("title", {}).get("text", "") for chart in tab.charts)
+
+
+def test_calibration_names_each_source_of_truth(small):
+    tab = Tab("calibration").set("number_input", "Loci of each kind", 1).set("text_input", "Lengths (probes)", "10")
+    assert "planted" in titles(tab.press("Plant CNVs"))
+    tab.set("button_group", "Source of truth", "Simulation").set("number_input", "Data sets", 2)
+    tab.set("toggle", "Edit the scenario", True).set("number_input", "Probes", 400)
+    assert "imulat" in titles(tab.press("Simulate"))
+    assert "Outdated" in tab.set("number_input", "Probes", 500).app.warning[0].value
+    tab.set("button_group", "Source of truth", "Known CNVs").upload("known", "known.bed", b"1\t100000\t120000\n")
+    assert "known" in titles(tab.press("Check against them")).lower()
+
+
+def test_compare_lists_both_methods(small):
+    tab = Tab("compare").set("selectbox", "PASS's threshold", "As many probes as BARD calls").press("Run PASS")
+    assert tab.app.dataframe[0].value["method"].tolist() == ["BARD", "PASS"]
+    assert tab.app.dataframe[1].value.query("found_by == 'both'")["bard_probes"].tolist() == [20, 30]
+
+
+def test_replicates_from_the_bundle_from_uploads_and_from_pairs(small):
+    tab = Tab("replicates").press("Compare them")
+    assert len(tab.app.dataframe[0].value) == 6
+    content = wide_table(bard.read(small)).to_csv(index=False).encode()
+    tab.set("button_group", "Replicates", "My replicate data sets")
+    tab.app.file_uploader(key="replicate files").set_value([(name, content, "text/csv") for name in ("a.csv", "b.csv")])
+    assert tab.settle().press("Compare them").app.dataframe[0].value["dissimilarity"].tolist() == [0, 0]
+    tab.set("button_group", "Replicates", "Pairs of samples in this cohort").upload("pairs", "pairs.tsv", b"S0\tS1\n")
+    assert tab.press("Compare them").app.dataframe[0].value["dissimilarity"].iloc[0] == 0
+
+
+def test_a_quick_study(small):
+    tab = Tab("studies").set("selectbox", "Study", "theorems").press("Run the study")
+    assert len(tab.app.dataframe[0].value) >= 3
+
+
+def test_markdown_in_names_is_escaped():
+    assert literal("![x](a) <b>*y*</b>") == r"\!\[x\]\(a\) \<b\>\*y\*\<\/b\>"
