@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+
+from bard_engine.data.import_report import ImportReport
 
 CALL_COLUMNS = (
     "sample",
@@ -26,7 +29,38 @@ CALL_COLUMNS = (
     "sample_index",
     "first_index",
     "last_index",
+    "cell_fraction",
+    "inheritance",
+    "locus",
+    "sample_flag",
 )
+LOCUS_COLUMNS = (
+    "locus",
+    "chrom",
+    "start",
+    "end",
+    "n_probes",
+    "n_carriers",
+    "n_loss",
+    "n_gain",
+    "frequency",
+    "copy_scale",
+    "first_index",
+    "last_index",
+)
+LOH_COLUMNS = (
+    "sample",
+    "chrom",
+    "start",
+    "end",
+    "n_probes",
+    "cell_fraction",
+    "probability",
+    "sample_index",
+    "first_index",
+    "last_index",
+)
+UNKNOWN_COPIES = -1
 REGION_COLUMNS = ("chrom", "start", "end", "n_probes", "probability", "n_loss", "n_gain", "first_index", "last_index")
 
 
@@ -42,8 +76,20 @@ class Results:
         regions: `REGION_COLUMNS`, in genomic order.
         calls: `CALL_COLUMNS`, in genomic order; one sample's calls never overlap. `start_low` to `end_high` are
             95% credible intervals that include `start` and `end`. Either table may have a `review` column
-            (`accepted`, `rejected` or empty).
+            (`accepted`, `rejected`, `unsure` or empty). A `cell_fraction` under 1 marks a mosaic, whose
+            `copy_number` is that of the affected cells. `inheritance` is empty without parents.
         quality: One row per analysed sample; a `sex` column (`male`, `female`, `unknown`) is optional.
+        loci: `LOCUS_COLUMNS`: the calls of one variant in several people. `frequency` is the share of the samples
+            that are carriers, and `copy_scale` is `absolute`, or `relative` where nothing anchors the copy numbers.
+        loh: `LOH_COLUMNS`: copy-neutral losses of heterozygosity; None without B-allele frequencies.
+        normal_copies: From the first and last probes of some stretches to stretches x samples: the copy number of a
+            sample that has no call there, or `UNKNOWN_COPIES` where it has no data.
+        genotypes: From some rows of `loci` to their loci x samples copy numbers, with `UNKNOWN_COPIES` where the data
+            cannot tell.
+        report: How the input was read.
+        filters: In words, how the tables were narrowed.
+        hidden_calls: The calls that `filters` took out of `calls`.
+        selected_samples: The places in `samples` that `filters` chose; None for all.
     """
 
     probes: pd.DataFrame
@@ -54,3 +100,11 @@ class Results:
     quality: pd.DataFrame
     has_positions: bool = True
     genome_build: str = ""
+    loci: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=LOCUS_COLUMNS))
+    loh: pd.DataFrame | None = None
+    normal_copies: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    genotypes: Callable[[pd.DataFrame], np.ndarray] | None = None
+    report: ImportReport = field(default_factory=ImportReport)
+    filters: tuple[str, ...] = ()
+    hidden_calls: pd.DataFrame | None = None
+    selected_samples: tuple[int, ...] | None = None

@@ -52,6 +52,8 @@ def call_table(data: Prepared, spans: Spans) -> pd.DataFrame:
             "sample_index": spans.sample,
             "first_index": spans.first,
             "last_index": spans.last,
+            "cell_fraction": 1.0,
+            **dict.fromkeys(("inheritance", "locus", "sample_flag"), pd.array([""] * len(starts), dtype=_TEXT)),
         },
         copy=False,
     )

@@ -28,6 +28,11 @@ class Cohort:
         samples: Ids as typed, so one may occur twice.
         has_positions: False where `pos` only counts rows, which rules out genomic exports.
         report: How the files were read.
+        baf: B-allele frequencies from 0 to 1 in the shape of `values`, or None. They are kept as float16, and NaN
+            where a probe has no alleles or a sample has none measured.
+        allele_frequencies: For each probe, the B allele's frequency in the population (PennCNV's PFB), or None.
+            NaN is unknown.
+        is_depth: `values` are read counts or mean depths, none negative, which `fit` turns into log2 ratios.
 
     Raises:
         BardError: The shapes do not agree, or the probes are not in genomic order. `read` and `fit` sort them.
@@ -44,6 +49,9 @@ class Cohort:
     samples: tuple[str, ...]
     has_positions: bool = True
     report: ImportReport = field(default_factory=ImportReport)
+    baf: np.ndarray | None = None
+    allele_frequencies: np.ndarray | None = None
+    is_depth: bool = False
 
     def __post_init__(self) -> None:
         if self.values.shape != (len(self.probes), len(self.samples)):
@@ -52,6 +60,14 @@ class Cohort:
                 f"{len(self.samples)} samples. Give one row per probe and one column per sample."
             )
         self._check_order()
+        for name, shape, dtype in (
+            ("baf", self.values.shape, np.float16),
+            ("allele_frequencies", self.values.shape[:1], np.float32),
+        ):
+            if (given := getattr(self, name)) is not None:
+                if np.shape(given) != shape:
+                    raise BardError(f"{name} has shape {np.shape(given)}, where the values call for {shape}.")
+                object.__setattr__(self, name, np.ascontiguousarray(given, dtype))
 
     def _check_order(self) -> None:
         if absent := [name for name in ("chrom", "pos") if name not in self.probes]:
@@ -87,7 +103,9 @@ class Cohort:
         """SHA-256 over every value, position and name: a safe cache key."""
         state = hashlib.sha256(np.ascontiguousarray(self.values).data)
         state.update(pd.util.hash_pandas_object(self.probes, index=False).to_numpy().tobytes())
-        state.update(repr((self.samples, self.has_positions)).encode())
+        state.update(repr((self.samples, self.has_positions, self.is_depth)).encode())
+        for alleles in (self.baf, self.allele_frequencies):
+            state.update(b"none" if alleles is None else alleles.data)
         return state.hexdigest()
 
 

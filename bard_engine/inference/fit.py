@@ -45,6 +45,11 @@ class Fit:
         return self.data.notes
 
     @property
+    def mean_range(self) -> tuple[float, float]:
+        """The mean prior that was used."""
+        return self.settings.mean_range
+
+    @property
     def log_bayes_factor(self) -> float:
         return sum(piece.log_bayes_factor for piece in self.pieces)
 

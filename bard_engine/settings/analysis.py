@@ -28,6 +28,17 @@ def _noise(name: str, value: Any) -> Any:
     return value if hasattr(value, "fill_ratios") else check.one_of("gaussian", "student")(name, value)
 
 
+def _role_and_contig(name: str, value: Any) -> tuple[str, str]:
+    pair = value.split("=", 1) if isinstance(value, str) else value
+    return check.record(check.one_of("X", "Y", "Z", "W"), check.text)(name, pair)
+
+
+def _pedigree_row(name: str, value: Any) -> tuple[str, ...]:
+    row = check.many(check.text)(name, value)
+    fields = check.record(check.text, check.text, check.text, check.one_of("male", "female", ""))
+    return fields(name, (*row, "") if len(row) == 3 else row)
+
+
 def _preset_values(preset: object) -> dict[str, Any]:
     """Where a preset differs from the fields' defaults."""
     return {name: s.paper for name, s in SETTINGS.items() if s.paper is not SAME} if preset == "paper" else {}
@@ -38,7 +49,8 @@ def _defaults_follow_preset(holder: _Class) -> _Class:
 
     @functools.wraps(plain)
     def initialise(self: Any, **given: Any) -> None:
-        plain(self, **_preset_values(given.get("preset")) | given)
+        implied = {"learn_levels": False} if "mean_range" in given else {}
+        plain(self, **_preset_values(given.get("preset")) | implied | given)
 
     holder.__init__ = initialise  # type: ignore[misc]
     return holder
@@ -85,6 +97,12 @@ class Settings:
         paper=(0.3, 0.7),
         metavar=("A", "B"),
         parse=float,
+    )
+    learn_levels: bool = _model(
+        True,
+        "Learn the levels",
+        "Learn each copy number's shift from the data, in place of the mean prior. Setting that switches this off.",
+        paper=False,
     )
     direction: str = _model(
         "both",
@@ -186,9 +204,20 @@ class Settings:
     probe_noise: bool = _preparation(
         True, "Noise per probe", "Let noisy probes count for less. Needs 10 samples.", paper=False
     )
+    use_baf: bool = _preparation(
+        True, "Use B-allele frequencies", "Let them count as evidence, where the data have them.", paper=False
+    )
     split_at_gaps: bool = _preparation(True, "Split at large gaps", "No call bridges a centromere.", paper=False)
     sex_chromosomes: bool = _preparation(
         False, "Analyse X and Y", "Analyse the sex chromosomes, with each sex centred on its own."
+    )
+    sex_chromosome_names: tuple[tuple[str, str], ...] = _preparation(
+        (),
+        "Sex chromosomes",
+        "Which contigs are X and Y, or Z and W, where they go by other names: such as Z=NC_052572.1.",
+        check.many(_role_and_contig),
+        metavar="ROLE=CONTIG",
+        many=True,
     )
     sexes: tuple[tuple[str, str], ...] = _preparation(
         (),
@@ -231,11 +260,25 @@ class Settings:
         True, "Merge near calls", "Join pieces of one sample's event across short gaps.", paper=False
     )
     genome_build: str = _calling(
-        "", "Genome build", "A label that is carried into the exports, such as GRCh38.", check.text, metavar="LABEL"
+        "",
+        "Genome build",
+        "Such as GRCh38. It is carried into the exports, and places the pseudoautosomal regions.",
+        check.text,
+        metavar="LABEL",
+    )
+    pedigree: tuple[tuple[str, str, str, str], ...] = _calling(
+        (),
+        "Pedigree",
+        "Rows of sample, father, mother and, optionally, sex; empty where unknown. Children's calls are then labelled "
+        "as inherited or de novo.",
+        check.many(_pedigree_row),
+        metavar="FILE",
     )
 
     def __post_init__(self) -> None:
         validate(self, SETTINGS)
+        if self.mean_range != SETTINGS["mean_range"].default:
+            object.__setattr__(self, "learn_levels", False)
 
     @classmethod
     def array(cls, **changes: Any) -> Settings:
@@ -274,7 +317,10 @@ class Settings:
             >>> bard.Settings.from_dict({"preset": "paper"}) == bard.Settings.paper()
             True
         """
-        return cls().replace(**values)
+        # Settings stored before levels could be learnt hold the default mean prior, which nobody chose.
+        stored_default = values.get("mean_range") in (default := SETTINGS["mean_range"].default, list(default))
+        implied = {"learn_levels": True} if stored_default and values.get("preset") != "paper" else {}
+        return cls().replace(**implied | dict(values))
 
     def replace(self, **changes: Any) -> Settings:
         """A copy with these fields changed. Under another preset, fields that had the old one's value get its.
@@ -289,6 +335,10 @@ class Settings:
         """
         if unknown := sorted(set(changes) - set(SETTINGS)):
             raise BardError(f"There is no setting named {unknown[0]!r}. help(Settings) lists them.")
+        if "mean_range" in changes:
+            changes.setdefault("learn_levels", False)
+        elif changes.get("learn_levels"):
+            changes["mean_range"] = SETTINGS["mean_range"].default
         if changes.get("preset", self.preset) != self.preset:
             old = Settings(preset=self.preset)
             own = {name: getattr(self, name) for name in SETTINGS if getattr(self, name) != getattr(old, name)}
@@ -321,9 +371,11 @@ def calling_values(settings: Settings) -> dict[str, Any]:
 
 def preparation_key(settings: Settings) -> tuple[Any, ...]:
     """Equal for settings that give the same cleaned data. A given sigma is used in cleaning too."""
-    return (settings.sigma, *(getattr(settings, name) for name, s in SETTINGS.items() if s.group == PREPARATION))
+    own = (getattr(settings, name) for name, setting in SETTINGS.items() if setting.group == PREPARATION)
+    return (settings.sigma, settings.sex_chromosomes and settings.genome_build, *own)
 
 
 def model_key(settings: Settings) -> tuple[Any, ...]:
     """Equal for settings that give the same posterior."""
-    return tuple(getattr(settings, name) for name, setting in SETTINGS.items() if setting.group != CALLING)
+    own = (getattr(settings, name) for name, setting in SETTINGS.items() if setting.group in ("", MODEL))
+    return (*preparation_key(settings), *own)

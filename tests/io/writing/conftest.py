@@ -37,6 +37,10 @@ def build_results(calls=(KNOWN_CALL,), probes=KNOWN_PROBES, samples=("S1", "S2")
                 "sample_index": sample,
                 "first_index": first,
                 "last_index": last,
+                "cell_fraction": 1.0,
+                "inheritance": "de_novo",
+                "locus": f"cnv_{table['chrom'][first]}_{start}_{end}",
+                "sample_flag": "wavy",
                 "n_loss": int(loss),
                 "n_gain": int(not loss),
             }

@@ -14,9 +14,10 @@ from bard_engine.io.writing import FORMATS, check_formats, render
 
 CALL_HEADER = (
     "sample chrom start end type n_probes mean_lrr copy_number probability "
-    "start_low start_high end_low end_high first_probe last_probe sample_index\n"
+    "start_low start_high end_low end_high first_probe last_probe sample_index "
+    "cell_fraction inheritance locus sample_flag\n"
 )
-CALL_ROW = "S1 1 1001 2000 loss 3 -0.5 1 0.98 500 1001 2000 2600 a b 0\n"
+CALL_ROW = "S1 1 1001 2000 loss 3 -0.5 1 0.98 500 1001 2000 2600 a b 0 1 de_novo cnv_1_1001_2000 wavy\n"
 # With spaces for tabs.
 KNOWN_FILES = {
     "tsv": {
