@@ -11,7 +11,7 @@ from helpers.cohorts import noise, table
 import bard_engine as bard
 
 PARAMETERS = {
-    "read": "source probe_map options progress",
+    "read": "source probe_map baf options progress",
     "fit": "data settings threads executor progress",
     "estimate": "data settings method fit_p_affected threads",
     "plot": "posterior locus gamma",

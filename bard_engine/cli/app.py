@@ -32,7 +32,7 @@ def add_parser(commands: options.Commands) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.io.reading import ReadOptions
 
-    for path in filter(None, [*arguments.inputs, arguments.probe_map]):
+    for path in filter(None, [*arguments.inputs, arguments.probe_map, *(arguments.baf or ())]):
         if not Path(path).exists():
             raise BardError(f"There is no file or folder {path}. Check the path.")
     flags = list(_PRIVATE)
@@ -44,6 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     startup = {
         "inputs": [str(Path(path).absolute()) for path in arguments.inputs],
         "probe_map": arguments.probe_map and str(Path(arguments.probe_map).absolute()),
+        "baf": [str(Path(path).absolute()) for path in arguments.baf or ()],
         "options": ReadOptions(**options.given(arguments, options.READING_FLAGS)).to_dict(),
     }
     os.environ[STARTUP_VARIABLE] = json.dumps(startup)

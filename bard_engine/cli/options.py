@@ -46,7 +46,7 @@ def _as_typed(value: Any) -> str:
 
 def add_inputs(parser: argparse.ArgumentParser, nargs: str = "+") -> None:
     """INPUT..., the side inputs, and the flags that override the reader's guesses."""
-    parser.add_argument("inputs", nargs=nargs, metavar="INPUT", help="files, folders or zips of log-R ratios")
+    parser.add_argument("inputs", nargs=nargs, metavar="INPUT", help="files, folders or zips of log-R ratios or depths")
     _add_flags(parser, SIDE_INPUTS.values())
     _add_flags(parser.add_argument_group("reading (only where the automatic choice is wrong)"), READING.values())
 

@@ -18,7 +18,7 @@ from tqdm import tqdm
 from bard_engine.cli.options import READING_FLAGS, SETTINGS_FLAGS, given
 from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError
-from bard_engine.io.reading import read, read_intervals, read_sample_table
+from bard_engine.io.reading import read, read_intervals, read_pedigree, read_sample_table
 from bard_engine.io.stored.run_file import Run, read_run
 from bard_engine.runtime.workers import Workers, cluster_executor
 from bard_engine.settings import DECLARED, Settings
@@ -72,6 +72,8 @@ def planned_run(arguments: argparse.Namespace) -> Run:
     if "sexes" in changes:
         table = read_sample_table(changes["sexes"])
         changes["sexes"] = {sample: _SEXES.get(sex.strip().lower(), sex) for sample, sex in table.items()}
+    if "pedigree" in changes:
+        changes["pedigree"] = read_pedigree(changes["pedigree"])
     run = replace(
         run,
         settings=run.settings.replace(**changes),
@@ -85,7 +87,13 @@ def load(arguments: argparse.Namespace, workers: Workers, run: Run | None = None
     run = run or planned_run(arguments)
     if not run.input_paths:
         raise BardError("No input was given. Name one or more files of log-R ratios.")
-    cohort = read(list(run.input_paths), probe_map=run.probe_map, options=run.read_options, progress=workers.progress)
+    cohort = read(
+        list(run.input_paths),
+        probe_map=run.probe_map,
+        baf=run.baf_paths or None,
+        options=run.read_options,
+        progress=workers.progress,
+    )
     say(*cohort.report.summary_lines())
     if run.inputs and {file["sha256"] for file in run.inputs} != {file["sha256"] for file in cohort.report.files}:
         say("Warning: these inputs differ from the ones that the settings file was made with.")
@@ -109,12 +117,15 @@ def planned_pass(data: Prepared, run: Run, workers: Workers) -> PassResult:
 
 
 def _with_paths(run: Run, arguments: argparse.Namespace) -> Run:
-    paths = tuple(str(Path(path).absolute()) for path in getattr(arguments, "inputs", ())) or run.input_paths
-    probe_map = getattr(arguments, "probe_map", None)
-    if probe_map is not None:
-        return replace(run, input_paths=paths, probe_map=str(Path(probe_map).absolute()))
-    same_files = [Path(path).name for path in paths] == [Path(path).name for path in run.input_paths]
-    return replace(run, input_paths=paths, probe_map=run.probe_map if same_files else None)
+    def absolute(name: str) -> tuple[str, ...]:
+        return tuple(str(Path(path).absolute()) for path in getattr(arguments, name, None) or ())
+
+    paths = absolute("inputs") or run.input_paths
+    if [Path(path).name for path in paths] != [Path(path).name for path in run.input_paths]:
+        run = replace(run, probe_map=None, baf_paths=())
+    if (probe_map := getattr(arguments, "probe_map", None)) is not None:
+        run = replace(run, probe_map=str(Path(probe_map).absolute()))
+    return replace(run, input_paths=paths, baf_paths=absolute("baf") or run.baf_paths)
 
 
 def _number_or_none(name: str, text: str) -> float | None:

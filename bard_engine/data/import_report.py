@@ -24,6 +24,7 @@ class ImportReport:
         counts: How many things were read, left out, missing, clipped or repeated.
         notes: What was assumed.
         warnings: What may make the result wrong.
+        sample_files: For each sample that has a file to itself, that file's name.
     """
 
     layout: str = ""
@@ -32,6 +33,7 @@ class ImportReport:
     counts: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    sample_files: dict[str, str] = field(default_factory=dict)
 
     def count(self, what: str, number: Any) -> None:
         """Add to a count; one that stays at zero is not listed."""

@@ -58,8 +58,15 @@ class ReadOptions:
     scale: str = declare(
         "auto",
         "Scale",
-        "Normal is 0 for log2 ratios, 2 for copy numbers and 1 for plain ratios.",
-        choices={"auto": "auto", "log2": "log2 ratio", "copy_number": "copy number", "ratio": "plain ratio"},
+        "Normal is 0 for log2 ratios, 2 for copy numbers and 1 for plain ratios. Depth is read counts or mean depths.",
+        choices={
+            "auto": "auto",
+            "log2": "log2 ratio",
+            "copy_number": "copy number",
+            "ratio": "plain ratio",
+            "log10": "log10 ratio",
+            "depth": "read depth",
+        },
     )
     species: str = declare(
         "auto",

@@ -23,6 +23,15 @@ def _by_name(*settings: Setting) -> dict[str, Setting]:
 _TEXT = check.optional(check.text)
 SIDE_INPUTS = _by_name(
     Setting("probe_map", None, _TEXT, "Probe map", "A table of probe name, chromosome and position.", metavar="FILE"),
+    Setting(
+        "baf",
+        (),
+        check.many(check.text),
+        "B-allele frequencies",
+        "Tables of B-allele frequencies, matched by probe and sample. Those in the signal files are read anyway.",
+        metavar="FILE",
+        many=True,
+    ),
 )
 PASS = _by_name(
     Setting(

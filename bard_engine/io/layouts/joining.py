@@ -22,16 +22,9 @@ def join(parts: list[Part], context: Context) -> Part:
     if len(parts) == 1:
         return parts[0]
     report = context.report
-    ways: dict[str, Keys] = {}
-    if not any(unnamed(part.probes).all() for part in parts):
-        ways["probe name"] = _name_keys
-    if all(has_places(part.probes) for part in parts):
-        ways["position"] = _place_keys
-    if not ways:
-        _require_bare_and_equally_long(parts)
-        ways["row number"] = lambda probes: as_text(probes.index.to_series())
+    ways = ways_to_match(parts)
     for way, keys in ways.items():
-        rows, size = _rows_in_union(parts, keys)
+        rows, size = rows_in_union(parts, keys)
         columns, samples = _columns(parts, rows, size)
         stranger = _part_sharing_nothing(parts, rows, columns, size)
         if stranger is None:
@@ -46,15 +39,32 @@ def join(parts: list[Part], context: Context) -> Part:
     context.cells_read = 0
     context.check_cells("Joining the files", size * len(samples))
     values = np.full((size, len(samples)), np.nan, np.float32)
+    baf = np.full(values.shape, np.nan, np.float16) if any(part.baf is not None for part in parts) else None
     filled: dict[int, int] = {}
     for part, part_rows, column in zip(parts, rows, columns, strict=True):
         values[part_rows, column : column + len(part.samples)] = part.values
+        if baf is not None and part.baf is not None:
+            baf[part_rows, column : column + len(part.samples)] = part.baf
         filled[column] = filled.get(column, 0) + len(part_rows)
     if lacking := [part.name for part, column in zip(parts, columns, strict=True) if filled[column] < size]:
         report.count("absent (sample, probe) pairs", values.size - sum(part.values.size for part in parts))
         report.warn(f"Some files lack probes that others have, which count as missing: {listing(lacking)}.")
     layout = " + ".join(dict.fromkeys(part.layout for part in parts))
-    return Part(listing((part.name for part in parts), 2), layout, _probes(parts, rows, size, context), values, samples)
+    name, probes = listing((part.name for part in parts), 2), _probes(parts, rows, size, context)
+    return Part(name, layout, probes, values, samples, parts[0].scale, baf)
+
+
+def ways_to_match(parts: list[Part]) -> dict[str, Keys]:
+    """How the rows of these files can be told to be one probe, the surest way first."""
+    ways: dict[str, Keys] = {}
+    if not any(unnamed(part.probes).all() for part in parts):
+        ways["probe name"] = _name_keys
+    if all(has_places(part.probes) for part in parts):
+        ways["position"] = _place_keys
+    if not ways:
+        _require_bare_and_equally_long(parts)
+        ways["row number"] = lambda probes: as_text(probes.index.to_series())
+    return ways
 
 
 def _name_keys(probes: pd.DataFrame) -> pd.Series:
@@ -81,7 +91,7 @@ def _require_bare_and_equally_long(parts: list[Part]) -> None:
             )
 
 
-def _rows_in_union(parts: list[Part], keys: Keys) -> tuple[list[np.ndarray], int]:
+def rows_in_union(parts: list[Part], keys: Keys) -> tuple[list[np.ndarray], int]:
     """Where each part's rows go among all probes, in order of first appearance."""
     union = pd.Index([], dtype="str")
     rows: list[np.ndarray] = []

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bard_engine.data.import_report import listing
-from bard_engine.io.layouts.part import Part, place_names, probe_frame, unnamed
+from bard_engine.io.layouts.part import Part, as_baf, place_names, probe_frame, unnamed
 from bard_engine.io.layouts.recognition import Layout
-from bard_engine.io.tables.table import Chunk, Selection, Table
+from bard_engine.io.tables.table import Chunk, Table
 
 BATCH_ROWS = 50_000
 _MIN_PROBES_IN_STEP = 100
@@ -21,7 +21,7 @@ def read_long(table: Table, layout: Layout, stem: str) -> Part:
     pivot = _Pivot(table, layout)
     pending: list[Chunk] = []
     rows = 0
-    for chunk in table.chunks(Selection(layout.roles.text(), layout.roles.positions(), layout.values)):
+    for chunk in table.chunks(layout.selection()):
         if not pending and pivot.add_if_in_step(chunk):
             continue
         pending.append(chunk)
@@ -37,7 +37,7 @@ def read_long(table: Table, layout: Layout, stem: str) -> Part:
 
 def _side_by_side(columns: list[np.ndarray], length: int) -> np.ndarray:
     """Columns as a matrix, padded with NaN; filled in bands of rows that stay in the processor's cache."""
-    values = np.full((length, len(columns)), np.nan, np.float32)
+    values = np.full((length, len(columns)), np.nan, columns[0].dtype)
     for start in range(0, length, _BAND_ROWS):
         band = values[start : start + _BAND_ROWS]
         for k, column in enumerate(columns):
@@ -49,8 +49,9 @@ def _side_by_side(columns: list[np.ndarray], length: int) -> np.ndarray:
 class _Series:
     """One sample's values by probe number, and apart from them its second and later values for a probe."""
 
-    def __init__(self) -> None:
+    def __init__(self, has_baf: bool) -> None:
         self.values = np.empty(0, np.float32)
+        self.baf = np.empty(0, np.float16) if has_baf else None
         self.seen = np.empty(0, bool)
         self.repeats: list[tuple[np.ndarray, np.ndarray]] = []
 
@@ -59,16 +60,23 @@ class _Series:
             more = max(more, len(self.values) // 4)
             self.values = np.concatenate([self.values, np.full(more, np.nan, np.float32)])
             self.seen = np.concatenate([self.seen, np.zeros(more, bool)])
+            if self.baf is not None:
+                self.baf = np.concatenate([self.baf, np.full(more, np.nan, np.float16)])
+
+    def _store(self, probes: slice | np.ndarray, values: np.ndarray) -> None:
+        self.values[probes] = values[:, 0]
+        self.seen[probes] = True
+        if self.baf is not None:
+            self.baf[probes] = as_baf(values[:, 1])
 
     def put_run(self, first: int, values: np.ndarray) -> None:
-        """Values for consecutive probes."""
+        """Rows of signal and any BAF, for consecutive probes."""
         stop = first + len(values)
         self._grow(stop)
         if self.seen[first:stop].any():
             self.put(np.arange(first, stop), values)
         else:
-            self.values[first:stop] = values
-            self.seen[first:stop] = True
+            self._store(slice(first, stop), values)
 
     def put(self, probes: np.ndarray, values: np.ndarray) -> None:
         self._grow(int(probes.max()) + 1)
@@ -78,8 +86,7 @@ class _Series:
         if repeated.any():
             self.repeats.append((probes[repeated], values[repeated]))
             probes, values = probes[~repeated], values[~repeated]
-        self.values[probes] = values
-        self.seen[probes] = True
+        self._store(probes, values)
 
     def reruns(self) -> tuple[list[_Series], int]:
         """Repeats that cover most probes, as further arrays under the same id; and the number of stray repeats."""
@@ -89,7 +96,7 @@ class _Series:
         turn = pd.Series(probes).groupby(probes).cumcount().to_numpy()
         sizes = np.bincount(turn)
         whole = int(np.count_nonzero(2 * sizes > max(int(self.seen.sum()), 2)))
-        reruns = [_Series() for _ in range(whole)]
+        reruns = [_Series(self.baf is not None) for _ in range(whole)]
         for rerun, rows in zip(
             reruns, np.split(np.argsort(turn, kind="stable"), np.cumsum(sizes[:whole])), strict=False
         ):
@@ -113,7 +120,7 @@ class _Pivot:
     def add(self, chunks: list[Chunk]) -> None:
         rows = probe_frame(chunks, self.layout.roles, self.layout.zero_based)
         probes = self._number_probes(rows)
-        values = np.concatenate([chunk.values[:, 0] for chunk in chunks])
+        values = np.concatenate([chunk.values for chunk in chunks])
         ids = pc.dictionary_encode(pa.concat_arrays([chunk.text[self.sample_column] for chunk in chunks]))
         samples = ids.indices.to_numpy()
         groups = np.split(np.argsort(samples, kind="stable"), np.cumsum(np.bincount(samples))[:-1])
@@ -140,7 +147,7 @@ class _Pivot:
                 and (roles.pos is None or np.array_equal(chunk.positions[roles.pos][rows], self.positions[probes]))
             ):
                 return False
-            runs.append((ids[done].as_py(), first, chunk.values[rows, 0]))
+            runs.append((ids[done].as_py(), first, chunk.values[rows]))
             done, first = done + length, 0
         for sample, first, values in runs:
             self._series_of(sample).put_run(first, values)
@@ -148,7 +155,7 @@ class _Pivot:
         return True
 
     def _series_of(self, sample: str) -> _Series:
-        series = self.series.setdefault(sample, _Series())
+        series = self.series.setdefault(sample, _Series(bool(self.layout.baf)))
         self.table.context.check_cells(self.table.name, len(self.keys) * len(self.series))
         return series
 
@@ -190,4 +197,6 @@ class _Pivot:
             report.count("rows that give a probe another position", self.moved)
             report.warn(f"{self.table.name} gives some probes more than one position; the first was kept.")
         samples = [sample for sample, _ in columns]
-        return Part(self.table.name, self.layout.name, self.probes, values, samples, self.layout.scale)
+        alleles = [series.baf for _, series in columns if series.baf is not None]
+        baf = _side_by_side(alleles, len(self.keys)) if alleles else None
+        return Part(self.table.name, self.layout.name, self.probes, values, samples, self.layout.scale, baf)

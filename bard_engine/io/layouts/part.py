@@ -12,10 +12,16 @@ import pyarrow as pa
 from bard_engine.io.layouts.roles import Roles
 from bard_engine.io.tables.table import Chunk
 
+_SAMPLED_CELLS = 100_000
+
 
 @dataclass
 class Part:
-    """`probes` has those of the columns probe, chrom, pos and end that the file gives, in file order."""
+    """`probes` has those of the columns probe, chrom, pos and end that the file gives, in file order.
+
+    `scale` is what the headings say of `values`: "log2", "log10", "linear", "depth", "baf", or else "auto".
+    `baf` has the shape of `values`, and `frequencies` has the population's B-allele frequency at each probe.
+    """
 
     name: str
     layout: str
@@ -23,6 +29,19 @@ class Part:
     values: np.ndarray
     samples: list[str]
     scale: str = "auto"
+    baf: np.ndarray | None = None
+    frequencies: np.ndarray | None = None
+
+
+def as_baf(values: np.ndarray) -> np.ndarray:
+    """Float16 from 0 to 1. Some programs overshoot a little; a value far outside, such as 2, stands for no alleles."""
+    return np.where(np.abs(values - 0.5) < 0.75, values.clip(0, 1), np.nan).astype(np.float16)
+
+
+def sampled_rows(values: np.ndarray) -> np.ndarray:
+    """Enough evenly spaced rows to judge a matrix by, with NaN for infinities."""
+    rows = values[:: max(1, min(values.size // _SAMPLED_CELLS, len(values) // 200))]
+    return np.where(np.isfinite(rows), rows, np.nan)
 
 
 def text_series(pieces: Iterable[pa.Array]) -> pd.Series:

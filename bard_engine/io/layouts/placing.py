@@ -12,6 +12,7 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.data.genome import SEX_CHROMOSOMES, UNPLACED, chromosome_key, chromosome_order
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
+from bard_engine.io.layouts.alleles import settled_baf
 from bard_engine.io.layouts.chromosomes import tidy_name, unified_names
 from bard_engine.io.layouts.part import Part, as_text, has_places, place_names, unnamed
 from bard_engine.io.tables.cells import is_missing
@@ -73,7 +74,11 @@ def place(part: Part, context: Context, keep: np.ndarray | None = None) -> Cohor
         report.warn(NO_POSITIONS_WARNING)
         if "pos" in probes:
             report.warn(f"The position column was not used, as there is no chromosome column ({FLAG.chrom_column}).")
-    cohort = Cohort(values, placed, tuple(part.samples), has_positions, report)
+    baf = part.baf
+    if baf is not None:
+        baf = settled_baf(_sorted_matrix(baf, rows), placed["probe"], part.samples, report)
+    frequencies = None if part.frequencies is None else part.frequencies[rows]
+    cohort = Cohort(values, placed, tuple(part.samples), has_positions, report, baf, frequencies, part.scale == "depth")
     _take_stock(cohort, repeats)
     return cohort
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from bard_engine.data.import_report import listing
 from bard_engine.errors import BardError
+from bard_engine.io.layouts.measures import measured_columns, paired_baf, sample_in
 from bard_engine.io.layouts.roles import (
     ROLE_WORDS,
     Roles,
@@ -15,18 +16,18 @@ from bard_engine.io.layouts.roles import (
     is_plink_map,
     starts_at_zero,
 )
-from bard_engine.io.layouts.signal_columns import find_unnamed_probes, leading_columns, named_signal, numeric_columns
+from bard_engine.io.layouts.signal_columns import find_unnamed_probes, leading_columns
 from bard_engine.io.tables import vocabulary as words
 from bard_engine.io.tables.context import NoSignal
-from bard_engine.io.tables.table import Table
+from bard_engine.io.tables.table import Selection, Table
 from bard_engine.settings import FLAG
 
-WIDE, CNVKIT, AFFYMETRIX = "Wide table", "CNVkit bins", "Affymetrix text export"
+WIDE, AFFYMETRIX = "Wide table", "Affymetrix text export"
 
 
 @dataclass
 class Layout:
-    """`scale` is "log2" or "linear" where the column names say so, else "auto"."""
+    """`scale` is as in `Part`. `baf` gives the column of B-allele frequencies for a place in `values`."""
 
     name: str
     roles: Roles
@@ -34,6 +35,10 @@ class Layout:
     samples: list[str] = field(default_factory=list)
     scale: str = "auto"
     zero_based: bool = False
+    baf: dict[int, int] = field(default_factory=dict)
+
+    def selection(self) -> Selection:
+        return Selection(self.roles.text(), self.roles.positions(), [*self.values, *self.baf.values()])
 
 
 def recognise(table: Table, stem: str) -> Layout:
@@ -47,18 +52,15 @@ def recognise(table: Table, stem: str) -> Layout:
     free = [j for j in range(table.width) if j not in roles.taken()]
     find_unnamed_probes(table, roles, [j for j in free if j not in chosen])
     free = [j for j in free if j != roles.probe]
-    values = chosen or named_signal(table, free) or numeric_columns(table, roles, free)
-    signals = [words.signal_of(table.header[j]) for j in values]
-    scales = {signal[1] if signal else "auto" for signal in signals}
-    layout = Layout(
-        _name(table, roles, any(signals)), roles, values, scale=scales.pop() if len(scales) == 1 else "auto"
-    )
-    layout.samples = _sample_ids(table, values, stem)
+    values, scale = measured_columns(table, roles, free, chosen)
+    layout = Layout(_name(table, roles, scale), roles, values, _sample_ids(table, values, stem), scale)
+    if scale not in ("baf", "depth"):
+        layout.baf = paired_baf(table, values, free)
     if roles.sample is not None:
         _check_long_form(table, layout)
     if roles.end is not None and roles.pos is not None:
-        layout.zero_based = layout.name == CNVKIT or (
-            layout.name != "GATK copy ratios" and starts_at_zero(table, roles)
+        layout.zero_based = layout.name.startswith("CNVkit") or (
+            not layout.name.startswith("GATK") and starts_at_zero(table, roles)
         )
         table.context.report.note(f"Bin starts were read as {0 if layout.zero_based else 1}-based.")
     return layout
@@ -75,9 +77,12 @@ def chosen_columns(table: Table) -> list[int]:
 
 def record_columns(table: Table, layout: Layout) -> None:
     roles = {j: ROLE_WORDS[role] for j, role in layout.roles.taken().items()} | dict.fromkeys(layout.values, "signal")
+    roles |= dict.fromkeys(layout.values if layout.scale == "baf" else layout.baf.values(), "BAF")
     seen: set[str] = set()
     for j, label in enumerate(table.labels):
-        table.context.report.columns[f"{label} (column {j + 1})" if label in seen else label] = roles.get(j, "ignored")
+        key = f"{label} (column {j + 1})" if label in seen else label
+        if table.context.report.columns.get(key) != "signal":
+            table.context.report.columns[key] = roles.get(j, "ignored")
         seen.add(label)
 
 
@@ -96,11 +101,7 @@ def _sample_ids(table: Table, values: list[int], stem: str) -> list[str]:
     if not table.has_header:
         return [stem] if len(values) == 1 else [f"S{k + 1}" for k in range(len(values))]
     read_group = re.search(r'@RG\b.*\bSM:([^\t\n"]*[^\t\n",; ])', "\n".join(table.preamble), re.M)
-    signals = [words.signal_of(table.header[j]) for j in values]
-    return [
-        table.labels[j] if signal is None else signal[0] or (read_group[1] if read_group else stem)
-        for j, signal in zip(values, signals, strict=True)
-    ]
+    return [sample_in(table, j) or (read_group[1] if read_group else stem) for j in values]
 
 
 def _check_long_form(table: Table, layout: Layout) -> None:
@@ -118,7 +119,7 @@ def _check_long_form(table: Table, layout: Layout) -> None:
         )
 
 
-def _name(table: Table, roles: Roles, has_named_signal: bool) -> str:
+def _name(table: Table, roles: Roles, scale: str) -> str:
     names = {words.plain(name) for name in table.header}
     if "snpname" in names and "logrratio" in names:
         return "Illumina Final Report"
@@ -127,8 +128,10 @@ def _name(table: Table, roles: Roles, has_named_signal: bool) -> str:
     if names & {"log2copyratio", "linearcopyratio"}:
         return "GATK copy ratios"
     if {"chromosome", "start", "end", "log2"} <= names and names & {"gene", "depth", "weight"}:
-        return CNVKIT
-    if has_named_signal:
+        return "CNVkit coverage" if scale == "depth" else "CNVkit bins"
+    if {"contig", "start", "end", "count"} <= names:
+        return "GATK read counts"
+    if any(map(words.signal_of, table.header)):
         if names & {"probeset", "probesetname", "probesetid", "cnstate"}:
             return AFFYMETRIX
         return "Signal table (GenomeStudio, PennCNV)" if any("logrratio" in name for name in names) else "Signal table"

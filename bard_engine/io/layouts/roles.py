@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import statistics
 from dataclasses import dataclass
@@ -68,8 +69,24 @@ def whole_numbers(table: Table, column: int) -> list[int]:
 
 
 def looks_like_chromosomes(table: Table, column: int) -> bool:
+    """By their usual names, or as any words that stay the same while the positions beside them rise."""
     cells = table.present(column)
-    return 2 * sum(bool(_CHROMOSOME.fullmatch(cell)) for cell in cells) > len(cells) and set(cells) != {"0"}
+    if 2 * sum(bool(_CHROMOSOME.fullmatch(cell)) for cell in cells) > len(cells):
+        return set(cells) != {"0"}
+    if table.is_numeric(column) or column + 1 == table.width or not looks_like_positions(table, column + 1):
+        return False
+    steps = itertools.pairwise(zip(cells, whole_numbers(table, column + 1), strict=False))
+    return 2 * sum(name == other and pos < later for (name, pos), (other, later) in steps) >= max(len(cells) - 1, 1)
+
+
+def is_bed(table: Table) -> bool:
+    """No header, and first a contig of any name, a start and an end."""
+    if table.has_header or table.width < 4 or not looks_like_positions(table, 2):
+        return False
+    starts, ends = whole_numbers(table, 1), whole_numbers(table, 2)
+    is_bin = len(starts) == len(ends) and all(map(int.__le__, starts, ends))
+    has_names = not table.is_numeric(0) and not looks_like_chromosomes(table, 1)
+    return is_bin and (has_names or looks_like_chromosomes(table, 0))
 
 
 def looks_like_positions(table: Table, column: int) -> bool:
@@ -86,6 +103,9 @@ def is_plink_map(table: Table) -> bool:
 
 def guess_places(table: Table, roles: Roles, columns: list[int]) -> None:
     """Without a header: find the chromosome, position and end among `columns` by what they hold."""
+    if is_bed(table) and not {0, 1, 2} & roles.taken().keys() and roles.chrom is roles.pos is roles.end is None:
+        roles.chrom, roles.pos, roles.end = 0, 1, 2
+        return
     free = [j for j in columns if j not in roles.taken()]
     chroms = [j for j in free if looks_like_chromosomes(table, j)]
     # Words such as chr1 are better evidence than small numbers.

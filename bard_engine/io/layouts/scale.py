@@ -6,27 +6,28 @@ import numpy as np
 
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
-from bard_engine.io.layouts.part import Part
+from bard_engine.io.layouts.part import Part, sampled_rows
 from bard_engine.io.tables.context import Context
 from bard_engine.settings import FLAG
 from bard_engine.settings.reading import DEFAULT_FLOOR
 
 NORMAL_LEVEL = {"copy_number": 2.0, "ratio": 1.0}
 # Medians that part log ratios, ratios, copy numbers and raw intensities.
-_LOWEST_RATIO, _LOWEST_COPY_NUMBER, _HIGHEST_COPY_NUMBER = 0.7, 1.45, 4.5
+LOWEST_RATIO, _LOWEST_COPY_NUMBER, HIGHEST_COPY_NUMBER = 0.7, 1.45, 4.5
 # No usable array is this noisy, so data that are must be on a scale of their own.
 _WIDE_NOISE = 0.7
-_SAMPLED_CELLS = 100_000
 _MAD_TO_SD = 1.4826
 
 
 def to_log_ratios(part: Part, context: Context) -> None:
     """Convert and clip `part.values` in place."""
     options, report, values = context.options, context.report, part.values
-    step = max(1, min(values.size // _SAMPLED_CELLS, len(values) // 200))
-    sampled = np.where(np.isfinite(values[::step]), values[::step], np.nan)
+    sampled = sampled_rows(values)
     scale = _judge_scale(part, sampled, report) if options.scale == "auto" else options.scale
-    if scale in NORMAL_LEVEL:
+    if scale == "log10":
+        values *= np.log2(10)
+        report.note("The values were read as log10 ratios and converted to log2 ratios.")
+    elif scale in NORMAL_LEVEL:
         np.maximum(values, 0, out=values)
         values /= NORMAL_LEVEL[scale]
         with np.errstate(divide="ignore"):
@@ -62,21 +63,23 @@ def clip(values: np.ndarray, floor: float, report: ImportReport, *, finite_too: 
 
 def _judge_scale(part: Part, sampled: np.ndarray, report: ImportReport) -> str:
     finite = sampled[~np.isnan(sampled)]
+    if part.scale == "log10":
+        return "log10"
     if not finite.size:
         return "log2"
     centre = float(np.median(finite))
-    if part.scale == "linear" and centre <= _HIGHEST_COPY_NUMBER:
+    if part.scale == "linear" and centre <= HIGHEST_COPY_NUMBER:
         return "ratio" if centre < _LOWEST_COPY_NUMBER else "copy_number"
     # Denoising leaves linear values a little below zero where there are no copies.
-    is_linear = centre >= _LOWEST_RATIO and np.mean(finite < -0.25) < 0.005 and np.mean(finite < 0) < 0.12
+    is_linear = centre >= LOWEST_RATIO and np.mean(finite < -0.25) < 0.005 and np.mean(finite < 0) < 0.12
     if not is_linear or part.scale == "log2":
         _warn_if_not_centred(part, sampled, finite, centre, report)
         return "log2"
-    if centre > _HIGHEST_COPY_NUMBER:
+    if centre > HIGHEST_COPY_NUMBER:
         raise BardError(
             f"The values in {part.name} centre on {centre:.4g}, like intensities or read depths, not on 0 (log2 "
             "ratios), 1 (ratios) or 2 (copy numbers). Normalise them against a reference, name the right columns "
-            f"with {FLAG.value_columns}, or state the scale with {FLAG.scale}."
+            f"with {FLAG.value_columns}, or for read depths set {FLAG.scale} depth."
         )
     return "ratio" if centre < _LOWEST_COPY_NUMBER else "copy_number"
 
@@ -86,15 +89,15 @@ def _warn_if_not_centred(
 ) -> None:
     if len(sampled) < 20:
         return
-    if abs(centre) >= _LOWEST_RATIO:
+    if abs(centre) >= LOWEST_RATIO:
         report.warn(
             f"The values in {part.name} centre on {centre:.3g}, not on 0, but were read as log2 ratios. "
             f"If they are not, set {FLAG.scale}."
         )
-    elif finite.min() >= 0 and 0.9 < finite.max() <= 1:
-        report.warn(f"All values in {part.name} lie from 0 to 1, like B-allele frequencies. Check they are log ratios.")
+    elif finite.min() >= 0 and centre > 0:
+        report.warn(f"No value in {part.name} is negative, yet they were read as log2 ratios. Check {FLAG.scale}.")
     else:
-        high = (sampled >= _LOWEST_RATIO).sum(axis=0) > 0.8 * (~np.isnan(sampled)).sum(axis=0)
+        high = (sampled >= LOWEST_RATIO).sum(axis=0) > 0.8 * (~np.isnan(sampled)).sum(axis=0)
         if odd := [part.samples[k] for k in np.flatnonzero(high & ~(sampled < 0).any(axis=0))]:
             report.warn(
                 f"Unlike the others, these columns do not look like log ratios: {listing(odd)}. "

@@ -8,6 +8,7 @@ from bard_engine.data.import_report import listing
 from bard_engine.errors import BardError
 from bard_engine.io.layouts.roles import (
     Roles,
+    is_bed,
     looks_like_chromosomes,
     looks_like_positions,
     whole_numbers,
@@ -20,7 +21,9 @@ from bard_engine.settings import FLAG
 
 
 def leading_columns(table: Table) -> list[int]:
-    """The columns before the first that holds signed numbers or fractions."""
+    """The columns before the first that holds signed numbers or fractions; in BED, those up to the strand."""
+    if is_bed(table):
+        return list(range(6 if table.width > 6 and set(table.present(5)) <= {"+"} else 3))
     for j in range(table.width):
         if table.is_numeric(j) and any(is_fraction(cell) or cell[0] == "-" for cell in table.present(j)):
             return list(range(j))
@@ -120,6 +123,8 @@ def _is_annotation(table: Table, column: int) -> bool:
 def _is_filler(table: Table, column: int) -> bool:
     """Unnamed row numbers, and the empty columns that margins and trailing separators leave."""
     if not table.has_header:
+        if column in (4, 5) and is_bed(table) and column in leading_columns(table):
+            return True
         return column in (0, table.width - 1) and not any(row[column] for row in table.head)
     if table.header[column]:
         return False

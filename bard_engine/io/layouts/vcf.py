@@ -1,6 +1,8 @@
-"""VCF, where each sample's log ratio is the LRR field of its genotype column."""
+"""VCF, where each sample's log ratio and B-allele frequency are the LRR and BAF fields of its genotype column."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -24,28 +26,38 @@ def is_vcf(table: Table) -> bool:
 
 
 def read_vcf(table: Table) -> Part:
-    no_lrr = NoSignal(f"{table.name} is a VCF without FORMAT/LRR values. Give one made from array intensities.")
+    signal = "BAF" if table.context.wants_baf else "LRR"
+    no_signal = NoSignal(f"{table.name} is a VCF without FORMAT/{signal} values. Give one made from array intensities.")
     columns = chosen_columns(table) or [j for j in range(_FORMAT + 1, table.width) if table.header[j]]
     if not columns or table.width <= _FORMAT:
-        raise no_lrr
+        raise no_signal
     samples = [table.header[j] for j in columns]
     layout = Layout("VCF with FORMAT/LRR", Roles(probe=_ID, chrom=_CHROM, pos=_POS), columns, samples, "log2")
+    declared = any("FORMAT=<ID=BAF," in line for line in table.preamble)
+    if signal == "LRR" and (declared or any("BAF" in cell.upper().split(":") for cell in table.present(_FORMAT))):
+        layout.baf = dict(enumerate(columns))
+    fields = [signal, "BAF"] if layout.baf else [signal]
     chunks = table.chunks(Selection([_CHROM, _ID, _FORMAT, *columns], [_POS]))
-    part = collect(table, layout, (_with_lrr(table, chunk, columns) for chunk in chunks))
+    part = collect(table, layout, (_with_fields(table, chunk, columns, fields) for chunk in chunks))
     if np.isnan(part.values).all():
-        raise no_lrr
-    record_columns(table, layout)
+        raise no_signal
+    record_columns(table, replace(layout, baf={}))
     table.context.report.note("VCF records were read whatever their FILTER.")
     return part
 
 
-def _with_lrr(table: Table, chunk: Chunk, columns: list[int]) -> Chunk:
+def _with_fields(table: Table, chunk: Chunk, columns: list[int], fields: list[str]) -> Chunk:
+    split = pc.split_pattern(pa.concat_arrays([chunk.text[j] for j in columns]), ":")
+    values = np.hstack([_field(table, chunk, columns, split, name) for name in fields])
+    return Chunk({j: chunk.text[j] for j in (_CHROM, _ID)}, chunk.positions, values)
+
+
+def _field(table: Table, chunk: Chunk, columns: list[int], split: pa.ListArray, name: str) -> np.ndarray:
     formats = pc.dictionary_encode(chunk.text[_FORMAT])
     keys = [text.upper().split(":") for text in formats.dictionary.to_pylist()]
-    field = np.array([names.index("LRR") if "LRR" in names else -1 for names in keys])[formats.indices.to_numpy()]
+    field = np.array([names.index(name) if name in names else -1 for names in keys])[formats.indices.to_numpy()]
     rows = len(field)
     field = np.tile(field, len(columns))
-    split = pc.split_pattern(pa.concat_arrays([chunk.text[j] for j in columns]), ":")
     offsets = split.offsets.to_numpy()
     # A sample may leave out its trailing fields.
     absent = (field < 0) | (field >= np.diff(offsets))
@@ -53,9 +65,7 @@ def _with_lrr(table: Table, chunk: Chunk, columns: list[int]) -> Chunk:
 
     def locate(i: int) -> str:
         place = f"{chunk.text[_CHROM][i % rows]}:{chunk.positions[_POS][i % rows]}"
-        return f"{table.name}, LRR of {table.header[columns[i // rows]]!r} at {place}"
+        return f"{table.name}, {name} of {table.header[columns[i // rows]]!r} at {place}"
 
     values = parse_numbers(cells, table.learn_decimal(filter(None, cells[:500].to_pylist())), locate)
-    return Chunk(
-        {j: chunk.text[j] for j in (_CHROM, _ID)}, chunk.positions, np.ascontiguousarray(values.reshape(-1, rows).T)
-    )
+    return values.reshape(-1, rows).T

@@ -9,33 +9,38 @@ import pandas as pd
 import pyarrow as pa
 
 from bard_engine.errors import BardError
-from bard_engine.io.layouts.part import Part, probe_frame
+from bard_engine.io.layouts.part import Part, as_baf, probe_frame
 from bard_engine.io.layouts.recognition import Layout
 from bard_engine.io.tables.cells import is_fraction, parse_numbers, parse_positions
-from bard_engine.io.tables.table import Chunk, Selection, Table
+from bard_engine.io.tables.table import Chunk, Table
 from bard_engine.io.tables.vocabulary import role_of
 from bard_engine.settings import FLAG
 
 
 def read_wide(table: Table, layout: Layout) -> Part:
-    selection = Selection(layout.roles.text(), layout.roles.positions(), layout.values)
-    return collect(table, layout, table.chunks(selection))
+    return collect(table, layout, table.chunks(layout.selection()))
 
 
 def collect(table: Table, layout: Layout, stream: Iterable[Chunk]) -> Part:
-    chunks, rows = [], 0
-    values = np.empty((0, len(layout.values)), np.float32)
+    """Each chunk has the columns of `layout.values`, then those of `layout.baf`."""
+    chunks, rows, width = [], 0, len(layout.values)
+    values, baf = np.empty((0, width), np.float32), np.empty((0, width if layout.baf else 0), np.float16)
     for chunk in stream:
         start, rows = rows, rows + len(chunk.values)
-        table.context.check_cells(table.name, rows * values.shape[1])
+        table.context.check_cells(table.name, rows * width)
         if rows > len(values):
             # Growing in place spares a second copy of the matrix at the end.
-            values.resize((rows + start // 4, values.shape[1]), refcheck=False)
-        values[start:rows] = chunk.values
+            for matrix in (values, baf):
+                matrix.resize((rows + start // 4, matrix.shape[1]), refcheck=False)
+        values[start:rows] = chunk.values[:, :width]
+        if layout.baf:
+            baf[start:rows] = np.nan
+            baf[start:rows, list(layout.baf)] = as_baf(chunk.values[:, width:])
         chunks.append(Chunk(chunk.text, chunk.positions, np.empty((rows - start, 0))))
-    values.resize((rows, values.shape[1]), refcheck=False)
+    for matrix in (values, baf):
+        matrix.resize((rows, matrix.shape[1]), refcheck=False)
     probes = probe_frame(chunks, layout.roles, layout.zero_based)
-    return Part(table.name, layout.name, probes, values, layout.samples, layout.scale)
+    return Part(table.name, layout.name, probes, values, layout.samples, layout.scale, baf if layout.baf else None)
 
 
 def read_transposed(table: Table) -> Part:

@@ -5,8 +5,18 @@ sources -> Table -> Layout -> Part -> joined, placed on the genome -> Cohort
 
 from bard_engine.io.reading.load import column_names, read
 from bard_engine.io.reading.memory import as_cohort
+from bard_engine.io.reading.pedigree import read_pedigree
 from bard_engine.io.reading.side_tables import read_intervals, read_sample_table
 from bard_engine.io.tables.sources import Upload
 from bard_engine.settings.reading import ReadOptions
 
-__all__ = ["ReadOptions", "Upload", "as_cohort", "column_names", "read", "read_intervals", "read_sample_table"]
+__all__ = [
+    "ReadOptions",
+    "Upload",
+    "as_cohort",
+    "column_names",
+    "read",
+    "read_intervals",
+    "read_pedigree",
+    "read_sample_table",
+]

@@ -2,30 +2,30 @@
 
 from __future__ import annotations
 
-import numpy as np
+from typing import TypeAlias
+
 import pandas as pd
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError
+from bard_engine.io.layouts.alleles import attach_baf, attach_frequencies, frequency_column
 from bard_engine.io.layouts.chromosomes import decode_numbers
+from bard_engine.io.layouts.depth import depth_parts, keep_depths
 from bard_engine.io.layouts.joining import join
-from bard_engine.io.layouts.long_form import read_long
 from bard_engine.io.layouts.part import Part, has_places
 from bard_engine.io.layouts.placing import place
 from bard_engine.io.layouts.probe_map import apply_map, map_columns
-from bard_engine.io.layouts.recognition import Layout, recognise, record_columns
 from bard_engine.io.layouts.scale import to_log_ratios
-from bard_engine.io.layouts.vcf import is_vcf, read_vcf
-from bard_engine.io.layouts.wide import read_transposed, read_wide
-from bard_engine.io.tables.cells import as_float32, is_fraction
+from bard_engine.io.reading.parts import read_baf, read_parts, skip, with_rows
 from bard_engine.io.tables.context import Context, NoSignal, Progress
-from bard_engine.io.tables.opening import is_npy, npy_matrix, npy_shape, open_table
+from bard_engine.io.tables.opening import is_npy, npy_shape, open_table
 from bard_engine.io.tables.sources import Inputs, Source, gather
 from bard_engine.io.tables.table import Table
 from bard_engine.io.tables.typed_tables import frame_table
 from bard_engine.settings import FLAG
 from bard_engine.settings.reading import ReadOptions
 
+SideInput: TypeAlias = Inputs | pd.DataFrame | None
 _READING_SHARE = 0.9
 
 
@@ -33,19 +33,22 @@ def read(
     source: Inputs,
     *,
     probe_map: Inputs | pd.DataFrame | None = None,
+    baf: Inputs | pd.DataFrame | None = None,
     options: ReadOptions | None = None,
     progress: Progress | None = None,
 ) -> Cohort:
-    """Read log-R ratios in any supported layout; `cohort.report` says what was done to them.
+    """Read log-R ratios or read depths in any supported layout; `cohort.report` says what was done to them.
 
     Args:
         source: One or several files, folders, zips or uploads.
-        probe_map: A table of probe name, chromosome and position, which overrides positions in the data.
+        probe_map: A table of probe name, chromosome and position, which overrides positions in the data. The PFB
+            column of a PennCNV `.pfb` gives the population's allele frequencies.
+        baf: Tables of B-allele frequencies, matched by probe and sample. Those in `source` are read anyway.
         options: Overrides for columns, scale, encoding and limits.
         progress: Called between chunks with the fraction done and a label. It may raise to cancel.
 
     Returns:
-        A `Cohort`, sorted along the genome and on the log2 scale.
+        A `Cohort`, sorted along the genome and on the log2 scale unless it holds depths.
 
     Raises:
         BardError: The input cannot be read; the message names the cause and the mend.
@@ -59,7 +62,7 @@ def read(
     context = Context(options or ReadOptions(), progress=progress, has_map=probe_map is not None)
     try:
         with context.open_files:
-            return _read(source, probe_map, context)
+            return _read(source, probe_map, baf, context)
     except MemoryError:
         raise BardError("The input does not fit in memory. Read fewer samples or one chromosome at a time.") from None
 
@@ -85,40 +88,62 @@ def _first_header(files: list[Source], context: Context) -> list[str]:
     raise refusals[0] if refusals else BardError("None of the files is a table. Give the signal files.")
 
 
-def _read(source: Inputs, probe_map: Inputs | pd.DataFrame | None, context: Context) -> Cohort:
+def _read(source: Inputs, probe_map: SideInput, baf: SideInput, context: Context) -> Cohort:
     report = context.report
     files = gather(source, context)
-    map_files: list[Source] = []
+    map_files, baf_files = _side_files(probe_map, context), _side_files(baf, context)
+    maps = [with_rows(open_table(file, context)) for file in map_files]
     if isinstance(probe_map, pd.DataFrame):
-        maps: list[Table] = [frame_table("given as a DataFrame", probe_map, context)]
-    else:
-        map_files = [] if probe_map is None else gather(probe_map, context)
-        maps = [open_table(file, context) for file in map_files]
+        maps = [with_rows(frame_table("given as a DataFrame", probe_map, context))]
+    frequencies = [table for table in maps if frequency_column(table) is not None]
+    # Beside another map, or without positions of its own, a .pfb gives only its frequencies.
+    maps = [table for table in maps if table not in frequencies] or [table for table in maps if table.width > 2]
     for table in maps:
-        map_columns(_with_rows(table))
-    # A folder may hold its own probe map.
-    files = [
-        f for f in files if not (f.found and any((f.name, f.size) == (m.name, m.size) for m in map_files))
-    ] or files
-    parts, others = _read_parts(files, context)
+        map_columns(table)
+    context.has_map = bool(maps)
+    # A folder may hold its own probe map and BAF.
+    side = {(file.name, file.size) for file in (*map_files, *baf_files)}
+    files = [file for file in files if not (file.found and (file.name, file.size) in side)] or files
 
-    context.span = (_READING_SHARE, _READING_SHARE)
+    share = _READING_SHARE / (1 if baf is None else 2)
+    context.span = (0.0, share)
+    parts, others = read_parts(files, context)
+    alleles = {file: parts.pop(file) for file in list(parts) if parts[file].scale == "baf"}
+    if not parts:
+        raise _nothing_to_read(alleles, others)
+    _to_one_scale(parts, others, context)
+    used = [*parts, *alleles, *baf_files]
+    context.span = (share, share)
     context.advance(0.0, "Placing the probes")
-    part = join(parts, context)
+    part = join(list(parts.values()), context)
     del parts
-    for file, refusal in others:
-        if not maps and not has_places(part.probes) and (found_map := _as_map(file, context)):
-            maps, map_files = [found_map], [file]
+    for file, refusal in others.items():
+        found = _as_table(file, context)
+        if found and frequency_column(found) is not None:
+            frequencies.insert(0, found)
+        if found and not maps and not has_places(part.probes) and _is_map(found):
+            maps = [found]
             report.note(f"{file.name} was used as the probe map.")
-        elif file.found:
-            report.count("files skipped", 1)
-            report.warn(f"Skipped: {refusal}")
-        else:
-            raise refusal
+        elif found not in frequencies:
+            if not file.found:
+                raise refusal
+            skip(refusal, context)
+            continue
+        map_files.append(file)
     keep = apply_map(part, maps) if maps else None
+    context.span = (share, _READING_SHARE)
+    sources = list(alleles.values())
+    if baf is not None:
+        sources += read_baf(baf if isinstance(baf, pd.DataFrame) else baf_files, context)
+    context.span = (_READING_SHARE, _READING_SHARE)
+    if sources:
+        attach_baf(part, sources, report)
+    del alleles, sources
+    for table in frequencies:
+        attach_frequencies(part, table)
     if not maps and "chrom" in part.probes:
         part.probes = part.probes.assign(chrom=decode_numbers(part.probes, part.layout, context))
-    report.files += [file.fingerprint(context) for file in map_files]
+    report.files += [file.fingerprint(context) for file in (*used, *map_files)]
     cohort = place(part, context, keep)
     n_probes, n_samples = cohort.values.shape
     if report.counts["missing values"] == cohort.values.size:
@@ -133,80 +158,42 @@ def _read(source: Inputs, probe_map: Inputs | pd.DataFrame | None, context: Cont
     return cohort
 
 
-def _read_parts(files: list[Source], context: Context) -> tuple[list[Part], list[tuple[Source, NoSignal]]]:
-    """The files that hold signal, and the others with the reason why they do not."""
-    parts: list[Part] = []
-    others = []
-    edges = _READING_SHARE * np.cumsum([0, *(file.size + 1 for file in files)]) / sum(file.size + 1 for file in files)
-    for k, file in enumerate(files):
-        context.span = (float(edges[k]), float(edges[k + 1]))
-        context.advance(0.0, f"Reading {file.name}")
-        try:
-            part = _read_part(file, context)
-        except NoSignal as refusal:
-            others.append((file, refusal))
-            continue
-        to_log_ratios(part, context)
-        context.cells_read += part.values.size
-        context.report.files.append(file.fingerprint(context))
-        if parts and part.probes.equals(parts[-1].probes):
-            # Hundreds of files from one array then hold one copy of its probes.
-            part.probes = parts[-1].probes
-        parts.append(part)
-    if not parts:
-        raise others[0][1]
-    return parts, others
+def _side_files(given: SideInput, context: Context) -> list[Source]:
+    return [] if given is None or isinstance(given, pd.DataFrame) else gather(given, context)
 
 
-def _read_part(file: Source, context: Context) -> Part:
-    if is_npy(file):
-        return _read_npy(file, context)
-    table = _with_rows(open_table(file, context))
-    if context.options.transpose:
-        return read_transposed(table)
-    if is_vcf(table):
-        return read_vcf(table)
-    layout = recognise(table, file.stem)
-    if file.found and _is_prose(table, layout):
-        raise NoSignal(f"{file.name} is not a table of log ratios.")
-    record_columns(table, layout)
-    if not table.has_header:
-        context.report.note("There is no header, so the columns were told apart by what they hold.")
-    return read_wide(table, layout) if layout.roles.sample is None else read_long(table, layout, file.stem)
+def _nothing_to_read(alleles: dict[Source, Part], others: dict[Source, NoSignal]) -> BardError:
+    if not alleles:
+        return next(iter(others.values()))
+    return BardError(
+        f"{next(iter(alleles)).name} has B-allele frequencies but no Log R Ratio. Give the log ratios too; "
+        f"if these are they, say so with {FLAG.value_columns} and {FLAG.scale}."
+    )
 
 
-def _is_prose(table: Table, layout: Layout) -> bool:
-    """A README or a log can pass for a table, but has no positions, no named signal and no fractions."""
-    if layout.roles.pos is not None or layout.scale != "auto" or table.context.options.value_columns:
-        return False
-    return not any(is_fraction(cell) for j in layout.values for cell in table.present(j))
+def _to_one_scale(parts: dict[Source, Part], others: dict[Source, NoSignal], context: Context) -> None:
+    """All become log2 ratios, or all stay depths. Depths beside ratios are what those were made from."""
+    depths = {id(part) for part in depth_parts(list(parts.values()), context)}
+    ratios = next((part for part in parts.values() if id(part) not in depths), None)
+    for file, part in list(parts.items()):
+        if ratios is None:
+            keep_depths(part, context)
+        elif id(part) in depths:
+            del parts[file]
+            others[file] = NoSignal(f"{file.name} holds read depths, but {ratios.name} holds ratios. Give one kind.")
+        else:
+            to_log_ratios(part, context)
 
 
-def _read_npy(file: Source, context: Context) -> Part:
-    matrix = npy_matrix(file, context)
-    matrix = matrix.T if context.options.transpose else matrix
-    samples = [f"S{k + 1}" for k in range(matrix.shape[1])] if matrix.shape[1] > 1 else [file.stem]
-    if chosen := context.options.value_columns:
-        numbers = {str(k + 1): k for k in range(len(samples))}
-        if absent := [name for name in chosen if name not in numbers]:
-            raise BardError(
-                f"{file.name} has no column {absent[0]!r}. Give {FLAG.value_columns} from 1 to {len(samples)}."
-            )
-        columns = [numbers[name] for name in chosen]
-        matrix, samples = matrix[:, columns], [samples[k] for k in columns]
-    return Part(file.name, "NumPy matrix", pd.DataFrame(index=pd.RangeIndex(len(matrix))), as_float32(matrix), samples)
-
-
-def _with_rows(table: Table) -> Table:
-    if not table.head:
-        raise NoSignal(f"{table.name} has a header but no rows of data. Check the export.")
-    return table
-
-
-def _as_map(file: Source, context: Context) -> Table | None:
+def _as_table(file: Source, context: Context) -> Table | None:
     try:
-        table = _with_rows(open_table(file, context))
-        roles, _ = map_columns(table)
+        return with_rows(open_table(file, context))
     except BardError:
         return None
-    return table if roles.end is None else None
+
+
+def _is_map(table: Table) -> bool:
+    try:
+        return map_columns(table)[0].end is None
+    except BardError:
+        return False

@@ -14,12 +14,11 @@ from bard_engine.data.genome import UNPLACED
 from bard_engine.data.import_report import ImportReport
 from bard_engine.errors import BardError
 from bard_engine.io.layouts.chromosomes import decode_numbers
-from bard_engine.io.layouts.long_form import read_long
+from bard_engine.io.layouts.depth import keep_depths
 from bard_engine.io.layouts.part import as_text
 from bard_engine.io.layouts.placing import NO_POSITIONS_WARNING, place
-from bard_engine.io.layouts.recognition import recognise, record_columns
 from bard_engine.io.layouts.scale import clip
-from bard_engine.io.layouts.wide import read_wide
+from bard_engine.io.reading.parts import read_table
 from bard_engine.io.tables.cells import as_float32
 from bard_engine.io.tables.context import Context
 from bard_engine.io.tables.typed_tables import frame_table
@@ -85,10 +84,13 @@ def _numbered_probes(n: int) -> pd.DataFrame:
 def _from_frame(frame: pd.DataFrame) -> Cohort:
     context = Context(as_given=True)
     table = frame_table("The DataFrame", frame, context)
-    layout = recognise(table, "S1")
-    record_columns(table, layout)
-    part = read_wide(table, layout) if layout.roles.sample is None else read_long(table, layout, "S1")
-    clip(part.values, DEFAULT_FLOOR, context.report, finite_too=False)
+    part = read_table(table, "S1")
+    if part.scale == "baf":
+        raise BardError("The DataFrame has B-allele frequencies but no Log R Ratio. Give the log ratios too.")
+    if part.scale == "depth":
+        keep_depths(part, context)
+    else:
+        clip(part.values, DEFAULT_FLOOR, context.report, finite_too=False)
     if "chrom" in part.probes:
         part.probes["chrom"] = decode_numbers(part.probes, part.layout, context)
     return place(part, context)

@@ -39,13 +39,13 @@ def read_intervals(source: Inputs) -> pd.DataFrame:
         `chrom`, `start` and `end` (1-based, inclusive), `name`, `sample` and `type` ("loss" or "gain").
         Text that the file does not give is "".
     """
-    return pd.concat([_intervals(name, rows) for name, rows in _tables(source)], ignore_index=True)
+    return pd.concat([_intervals(name, rows) for name, rows in side_rows(source)], ignore_index=True)
 
 
 def read_sample_table(source: Inputs) -> dict[str, str]:
     """Sample id to value, from two columns with or without a header."""
     values: dict[str, str] = {}
-    for name, rows in _tables(source):
+    for name, rows in side_rows(source):
         rows = [(number, row) for number, row in rows if not row[0].startswith("# ") or _sample_columns(row)]
         heading = next((k for k, (_, row) in enumerate(rows[:10]) if _sample_columns(row)), -1)
         first, second = (_sample_columns(rows[heading][1]) if heading >= 0 else None) or (0, 1)
@@ -79,7 +79,7 @@ def _sample_columns(row: Row) -> tuple[int, int] | None:
     return (0, 1) if len(names) == 2 and (0 in samples or values == [1] or is_pair) else None
 
 
-def _tables(source: Inputs) -> list[tuple[str, list[tuple[int, Row]]]]:
+def side_rows(source: Inputs) -> list[tuple[str, list[tuple[int, Row]]]]:
     context = Context()
     with context.open_files:
         return [(file.name, list(_rows(file, context))) for file in gather(source, context)]

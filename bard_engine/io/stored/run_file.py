@@ -27,13 +27,14 @@ _RULES: dict[str, check.Rule] = {
     "exports": check.many(check.text),
     "input_paths": check.many(check.text),
     "probe_map": check.optional(check.text),
+    "baf_paths": check.many(check.text),
     "notes": check.many(check.text),
 }
 
 
 @dataclass(frozen=True)
 class Run:
-    """`input_paths` and `probe_map` are for the command line only: the app never opens a path from a file."""
+    """The paths and `probe_map` are for the command line only: the app never opens a path from a file."""
 
     settings: Settings
     read_options: ReadOptions = field(default_factory=ReadOptions)
@@ -49,6 +50,7 @@ class Run:
     marks: tuple[Mark, ...] = ()
     inputs: tuple[dict[str, Any], ...] = ()
     import_report: dict[str, Any] = field(default_factory=dict)
+    baf_paths: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name, rule in _RULES.items():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Iterable
 
@@ -47,6 +48,14 @@ def is_whole(cell: str) -> bool:
 
 def is_fraction(cell: str) -> bool:
     return ("." in cell or "," in cell) and is_number(cell)
+
+
+def loose_number(cell: str) -> float:
+    try:
+        number = float(cell.replace(",", ".").replace("\u2212", "-"))
+    except ValueError:
+        return math.nan
+    return number if math.isfinite(number) else math.nan
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

@@ -24,6 +24,8 @@ class Context:
     report: ImportReport = field(default_factory=ImportReport)
     progress: Progress | None = None
     has_map: bool = False
+    # Set for the files that the user gives as B-allele frequencies.
+    wants_baf: bool = False
     # Set for DataFrames, whose numbers are not judged by their size.
     as_given: bool = False
     # The stretch of the progress bar that belongs to the file being read.

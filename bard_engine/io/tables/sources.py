@@ -26,7 +26,11 @@ BLOCK_BYTES = 8 << 20
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh.1AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 _CLUTTER = re.compile(r"(^|/)(\.[^./]|__MACOSX/|~\$|Thumbs\.db$|desktop\.ini$)")
-_SUFFIXES = re.compile(r"(\.(txt|tsv|csv|tab|dat|cnr|cn|vcf|xlsx?|ods|parquet|npy|bedgraph|b?gz|bz2|xz))+$", re.I)
+_SUFFIXES = re.compile(
+    r"(\.(txt|tsv|csv|tab|dat|cn[rns]?|vcf|xlsx?|ods|parquet|npy|bed(graph)?|bg|gpr|soft|b?gz|bz2|xz"
+    r"|regions|counts|(anti)?targetcoverage))+$",
+    re.I,
+)
 
 
 @dataclass(frozen=True)

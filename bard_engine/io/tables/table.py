@@ -14,7 +14,14 @@ import pyarrow as pa
 
 from bard_engine.data.import_report import listing
 from bard_engine.errors import BardError
-from bard_engine.io.tables.cells import decimal_mark, is_missing, is_number, parse_numbers, parse_positions
+from bard_engine.io.tables.cells import (
+    decimal_mark,
+    is_missing,
+    is_number,
+    loose_number,
+    parse_numbers,
+    parse_positions,
+)
 from bard_engine.io.tables.context import Context
 from bard_engine.io.tables.header import HEAD_ROWS, Header, Row, filled_width, is_comment
 from bard_engine.io.tables.vocabulary import plain
@@ -79,6 +86,10 @@ class Table(ABC):
         if column not in self._present:
             self._present[column] = [row[column] for row in self.head if not is_missing(row[column])]
         return self._present[column]
+
+    def numbers(self, column: int) -> np.ndarray:
+        """A column's values in the first rows, with NaN for all that is no finite number."""
+        return np.array([loose_number(row[column]) for row in self.head])
 
     def is_numeric(self, column: int) -> bool:
         cells = self.present(column)[:40]

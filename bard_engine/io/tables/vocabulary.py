@@ -30,6 +30,12 @@ _SIGNAL = (
 )
 _SIGNAL_LAST = re.compile(rf"(?:(?P<sample>.*?)[\s.:_|-]+)??(?:{_SIGNAL})(?:\.[0-9]+)?", re.I | re.S)
 _SIGNAL_FIRST = re.compile(rf"(?:{_SIGNAL})(?:\s*\((?P<bracketed>.+)\)|[\s.:_]+(?P<sample>.+))", re.I | re.S)
+_BAF = r"b[\W_]*allele[\W_]*freq(?:uency|uencies|s)?|bafs?"
+_BAF_LAST = re.compile(rf"(?:(?P<sample>.*?)[\s.:_|-]+)??(?:{_BAF})(?:\.[0-9]+)?", re.I | re.S)
+_BAF_FIRST = re.compile(rf"(?:{_BAF})(?:\s*\((?P<bracketed>.+)\)|[\s.:_]+(?P<sample>.+))", re.I | re.S)
+_BAF_WORD = re.compile(rf"(?<![a-z])(?:{_BAF})(?![a-z])", re.I)
+_MEASURE_WORD = re.compile(rf"[\W_]*(?<![a-z])(?:{_BAF}|{_SIGNAL})(?![a-z])", re.I)
+_DEPTH = re.compile(r"(raw|mean|avg|average|total|n|num)?(read|fragment)?(depth|coverage|cov|counts?|reads)")
 
 # Numbers that describe a probe or accompany the signal, and are never a sample.
 _ANNOTATION = re.compile(
@@ -39,7 +45,7 @@ _ANNOTATION = re.compile(
     r"|mappability|cytoband|dbsnprsid|description|comments?|notes?|callfreq|minorfreq|maf|(genome)?build"
     r"|(weighted|smooth(ed)?|median)log2?ratio.*"
 )
-_GENOTYPING = re.compile(r"(.*[\W_])?(b[\W_]*allele[\W_]*freq(uency)?|baf|gtype|theta)", re.I | re.S)
+_GENOTYPING = re.compile(r"(.*[\W_])?(gtype|theta)", re.I | re.S)
 _COMPANION = re.compile(
     r"(.*[\W_])?(score|r|[xy]([\W_]*raw)?|cnv[\W_]*(value|confidence)|cn|depth|weight|allele[12].*|call)", re.I | re.S
 )
@@ -76,6 +82,25 @@ def signal_of(name: str) -> tuple[str, str] | None:
     return match["sample"] or match.groupdict().get("bracketed") or "", "log2" if match["log"] else "linear"
 
 
+def baf_of(name: str) -> str | None:
+    """For a name such as `A1.B Allele Freq`: the sample id within it, which may be empty."""
+    match = len(name) <= _LONGEST_NAME and (_BAF_LAST.fullmatch(name) or _BAF_FIRST.fullmatch(name))
+    return (match["sample"] or match.groupdict().get("bracketed") or "") if match else None
+
+
+def mentions_baf(name: str) -> bool:
+    return bool(_BAF_WORD.search(name))
+
+
+def without_measure(name: str) -> str:
+    """What `a.LRR` and `a_baf` have in common."""
+    return _MEASURE_WORD.sub("", name[:_LONGEST_NAME]).strip(" ._-")
+
+
+def is_depth(name: str) -> bool:
+    return bool(_DEPTH.fullmatch(plain(name)))
+
+
 def is_annotation(name: str) -> bool:
     return bool(_ANNOTATION.fullmatch(plain(re.sub(r"\s*\(.*\)$", "", name))))
 
@@ -86,7 +111,7 @@ def is_signed_annotation(name: str) -> bool:
 
 
 def is_genotyping(name: str) -> bool:
-    return bool(_GENOTYPING.fullmatch(name))
+    return baf_of(name) is not None or bool(_GENOTYPING.fullmatch(name))
 
 
 def is_companion(name: str) -> bool:

@@ -78,7 +78,7 @@ def test_options_survive_json_and_are_validated():
     options = ReadOptions(value_columns=("A", "B"), scale="ratio", floor=-3, transpose=True)
     assert ReadOptions.from_dict(json.loads(json.dumps(options.to_dict()))) == options
     assert ReadOptions.from_dict({}) == ReadOptions()
-    for bad in ({"scale": "log10"}, {"floor": 1}, {"max_cells": 0}, {"encoding": "rot13"}, {"colour": "red"}):
+    for bad in ({"scale": "cubic"}, {"floor": 1}, {"max_cells": 0}, {"encoding": "rot13"}, {"colour": "red"}):
         with pytest.raises(BardError, match=next(iter(bad))):
             ReadOptions.from_dict(bad)
 

@@ -1,0 +1,132 @@
+"""B-allele frequencies from files of their own, and the population's frequencies from a `.pfb`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bard_engine.data.import_report import ImportReport, listing
+from bard_engine.errors import BardError
+from bard_engine.io.layouts.joining import rows_in_union, ways_to_match
+from bard_engine.io.layouts.part import Part, as_baf, has_places, text_series, unnamed
+from bard_engine.io.layouts.roles import find_roles
+from bard_engine.io.tables.table import Selection, Table
+from bard_engine.io.tables.vocabulary import plain, without_measure
+from bard_engine.settings import FLAG
+
+_INTENSITY_ONLY = r"(?i)cnvi|CN_"
+_FEWEST_VALUES = 20
+
+
+def looks_like_baf(values: np.ndarray, *, named: bool = False) -> bool:
+    """All from 0 to 1 and, unless a name says so already, crowded at both ends as homozygotes are."""
+    values = values[np.isfinite(values) & (values != 2)]
+    if not values.size or np.mean(np.abs(values - 0.5) > 0.55) > 0.01:
+        return False
+    low, high = np.mean(values < 0.1), np.mean(values > 0.9)
+    return named or bool(values.size >= _FEWEST_VALUES and min(low, high) > 0.08 and low + high > 0.45)
+
+
+def attach_baf(part: Part, sources: list[Part], report: ImportReport) -> None:
+    """Fill `part.baf` from files that hold nothing else, matched by probe and sample."""
+    if part.baf is None:
+        part.baf = np.full(part.values.shape, np.nan, np.float16)
+    matched: tuple[pd.DataFrame, np.ndarray] | None = None
+    for source in sources:
+        if matched is None or not source.probes.equals(matched[0]):
+            matched = source.probes, _matching_rows(part, source)
+        rows, pairs = matched[1], _matching_samples(part, source)
+        known = np.flatnonzero(rows >= 0)
+        report.count("BAF rows without a probe in the signal", len(rows) - len(known))
+        report.count("BAF samples without a signal", len(source.samples) - len(pairs))
+        step = max(1, 1_000_000 // len(source.samples))
+        for band in np.split(known, range(step, len(known), step)):
+            part.baf[rows[band, None], list(pairs.values())] = as_baf(source.values[band][:, list(pairs)])
+        report.note(f"B-allele frequencies were taken from {listing((each.name for each in sources), 3)}.")
+
+
+def _matching_rows(part: Part, source: Part) -> np.ndarray:
+    """For each row of the source, its row in the part, or -1."""
+    is_bare = unnamed(source.probes).all() and not has_places(source.probes)
+    if is_bare and len(source.probes) == len(part.probes):
+        return np.arange(len(part.probes))
+    pair = [part, source]
+    if ("end" in part.probes) != ("end" in source.probes):
+        pair = [replace(each, probes=each.probes.drop(columns="end", errors="ignore")) for each in pair]
+    ways = ways_to_match(pair)
+    for keys in ways.values():
+        (_, rows), _ = rows_in_union(pair, keys)
+        if (rows < len(part.probes)).any():
+            return np.where(rows < len(part.probes), rows, -1)
+    raise BardError(
+        f"The B-allele frequencies in {source.name} share no {' or '.join(ways)} with {part.name}. "
+        "Give those of the same array."
+    )
+
+
+def _matching_samples(part: Part, source: Part) -> dict[int, int]:
+    """Columns of the source with their columns in the part. The second of an id goes with the second."""
+    for spelling in (str, without_measure):
+        own = _by_occurrence([spelling(sample) for sample in part.samples])
+        given = _by_occurrence([spelling(sample) for sample in source.samples])
+        if pairs := {k: own[key] for key, k in given.items() if key in own}:
+            return pairs
+    if len(part.samples) == len(source.samples) == 1:
+        return {0: 0}
+    raise BardError(
+        f"The B-allele frequencies in {source.name} are of {listing(source.samples, 3)}, but the signal is of "
+        f"{listing(part.samples, 3)}. Use the same sample ids in both, or leave out that file."
+    )
+
+
+def _by_occurrence(samples: list[str]) -> dict[tuple[str, int], int]:
+    seen: Counter[str] = Counter()
+    columns = {}
+    for k, sample in enumerate(samples):
+        columns[sample, seen[sample]] = k
+        seen[sample] += 1
+    return columns
+
+
+def frequency_column(table: Table) -> int | None:
+    if not table.has_header:
+        return table.width - 1 if ".pfb" in table.name.lower() and table.width > 1 else None
+    return next((j for j, name in enumerate(table.header) if plain(name) == "pfb"), None)
+
+
+def attach_frequencies(part: Part, table: Table) -> None:
+    """A PFB outside 0 to 1 is how PennCNV marks a probe without alleles."""
+    column, report = frequency_column(table), table.context.report
+    assert column is not None
+    name_column = find_roles(table, optional=("probe", "chrom", "pos", "end", "sample")).probe or 0
+    chunks = list(table.chunks(Selection([name_column], [], [column])))
+    names = pd.Index(text_series([chunk.text[name_column] for chunk in chunks]))
+    known = pd.Series(np.concatenate([chunk.values[:, 0] for chunk in chunks]), names)[~names.duplicated()]
+    given = known.reindex(part.probes.get("probe", pd.Series("", part.probes.index))).to_numpy()
+    if np.isnan(given).all():
+        report.warn(f"{table.name} names none of the probes ({FLAG.probe_column}), so its PFB was not used.")
+        return
+    no_alleles = (given < 0) | (given > 1)
+    if part.baf is not None:
+        part.baf[no_alleles] = np.nan
+    given = np.where(no_alleles, np.nan, given)
+    part.frequencies = given if part.frequencies is None else np.where(np.isnan(given), part.frequencies, given)
+    report.note(f"The population's allele frequencies were taken from {table.name}.")
+
+
+def settled_baf(baf: np.ndarray, names: pd.Series, samples: list[str], report: ImportReport) -> np.ndarray | None:
+    """Blank the probes that measure intensity only, and report what has no BAF. None if nothing is left."""
+    baf[names.str.match(_INTENSITY_ONLY).to_numpy(bool)] = np.nan
+    missing = np.isnan(baf)
+    without = missing.all(axis=0)
+    if without.all():
+        return None
+    report.count("samples with BAF", np.count_nonzero(~without))
+    report.count("probes without BAF", np.count_nonzero(missing.all(axis=1)))
+    if without.any():
+        ids = listing(samples[k] for k in np.flatnonzero(without))
+        report.warn(f"These samples have no B-allele frequencies, and use the log ratios alone: {ids}.")
+    return baf

@@ -1,0 +1,137 @@
+"""Each file as a Part, whatever its layout."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bard_engine.errors import BardError
+from bard_engine.io.layouts.alleles import frequency_column, looks_like_baf
+from bard_engine.io.layouts.long_form import read_long
+from bard_engine.io.layouts.part import Part, sampled_rows
+from bard_engine.io.layouts.recognition import Layout, recognise, record_columns
+from bard_engine.io.layouts.roles import ROLE_WORDS
+from bard_engine.io.layouts.vcf import is_vcf, read_vcf
+from bard_engine.io.layouts.wide import read_transposed, read_wide
+from bard_engine.io.tables.cells import as_float32, is_fraction
+from bard_engine.io.tables.context import Context, NoSignal
+from bard_engine.io.tables.opening import is_npy, npy_matrix, open_table
+from bard_engine.io.tables.sources import Source
+from bard_engine.io.tables.table import Table
+from bard_engine.io.tables.typed_tables import frame_table
+from bard_engine.io.tables.vocabulary import mentions_baf
+from bard_engine.settings import FLAG
+
+
+def read_parts(files: list[Source], context: Context) -> tuple[dict[Source, Part], dict[Source, NoSignal]]:
+    """The files that hold measurements, and the others with the reason why they do not."""
+    parts: dict[Source, Part] = {}
+    others = {}
+    sizes = np.cumsum([0, *(file.size + 1 for file in files)])
+    edges = np.interp(sizes, (0, max(sizes[-1], 1)), context.span)
+    previous = pd.DataFrame()
+    for k, file in enumerate(files):
+        context.span = (float(edges[k]), float(edges[k + 1]))
+        context.advance(0.0, f"Reading {file.name}")
+        try:
+            part = parts[file] = _read_part(file, context)
+        except NoSignal as refusal:
+            others[file] = refusal
+            continue
+        if context.wants_baf or _holds_baf(part, context):
+            part.scale = "baf"
+        else:
+            context.cells_read += part.values.size
+        # Hundreds of files from one array then hold one copy of its probes.
+        previous = part.probes = previous if part.probes.equals(previous) else part.probes
+    return parts, others
+
+
+def read_baf(given: list[Source] | pd.DataFrame, context: Context) -> list[Part]:
+    """What the user gives as B-allele frequencies. The choice of signal columns is not meant for these."""
+    own = replace(context, options=replace(context.options, value_columns=()), wants_baf=True, cells_read=0)
+    if isinstance(given, pd.DataFrame):
+        parts = [read_table(frame_table("the DataFrame", given, replace(own, as_given=True)), "S1")]
+    else:
+        by_file, others = read_parts(given, own)
+        for file, refusal in others.items():
+            if not (file.found and by_file):
+                raise refusal
+            skip(refusal, context)
+        parts = list(by_file.values())
+    for part in parts:
+        if not looks_like_baf(sampled := sampled_rows(part.values), named=True) and not np.isnan(sampled).all():
+            raise BardError(
+                f"The values in {part.name} run from {np.nanmin(sampled):.3g} to {np.nanmax(sampled):.3g}, so they "
+                f"are not B-allele frequencies. Give {FLAG.baf} values from 0 to 1."
+            )
+    return parts
+
+
+def skip(refusal: NoSignal, context: Context) -> None:
+    context.report.count("files skipped", 1)
+    context.report.warn(f"Skipped: {refusal}")
+
+
+def _holds_baf(part: Part, context: Context) -> bool:
+    named = mentions_baf(part.name)
+    if part.scale != "auto" or part.baf is not None or (context.options.scale != "auto" and not named):
+        return False
+    return looks_like_baf(sampled_rows(part.values), named=named)
+
+
+def _read_part(file: Source, context: Context) -> Part:
+    if is_npy(file):
+        return _read_npy(file, context)
+    return read_table(open_table(file, context), file.stem, found=file.found)
+
+
+def read_table(table: Table, stem: str, *, found: bool = False) -> Part:
+    context = with_rows(table).context
+    if context.wants_baf:
+        flags = [f"{role}_column" for role in ROLE_WORDS]
+        absent = {flag: None for flag in flags if not table.matching(getattr(context.options, flag) or "")}
+        table.context = replace(context, options=context.options.from_dict(context.options.to_dict() | absent))
+    if not table.has_header and frequency_column(table) is not None:
+        raise NoSignal(f"{table.name} holds allele frequencies, not log ratios.")
+    if context.options.transpose:
+        return read_transposed(table)
+    if is_vcf(table):
+        return read_vcf(table)
+    layout = recognise(table, stem)
+    if found and _is_prose(table, layout):
+        raise NoSignal(f"{table.name} is not a table of log ratios.")
+    record_columns(table, layout)
+    if not table.has_header:
+        context.report.note("There is no header, so the columns were told apart by what they hold.")
+    return read_wide(table, layout) if layout.roles.sample is None else read_long(table, layout, stem)
+
+
+def _is_prose(table: Table, layout: Layout) -> bool:
+    """A README or a log can pass for a table, but has no positions, no named signal and no fractions."""
+    if layout.roles.pos is not None or layout.scale != "auto" or table.context.options.value_columns:
+        return False
+    return not any(is_fraction(cell) for j in layout.values for cell in table.present(j))
+
+
+def _read_npy(file: Source, context: Context) -> Part:
+    matrix = npy_matrix(file, context)
+    matrix = matrix.T if context.options.transpose else matrix
+    samples = [f"S{k + 1}" for k in range(matrix.shape[1])] if matrix.shape[1] > 1 else [file.stem]
+    if chosen := context.options.value_columns:
+        numbers = {str(k + 1): k for k in range(len(samples))}
+        if absent := [name for name in chosen if name not in numbers]:
+            raise BardError(
+                f"{file.name} has no column {absent[0]!r}. Give {FLAG.value_columns} from 1 to {len(samples)}."
+            )
+        columns = [numbers[name] for name in chosen]
+        matrix, samples = matrix[:, columns], [samples[k] for k in columns]
+    return Part(file.name, "NumPy matrix", pd.DataFrame(index=pd.RangeIndex(len(matrix))), as_float32(matrix), samples)
+
+
+def with_rows(table: Table) -> Table:
+    if not table.head:
+        raise NoSignal(f"{table.name} has a header but no rows of data. Check the export.")
+    return table
