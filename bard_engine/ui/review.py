@@ -69,7 +69,7 @@ def filters(space: Workspace, shown: Shown) -> Filter:
 def pick(space: Workspace, shown: Shown, table: pd.DataFrame, kind: str) -> pd.DataFrame:
     """Show the table and return its picked row, as a table. The pick is a place, so it survives a change of gamma."""
     samples = shown.results.samples
-    row = closest_row(table, samples, space.picked[kind]) if kind in space.picked else 0
+    row = (closest_row(table, samples, space.picked[kind]) if kind in space.picked else 0) or 0
     key = f"{kind} table"
     selection: Any = {"selection": {"rows": [row]}}
     # The widget keeps its sorting, but its row number means nothing once the rows have changed.

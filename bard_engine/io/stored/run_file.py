@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from bard_engine.calling.marks import Mark, valid_mark
+from bard_engine.calling.marks import Mark
 from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError
 from bard_engine.settings import ReadOptions, Settings
@@ -69,7 +69,7 @@ class Run:
             "settings": self.settings.to_dict(),
             "read_options": self.read_options.to_dict(),
             **{name: getattr(self, name) for name in _RULES},
-            "marks": [mark._asdict() for mark in self.marks],
+            "marks": [mark.to_dict() for mark in self.marks],
             "inputs": self.inputs,
             "import_report": self.import_report,
         }
@@ -100,7 +100,7 @@ def parse_run(content: bytes, name: str) -> Run:
         return Run(
             settings=Settings.from_dict(stored["settings"]),
             read_options=ReadOptions.from_dict(stored.get("read_options", {})),
-            marks=tuple(Mark(*valid_mark("A mark", Mark(**mark))) for mark in stored.get("marks", ())),
+            marks=tuple(Mark.from_dict(mark) for mark in stored.get("marks", ())),
             inputs=tuple({**file, "sha256": str(file["sha256"])} for file in stored.get("inputs", ())),
             import_report=dict(stored.get("import_report", {})),
             **{key: stored[key] for key in _RULES if key in stored},
