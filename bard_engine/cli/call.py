@@ -23,11 +23,21 @@ def add_parser(commands: options.Commands) -> None:
     parser = commands.add_parser(
         "call",
         help="call CNVs and write them as tables",
-        description="Call CNVs. Writes probability.tsv, regions.tsv, calls.tsv, quality.tsv and run.json.",
+        description="Call CNVs. Writes probability.tsv, regions.tsv, calls.tsv, loci.tsv, quality.tsv and run.json, "
+        "and with B-allele frequencies loh.tsv.",
         usage="bard call INPUT... --out DIR [options]",
     )
     options.add_output(parser)
-    parser.add_argument("--export", metavar="LIST", help="also write: bed,bedgraph,seg,vcf,rawcnv,plink,csv,xlsx,html")
+    parser.add_argument(
+        "--export",
+        metavar="LIST",
+        help="also write: bed, bedgraph, seg, vcf, rawcnv, rawcnv-by-file, plink, genotypes, csv, xlsx, html",
+    )
+    parser.add_argument(
+        "--drop-rejected",
+        action=argparse.BooleanOptionalAction,
+        help="leave out the calls that the marks in --settings reject",
+    )
     parser.add_argument(
         "--false-share", type=float, metavar="S", help="set gamma from an expected share of false calls"
     )
@@ -42,7 +52,7 @@ def add_parser(commands: options.Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
-    from bard_engine.io.writing import check_folder, check_formats, render, write_files
+    from bard_engine.io.writing import check_folder, check_formats, render, without_rejected, write_files
 
     plan = _with_call_flags(session.planned_run(arguments), arguments)
     formats = [name for name in plan.exports if name != _REPORT]
@@ -71,6 +81,8 @@ def run(arguments: argparse.Namespace) -> None:
             fit, plan = _fit(data, plan, arguments, workers)
             results = results_of(fit, plan.settings.gamma)
         results = with_marks(results, plan.marks)
+        if arguments.drop_rejected:
+            results = without_rejected(results)
         workers.report(0, "Writing")
         files = {name: text for kind in ("tsv", *formats) for name, text in render(results, kind).items()}
         if _REPORT in plan.exports and fit is not None:
@@ -93,9 +105,11 @@ def _with_call_flags(plan: Run, arguments: argparse.Namespace) -> Run:
         changes["lengths_fitted_by"] = None
     plan = replace(plan, **changes)
     options.check_gamma_flags(arguments)
-    needs_bard = options.given(arguments, ("false_share", "probe_share", "fit_lengths")) or _REPORT in plan.exports
-    if plan.method == "pass" and needs_bard:
-        raise BardError("--false-share, --probe-share, --fit-lengths and the html report need --method bard.")
+    needs_bard = options.given(arguments, ("false_share", "probe_share", "fit_lengths"))
+    if plan.method == "pass" and (needs_bard or {_REPORT, "genotypes"} & set(plan.exports)):
+        raise BardError(
+            "--false-share, --probe-share, --fit-lengths, genotypes and the html report need --method bard."
+        )
     return plan
 
 

@@ -14,6 +14,8 @@ from bard_engine.errors import BardError
 from bard_engine.io.writing.names import IDS_SUFFIX, NOTES_SUFFIX
 
 _STAGING_PREFIX = ".bard-writing-"
+# Only a run with B-allele frequencies writes the second file beside the first.
+_OPTIONAL = {"calls.tsv": "loh.tsv", "calls.csv": "loh.csv"}
 
 
 def check_folder(folder: str | os.PathLike[str]) -> None:
@@ -100,8 +102,9 @@ def _keep(path: Path, backup: Path) -> None:
 
 
 def _outdated_companions(folder: Path, files: Mapping[str, bytes]) -> list[str]:
-    """Id and note tables of an earlier run, which would misdescribe the files now beside them."""
-    companions = (name + suffix for name in files for suffix in (IDS_SUFFIX, NOTES_SUFFIX))
+    """Tables of an earlier run which would misdescribe the files now beside them."""
+    companions = [name + suffix for name in files for suffix in (IDS_SUFFIX, NOTES_SUFFIX)]
+    companions += [optional for name, optional in _OPTIONAL.items() if name in files]
     return [name for name in companions if name not in files and (folder / name).is_file()]
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 from bard_engine.calling.results import Results
 from bard_engine.errors import BardError
-from bard_engine.io.writing.penncnv import rawcnv_files
+from bard_engine.io.writing.penncnv import rawcnv_by_signal_file, rawcnv_files
 from bard_engine.io.writing.plink import plink_files
-from bard_engine.io.writing.tables import csv_files, tsv_files
+from bard_engine.io.writing.tables import csv_files, genotype_files, tsv_files
 from bard_engine.io.writing.tracks import bed_files, bedgraph_files, seg_files
 from bard_engine.io.writing.vcf import vcf_files
 from bard_engine.io.writing.workbook import xlsx_files
@@ -26,15 +26,24 @@ class Format:
 
 
 FORMATS: Mapping[str, Format] = {
-    "tsv": Format("TSV", "Probabilities, regions, calls and sample quality, for scripts.", False, tsv_files),
-    "csv": Format("CSV", "Calls, regions and sample quality, safe to open in a spreadsheet.", False, csv_files),
-    "xlsx": Format("Excel", "One workbook with sheets of calls, regions and sample quality.", False, xlsx_files),
+    "tsv": Format("TSV", "Probabilities, regions, calls, loci and sample quality, for scripts.", False, tsv_files),
+    "csv": Format("CSV", "Calls, regions, loci and sample quality, safe to open in a spreadsheet.", False, csv_files),
+    "xlsx": Format("Excel", "One workbook with sheets of calls, regions, loci and sample quality.", False, xlsx_files),
     "bed": Format("BED", "Calls and regions, for genome browsers and bedtools.", True, bed_files),
     "bedgraph": Format("bedGraph", "The probability track, for genome browsers.", True, bedgraph_files),
     "seg": Format("SEG", "Calls with their mean log-R ratio, for IGV.", True, seg_files),
     "vcf": Format("VCF", "Deletions and duplications with genotypes, for bcftools and annotators.", True, vcf_files),
     "rawcnv": Format("PennCNV", "Calls in the rawcnv layout that PennCNV's scripts read.", True, rawcnv_files),
+    "rawcnv-by-file": Format(
+        "PennCNV, by file",
+        "The same with each sample named by its signal file, for PennCNV's plots.",
+        True,
+        rawcnv_by_signal_file,
+    ),
     "plink": Format("PLINK", "A .cnv file with its .fam and .cnv.map, for PLINK 1.07.", True, plink_files),
+    "genotypes": Format(
+        "Genotypes", "The copy number of each sample at each locus, for association tests.", False, genotype_files
+    ),
 }
 
 

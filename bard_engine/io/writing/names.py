@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.calling.results import Results
+from bard_engine.io.writing.fields import selected
 from bard_engine.io.writing.tables import tsv
 
 Spelling = Callable[[str], str]
@@ -73,13 +74,15 @@ class Ids:
         changes: (kind, id, original name, sample index or None) for every name that had to change.
     """
 
-    def __init__(self, results: Results, sample: Spelling | None, style: Spelling = str) -> None:
+    def __init__(
+        self, results: Results, sample: Spelling | None, style: Spelling = str, contig: Spelling = contig
+    ) -> None:
         """`sample` is None in a format without samples. `style` is the format's habit, such as a `chr` prefix."""
         self.changes: list[tuple[str, str, str, int | None]] = []
         self.samples = distinct(results.samples, sample) if sample else list(results.samples)
-        for index, (written, name) in enumerate(zip(self.samples, results.samples, strict=True)):
-            if written != name:
-                self.changes.append(("sample", written, name, index))
+        for index in selected(results):
+            if self.samples[index] != results.samples[index]:
+                self.changes.append(("sample", self.samples[index], results.samples[index], index))
         self.contigs = self.respell("contig", [str(name) for name in results.probes["chrom"].unique()], contig, style)
         build = results.genome_build
         self.build = self.respell("build", [build], word)[build] if build else ""

@@ -5,9 +5,19 @@ from __future__ import annotations
 import codecs
 from collections.abc import Callable, Sequence
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from bard_engine.calling.results import CALL_COLUMNS, REGION_COLUMNS, Results
+from bard_engine.calling.results import (
+    CALL_COLUMNS,
+    LOCUS_COLUMNS,
+    LOH_COLUMNS,
+    REGION_COLUMNS,
+    UNKNOWN_COPIES,
+    Results,
+)
+from bard_engine.io.writing.fields import covered_by, is_mosaic, selected
 from bard_engine.io.writing.text import Column, as_text, joined, lines, matches, quoted, where
 
 _INTERNAL_COLUMNS = ("first_index", "last_index")
@@ -28,13 +38,15 @@ _PLAIN_INTEGER = "^(0|[1-9][0-9]{0,10})$"
 
 
 def result_tables(results: Results) -> dict[str, pd.DataFrame]:
-    """Calls, regions and quality, with the promised columns first."""
+    """Calls, regions, quality, loci and any losses of heterozygosity, with the promised columns first."""
     build = {"genome_build": results.genome_build} if results.genome_build else {}
     quality = results.quality.reset_index(drop=True).assign(sample=list(results.samples))
     return {
         "calls": _arranged(results.calls, CALL_COLUMNS).assign(**build),
         "regions": _arranged(results.regions, REGION_COLUMNS).assign(**build),
         "quality": _arranged(quality, ["sample"]).assign(sample_index=range(len(quality))),
+        "loci": _arranged(results.loci, LOCUS_COLUMNS).assign(**build),
+        **({} if results.loh is None else {"loh": _arranged(results.loh, LOH_COLUMNS).assign(**build)}),
     }
 
 
@@ -46,6 +58,19 @@ def tsv_files(results: Results) -> dict[str, bytes]:
 
 def csv_files(results: Results) -> dict[str, bytes]:
     return {f"{name}.csv": csv(table) for name, table in result_tables(results).items()}
+
+
+def genotype_files(results: Results) -> dict[str, bytes]:
+    loci, chosen = results.loci, selected(results)
+    copies = np.full((len(loci), len(results.samples)), UNKNOWN_COPIES)
+    if results.genotypes is not None and len(loci):
+        calls = pd.concat([results.calls, results.hidden_calls])
+        # A mosaic has no whole number of copies.
+        mosaic = covered_by(loci, calls[is_mosaic(calls)], len(results.samples))
+        copies = np.where(mosaic, UNKNOWN_COPIES, results.genotypes(loci))
+    columns = [as_text(pa.array(copies[:, k], mask=copies[:, k] == UNKNOWN_COPIES), "NA") for k in chosen]
+    header = quoted(as_text(["locus", *(results.samples[k] for k in chosen)]), "\t").to_pylist()
+    return {"genotypes.tsv": lines([quoted(as_text(loci["locus"]), "\t"), *columns], header=header)}
 
 
 def tsv(table: pd.DataFrame) -> bytes:

@@ -6,7 +6,15 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.calling.results import Results
-from bard_engine.io.writing.fields import integers, prefixed, review_marks
+from bard_engine.io.writing.fields import (
+    has_inheritance,
+    inheritance,
+    integers,
+    is_mosaic,
+    mosaic_fractions,
+    prefixed,
+    review_marks,
+)
 from bard_engine.io.writing.names import Ids, table_field, word
 from bard_engine.io.writing.text import Column, as_text, joined, lines, rounded
 
@@ -16,6 +24,7 @@ _TOP_BED_SCORE = 1000
 def bed_files(results: Results) -> dict[str, bytes]:
     ids, calls, regions = Ids(results, word), results.calls, results.regions
     call_names = joined(ids.sample_column(calls), "|", calls["type"], "|cn", integers(calls["copy_number"]))
+    call_names = joined(call_names, prefixed("|mosaic", mosaic_fractions(calls)), prefixed("|", inheritance(calls)))
     region_names = joined(
         "region", np.arange(1, len(regions) + 1), "|loss", regions["n_loss"], "|gain", regions["n_gain"]
     )
@@ -48,6 +57,8 @@ def seg_files(results: Results) -> dict[str, bytes]:
         "loc.start": calls["start"],
         "loc.end": calls["end"],
         "num.mark": calls["n_probes"],
+        **({"cell_fraction": calls["cell_fraction"]} if is_mosaic(calls).any() else {}),
+        **({"inheritance": inheritance(calls, "NA")} if has_inheritance(calls) else {}),
         **({"review": review_marks(calls, "unreviewed")} if "review" in calls else {}),
         # IGV plots the last column.
         "seg.mean": as_text(calls["mean_lrr"], "NA"),

@@ -8,9 +8,19 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.results import Results
+from bard_engine.calling.results import UNKNOWN_COPIES, Results
 from bard_engine.data.genome import SEX_CHROMOSOMES, chromosome_key
-from bard_engine.io.writing.fields import integers, review_marks, sexes
+from bard_engine.io.writing.assemblies import contig_lengths
+from bard_engine.io.writing.fields import (
+    covered_by,
+    has_inheritance,
+    inheritance,
+    integers,
+    is_mosaic,
+    review_marks,
+    selected,
+    sexes,
+)
 from bard_engine.io.writing.names import Ids, vcf_field
 from bard_engine.io.writing.text import Column, as_text, joined, rounded
 from bard_engine.version import __version__
@@ -26,47 +36,51 @@ _DEFINITIONS = """\
 ##INFO=<ID=IMPRECISE,Number=0,Type=Flag,Description="Imprecise structural variation">
 ##INFO=<ID=CIPOS,Number=2,Type=Integer,Description="Covers every carrier's 95% credible interval around POS">
 ##INFO=<ID=CIEND,Number=2,Type=Integer,Description="Covers every carrier's 95% credible interval around END">
-##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype; missing where the sample has another call here">
+##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype; missing for a mosaic, another or hidden call, or no data">
 ##FORMAT=<ID=CN,Number=1,Type=Integer,Description="Copy number">
 ##FORMAT=<ID=PROB,Number=1,Type=Float,Description="Posterior probability of the call">
 ##FORMAT=<ID=MEANLRR,Number=1,Type=Float,Description="Mean log-R ratio over the call">
 ##FORMAT=<ID=NPROBES,Number=1,Type=Integer,Description="Number of probes in the call">
+##FORMAT=<ID=CF,Number=1,Type=Float,Description="Fraction of the cells that carry the call; under 1 for a mosaic">
+##FORMAT=<ID=INH,Number=1,Type=String,Description="Inheritance: de_novo, paternal, maternal, both or unknown">
 ##FORMAT=<ID=STAT,Number=1,Type=Float,Description="Statistic of the PASS method">
 ##FORMAT=<ID=REVIEW,Number=1,Type=String,Description="Review mark: accepted or rejected">"""
 _FIXED_COLUMNS = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
 _LARGEST_FLOAT = 3.4e38
-# Indexed by a sample's ploidy and by whether another of its calls overlaps the record.
-_NON_CARRIER = np.array([[".", "."], ["0", "."], ["0/0", "./."]], dtype=object)
+# Indexed by ploidy.
+_REFERENCE = np.array([".:0", "0:1", "0/0:2"], dtype=object)
+_UNKNOWN = np.array([".", ".", "./."], dtype=object)
+_RECORD = ["chrom", "start", "end", "type"]
 
 
 def vcf_files(results: Results) -> dict[str, bytes]:
-    ids, sex = Ids(results, vcf_field), sexes(results)
+    ids, chosen = Ids(results, vcf_field), selected(results)
     calls = results.calls.assign(chrom=pd.Categorical(results.calls["chrom"].astype("str"), list(ids.contigs)))
-    calls = calls.sort_values(["chrom", "start", "end", "type"], kind="stable", ignore_index=True)
-    parts = ["".join(f"{line}\n" for line in _header(ids)).encode()]
+    calls = calls[calls["sample_index"].isin(chosen)].sort_values(_RECORD, kind="stable", ignore_index=True)
+    parts = ["".join(f"{line}\n" for line in _header(results, ids)).encode()]
     if len(calls):
-        ploidy = {name: _ploidy(name, sex) for name in calls["chrom"].unique()}
-        fields = _carrier_fields(calls, ploidy)
-        calls["cell"] = joined(*fields.values(), separator=":").to_pylist()
-        calls["record"] = calls.groupby(["chrom", "start", "end", "type"], sort=False).ngroup()
-        fixed = _fixed_fields(calls, ids, ":".join(fields))
-        for name, on_contig in calls.groupby("chrom", observed=True):
-            rows = _sample_fields(on_contig, ploidy[name])
-            parts.append("".join(f"{fixed[record]}\t{row}\n" for record, row in rows).encode())
+        record, sample = calls.groupby(_RECORD, sort=False).ngroup().to_numpy(), integers(calls["sample_index"])
+        cells, ploidy = _non_carriers(results, calls.drop_duplicates(_RECORD))
+        fields = _carrier_fields(calls, ploidy[record, sample])
+        cells[record, sample] = joined(*fields.values(), separator=":").to_pylist()
+        fixed = _fixed_fields(calls.assign(record=record), ids, ":".join(fields))
+        parts += [("\t".join([start, *row[chosen]]) + "\n").encode() for start, row in zip(fixed, cells, strict=True)]
     return {"calls.vcf": b"".join(parts)}
 
 
-def _header(ids: Ids) -> Iterator[str]:
+def _header(results: Results, ids: Ids) -> Iterator[str]:
     yield "##fileformat=VCFv4.3"
     yield f"##source=bard-cnv {__version__}"
     if ids.build:
         yield f"##reference={ids.build}"
     assembly = f",assembly={ids.build}" if ids.build else ""
-    yield from (f"##contig=<ID={name}{assembly}>" for name in ids.contigs.values())
+    lengths = {name: f",length={length}" for name, length in contig_lengths(results).items()}
+    yield from (f"##contig=<ID={written}{lengths.get(name, '')}{assembly}>" for name, written in ids.contigs.items())
+    yield from (f"##bard_filter={vcf_field(words).lstrip('<')}" for words in results.filters)
     yield _DEFINITIONS
     for kind, written, original, _ in ids.changes:
         yield f"##bard_renamed={kind} {quote(written, safe='')} was {quote(original, safe='')}"
-    yield "\t".join([*_FIXED_COLUMNS, *ids.samples])
+    yield "\t".join([*_FIXED_COLUMNS, *(ids.samples[k] for k in selected(results))])
 
 
 def _ploidy(contig: str, sex: np.ndarray) -> np.ndarray:
@@ -78,18 +92,32 @@ def _ploidy(contig: str, sex: np.ndarray) -> np.ndarray:
     return ploidy
 
 
-def _carrier_fields(calls: pd.DataFrame, ploidy: dict[str, np.ndarray]) -> dict[str, Column]:
-    copies = integers(calls["copy_number"])
-    carriers = zip(calls["chrom"].tolist(), calls["sample_index"].tolist(), strict=True)
-    haploid = np.array([ploidy[name][sample] < 2 for name, sample in carriers])
+def _non_carriers(results: Results, records: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Records x samples: the field of a sample without that call, and its ploidy there."""
+    contig, names = pd.factorize(records["chrom"])
+    copies = ploidy = np.array([_ploidy(name, sexes(results)) for name in names], np.int8)[contig]
+    if results.normal_copies is not None:
+        copies = results.normal_copies(integers(records["first_index"]), integers(records["last_index"]))
+        ploidy = np.where(copies == UNKNOWN_COPIES, ploidy, copies.clip(0, 2))
+    called = covered_by(records, pd.concat([results.calls, results.hidden_calls]), len(results.samples))
+    return np.where(called | (copies == UNKNOWN_COPIES), _UNKNOWN[ploidy], _REFERENCE[ploidy]), ploidy
+
+
+def _carrier_fields(calls: pd.DataFrame, ploidy: np.ndarray) -> dict[str, Column]:
+    copies, mosaic = integers(calls["copy_number"]), is_mosaic(calls)
+    # Four copies may be 2 + 2 or 3 + 1, which intensities cannot tell apart.
+    genotype = np.select([ploidy < 2, copies == 0, copies >= 4], ["1", "1/1", "./1"], "0/1")
     fields = {
-        # Four copies may be 2 + 2 or 3 + 1, which intensities cannot tell apart.
-        "GT": np.select([haploid, copies == 0, copies >= 4], ["1", "1/1", "./1"], "0/1"),
-        "CN": copies,
+        "GT": np.where(mosaic, _UNKNOWN[ploidy], genotype),
+        "CN": as_text(np.where(mosaic, np.nan, copies), "."),
         "PROB": as_text(calls["probability"], "."),
         "MEANLRR": as_text(calls["mean_lrr"], "."),
         "NPROBES": calls["n_probes"],
     }
+    if mosaic.any():
+        fields["CF"] = as_text(calls["cell_fraction"], ".")
+    if has_inheritance(calls):
+        fields["INH"] = inheritance(calls, ".")
     if "statistic" in calls:
         fields["STAT"] = as_text(np.minimum(rounded(calls["statistic"]), _LARGEST_FLOAT), ".")
     if "review" in calls:
@@ -100,7 +128,7 @@ def _carrier_fields(calls: pd.DataFrame, ploidy: dict[str, np.ndarray]) -> dict[
 def _fixed_fields(calls: pd.DataFrame, ids: Ids, format_keys: str) -> list[str]:
     """CHROM to FORMAT of every record."""
     rejected = review_marks(calls).to_numpy(zero_copy_only=False) == "rejected"
-    summary = dict.fromkeys(["chrom", "start", "end", "type"], "first") | {"rejected": "all"}
+    summary = dict.fromkeys(_RECORD, "first") | {"rejected": "all"}
     summary |= {"start_low": "min", "start_high": "max", "end_low": "min", "end_high": "max"}
     records = calls.assign(rejected=rejected).groupby("record").agg(summary)
     start, end = integers(records["start"]), integers(records["end"])
@@ -113,6 +141,8 @@ def _fixed_fields(calls: pd.DataFrame, ids: Ids, format_keys: str) -> list[str]:
         joined("SVTYPE=", kind),
         joined("END=", end),
         joined("SVLEN=", np.where(is_loss, -1, 1) * (end - pos)),
+    ]
+    intervals = [
         joined("CIPOS=", integers(records["start_low"]) - start, ",", integers(records["start_high"]) - start),
         joined("CIEND=", integers(records["end_low"]) - end, ",", integers(records["end_high"]) - end),
     ]
@@ -124,30 +154,8 @@ def _fixed_fields(calls: pd.DataFrame, ids: Ids, format_keys: str) -> list[str]:
         joined("<", kind, ">"),
         ".",
         np.where(records["rejected"], "REJECTED", "PASS"),
-        joined(*info, separator=";"),
+        # PASS gives no credible intervals.
+        joined(*info, *([] if "statistic" in calls else intervals), separator=";"),
         format_keys,
     ]
     return joined(*fields, separator="\t").to_pylist()
-
-
-def _sample_fields(calls: pd.DataFrame, ploidy: np.ndarray) -> Iterator[tuple[int, str]]:
-    """Each record of one contig, by number, with its sample columns."""
-    sample, cell = integers(calls["sample_index"]), calls["cell"].to_numpy(dtype=object)
-    numbers, firsts = np.unique(integers(calls["record"]), return_index=True)
-    overlapped = _overlapped(sample, integers(calls["start"]), integers(calls["end"]), firsts, len(ploidy))
-    no_call, other_call = _NON_CARRIER[ploidy].T
-    for number, first, stop, others in zip(numbers, firsts, [*firsts[1:], len(calls)], overlapped, strict=True):
-        row = np.where(others, other_call, no_call)
-        row[sample[first:stop]] = cell[first:stop]
-        yield number, "\t".join(row.tolist())
-
-
-def _overlapped(sample: np.ndarray, start: np.ndarray, end: np.ndarray, firsts: np.ndarray, count: int) -> np.ndarray:
-    """Records x samples: whether any call of the sample overlaps the record. `firsts` is a call of each record."""
-    overlapped = np.zeros((count, len(firsts)), dtype=bool)
-    record_start, record_end = start[firsts], end[firsts]
-    for index, own in pd.Series(sample).groupby(sample).indices.items():
-        begun = np.searchsorted(start[own], record_end, side="right")
-        finished = np.searchsorted(end[own], record_start, side="left")
-        overlapped[index] = begun > finished
-    return overlapped.T

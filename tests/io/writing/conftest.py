@@ -38,7 +38,7 @@ def build_results(calls=(KNOWN_CALL,), probes=KNOWN_PROBES, samples=("S1", "S2")
                 "first_index": first,
                 "last_index": last,
                 "cell_fraction": 1.0,
-                "inheritance": "de_novo",
+                "inheritance": "",
                 "locus": f"cnv_{table['chrom'][first]}_{start}_{end}",
                 "sample_flag": "wavy",
                 "n_loss": int(loss),

@@ -17,7 +17,7 @@ CALL_HEADER = (
     "start_low start_high end_low end_high first_probe last_probe sample_index "
     "cell_fraction inheritance locus sample_flag\n"
 )
-CALL_ROW = "S1 1 1001 2000 loss 3 -0.5 1 0.98 500 1001 2000 2600 a b 0 1 de_novo cnv_1_1001_2000 wavy\n"
+CALL_ROW = "S1 1 1001 2000 loss 3 -0.5 1 0.98 500 1001 2000 2600 a b 0 1  cnv_1_1001_2000 wavy\n"
 # With spaces for tabs.
 KNOWN_FILES = {
     "tsv": {
@@ -25,6 +25,7 @@ KNOWN_FILES = {
         "a0 1 500 0\na 1 1001 0.98\nm 1 1500 0.98\nb 1 2000 0.98\nb1 1 2600 0\n",
         "calls.tsv": CALL_HEADER + CALL_ROW,
         "regions.tsv": "chrom start end n_probes probability n_loss n_gain\n1 1001 2000 3 0.98 1 0\n",
+        "loci.tsv": "locus chrom start end n_probes n_carriers n_loss n_gain frequency copy_scale\n",
         "quality.tsv": "sample sigma noisy sample_index\nS1 0.125 False 0\nS2 0.125 False 1\n",
     },
     "bed": {"calls.bed": "1 1000 2000 S1|loss|cn1 980 .\n", "regions.bed": "1 1000 2000 region1|loss1|gain0 980 .\n"},
@@ -61,16 +62,16 @@ def test_known_call_in_tab_separated_formats(make_results, format):
 
 
 def test_known_call_in_rawcnv(make_results):
-    line = b"chr1:1001-2000 numsnp=3 length=1,000 state2,cn=1 S1 startsnp=a endsnp=b conf=0.98\n"
+    line = b"chr1:1001-2000 numsnp=3 length=1,000 state2,cn=1 S1 startsnp=a endsnp=b conf=3.892\n"
     assert render(make_results(), "rawcnv") == {"calls.rawcnv": line}
 
 
 def test_known_call_in_spreadsheets(make_results):
     files = render(make_results(), "csv")
-    assert list(files) == ["calls.csv", "regions.csv", "quality.csv"]
+    assert list(files) == ["calls.csv", "regions.csv", "quality.csv", "loci.csv"]
     assert files["calls.csv"].decode() == (CALL_HEADER + CALL_ROW).replace(" ", ",")
     book = openpyxl.load_workbook(io.BytesIO(render(make_results(), "xlsx")["results.xlsx"]))
-    assert book.sheetnames == ["calls", "regions", "quality"]
+    assert book.sheetnames == ["calls", "regions", "quality", "loci"]
     assert list(book["calls"].values)[1][:9] == ("S1", "1", 1001, 2000, "loss", 3, -0.5, 1, 0.98)
     assert list(book["quality"].values)[2] == ("S2", 0.125, False, 1)
 
@@ -203,13 +204,13 @@ def test_review_marks_reach_every_export(make_results, read_vcf):
     assert [row[3].count("|accepted") for row in rows(results, "bed", "regions.bed")] == [1, 0, 0]
     seg = rows(results, "seg", "calls.seg")
     assert [seg[i][-2:] for i in (0, 1, 4)] == [["review", "seg.mean"], ["rejected", "-0.5"], ["unreviewed", "0.4"]]
-    assert [row[-1] for row in rows(results, "rawcnv", "calls.rawcnv")[2:]] == ["review=accepted", "conf=0.98"]
+    assert [row[-1] for row in rows(results, "rawcnv", "calls.rawcnv")[2:]] == ["review=accepted", "conf=3.892"]
     for format, name in (("plink", "calls.cnv.notes.tsv"), ("tsv", "calls.tsv")):
         table = pd.read_csv(io.BytesIO(render(results, format)[name]), sep="\t", keep_default_na=False)
         assert table["review"].tolist() == marks
 
 
-@pytest.mark.parametrize("format", [name for name in FORMATS if name != "xlsx"])
+@pytest.mark.parametrize("format", [name for name in FORMATS if name not in ("xlsx", "genotypes")])
 def test_build_label_is_carried(make_results, format):
     assert b"GRCh38.p14" in b"".join(render(make_results(genome_build="GRCh38.p14"), format).values())
 
