@@ -32,7 +32,11 @@ def add_parser(commands: options.Commands) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.io.reading import ReadOptions
 
-    for path in filter(None, [*arguments.inputs, arguments.probe_map, *(arguments.baf or ())]):
+    inputs, maps, baf = (
+        [str(Path(path).absolute()) for path in given or ()]
+        for given in (arguments.inputs, arguments.probe_map, arguments.baf)
+    )
+    for path in (*inputs, *maps, *baf):
         if not Path(path).exists():
             raise BardError(f"There is no file or folder {path}. Check the path.")
     flags = list(_PRIVATE)
@@ -42,9 +46,9 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.no_browser:
         flags.append("--server.headless=true")
     startup = {
-        "inputs": [str(Path(path).absolute()) for path in arguments.inputs],
-        "probe_map": arguments.probe_map and str(Path(arguments.probe_map).absolute()),
-        "baf": [str(Path(path).absolute()) for path in arguments.baf or ()],
+        "inputs": inputs + maps[1:],
+        "probe_map": maps[0] if maps else None,
+        "baf": baf,
         "options": ReadOptions(**options.given(arguments, options.READING_FLAGS)).to_dict(),
     }
     os.environ[STARTUP_VARIABLE] = json.dumps(startup)

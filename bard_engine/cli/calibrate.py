@@ -105,14 +105,13 @@ def _field(text: str) -> tuple[str, Any]:
 
 
 def _on_data(arguments: argparse.Namespace, plan: Run, workers: Workers) -> Calibration:
-    from bard_engine.cli.session import load
+    from bard_engine.cli.session import known_cnvs, load
     from bard_engine.evaluation.calibration.known_truth import calibrate_on_known
     from bard_engine.evaluation.calibration.planted_truth import calibrate_by_planting
     from bard_engine.inference.fitting import fit_cohort
-    from bard_engine.io.reading import read_intervals
 
-    known = None if arguments.known is None else read_intervals(arguments.known)
     cohort, plan = load(arguments, workers, plan)
+    known = known_cnvs(arguments.known, plan, cohort)
     fit = fit_cohort(cohort, plan.settings, workers)
     if known is not None:
         return calibrate_on_known(fit, known)

@@ -80,7 +80,7 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             fit, plan = _fit(data, plan, arguments, workers)
             results = results_of(fit, plan.settings.gamma)
-        results = with_marks(results, plan.marks)
+        results = with_marks(replace(results, report=cohort.report), plan.marks)
         if arguments.drop_rejected:
             results = without_rejected(results)
         workers.report(0, "Writing")

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from bard_engine.cli import options
 from bard_engine.errors import BardError
+from bard_engine.settings import FLAG
 
 if TYPE_CHECKING:
     from bard_engine.inference.fit import Fit
@@ -42,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
     from bard_engine.evaluation.agreement.pairs import find_pairs
     from bard_engine.evaluation.agreement.replicates import compare_pairs, compare_replicates
-    from bard_engine.io.reading import read_intervals, read_sample_table
+    from bard_engine.io.reading import read_sample_table
     from bard_engine.io.writing import check_folder, write_files
     from bard_engine.io.writing.tables import tsv
     from bard_engine.plots.comparison import consistency_figure
@@ -51,19 +52,28 @@ def run(arguments: argparse.Namespace) -> None:
     options.check_gamma_flags(arguments)
     share = arguments.probe_share
     plan, with_pass = replace(session.planned_run(arguments), inputs=()), not arguments.no_pass
-    known = None if arguments.known is None else read_intervals(arguments.known)
-    table = None if arguments.pairs is None else read_sample_table(arguments.pairs)
+    with session.side_report() as report:
+        encoding = plan.read_options.encoding
+        table = (
+            None if arguments.pairs is None else read_sample_table(arguments.pairs, encoding=encoding, report=report)
+        )
+    runs = [plan] if table is not None else _single_inputs(arguments, plan)
     check_folder(arguments.out)
     with session.open_workers(arguments) as workers:
-        if table is not None or len(plan.input_paths) == 1:
+        if len(runs) == 1:
             fit = _fit(arguments, plan, workers)
             if table is None and len(set(fit.samples)) == len(fit.samples):
                 raise BardError("One input holds no repeated sample id. Give two or more inputs, or --pairs FILE.")
+            if table is not None:
+                with session.side_report() as report:
+                    table = session.among(fit.samples, table, arguments.pairs, report)
+            known = session.known_cnvs(arguments.known, plan, fit.data.cohort)
             pairs = find_pairs(fit.samples, table)
             result = compare_pairs(fit, pairs, known, share=share, with_pass=with_pass, workers=workers)
         else:
-            named = zip(_names(plan.input_paths), plan.input_paths, strict=True)
-            fits = {name: _fit(arguments, replace(plan, input_paths=(path,)), workers) for name, path in named}
+            named = zip(_names([each.input_paths[0] for each in runs]), runs, strict=True)
+            fits = {name: _fit(arguments, each, workers) for name, each in named}
+            known = session.known_cnvs(arguments.known, plan, next(iter(fits.values())).data.cohort)
             result = compare_replicates(fits, known, share=share, with_pass=with_pass, workers=workers)
     files, page = {"consistency.tsv": tsv(result.consistency)}, [consistency_figure(result), result.consistency]
     if result.known is not None:
@@ -74,6 +84,21 @@ def run(arguments: argparse.Namespace) -> None:
         if summary is not None:
             session.say(summary.to_string(index=False, float_format="{:.3f}".format, max_rows=30))
     session.say(*(f"Note: {note}" for note in result.notes), f"Written to {arguments.out}")
+
+
+def _single_inputs(arguments: argparse.Namespace, plan: Run) -> list[Run]:
+    """A run for each input, with all the probe maps and its own BAF."""
+    maps = tuple(str(Path(path).absolute()) for path in (arguments.probe_map or ())[1:])
+    paths = [path for path in plan.input_paths if path not in maps]
+    if len(paths) < 2:
+        return [plan]
+    if len(plan.baf_paths) not in (0, len(paths)):
+        raise BardError(
+            f"Each of the {len(paths)} inputs is fitted alone. Give {FLAG.baf} one file for each, in order."
+        )
+    return [
+        replace(plan, input_paths=(path, *maps), baf_paths=plan.baf_paths[k : k + 1]) for k, path in enumerate(paths)
+    ]
 
 
 def _fit(arguments: argparse.Namespace, plan: Run, workers: Workers) -> Fit:

@@ -8,17 +8,19 @@ from __future__ import annotations
 import argparse
 import contextlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 from tqdm import tqdm
 
 from bard_engine.cli.options import READING_FLAGS, SETTINGS_FLAGS, given
 from bard_engine.data.cohort import Cohort
+from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
-from bard_engine.io.reading import read, read_intervals, read_pedigree, read_sample_table
+from bard_engine.io.reading import read, read_intervals, read_pedigree, read_sample_table, read_sexes
 from bard_engine.io.stored.run_file import Run, read_run
 from bard_engine.runtime.workers import Workers, cluster_executor
 from bard_engine.settings import DECLARED, Settings
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
     from bard_engine.preprocess.prepare import Prepared
 
 _PER_SAMPLE = ("p_affected", "sigma")
-_SEXES = {"m": "male", "male": "male", "1": "male", "f": "female", "female": "female", "2": "female"}
+_SIDE_FILES = ("exclude_regions", "sexes", "pedigree")
 
 
 def say(*lines: str) -> None:
@@ -66,19 +68,10 @@ def planned_run(arguments: argparse.Namespace) -> Run:
     for name in _PER_SAMPLE:
         if name in changes and (value := _number_or_none(name, changes.pop(name))) is not None:
             changes[name] = value
-    if "exclude_regions" in changes:
-        regions = read_intervals(changes["exclude_regions"])
-        changes["exclude_regions"] = list(regions[["chrom", "start", "end"]].itertuples(index=False))
-    if "sexes" in changes:
-        table = read_sample_table(changes["sexes"])
-        changes["sexes"] = {sample: _SEXES.get(sex.strip().lower(), sex) for sample, sex in table.items()}
-    if "pedigree" in changes:
-        changes["pedigree"] = read_pedigree(changes["pedigree"])
-    run = replace(
-        run,
-        settings=run.settings.replace(**changes),
-        read_options=replace(run.read_options, **given(arguments, READING_FLAGS)),
-    )
+    run = replace(run, read_options=replace(run.read_options, **given(arguments, READING_FLAGS)))
+    # Read now to refuse bad files early, and again once the data's samples and chromosomes are known.
+    changes |= _side_settings(arguments, run, None, ImportReport())
+    run = replace(run, settings=run.settings.replace(**changes))
     return _with_paths(run, arguments)
 
 
@@ -97,9 +90,53 @@ def load(arguments: argparse.Namespace, workers: Workers, run: Run | None = None
     say(*cohort.report.summary_lines())
     if run.inputs and {file["sha256"] for file in run.inputs} != {file["sha256"] for file in cohort.report.files}:
         say("Warning: these inputs differ from the ones that the settings file was made with.")
-    files = {name: path for name, path in given(arguments, _PER_SAMPLE).items() if _number_or_none(name, path) is None}
-    settings = run.settings.replace(**{name: _by_sample(name, path, cohort) for name, path in files.items()})
+    with side_report() as report:
+        settings = run.settings.replace(**_side_settings(arguments, run, cohort, report))
     return cohort, replace(run, settings=settings).of_cohort(cohort)
+
+
+@contextlib.contextmanager
+def side_report() -> Iterator[ImportReport]:
+    """Collects what the readers of side tables have to say, and prints it."""
+    report = ImportReport()
+    yield report
+    say(*report.summary_lines())
+
+
+def known_cnvs(path: str | None, run: Run, cohort: Cohort) -> pd.DataFrame | None:
+    if path is None:
+        return None
+    with side_report() as report:
+        return read_intervals(path, cohort=cohort, encoding=run.read_options.encoding, report=report)
+
+
+def _side_settings(
+    arguments: argparse.Namespace, run: Run, cohort: Cohort | None, report: ImportReport
+) -> dict[str, Any]:
+    """The settings whose flags name a file."""
+    files, encoding = given(arguments, _SIDE_FILES), run.read_options.encoding
+    changes: dict[str, Any] = {}
+    if "exclude_regions" in files:
+        regions = read_intervals(files["exclude_regions"], cohort=cohort, encoding=encoding, report=report)
+        changes["exclude_regions"] = list(regions[["chrom", "start", "end"]].itertuples(index=False))
+    if "pedigree" in files:
+        changes["pedigree"] = read_pedigree(files["pedigree"], encoding=encoding, report=report)
+    if "sexes" in files:
+        sexes = read_sexes(files["sexes"], encoding=encoding, report=report)
+        changes["sexes"] = sexes if cohort is None else among(cohort.samples, sexes, files["sexes"], report)
+    for name, path in given(arguments, _PER_SAMPLE).items():
+        if cohort is not None and _number_or_none(name, path) is None:
+            changes[name] = _by_sample(read_sample_table(path, encoding=encoding, report=report), path, cohort)
+    return changes
+
+
+def among(samples: Sequence[str], table: dict[str, str], path: str, report: ImportReport) -> dict[str, str]:
+    """The rows of a side table whose samples are in the data."""
+    known = set(samples)
+    if extra := [sample for sample in table if sample not in known]:
+        tell = report.warn if len(extra) == len(table) else report.note
+        tell(f"These samples of {path} are not in the data, and were passed over: {listing(extra)}.")
+    return {sample: value for sample, value in table.items() if sample in known}
 
 
 def planned_pass(data: Prepared, run: Run, workers: Workers) -> PassResult:
@@ -120,12 +157,14 @@ def _with_paths(run: Run, arguments: argparse.Namespace) -> Run:
     def absolute(name: str) -> tuple[str, ...]:
         return tuple(str(Path(path).absolute()) for path in getattr(arguments, name, None) or ())
 
+    # A run has one probe map; the reader finds any further ones among the inputs.
+    maps = absolute("probe_map")
     paths = absolute("inputs") or run.input_paths
+    paths += tuple(path for path in maps[1:] if path not in paths)
     if [Path(path).name for path in paths] != [Path(path).name for path in run.input_paths]:
         run = replace(run, probe_map=None, baf_paths=())
-    if (probe_map := getattr(arguments, "probe_map", None)) is not None:
-        run = replace(run, probe_map=str(Path(probe_map).absolute()))
-    return replace(run, input_paths=paths, baf_paths=absolute("baf") or run.baf_paths)
+    probe_map = maps[0] if maps else run.probe_map
+    return replace(run, input_paths=paths, probe_map=probe_map, baf_paths=absolute("baf") or run.baf_paths)
 
 
 def _number_or_none(name: str, text: str) -> float | None:
@@ -137,8 +176,7 @@ def _number_or_none(name: str, text: str) -> float | None:
     raise BardError(f"{DECLARED[name].flag} is {text!r}. Give a number, or a file with a value for each sample.")
 
 
-def _by_sample(name: str, path: str, cohort: Cohort) -> tuple[Any, ...]:
-    table = read_sample_table(path)
+def _by_sample(table: dict[str, str], path: str, cohort: Cohort) -> tuple[Any, ...]:
     values = []
     for sample in cohort.samples:
         try:

@@ -25,6 +25,7 @@ class ImportReport:
         notes: What was assumed.
         warnings: What may make the result wrong.
         sample_files: For each sample that has a file to itself, that file's name.
+        chromosome_codes: What the numbers 23 to 26 were taken to mean, if not autosomes.
     """
 
     layout: str = ""
@@ -34,6 +35,7 @@ class ImportReport:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     sample_files: dict[str, str] = field(default_factory=dict)
+    chromosome_codes: dict[str, str] = field(default_factory=dict)
 
     def count(self, what: str, number: Any) -> None:
         """Add to a count; one that stays at zero is not listed."""
@@ -47,6 +49,16 @@ class ImportReport:
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
+
+    def absorb(self, other: ImportReport) -> None:
+        """Add what was found in one more file. A heading that is the signal in any file stays so."""
+        self.columns |= {name: role for name, role in other.columns.items() if self.columns.get(name) != "signal"}
+        for what, number in other.counts.items():
+            self.count(what, number)
+        for note in other.notes:
+            self.note(note)
+        for warning in other.warnings:
+            self.warn(warning)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

@@ -91,6 +91,17 @@ class ReadOptions:
     max_cells: int = declare(
         2_000_000_000, "Most cells", "The most probes x samples to read.", _LIMIT, metavar="N", parse=float
     )
+    max_probes: int = declare(
+        50_000_000, "Most probes", "The most probes or bins to read.", _LIMIT, metavar="N", parse=float
+    )
+    max_columns: int = declare(
+        1_000_000,
+        "Most columns",
+        "The most columns or samples in a table; five times as many if transposed.",
+        _LIMIT,
+        metavar="N",
+        parse=float,
+    )
     max_bytes: int = declare(
         100_000_000_000,
         "Most bytes, unpacked",

@@ -38,8 +38,10 @@ def attach_baf(part: Part, sources: list[Part], report: ImportReport) -> None:
     for source in sources:
         if matched is None or not source.probes.equals(matched[0]):
             matched = source.probes, _matching_rows(part, source)
-        rows, pairs = matched[1], _matching_samples(part, source)
+        rows = matched[1]
         known = np.flatnonzero(rows >= 0)
+        is_filled = ~np.isnan(part.baf[rows[known[:: max(1, len(known) // 50)]]]).all(axis=0)
+        pairs = _matching_samples(part, source, is_filled)
         report.count("BAF rows without a probe in the signal", len(rows) - len(known))
         report.count("BAF samples without a signal", len(source.samples) - len(pairs))
         step = max(1, 1_000_000 // len(source.samples))
@@ -67,12 +69,13 @@ def _matching_rows(part: Part, source: Part) -> np.ndarray:
     )
 
 
-def _matching_samples(part: Part, source: Part) -> dict[int, int]:
-    """Columns of the source with their columns in the part. The second of an id goes with the second."""
+def _matching_samples(part: Part, source: Part, is_filled: np.ndarray) -> dict[int, int]:
+    """Columns of the source with their columns in the part. Of a repeated id, the first without BAF goes first."""
+    order = np.argsort(is_filled, kind="stable").tolist()
     for spelling in (str, without_measure):
-        own = _by_occurrence([spelling(sample) for sample in part.samples])
+        own = _by_occurrence([spelling(part.samples[k]) for k in order])
         given = _by_occurrence([spelling(sample) for sample in source.samples])
-        if pairs := {k: own[key] for key, k in given.items() if key in own}:
+        if pairs := {k: order[own[key]] for key, k in given.items() if key in own}:
             return pairs
     if len(part.samples) == len(source.samples) == 1:
         return {0: 0}

@@ -6,6 +6,7 @@ import re
 
 import pandas as pd
 
+from bard_engine.data.cohort import Cohort
 from bard_engine.data.genome import chromosome_key
 from bard_engine.io.layouts.recognition import AFFYMETRIX
 from bard_engine.io.tables.context import Context
@@ -56,6 +57,7 @@ def decode_numbers(probes: pd.DataFrame, layout: str, context: Context) -> pd.Se
             )
             return chrom
     used = {key: name for key, name in codes.items() if key in present}
+    context.report.chromosome_codes = dict(codes)
     message = (
         f"Chromosome {', '.join(f'{key} was read as {name}' for key, name in used.items())}, "
         f"as in human {'Affymetrix ' * is_affymetrix}data."
@@ -66,6 +68,17 @@ def decode_numbers(probes: pd.DataFrame, layout: str, context: Context) -> pd.Se
         context.report.note(message)
     renamed = {name: name[: 3 * _has_prefix(name)] + used[key] if key in used else name for name, key in keys.items()}
     return chrom.map(renamed)
+
+
+def named_as_in(cohort: Cohort, chrom: pd.Series) -> pd.Series:
+    """A side table's chromosomes as the data spell them, with 23 to 26 decoded if the data's are or would be."""
+    names = {chromosome_key(name): name for name in cohort.chromosomes}
+    is_human = not any(key in ("Z", "W") or (key.isascii() and key.isdigit() and int(key[:9]) > 22) for key in names)
+    codes = cohort.report.chromosome_codes or (_PLINK_CODES if is_human else {})
+    given = {name: chromosome_key(name) for name in chrom.unique()}
+    if "23" in given.values() and "23" not in codes and codes:
+        codes = _PLINK_CODES
+    return chrom.map({name: names.get(codes.get(key, key), name) for name, key in given.items()}).astype("str")
 
 
 def _has_prefix(name: str) -> bool:

@@ -8,13 +8,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bard_engine.data.import_report import listing
+from bard_engine.errors import BardError
 from bard_engine.io.layouts.part import Part, as_baf, place_names, probe_frame, unnamed
 from bard_engine.io.layouts.recognition import Layout
 from bard_engine.io.tables.table import Chunk, Table
+from bard_engine.settings import FLAG
 
 BATCH_ROWS = 50_000
 _MIN_PROBES_IN_STEP = 100
 _BAND_ROWS = 4096
+_MOST_RERUNS = 50
 
 
 def read_long(table: Table, layout: Layout, stem: str) -> Part:
@@ -120,12 +123,15 @@ class _Pivot:
     def add(self, chunks: list[Chunk]) -> None:
         rows = probe_frame(chunks, self.layout.roles, self.layout.zero_based)
         probes = self._number_probes(rows)
+        self.table.context.check_probes(self.table.name, len(self.keys))
         values = np.concatenate([chunk.values for chunk in chunks])
         ids = pc.dictionary_encode(pa.concat_arrays([chunk.text[self.sample_column] for chunk in chunks]))
+        self.table.context.check_columns(self.table.name, max(len(self.series), len(ids.dictionary)), "samples")
         samples = ids.indices.to_numpy()
         groups = np.split(np.argsort(samples, kind="stable"), np.cumsum(np.bincount(samples))[:-1])
         for sample, group in zip(ids.dictionary.to_pylist(), groups, strict=True):
             self._series_of(sample).put(probes[group], values[group])
+        self._check_repeats()
         if "pos" in rows:
             self.positions = self.probes["pos"].to_numpy()
             self.moved += int(np.count_nonzero(self.positions[probes] != rows["pos"].to_numpy()))
@@ -152,11 +158,22 @@ class _Pivot:
         for sample, first, values in runs:
             self._series_of(sample).put_run(first, values)
             self.next_probe = first + len(values)
+        self._check_repeats()
         return True
+
+    def _check_repeats(self) -> None:
+        """Rows that repeat a sample and probe are kept until the end, and so need a limit of their own."""
+        repeats = sum(len(probes) for series in self.series.values() for probes, _ in series.repeats)
+        if repeats > max(_MOST_RERUNS * len(self.keys) * len(self.series), BATCH_ROWS):
+            raise BardError(
+                f"{self.table.name} repeats its rows of sample and probe over {_MOST_RERUNS} times. "
+                f"Name the columns that tell them apart with {FLAG.sample_column} and {FLAG.probe_column}."
+            )
 
     def _series_of(self, sample: str) -> _Series:
         series = self.series.setdefault(sample, _Series(bool(self.layout.baf)))
         self.table.context.check_cells(self.table.name, len(self.keys) * len(self.series))
+        self.table.context.check_columns(self.table.name, len(self.series), "samples")
         return series
 
     def _number_probes(self, rows: pd.DataFrame) -> np.ndarray:

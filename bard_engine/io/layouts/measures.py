@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
+from bard_engine.data.import_report import listing
 from bard_engine.io.layouts.roles import Roles
-from bard_engine.io.layouts.signal_columns import named_signal, numeric_columns
+from bard_engine.io.layouts.signal_columns import is_agilent, named_signal, numeric_columns, several_signals
 from bard_engine.io.tables import vocabulary as words
 from bard_engine.io.tables.context import NoSignal
+from bard_engine.io.tables.measure_names import best_of_each_owner, is_generic, is_statistic
 from bard_engine.io.tables.table import Table
+from bard_engine.settings import FLAG
+
+# Beside more columns than this, one called Value or Ratio is a sample like the others.
+_MOST_COMPANIONS = 6
+_LOG10 = re.compile(r"log[\W_]*(base[\W_]*)?10(?![0-9])", re.I)
+_LOG10_VALUE = re.compile(rf"#VALUE *=(?!.*log[\W_]*2).*{_LOG10.pattern}", re.I)
 
 
 def measured_columns(table: Table, roles: Roles, free: list[int], chosen: list[int]) -> tuple[list[int], str]:
@@ -24,8 +34,35 @@ def measured_columns(table: Table, roles: Roles, free: list[int], chosen: list[i
         if not alleles:
             raise
         return alleles, "baf"
+    if not chosen and not table.context.as_given and table.has_header and len(values) > 1:
+        values = _one_measure_each(table, values)
+    if is_agilent(table) or any(_LOG10_VALUE.match(line) for line in table.preamble):
+        return values, "log10"
+    if any(_LOG10.search(line[:2000]) for line in table.preamble):
+        table.context.report.warn(
+            f"The text above the table mentions log10. If the values are, set {FLAG.scale} log10."
+        )
     scales = {_stated_scale(table.header[j]) for j in values}
     return values, scales.pop() if len(scales) == 1 else "auto"
+
+
+def _one_measure_each(table: Table, columns: list[int]) -> list[int]:
+    """Where headings show several measures of one sample, such as ratio and z-score, keep its signal."""
+    kept = [j for j in columns if not is_statistic(table.header[j])] or columns
+    best = best_of_each_owner([table.header[j] for j in kept], lambda k: table.numbers(kept[k]))
+    groups = [[kept[k] for k in group] for group in best]
+    generic = next((group for group in groups if is_generic(table.header[group[0]])), None)
+    if generic and len(groups) <= _MOST_COMPANIONS:
+        if len({table.header[j] for j in generic}) > 1:
+            raise several_signals(table, generic)
+        groups = [generic]
+    kept = sorted(j for group in groups for j in group)
+    if others := sorted(set(columns) - set(kept)):
+        table.context.report.warn(
+            f"The signal was taken from {listing(table.labels[j] for j in kept)}, and not from "
+            f"{listing(table.labels[j] for j in others)}. To choose other columns, set {FLAG.value_columns}."
+        )
+    return kept
 
 
 def _stated_scale(name: str) -> str:
@@ -37,9 +74,11 @@ def sample_in(table: Table, column: int) -> str:
     """The sample id in a heading; empty where the heading only says what was measured."""
     name = table.header[column]
     if signal := words.signal_of(name):
-        return signal[0]
+        return "" if is_generic(signal[0]) else signal[0]
     if (sample := words.baf_of(name)) is not None:
         return sample
+    if is_generic(name) and not table.context.as_given:
+        return ""
     return "" if words.is_depth(name) and not (table.numbers(column) < 0).any() else table.labels[column]
 
 

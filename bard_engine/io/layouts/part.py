@@ -31,6 +31,10 @@ class Part:
     scale: str = "auto"
     baf: np.ndarray | None = None
     frequencies: np.ndarray | None = None
+    # The headings that are no sample's: files of one kind have the same.
+    headings: tuple[str, ...] = ()
+    # Set where the one sample's id is a bare heading, which the program that wrote it may give to every sample.
+    has_doubtful_id: bool = False
 
 
 def as_baf(values: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ NO_POSITIONS_WARNING = (
     "There are no positions, so the probes are analysed in the order given, which may not be their order on the "
     f"genome. Genomic exports need chromosome and position columns or a probe map ({FLAG.probe_map})."
 )
+_MANY_CHROMOSOMES = 40
 _LEFT_OUT = {"0": "chromosome 0", "XY": "XY", "PAR": "XY", "PAR1": "XY", "PAR2": "XY", "MT": "MT", "M": "MT"}
 
 
@@ -32,6 +33,7 @@ def place(part: Part, context: Context, keep: np.ndarray | None = None) -> Cohor
     keep = np.ones(len(probes), bool) if keep is None else keep.copy()
     has_positions = has_places(probes)
     codes, names = pd.factorize(probes["chrom"]) if "chrom" in probes else (np.zeros(len(probes), int), [UNPLACED])
+    _check_chromosomes(part, len(names), report)
     reasons = [_reason_to_leave_out(name) for name in names]
     for reason in filter(None, dict.fromkeys(reasons)):
         _leave_out(keep, np.array([each == reason for each in reasons])[codes], reason, report)
@@ -81,6 +83,17 @@ def place(part: Part, context: Context, keep: np.ndarray | None = None) -> Cohor
     cohort = Cohort(values, placed, tuple(part.samples), has_positions, report, baf, frequencies, part.scale == "depth")
     _take_stock(cohort, repeats)
     return cohort
+
+
+def _check_chromosomes(part: Part, distinct: int, report: ImportReport) -> None:
+    probes = part.probes
+    if distinct < _MANY_CHROMOSOMES or 2 * distinct <= len(probes):
+        return
+    message = f"There are {distinct:,} chromosomes for {len(probes):,} probes, such as {listing(probes['chrom'], 2)}"
+    mend = f"Correct it in the data or the probe map, or set {FLAG.chrom_column}."
+    if distinct == len(probes) or ("probe" in probes and (probes["chrom"] == probes["probe"]).mean() > 0.5):
+        raise BardError(f"{message}: the chromosome column holds probe names. {mend}")
+    report.warn(f"{message}, so hardly any CNV can be found. The chromosome column may hold probe names. {mend}")
 
 
 def _reason_to_leave_out(name: str) -> str | None:

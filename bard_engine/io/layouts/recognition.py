@@ -7,16 +7,19 @@ from dataclasses import dataclass, field
 
 from bard_engine.data.import_report import listing
 from bard_engine.errors import BardError
+from bard_engine.io.layouts.loci import holds_loci
 from bard_engine.io.layouts.measures import measured_columns, paired_baf, sample_in
 from bard_engine.io.layouts.roles import (
     ROLE_WORDS,
     Roles,
     find_roles,
+    guess_headed_places,
     guess_places,
     is_plink_map,
     starts_at_zero,
 )
-from bard_engine.io.layouts.signal_columns import find_unnamed_probes, leading_columns
+from bard_engine.io.layouts.segments import has_segment_columns, segments_refusal
+from bard_engine.io.layouts.signal_columns import find_unnamed_probes, is_agilent, leading_columns
 from bard_engine.io.tables import vocabulary as words
 from bard_engine.io.tables.context import NoSignal
 from bard_engine.io.tables.table import Selection, Table
@@ -27,7 +30,10 @@ WIDE, AFFYMETRIX = "Wide table", "Affymetrix text export"
 
 @dataclass
 class Layout:
-    """`scale` is as in `Part`. `baf` gives the column of B-allele frequencies for a place in `values`."""
+    """`scale` is as in `Part`. `baf` gives the column of B-allele frequencies for a place in `values`.
+
+    `about` has the columns, if any, that give a probe's "locus" as one word or mark it as a "control".
+    """
 
     name: str
     roles: Roles
@@ -36,24 +42,34 @@ class Layout:
     scale: str = "auto"
     zero_based: bool = False
     baf: dict[int, int] = field(default_factory=dict)
+    about: dict[str, int] = field(default_factory=dict)
 
     def selection(self) -> Selection:
-        return Selection(self.roles.text(), self.roles.positions(), [*self.values, *self.baf.values()])
+        return Selection(
+            [*self.roles.text(), *self.about.values()], self.roles.positions(), [*self.values, *self.baf.values()]
+        )
 
 
 def recognise(table: Table, stem: str) -> Layout:
     """`stem`, the file's name, stands in for a missing sample id."""
     chosen = chosen_columns(table)
     roles = find_roles(table, reserved=frozenset(chosen), optional=("chrom", "pos", "end") * table.context.has_map)
-    if not chosen:
-        _refuse_other_tables(table, roles)
     if not table.has_header:
         guess_places(table, roles, [j for j in leading_columns(table) if j not in chosen])
-    free = [j for j in range(table.width) if j not in roles.taken()]
+    elif not table.context.has_map and not table.context.as_given:
+        guess_headed_places(
+            table, roles, [j for j in range(min(table.width, 20)) if j not in (*chosen, *roles.taken())]
+        )
+    if not chosen:
+        _refuse_other_tables(table, roles)
+    taken = roles.taken()
+    free = [j for j in range(table.width) if j not in taken]
     find_unnamed_probes(table, roles, [j for j in free if j not in chosen])
-    free = [j for j in free if j != roles.probe]
+    about = {"locus": locus_column(table, roles), "control": next(iter(table.matching("ControlType")), None)}
+    free = [j for j in free if j not in (roles.probe, *about.values())]
     values, scale = measured_columns(table, roles, free, chosen)
     layout = Layout(_name(table, roles, scale), roles, values, _sample_ids(table, values, stem), scale)
+    layout.about = {name: j for name, j in about.items() if j is not None and roles.sample is None}
     if scale not in ("baf", "depth"):
         layout.baf = paired_baf(table, values, free)
     if roles.sample is not None:
@@ -78,6 +94,7 @@ def chosen_columns(table: Table) -> list[int]:
 def record_columns(table: Table, layout: Layout) -> None:
     roles = {j: ROLE_WORDS[role] for j, role in layout.roles.taken().items()} | dict.fromkeys(layout.values, "signal")
     roles |= dict.fromkeys(layout.values if layout.scale == "baf" else layout.baf.values(), "BAF")
+    roles |= {j: name for name, j in layout.about.items()}
     seen: set[str] = set()
     for j, label in enumerate(table.labels):
         key = f"{label} (column {j + 1})" if label in seen else label
@@ -89,19 +106,28 @@ def record_columns(table: Table, layout: Layout) -> None:
 def _refuse_other_tables(table: Table, roles: Roles) -> None:
     if is_plink_map(table):
         raise NoSignal(f"{table.name} is a PLINK map, which has no log ratios. Give it as {FLAG.probe_map}.")
-    names = {words.plain(name) for name in table.header}
-    if names & words.SEGMENT_NAMES or ({"probes", "log2"} <= names and roles.end is not None):
-        raise NoSignal(
-            f"{table.name} holds segments that another program has called, not probes. "
-            "Give the log ratios of the probes or bins (for CNVkit, the .cnr file)."
-        )
+    if has_segment_columns(table, roles):
+        raise segments_refusal(table.name)
+    if {"log2", "spread"} <= set(table.header):
+        raise NoSignal(f"{table.name} is a CNVkit reference, not a sample. Give the .cnr files.")
+
+
+def locus_column(table: Table, roles: Roles) -> int | None:
+    """Where no column gives the chromosome: one of places such as chr1:1001-2000, other than the probes' names."""
+    if roles.chrom is not None:
+        return None
+    columns = [j for j in range(min(table.width, 60)) if j not in roles.taken() and holds_loci(table.present(j))]
+    return next((j for j in columns if 2 * len(set(table.present(j))) > min(len(table.present(j)), 8)), None)
 
 
 def _sample_ids(table: Table, values: list[int], stem: str) -> list[str]:
     if not table.has_header:
         return [stem] if len(values) == 1 else [f"S{k + 1}" for k in range(len(values))]
     read_group = re.search(r'@RG\b.*\bSM:([^\t\n"]*[^\t\n",; ])', "\n".join(table.preamble), re.M)
-    return [sample_in(table, j) or (read_group[1] if read_group else stem) for j in values]
+    samples = [sample_in(table, j) for j in values]
+    if samples.count("") > 1 and len({table.header[j] for j in values}) > 1:
+        return [sample or table.labels[j] for sample, j in zip(samples, values, strict=True)]
+    return [sample or (read_group[1] if read_group else stem) for sample in samples]
 
 
 def _check_long_form(table: Table, layout: Layout) -> None:
@@ -121,6 +147,8 @@ def _check_long_form(table: Table, layout: Layout) -> None:
 
 def _name(table: Table, roles: Roles, scale: str) -> str:
     names = {words.plain(name) for name in table.header}
+    if is_agilent(table):
+        return "Agilent Feature Extraction"
     if "snpname" in names and "logrratio" in names:
         return "Illumina Final Report"
     if roles.sample is not None:

@@ -7,12 +7,18 @@ import re
 import statistics
 from dataclasses import dataclass
 
+import numpy as np
+
 from bard_engine.errors import BardError
-from bard_engine.io.tables.cells import is_number, is_whole
+from bard_engine.io.layouts.loci import holds_loci
+from bard_engine.io.tables.cells import is_number
 from bard_engine.io.tables.table import Table
 from bard_engine.io.tables.vocabulary import plain, suggested_roles
 
 ROLE_WORDS = {"probe": "probe", "chrom": "chromosome", "pos": "position", "end": "end", "sample": "sample id"}
+_WHOLE = re.compile(r"([0-9]{1,18})|([0-9]{4,15})[.,][05]0*")
+# Fewer rows than this may rise by chance.
+_ENOUGH_ROWS = 10
 _CHROMOSOME = re.compile(r"chr.+|[0-9]{1,2}|[XYZWM]|XY|MT|N[CW]_[0-9.]+|(scaffold|contig).+", re.I)
 
 
@@ -52,6 +58,8 @@ def find_roles(table: Table, *, reserved: frozenset[int] = frozenset(), optional
         if getattr(roles, role) is None and j not in reserved and j not in roles.taken():
             if role in ("probe", "sample") and holds_measurements(table, j):
                 continue
+            if role in ("chrom", "pos") and holds_loci(table.present(j)):
+                continue
             setattr(roles, role, j)
     return roles
 
@@ -63,9 +71,18 @@ def holds_measurements(table: Table, column: int) -> bool:
 
 
 def whole_numbers(table: Table, column: int) -> list[int]:
-    """The first cells of a column where all are whole numbers, else nothing."""
-    cells = table.present(column)
-    return [int(cell) for cell in cells] if all(map(is_whole, cells)) else []
+    """The first cells of a column where all are whole numbers or midpoints, else nothing."""
+    numbers = []
+    for cell in table.present(column):
+        if not (match := _WHOLE.fullmatch(cell)):
+            return []
+        numbers.append(int(match[1] or match[2]))
+    return numbers
+
+
+def rises(numbers: list[int]) -> bool:
+    """As positions and row numbers do, and counts do not."""
+    return len(numbers) > 1 and sum(map(int.__lt__, numbers, numbers[1:])) >= 0.8 * (len(numbers) - 1)
 
 
 def looks_like_chromosomes(table: Table, column: int) -> bool:
@@ -119,6 +136,38 @@ def guess_places(table: Table, roles: Roles, columns: list[int]) -> None:
         starts, ends = counts.get(last - 1, []), counts[last]
         is_bin = last - 2 == chrom and len(starts) == len(ends) and all(map(int.__le__, starts, ends))
         roles.pos, roles.end = (last - 1, last) if is_bin and roles.end is None else (last, roles.end)
+
+
+def guess_headed_places(table: Table, roles: Roles, free: list[int]) -> None:
+    """Under unfamiliar headings: positions that rise beside the chromosomes, and ends beside them."""
+    if len(table.head) < _ENOUGH_ROWS:
+        return
+
+    def is_place(j: int) -> bool:
+        numbers = whole_numbers(table, j) if j in free else []
+        return rises(numbers) and max(numbers) - min(numbers) > 10 * len(numbers)
+
+    before = roles.taken()
+    if roles.pos is None:
+        beside = [
+            j for j in free[:10] if roles.chrom is not None or (j - 1 in free and looks_like_chromosomes(table, j - 1))
+        ]
+        roles.pos = next((j for j in beside if is_place(j) and (roles.chrom is None or j == roles.chrom + 1)), None)
+    if roles.pos is None:
+        return
+    if roles.chrom is None and roles.pos - 1 in free and looks_like_chromosomes(table, roles.pos - 1):
+        roles.chrom = None if rises(whole_numbers(table, roles.pos - 1)) else roles.pos - 1
+    if roles.end is None and is_place(roles.pos + 1):
+        widths = table.numbers(roles.pos + 1) - table.numbers(roles.pos)
+        # A second position, on another build or along the whole genome, is further off than the next probe.
+        is_bin = widths.min() >= 0 and np.median(widths) <= 2 * np.median(np.diff(table.numbers(roles.pos)))
+        roles.end = roles.pos + 1 if is_bin else None
+    for j, role in roles.taken().items():
+        if j not in before:
+            table.context.report.warn(
+                f"Column {table.labels[j]!r} was taken for the {ROLE_WORDS[role]}, by what it holds. "
+                f"If that is wrong, set --{role}-column."
+            )
 
 
 def starts_at_zero(table: Table, roles: Roles) -> bool:

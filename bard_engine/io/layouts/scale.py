@@ -15,8 +15,33 @@ NORMAL_LEVEL = {"copy_number": 2.0, "ratio": 1.0}
 # Medians that part log ratios, ratios, copy numbers and raw intensities.
 LOWEST_RATIO, _LOWEST_COPY_NUMBER, HIGHEST_COPY_NUMBER = 0.7, 1.45, 4.5
 # No usable array is this noisy, so data that are must be on a scale of their own.
-_WIDE_NOISE = 0.7
+WIDE_NOISE = 0.7
 _MAD_TO_SD = 1.4826
+_NO_DATA = np.array([99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999, 999999], np.float32)
+
+
+def blank_sentinels(part: Part, context: Context) -> None:
+    """Make missing the numbers that stand for no data: one negative value among linear ones, or -999 and its like."""
+    values, sampled = part.values, sampled_rows(part.values)
+    lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    is_linear = part.scale not in ("log2", "log10") and context.options.scale not in ("log2", "log10")
+    positive = sampled[sampled > 0]
+    if is_linear and lowest <= -1 and float(lowest).is_integer() and positive.size:
+        is_stated = (part.scale, context.options.scale) != ("auto", "auto")
+        if (is_stated or np.median(positive) >= LOWEST_RATIO) and not ((values < 0) & (values > lowest)).any():
+            _blank(values, values == lowest, context.report)
+            return
+    if max(-lowest, highest) >= _NO_DATA[0]:
+        ordinary = np.abs(sampled[np.isfinite(sampled) & ~np.isin(np.abs(sampled), _NO_DATA)])
+        if ordinary.size and (sampled < 0).any() and np.quantile(ordinary, 0.9) < 5:
+            _blank(values, np.isin(np.abs(values), _NO_DATA), context.report)
+
+
+def _blank(values: np.ndarray, sentinels: np.ndarray, report: ImportReport) -> None:
+    if sentinels.any():
+        report.count("values that stand for no data", np.count_nonzero(sentinels))
+        report.warn(f"Values of {listing(f'{x:g}' for x in np.unique(values[sentinels]))} were read as missing.")
+        values[sentinels] = np.nan
 
 
 def to_log_ratios(part: Part, context: Context) -> None:
@@ -38,7 +63,7 @@ def to_log_ratios(part: Part, context: Context) -> None:
             report.warn(f"{message} If that is wrong, set {FLAG.scale}.")
         else:
             report.note(message)
-    is_array_scale = scale != "log2" or part.scale == "log2" or _noise(sampled) < _WIDE_NOISE
+    is_array_scale = scale != "log2" or part.scale == "log2" or robust_noise(sampled) < WIDE_NOISE
     clip(values, options.floor, report, finite_too=is_array_scale or options.floor != DEFAULT_FLOOR)
 
 
@@ -52,8 +77,8 @@ def clip(values: np.ndarray, floor: float, report: ImportReport, *, finite_too: 
         floor = float(values.min(where=np.isfinite(values), initial=floor))
     low = values < floor
     if low.any():
-        if np.isin(values[low], (-99, -999, -9999)).any():
-            report.warn("Values of -99, -999 or -9999 were read as no copies. If they mean missing, write NA instead.")
+        if np.isin(-values[low], _NO_DATA).any():
+            report.warn("Values such as -999 were read as no copies. If they mean missing, write NA instead.")
         report.count("values clipped to the floor", np.count_nonzero(low))
         report.note(
             f"Log ratios below {floor:g}, -Inf among them, mean no copies and were raised to it ({FLAG.floor})."
@@ -105,7 +130,7 @@ def _warn_if_not_centred(
             )
 
 
-def _noise(sampled: np.ndarray) -> float:
+def robust_noise(sampled: np.ndarray) -> float:
     """A robust standard deviation. Steps between probes resist long shifts; deviations resist single outliers."""
     finite = sampled[~np.isnan(sampled)].astype(np.float64)
     steps = np.abs(np.diff(sampled.astype(np.float64), axis=0))

@@ -11,23 +11,36 @@ from bard_engine.io.layouts.roles import (
     is_bed,
     looks_like_chromosomes,
     looks_like_positions,
+    rises,
     whole_numbers,
 )
 from bard_engine.io.tables import vocabulary as words
 from bard_engine.io.tables.cells import is_fraction, is_number
 from bard_engine.io.tables.context import NoSignal
+from bard_engine.io.tables.measure_names import owner
 from bard_engine.io.tables.table import Table
 from bard_engine.settings import FLAG
+
+_MOST_LEADING = 8
+_GFF_COLUMNS = 9
+_ID = re.compile(r"(?<=[a-z])I[Dd]$|[\W_](?i:id|index)$")
 
 
 def leading_columns(table: Table) -> list[int]:
     """The columns before the first that holds signed numbers or fractions; in BED, those up to the strand."""
     if is_bed(table):
         return list(range(6 if table.width > 6 and set(table.present(5)) <= {"+"} else 3))
-    for j in range(table.width):
-        if table.is_numeric(j) and any(is_fraction(cell) or cell[0] == "-" for cell in table.present(j)):
-            return list(range(j))
-    return [j for j in range(table.width - 1) if not table.is_numeric(j) or looks_like_positions(table, j)]
+    if (first := _first_fractions(table)) is not None:
+        return list(range(first))
+    # Among counts, only numbers that rise are places or ids.
+    places = [j for j in range(min(table.width - 1, _MOST_LEADING)) if rises(whole_numbers(table, j))]
+    places = [j for j in places if looks_like_positions(table, j) or len(table.head) > _MOST_LEADING]
+    return [j for j in range(table.width - 1) if j <= max(places, default=-1) or not table.is_numeric(j)]
+
+
+def _first_fractions(table: Table) -> int | None:
+    others = (j for j in range(table.width) if table.is_numeric(j) and not whole_numbers(table, j))
+    return next((j for j in others if any(is_fraction(cell) or cell[0] == "-" for cell in table.present(j))), None)
 
 
 def find_unnamed_probes(table: Table, roles: Roles, free: list[int]) -> None:
@@ -48,16 +61,31 @@ def find_unnamed_probes(table: Table, roles: Roles, free: list[int]) -> None:
         elif 2 * len(set(cells)) > len(cells) or roles.sample is not None:
             roles.probe = j
             return
+    # In a long table with unknown headings, the names repeat, and only with the sample ids are they distinct.
+    text = [j for j in free[:_MOST_LEADING] if not table.is_numeric(j) and not words.is_annotation(table.header[j])]
+    if (
+        roles.pos is None
+        and len(text) == 2
+        and len({(row[text[0]], row[text[1]]) for row in table.head}) == len(table.head)
+    ):
+        roles.probe = max(text, key=lambda j: len(set(table.present(j))))
+
+
+def is_agilent(table: Table) -> bool:
+    """Feature Extraction's columns, whose LogRatio is in base 10."""
+    return "LogRatio" in table.header and bool({"FEATURES", "LogRatioError", "gProcessedSignal"} & set(table.header))
+
+
+def several_signals(table: Table, columns: list[int]) -> BardError:
+    names = listing(table.labels[j] for j in columns)
+    return BardError(f"{table.name} has several signal columns: {names}. Choose with {FLAG.value_columns}.")
 
 
 def named_signal(table: Table, free: list[int]) -> list[int]:
     signals = {j: signal for j in free if (signal := words.signal_of(table.header[j]))}
     bare = {words.plain(table.header[j]): j for j, signal in signals.items() if not signal[0]}
     if len(bare) > 1:
-        raise BardError(
-            f"{table.name} has several signal columns: {listing(table.header[j] for j in bare.values())}. "
-            f"Choose with {FLAG.value_columns}."
-        )
+        raise several_signals(table, list(bare.values()))
     if bare:
         # Beside a plain log2, a name such as log2_sd is a statistic and not a sample.
         signals = {j: signal for j, signal in signals.items() if not signal[0]}
@@ -68,9 +96,10 @@ def named_signal(table: Table, free: list[int]) -> list[int]:
         for j in free
         if j not in signals
         and not (words.is_annotation(table.header[j]) or words.is_companion(table.header[j]))
+        and owner(table.header[j])
         and any(map(is_fraction, table.present(j)[:20]))
     ]
-    if unexplained:
+    if unexplained and not is_agilent(table):
         table.context.report.warn(
             f"Columns not named as log ratios were ignored: {listing(unexplained)}. "
             f"If they are samples, list all the samples with {FLAG.value_columns}."
@@ -117,6 +146,8 @@ def _is_annotation(table: Table, column: int) -> bool:
     # A name such as Index, Weight or GC may be a sample's, and then it has negative fractions.
     name = table.header[column]
     signed = any(cell[0] == "-" and is_fraction(cell) for cell in table.present(column))
+    if _ID.search(name) and whole_numbers(table, column) and not table.context.as_given:
+        return True
     return words.is_annotation(name) and (words.is_signed_annotation(name) or not signed)
 
 
@@ -124,6 +155,8 @@ def _is_filler(table: Table, column: int) -> bool:
     """Unnamed row numbers, and the empty columns that margins and trailing separators leave."""
     if not table.has_header:
         if column in (4, 5) and is_bed(table) and column in leading_columns(table):
+            return True
+        if table.width == _GFF_COLUMNS and column in (6, 7) and not table.is_numeric(8):
             return True
         return column in (0, table.width - 1) and not any(row[column] for row in table.head)
     if table.header[column]:
@@ -153,8 +186,8 @@ def _counts_rows(numbers: list[int]) -> bool:
     return len(numbers) > 2 and all(map(int.__lt__, numbers, numbers[1:]))
 
 
-def _unsure(table: Table, column: int, what: str, option: str) -> BardError:
-    return BardError(
+def _unsure(table: Table, column: int, what: str, option: str) -> NoSignal:
+    return NoSignal(
         f"Column {table.labels[column]!r} of {table.name} looks like {what} rather than a sample. "
         f"If so, name it with {option}; if not, list the samples with {FLAG.value_columns}."
     )

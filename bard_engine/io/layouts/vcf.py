@@ -11,13 +11,15 @@ import pyarrow.compute as pc
 from bard_engine.io.layouts.part import Part
 from bard_engine.io.layouts.recognition import Layout, chosen_columns, record_columns
 from bard_engine.io.layouts.roles import Roles
+from bard_engine.io.layouts.segments import segments_refusal
 from bard_engine.io.layouts.wide import collect
 from bard_engine.io.tables.cells import parse_numbers
 from bard_engine.io.tables.context import NoSignal
 from bard_engine.io.tables.table import Chunk, Selection, Table
 from bard_engine.io.tables.vocabulary import plain
 
-_CHROM, _POS, _ID, _FORMAT = 0, 1, 2, 8
+_CHROM, _POS, _ID, _ALT, _INFO, _FORMAT = 0, 1, 2, 4, 7, 8
+_CALLS = ("<DEL", "<DUP", "<CN", "<INS", "<INV", "<LOH")
 _FIXED = ["chrom", "pos", "id", "ref", "alt", "qual", "filter", "info"]
 
 
@@ -26,6 +28,8 @@ def is_vcf(table: Table) -> bool:
 
 
 def read_vcf(table: Table) -> Part:
+    if 2 * sum(row[_ALT].startswith(_CALLS) and "END=" in row[_INFO] for row in table.head) > len(table.head):
+        raise segments_refusal(table.name)
     signal = "BAF" if table.context.wants_baf else "LRR"
     no_signal = NoSignal(f"{table.name} is a VCF without FORMAT/{signal} values. Give one made from array intensities.")
     columns = chosen_columns(table) or [j for j in range(_FORMAT + 1, table.width) if table.header[j]]
@@ -37,7 +41,7 @@ def read_vcf(table: Table) -> Part:
     if signal == "LRR" and (declared or any("BAF" in cell.upper().split(":") for cell in table.present(_FORMAT))):
         layout.baf = dict(enumerate(columns))
     fields = [signal, "BAF"] if layout.baf else [signal]
-    chunks = table.chunks(Selection([_CHROM, _ID, _FORMAT, *columns], [_POS]))
+    chunks = table.probe_chunks(Selection([_CHROM, _ID, _FORMAT, *columns], [_POS]))
     part = collect(table, layout, (_with_fields(table, chunk, columns, fields) for chunk in chunks))
     if np.isnan(part.values).all():
         raise no_signal

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bard_engine.errors import BardError
-from bard_engine.io.layouts.part import Part, as_baf, probe_frame
+from bard_engine.io.layouts.part import Part, as_baf, probe_frame, text_series
 from bard_engine.io.layouts.recognition import Layout
 from bard_engine.io.tables.cells import is_fraction, parse_numbers, parse_positions
 from bard_engine.io.tables.table import Chunk, Table
@@ -18,7 +18,7 @@ from bard_engine.settings import FLAG
 
 
 def read_wide(table: Table, layout: Layout) -> Part:
-    return collect(table, layout, table.chunks(layout.selection()))
+    return collect(table, layout, table.probe_chunks(layout.selection()))
 
 
 def collect(table: Table, layout: Layout, stream: Iterable[Chunk]) -> Part:
@@ -40,6 +40,8 @@ def collect(table: Table, layout: Layout, stream: Iterable[Chunk]) -> Part:
     for matrix in (values, baf):
         matrix.resize((rows, matrix.shape[1]), refcheck=False)
     probes = probe_frame(chunks, layout.roles, layout.zero_based)
+    for name, j in layout.about.items():
+        probes[name] = text_series(chunk.text[j] for chunk in chunks)
     return Part(table.name, layout.name, probes, values, layout.samples, layout.scale, baf if layout.baf else None)
 
 
@@ -83,7 +85,9 @@ def read_transposed(table: Table) -> Part:
     probes = pd.DataFrame(index=pd.RangeIndex(len(columns)))
     for role, cells in described.items():
         if role in ("pos", "end"):
-            probes[role] = parse_positions(pa.array(cells), table.decimal or ".", lambda _: f"A row of {table.name}")
+            probes[role] = parse_positions(
+                pa.array(cells), table.decimal or ".", lambda _: f"A row of {table.name}", report
+            )
         else:
             probes[role] = pd.Series(cells, dtype="str")
     if label is not None:

@@ -3,10 +3,11 @@
 sources -> Table -> Layout -> Part -> joined, placed on the genome -> Cohort
 """
 
+from bard_engine.io.reading.intervals import read_intervals
 from bard_engine.io.reading.load import column_names, read
 from bard_engine.io.reading.memory import as_cohort
 from bard_engine.io.reading.pedigree import read_pedigree
-from bard_engine.io.reading.side_tables import read_intervals, read_sample_table
+from bard_engine.io.reading.sample_tables import read_sample_table, read_sexes
 from bard_engine.io.tables.sources import Upload
 from bard_engine.settings.reading import ReadOptions
 
@@ -19,4 +20,5 @@ __all__ = [
     "read_intervals",
     "read_pedigree",
     "read_sample_table",
+    "read_sexes",
 ]

@@ -10,17 +10,18 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError
 from bard_engine.io.layouts.alleles import attach_baf, attach_frequencies, frequency_column
 from bard_engine.io.layouts.chromosomes import decode_numbers
-from bard_engine.io.layouts.depth import depth_parts, keep_depths
 from bard_engine.io.layouts.joining import join
 from bard_engine.io.layouts.part import Part, has_places
 from bard_engine.io.layouts.placing import place
-from bard_engine.io.layouts.probe_map import apply_map, map_columns
-from bard_engine.io.layouts.scale import to_log_ratios
-from bard_engine.io.reading.parts import read_baf, read_parts, skip, with_rows
+from bard_engine.io.layouts.probe_map import apply_map, map_columns, name_by_row
+from bard_engine.io.reading.file_sets import keep_one_kind
+from bard_engine.io.reading.maps import maps_among, open_map, placing
+from bard_engine.io.reading.one_table import with_rows
+from bard_engine.io.reading.parts import read_baf, read_parts
+from bard_engine.io.reading.sample_names import name_samples
 from bard_engine.io.tables.context import Context, NoSignal, Progress
 from bard_engine.io.tables.opening import is_npy, npy_shape, open_table
 from bard_engine.io.tables.sources import Inputs, Source, gather
-from bard_engine.io.tables.table import Table
 from bard_engine.io.tables.typed_tables import frame_table
 from bard_engine.settings import FLAG
 from bard_engine.settings.reading import ReadOptions
@@ -92,15 +93,12 @@ def _read(source: Inputs, probe_map: SideInput, baf: SideInput, context: Context
     report = context.report
     files = gather(source, context)
     map_files, baf_files = _side_files(probe_map, context), _side_files(baf, context)
-    maps = [with_rows(open_table(file, context)) for file in map_files]
+    given = [open_map(file, context) for file in map_files]
     if isinstance(probe_map, pd.DataFrame):
-        maps = [with_rows(frame_table("given as a DataFrame", probe_map, context))]
-    frequencies = [table for table in maps if frequency_column(table) is not None]
-    # Beside another map, or without positions of its own, a .pfb gives only its frequencies.
-    maps = [table for table in maps if table not in frequencies] or [table for table in maps if table.width > 2]
-    for table in maps:
+        given = [with_rows(frame_table("given as a DataFrame", probe_map, context))]
+    for table in placing(given):
         map_columns(table)
-    context.has_map = bool(maps)
+    context.has_map = bool(placing(given))
     # A folder may hold its own probe map and BAF.
     side = {(file.name, file.size) for file in (*map_files, *baf_files)}
     files = [file for file in files if not (file.found and (file.name, file.size) in side)] or files
@@ -111,25 +109,15 @@ def _read(source: Inputs, probe_map: SideInput, baf: SideInput, context: Context
     alleles = {file: parts.pop(file) for file in list(parts) if parts[file].scale == "baf"}
     if not parts:
         raise _nothing_to_read(alleles, others)
-    _to_one_scale(parts, others, context)
-    used = [*parts, *alleles, *baf_files]
+    others |= keep_one_kind(parts, context)
+    name_samples(parts, alleles, report)
     context.span = (share, share)
     context.advance(0.0, "Placing the probes")
+    maps, found = maps_among(others, given, any(has_places(part.probes) for part in parts.values()), context)
+    used = [*parts, *alleles, *baf_files, *map_files, *found]
+    name_by_row(list(parts.values()), maps)
     part = join(list(parts.values()), context)
     del parts
-    for file, refusal in others.items():
-        found = _as_table(file, context)
-        if found and frequency_column(found) is not None:
-            frequencies.insert(0, found)
-        if found and not maps and not has_places(part.probes) and _is_map(found):
-            maps = [found]
-            report.note(f"{file.name} was used as the probe map.")
-        elif found not in frequencies:
-            if not file.found:
-                raise refusal
-            skip(refusal, context)
-            continue
-        map_files.append(file)
     keep = apply_map(part, maps) if maps else None
     context.span = (share, _READING_SHARE)
     sources = list(alleles.values())
@@ -137,13 +125,15 @@ def _read(source: Inputs, probe_map: SideInput, baf: SideInput, context: Context
         sources += read_baf(baf if isinstance(baf, pd.DataFrame) else baf_files, context)
     context.span = (_READING_SHARE, _READING_SHARE)
     if sources:
+        name_by_row(sources, maps)
         attach_baf(part, sources, report)
     del alleles, sources
-    for table in frequencies:
-        attach_frequencies(part, table)
+    for table in (*found.values(), *given):
+        if frequency_column(table) is not None:
+            attach_frequencies(part, table)
     if not maps and "chrom" in part.probes:
         part.probes = part.probes.assign(chrom=decode_numbers(part.probes, part.layout, context))
-    report.files += [file.fingerprint(context) for file in (*used, *map_files)]
+    report.files += [file.fingerprint(context) for file in used]
     cohort = place(part, context, keep)
     n_probes, n_samples = cohort.values.shape
     if report.counts["missing values"] == cohort.values.size:
@@ -169,31 +159,3 @@ def _nothing_to_read(alleles: dict[Source, Part], others: dict[Source, NoSignal]
         f"{next(iter(alleles)).name} has B-allele frequencies but no Log R Ratio. Give the log ratios too; "
         f"if these are they, say so with {FLAG.value_columns} and {FLAG.scale}."
     )
-
-
-def _to_one_scale(parts: dict[Source, Part], others: dict[Source, NoSignal], context: Context) -> None:
-    """All become log2 ratios, or all stay depths. Depths beside ratios are what those were made from."""
-    depths = {id(part) for part in depth_parts(list(parts.values()), context)}
-    ratios = next((part for part in parts.values() if id(part) not in depths), None)
-    for file, part in list(parts.items()):
-        if ratios is None:
-            keep_depths(part, context)
-        elif id(part) in depths:
-            del parts[file]
-            others[file] = NoSignal(f"{file.name} holds read depths, but {ratios.name} holds ratios. Give one kind.")
-        else:
-            to_log_ratios(part, context)
-
-
-def _as_table(file: Source, context: Context) -> Table | None:
-    try:
-        return with_rows(open_table(file, context))
-    except BardError:
-        return None
-
-
-def _is_map(table: Table) -> bool:
-    try:
-        return map_columns(table)[0].end is None
-    except BardError:
-        return False

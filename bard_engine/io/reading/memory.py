@@ -18,7 +18,7 @@ from bard_engine.io.layouts.depth import keep_depths
 from bard_engine.io.layouts.part import as_text
 from bard_engine.io.layouts.placing import NO_POSITIONS_WARNING, place
 from bard_engine.io.layouts.scale import clip
-from bard_engine.io.reading.parts import read_table
+from bard_engine.io.reading.one_table import read_table
 from bard_engine.io.tables.cells import as_float32
 from bard_engine.io.tables.context import Context
 from bard_engine.io.tables.typed_tables import frame_table

@@ -7,19 +7,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bard_engine.data.import_report import ImportReport
 from bard_engine.errors import BardError
-from bard_engine.io.layouts.alleles import frequency_column, looks_like_baf
-from bard_engine.io.layouts.long_form import read_long
+from bard_engine.io.layouts.alleles import looks_like_baf
+from bard_engine.io.layouts.joining import join
 from bard_engine.io.layouts.part import Part, sampled_rows
-from bard_engine.io.layouts.recognition import Layout, recognise, record_columns
-from bard_engine.io.layouts.roles import ROLE_WORDS
-from bard_engine.io.layouts.vcf import is_vcf, read_vcf
-from bard_engine.io.layouts.wide import read_transposed, read_wide
-from bard_engine.io.tables.cells import as_float32, is_fraction
+from bard_engine.io.layouts.scale import blank_sentinels
+from bard_engine.io.reading.one_table import read_table
+from bard_engine.io.tables.cells import as_float32
 from bard_engine.io.tables.context import Context, NoSignal
 from bard_engine.io.tables.opening import is_npy, npy_matrix, open_table
+from bard_engine.io.tables.soft import is_soft, soft_tables
 from bard_engine.io.tables.sources import Source
-from bard_engine.io.tables.table import Table
 from bard_engine.io.tables.typed_tables import frame_table
 from bard_engine.io.tables.vocabulary import mentions_baf
 from bard_engine.settings import FLAG
@@ -35,14 +34,20 @@ def read_parts(files: list[Source], context: Context) -> tuple[dict[Source, Part
     for k, file in enumerate(files):
         context.span = (float(edges[k]), float(edges[k + 1]))
         context.advance(0.0, f"Reading {file.name}")
+        # What was assumed of a file that is then not used would only mislead.
+        report, context.report = context.report, ImportReport()
         try:
             part = parts[file] = _read_part(file, context)
+            report.absorb(context.report)
         except NoSignal as refusal:
             others[file] = refusal
             continue
+        finally:
+            context.report = report
         if context.wants_baf or _holds_baf(part, context):
             part.scale = "baf"
         else:
+            blank_sentinels(part, context)
             context.cells_read += part.values.size
         # Hundreds of files from one array then hold one copy of its probes.
         previous = part.probes = previous if part.probes.equals(previous) else part.probes
@@ -85,35 +90,27 @@ def _holds_baf(part: Part, context: Context) -> bool:
 def _read_part(file: Source, context: Context) -> Part:
     if is_npy(file):
         return _read_npy(file, context)
+    if is_soft(file):
+        return _read_soft(file, context)
     return read_table(open_table(file, context), file.stem, found=file.found)
 
 
-def read_table(table: Table, stem: str, *, found: bool = False) -> Part:
-    context = with_rows(table).context
-    if context.wants_baf:
-        flags = [f"{role}_column" for role in ROLE_WORDS]
-        absent = {flag: None for flag in flags if not table.matching(getattr(context.options, flag) or "")}
-        table.context = replace(context, options=context.options.from_dict(context.options.to_dict() | absent))
-    if not table.has_header and frequency_column(table) is not None:
-        raise NoSignal(f"{table.name} holds allele frequencies, not log ratios.")
-    if context.options.transpose:
-        return read_transposed(table)
-    if is_vcf(table):
-        return read_vcf(table)
-    layout = recognise(table, stem)
-    if found and _is_prose(table, layout):
-        raise NoSignal(f"{table.name} is not a table of log ratios.")
-    record_columns(table, layout)
-    if not table.has_header:
-        context.report.note("There is no header, so the columns were told apart by what they hold.")
-    return read_wide(table, layout) if layout.roles.sample is None else read_long(table, layout, stem)
-
-
-def _is_prose(table: Table, layout: Layout) -> bool:
-    """A README or a log can pass for a table, but has no positions, no named signal and no fractions."""
-    if layout.roles.pos is not None or layout.scale != "auto" or table.context.options.value_columns:
-        return False
-    return not any(is_fraction(cell) for j in layout.values for cell in table.present(j))
+def _read_soft(file: Source, context: Context) -> Part:
+    parts: list[Part] = []
+    for sample in soft_tables(file, "SAMPLE", context):
+        # The text has been decoded and counted already.
+        own = replace(context, options=replace(context.options, encoding=None), progress=None, bytes_read=0)
+        own.cells_read += sum(part.values.size for part in parts)
+        parts.append(read_table(open_table(sample, own), sample.name))
+        if len(parts[-1].samples) == 1:
+            parts[-1].samples = [sample.name]
+        if parts[-1].probes.equals(parts[0].probes):
+            parts[-1].probes = parts[0].probes
+    if not parts:
+        raise NoSignal(f"{file.name} has no sample's table. Give the SOFT file of the samples or of their series.")
+    if len({part.scale == "log10" for part in parts}) > 1:
+        raise BardError(f"Only some samples of {file.name} are in log10. Give each platform's samples on their own.")
+    return replace(join(parts, replace(context)), name=file.name, layout="GEO SOFT", has_doubtful_id=False)
 
 
 def _read_npy(file: Source, context: Context) -> Part:
@@ -129,9 +126,3 @@ def _read_npy(file: Source, context: Context) -> Part:
         columns = [numbers[name] for name in chosen]
         matrix, samples = matrix[:, columns], [samples[k] for k in columns]
     return Part(file.name, "NumPy matrix", pd.DataFrame(index=pd.RangeIndex(len(matrix))), as_float32(matrix), samples)
-
-
-def with_rows(table: Table) -> Table:
-    if not table.head:
-        raise NoSignal(f"{table.name} has a header but no rows of data. Check the export.")
-    return table

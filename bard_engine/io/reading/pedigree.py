@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from bard_engine.data.import_report import ImportReport
 from bard_engine.errors import BardError
-from bard_engine.io.reading.side_tables import side_rows
+from bard_engine.io.reading.sample_tables import SEXES
+from bard_engine.io.reading.side_rows import side_rows
 from bard_engine.io.tables.header import Row, filled_width, is_comment
 from bard_engine.io.tables.sources import Inputs
 from bard_engine.io.tables.vocabulary import plain
@@ -14,14 +16,15 @@ _HEADINGS = {
     "mother": "mother motherid mat matid maternalid maternal mom momid mum dam damid mid",
     "sex": "sex gender",
 }
-_SEXES = dict.fromkeys(("m", "male", "1"), "male") | dict.fromkeys(("f", "female", "2"), "female")
 _NOBODY = ("", "0", ".", "-", "-9", "na", "n/a", "nan", "unknown", "none")
 
 
-def read_pedigree(source: Inputs) -> list[tuple[str, str, str, str]]:
+def read_pedigree(
+    source: Inputs, *, encoding: str | None = None, report: ImportReport | None = None
+) -> list[tuple[str, str, str, str]]:
     """Rows of sample, father, mother and sex ("male" or "female"), with "" for what is unknown."""
     people: dict[str, tuple[str, str, str, str]] = {}
-    for name, rows in side_rows(source):
+    for name, rows in side_rows(source, encoding, report):
         heading = next((k for k, (_, row) in enumerate(rows[:10]) if _named_columns(row)), -1)
         body = [(number, row) for number, row in rows[heading + 1 :] if not is_comment(row[0])]
         if not body:
@@ -36,7 +39,7 @@ def read_pedigree(source: Inputs) -> list[tuple[str, str, str, str]]:
                 raise BardError(f"{place} is {' '.join(row[:6])[:60]!r}. Give a child, its father and its mother.")
             if sample in (father, mother) or father == mother != "":
                 raise BardError(f"{place} names one person twice among {sample!r} and the parents. Correct it.")
-            person = (sample, father, mother, _SEXES.get(sex.lower(), ""))
+            person = (sample, father, mother, SEXES.get(sex.lower(), ""))
             if people.setdefault(sample, person) != person:
                 raise BardError(f"{place} describes {sample!r} again, and differently. Give each person a unique id.")
     return list(people.values())

@@ -10,15 +10,22 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bard_engine.data.import_report import ImportReport
 from bard_engine.errors import BardError
 from bard_engine.settings import FLAG
 
 NO_POSITION = -1
+# Lower ones may as well be megabases.
+_LOWEST_MIDPOINT = 300
 MISSING = frozenset(
     {"", ".", "-", "--", "---", "?", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "\\n", "\u2013"}
     | {"\u2014", "#n/a", "#na", "#nv", "#num!", "#div/0!", "#value!", "-nan(ind)", "-1.#ind", "1.#qnan"}
     # Not-a-number as .NET, and so GenomeStudio, writes it in other languages.
     | {"n. def.", "neun", "non numérique", "非数字"}
+    # What scanners and spreadsheets write for a measurement that failed.
+    | {"error", "err", "#error", "#error!", "#ref!", "#name?", "#null!", "err:502", "err:503", "1.#ind", "nan%"}
+    | {"fail", "failed", "invalid", "undefined", "missing", "masked", "flagged", "saturated", "n.d.", "n/d"}
+    | {"no data", "nodata", "no call", "nocall", "nd", "nc"}
 )
 _NUMBER = r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?|inf|infinity)"
 _RESPELLINGS = {"\u2212": "-", "\u2013": "-", "∞": "inf", "1.#inf": "inf"}
@@ -102,8 +109,11 @@ def parse_numbers(cells: pa.Array, decimal: str, locate: Locate) -> np.ndarray:
     return as_float32(pc.replace_substring(tidy, ",", ".").cast(pa.float64()).to_numpy(zero_copy_only=False))
 
 
-def parse_positions(cells: pa.Array, decimal: str, locate: Locate) -> np.ndarray:
-    """Int64 base pairs, from 1200000, 1,200,000, 1200000.0 or R's 1.2e+06; missing is NO_POSITION."""
+def parse_positions(cells: pa.Array, decimal: str, locate: Locate, report: ImportReport | None = None) -> np.ndarray:
+    """Int64 base pairs, from 1200000, 1,200,000, 1200000.0 or R's 1.2e+06; missing is NO_POSITION.
+
+    The midpoint of a probe may lie between two bases. It is rounded up, with a note in `report`.
+    """
     try:
         return np.asarray(cells.cast(pa.int64()).fill_null(NO_POSITION))
     except pa.ArrowInvalid:
@@ -114,10 +124,13 @@ def parse_positions(cells: pa.Array, decimal: str, locate: Locate) -> np.ndarray
         grouped = pc.and_not(grouped, pc.match_substring(tidy, "."))
     tidy = pc.if_else(grouped, pc.replace_substring_regex(tidy, "[^0-9]", ""), pc.replace_substring(tidy, ",", "."))
     if (bad := _first_mismatch(tidy, _NUMBER)) < 0:
-        numbers = tidy.cast(pa.float64()).fill_null(NO_POSITION).to_numpy()
-        wrong = (numbers != np.floor(numbers)) | (np.abs(numbers) > 1e15)
+        numbers = tidy.cast(pa.float64()).fill_null(NO_POSITION).to_numpy().clip(-1e16, 1e16)
+        halves = (numbers - np.floor(numbers) == 0.5) & (numbers > _LOWEST_MIDPOINT)
+        wrong = ((numbers != np.floor(numbers)) & ~halves) | (np.abs(numbers) > 1e15)
         if not wrong.any():
-            return numbers.astype(np.int64)
+            if report is not None and halves.any():
+                report.note("Positions that end in .5, as midpoints do, were rounded up.")
+            return np.ceil(numbers).astype(np.int64)
         bad = int(wrong.argmax())
     raise BardError(
         f"{locate(bad)} holds {cells[bad].as_py()[:40]!r}, which is not a position. Give whole base pairs, "

@@ -12,6 +12,8 @@ from bard_engine.settings import FLAG
 from bard_engine.settings.reading import ReadOptions
 
 Progress = Callable[[float, str], object]
+# Where rows are samples, the columns are probes, of which arrays have this many times more.
+_PROBE_COLUMNS = 5
 
 
 class NoSignal(BardError):
@@ -46,6 +48,21 @@ class Context:
             raise BardError(
                 f"{name} takes the input past the limit of {self.options.max_bytes:,} bytes after decompression. "
                 f"Read fewer samples at a time, or raise {FLAG.max_bytes}."
+            )
+
+    def check_probes(self, name: str, probes: int) -> None:
+        if probes > self.options.max_probes:
+            raise BardError(
+                f"{name} has more than the limit of {self.options.max_probes:,} probes. "
+                f"Read one chromosome at a time, use wider bins, or raise {FLAG.max_probes}."
+            )
+
+    def check_columns(self, name: str, columns: int, what: str = "columns") -> None:
+        limit = self.options.max_columns * (_PROBE_COLUMNS if self.options.transpose else 1)
+        if columns > limit:
+            raise BardError(
+                f"{name} has more than the limit of {limit:,} {what}. "
+                f"Give one row per probe and fewer samples at a time, or raise {FLAG.max_columns}."
             )
 
     def check_cells(self, name: str, more: int) -> None:

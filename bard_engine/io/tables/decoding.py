@@ -13,7 +13,7 @@ from bard_engine.io.tables.context import Context, NoSignal
 from bard_engine.io.tables.sources import Source
 from bard_engine.settings import FLAG
 
-MAX_LINE_BYTES = 128 << 20
+MAX_LINE_BYTES = 64 << 20
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -99,6 +99,15 @@ def _tidied(block: bytes, source: Source, context: Context) -> bytes:
     return block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
 
 
+def _is_cyrillic(sample: bytes) -> bool:
+    """A few words are too little for the detector, but Russian shows in its share of vowels and common consonants."""
+    letters = re.findall("[^\0-\x7f]", sample.decode("cp1251", errors="replace"))
+    common = set(bytes.fromhex("e0e5e8eeedf2f1f0e2ebeaece4eff3ff").decode("cp1251"))
+    vowels = set(bytes.fromhex("e0e5e8eef3fbfdfeff").decode("cp1251"))
+    in_common, in_vowels = (sum(letter in kind for letter in letters) / len(letters) for kind in (common, vowels))
+    return in_common > 0.6 and 0.3 < in_vowels < 0.6
+
+
 def _guessed_encoding(block: bytes) -> str:
     text = block.decode(errors="replace")
     if len(re.findall("[^\0-\x7f]", text)) > 3 * text.count("\ufffd"):
@@ -107,5 +116,8 @@ def _guessed_encoding(block: bytes) -> str:
     if not re.search(rb"[\x80-\xff]{3}", block):
         return "cp1252"
     lines = [line for line in block.splitlines() if not line.isascii()]
-    best = charset_normalizer.from_bytes(b"\n".join(lines[:200])).best()
+    sample = b"\n".join(lines[:200])
+    if _is_cyrillic(sample):
+        return "cp1251"
+    best = charset_normalizer.from_bytes(sample).best()
     return best.encoding if best and not best.encoding.startswith("utf") else "cp1252"

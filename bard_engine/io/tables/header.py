@@ -14,6 +14,9 @@ HEAD_ROWS = 200
 _JUDGED_CELLS = 60
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|NA\b|NUM!|DIV/0!|VALUE!)|![A-Za-z]|@[A-Z]{2}\b|\^[A-Z]|(track|browser)( |$))')
 _DATA_MARK = re.compile(r'\s*"?\[(data|assay)\]', re.I)
+_FEATURES = re.compile(r'"?FEATURES"?[\t,;]')
+# bcftools numbers its headings.
+_COLUMN_NUMBER = re.compile(r"^(#\s*)?\[[0-9]+\]")
 
 Row = list[str]
 
@@ -32,7 +35,12 @@ def is_comment(line: str) -> bool:
 
 
 def body_start(lines: list[str]) -> int:
-    """The index of the first line after any comments at the top and any section that `[Data]` closes."""
+    """The index of the first line after any comments at the top and any section that `[Data]` closes.
+
+    Agilent's files have tables of settings and statistics above that of their FEATURES.
+    """
+    if (features := next((i for i, line in enumerate(lines) if _FEATURES.match(line)), None)) is not None:
+        return features
     start = next((i + 1 for i, line in enumerate(lines) if _DATA_MARK.match(line)), 0)
     while start < len(lines) and (is_comment(lines[start]) or not lines[start].strip(' \t,;"')):
         start += 1
@@ -56,6 +64,8 @@ def find_header(rows: list[Row], last_comment: Row) -> Header:
     numeric = [j for j in range(min(width, _JUDGED_CELLS)) if _holds_numbers([row[j] for row in later[-30:]])]
 
     comment = [last_comment[0].lstrip("# "), *last_comment[1:]] if last_comment else []
+    if comment and _COLUMN_NUMBER.match(comment[0]):
+        comment = [_COLUMN_NUMBER.sub("", cell) for cell in comment]
     if comment and not comment[0] and len(comment) > width:
         comment = comment[1:]
     comment_fits = filled_width(comment) <= width <= len(comment)

@@ -59,6 +59,8 @@ def npy_shape(source: Source) -> tuple[int, int]:
 
 def npy_matrix(source: Source, context: Context) -> np.ndarray:
     rows, columns = npy_shape(source)
+    context.check_probes(source.name, columns if context.options.transpose else rows)
+    context.check_columns(source.name, rows if context.options.transpose else columns)
     context.check_cells(source.name, rows * columns)
     context.check_bytes(source.name, max(source.size, rows * columns))
     context.bytes_read += source.size

@@ -54,6 +54,8 @@ class Source:
     open_raw: Callable[[], IO[bytes]]
     # Found inside a folder or zip rather than named by the user.
     found: bool = False
+    # The name of the folder that holds it.
+    folder: str = ""
 
     @property
     def stem(self) -> str:
@@ -150,7 +152,13 @@ def _files(item: object, context: Context) -> list[Source]:
 
 
 def _on_disk(path: Path, *, found: bool) -> Source:
-    return Source(_base_name(path.name), path.stat().st_size, lambda: path.open("rb"), found)
+    return Source(
+        _base_name(path.name),
+        path.stat().st_size,
+        lambda: path.open("rb"),
+        found,
+        _base_name(path.absolute().parent.name),
+    )
 
 
 def _drained(pipe: Path, context: Context) -> bytes:
@@ -190,6 +198,6 @@ def _unzipped(source: Source, context: Context) -> list[Source]:
     if len(members) < len(entries):
         raise BardError(f"{source.name} holds two files of one name. Pack it again with each file once.")
     return [
-        Source(_base_name(name), members[name].file_size, partial(archive.open, name), True)
+        Source(_base_name(name), members[name].file_size, partial(archive.open, name), True, Path(name).parent.name)
         for name in _without_clutter(list(members), source.name)
     ]

@@ -76,6 +76,18 @@ class Table(ABC):
     def chunks(self, selection: Selection) -> Iterator[Chunk]:
         return self.converted(self.rows(), selection)
 
+    def probe_chunks(self, selection: Selection) -> Iterator[Chunk]:
+        """The chunks of a table with one row per probe, within the limit on probes."""
+        done = 0
+        for chunk in self.chunks(selection):
+            done += len(chunk.values)
+            self.context.check_probes(self.name, self.count_rows(done))
+            yield chunk
+
+    def count_rows(self, done: int) -> int:
+        """At least how many rows there are, once `done` have been read."""
+        return done
+
     @cached_property
     def labels(self) -> list[str]:
         """The header, with a name by which each unnamed column can be shown and chosen."""
@@ -108,7 +120,7 @@ class Table(ABC):
         first = row[0]
         if not first and row.count("") + row.count("-") == len(row):
             return "empty rows"
-        if is_comment(first) and (filled_width(row) == 1 or len(row) != self.width or first[0] == "!"):
+        if is_comment(first) and (filled_width(row) == 1 or len(row) != self.width or first[0] in "!^"):
             return "comment lines"
         if first.lower() in SUMMARY_LABELS:
             return "summary rows (total, mean)"
@@ -152,7 +164,7 @@ class Table(ABC):
             return pa.array([row[j] for _, row in batch], pa.string())
 
         def positions(j: int) -> np.ndarray:
-            return parse_positions(column(j), decimal, lambda i: place(i, j))
+            return parse_positions(column(j), decimal, lambda i: place(i, j), self.context.report)
 
         cells = [row[j] for _, row in batch for j in selection.values]
         decimal = self.learn_decimal(cells)

@@ -19,11 +19,13 @@ from bard_engine.io.tables.header import HEAD_ROWS, Row, body_start, find_header
 from bard_engine.io.tables.prefetch import prefetched
 from bard_engine.io.tables.sources import Source
 from bard_engine.io.tables.table import SUMMARY_LABELS, Chunk, Selection, Table
+from bard_engine.settings import FLAG
 
 _MAX_PREAMBLE_LINES = 2_000_000
 _MAX_PREAMBLE_BYTES = 256 << 20
 _HEAD_BYTES = 1 << 20
 _MAX_LINES_IN_CELL = 20
+_MOST_COLUMNS_OF_FEW_ROWS, _FEW_ROWS = 50_000, 12
 # Beyond this, Arrow's cost per column outweighs its speed per cell.
 _MAX_ARROW_COLUMNS = 10_000
 _SUMMARY_ROW = re.compile(rf'(?im)^"?({"|".join(SUMMARY_LABELS)})\b'.encode())
@@ -44,6 +46,9 @@ class TextTable(Table):
         if _MARKUP.match("".join(lines[start : start + 2])):
             raise NoSignal(f"{source.name} is HTML, XML or JSON, not a table. Export or download the table itself.")
         body = [line for line in lines[start:] if line.strip()]
+        _check_width(source.name, body, context)
+        self.fraction = 0.0
+        self.counted: int | None = None
         self.separator = find_separator([line for line in body if not is_comment(line)] or body)
         numbered = list(self._split(lines[start:], start + 1))
         comment = next((line for line in reversed(lines[:start]) if line.strip(" \t,;")), "")
@@ -52,6 +57,17 @@ class TextTable(Table):
         self.skipped = numbered[header.start][0] - 1 if header.start < len(numbered) else len(lines)
         head = [row for _, row in numbered[header.start :]]
         super().__init__(source.name, context, header, head, lines[: self.skipped])
+
+    def count_rows(self, done: int) -> int:
+        # Where the file promises too many rows, counting its lines is far cheaper than keeping them until then.
+        limit = self.context.options.max_probes
+        if self.counted is None and done > limit * self.fraction:
+            self.counted = -self.skipped
+            for block, _ in line_blocks(self.source, _looking_ahead(self.context)):
+                self.counted += _count_lines(block) - block.count(b"\n\n")
+                if self.counted > limit:
+                    break
+        return max(done, self.counted or 0)
 
     def rows(self) -> Iterator[tuple[int, Row]]:
         for number, block in self._blocks():
@@ -71,7 +87,7 @@ class TextTable(Table):
         """The text below the header, each block with the number of its first line."""
         number = 1
         for block, fraction in line_blocks(self.source, self.context):
-            lines = _count_lines(block)
+            lines, self.fraction = _count_lines(block), fraction
             skip = max(0, self.skipped + 1 - number)
             if skip < lines and not block.isspace():
                 yield number + skip, block.split(b"\n", skip)[-1] if skip else block
@@ -120,7 +136,10 @@ class TextTable(Table):
             block = re.sub(rb"[ \t]+", b" ", block).replace(b"\n ", b"\n").replace(b" \n", b"\n").lstrip(b" ")
         try:
             batch = self._arrow_batch(block, selection)
-            positions = {j: parse_positions(batch[str(j)], self.decimal or ".", str) for j in selection.positions}
+            positions = {
+                j: parse_positions(batch[str(j)], self.decimal or ".", str, self.context.report)
+                for j in selection.positions
+            }
         except (pa.ArrowInvalid, BardError):
             return None
         # A stray quote makes Arrow swallow line ends.
@@ -170,19 +189,37 @@ def _count_lines(block: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
+def _looking_ahead(context: Context) -> Context:
+    """A look ahead must not count towards the bytes read."""
+    return Context(context.options, context.report, bytes_read=context.bytes_read)
+
+
+def _check_width(name: str, lines: list[str], context: Context) -> None:
+    """Judged before any line is split, as the work that follows is in proportion to the columns."""
+    longest = max(lines, key=len)
+    columns = 1 + (longest.count("\t") or max(map(longest.count, ";,|")) or longest.count(" ") - longest.count("  "))
+    context.check_columns(name, columns)
+    if columns > _MOST_COLUMNS_OF_FEW_ROWS and len(lines) < _FEW_ROWS and not context.options.transpose:
+        raise NoSignal(
+            f"{name} has {columns:,} columns but only {len(lines)} line{'s' * (len(lines) > 1)}. "
+            f"Give one row per probe; if rows are samples, use {FLAG.transpose}."
+        )
+
+
 def _first_lines(source: Source, context: Context) -> list[str]:
     """The whole preamble and the first rows below it."""
     lines: list[str] = []
     rows = size = total = 0
-    # Looking ahead must not count towards the bytes read.
-    for block, _ in line_blocks(source, Context(context.options, context.report, bytes_read=context.bytes_read)):
+    for block, _ in line_blocks(source, _looking_ahead(context)):
         for line in block.decode().split("\n")[:-1]:
             lines.append(line)
             total += len(line)
             if line.strip() and (rows > HEAD_ROWS // 2 or not is_comment(line)):
                 rows += 1
                 size += len(line)
-            if rows > HEAD_ROWS or (size > _HEAD_BYTES and rows > 12):
+            if len(line) > context.options.max_columns and not is_comment(line):
+                _check_width(source.name, [line] * _FEW_ROWS, context)
+            if rows > HEAD_ROWS or (size > _HEAD_BYTES and rows > _FEW_ROWS):
                 return lines
             if len(lines) > _MAX_PREAMBLE_LINES or (total > _MAX_PREAMBLE_BYTES and not rows):
                 raise NoSignal(f"{source.name} has no table in its first {len(lines) - 1:,} lines. Check the file.")

@@ -26,11 +26,15 @@ class ArrowTable(Table):
     def __init__(
         self, name: str, context: Context, names: Row, length: int, batches: Callable[[int], Iterable[pa.RecordBatch]]
     ) -> None:
+        context.check_columns(name, len(names))
         self.batches = batches
         self.length = length
         first = itertools.islice(batches(max(5, min(HEAD_ROWS, 20_000 // max(len(names), 1)))), 1)
         head = [row for batch in first for row in _text_rows(batch)]
         super().__init__(name, context, Header(names, 0, len(names)), head, [])
+
+    def count_rows(self, done: int) -> int:
+        return self.length
 
     def rows(self) -> Iterator[tuple[int, Row]]:
         return enumerate((row for batch in self._all_batches() for row in _text_rows(batch)), 1)
@@ -57,7 +61,9 @@ class ArrowTable(Table):
             else:
                 cells = _text(column)
                 values[:, k] = parse_numbers(cells, self.learn_decimal(cells[:HEAD_ROWS].to_pylist()), locate(j))
-        positions = {j: parse_positions(_text(batch.column(j)), ".", locate(j)) for j in selection.positions}
+        positions = {
+            j: parse_positions(_text(batch.column(j)), ".", locate(j), self.context.report) for j in selection.positions
+        }
         return Chunk({j: _text(batch.column(j)) for j in selection.text}, positions, values)
 
 

@@ -21,12 +21,13 @@ _SPELLINGS = {
     "sample": "sampleid sample samplename iid individual individualid subject subjectid patient patientid samples",
 }
 _RANKS = {name: (role, rank) for role, names in _SPELLINGS.items() for rank, name in enumerate(names.split())}
+_PUNCTUATION = re.compile(r"[\W_]+")
 _LONGEST_NAME = 500
 _UNIT = re.compile(r"(bp|hg[0-9]{2}|grch[0-9]{2}|b3[678])$")
 
 _SIGNAL = (
     r"(?P<log>log[\W_]*r[\W_]*ratios?|log[\W_]*2?[\W_]*(copy[\W_]*)?ratios?|lrr|l2r|log[\W_]*2?[\W_]*r|log2)"
-    r"|(?P<linear>linear[\W_]*copy[\W_]*ratio)"
+    r"|(?P<linear>linear[\W_]*copy[\W_]*ratio)|(?P<log10>log[\W_]*10([\W_]*(ratios?|r))?)"
 )
 _SIGNAL_LAST = re.compile(rf"(?:(?P<sample>.*?)[\s.:_|-]+)??(?:{_SIGNAL})(?:\.[0-9]+)?", re.I | re.S)
 _SIGNAL_FIRST = re.compile(rf"(?:{_SIGNAL})(?:\s*\((?P<bracketed>.+)\)|[\s.:_]+(?P<sample>.+))", re.I | re.S)
@@ -35,6 +36,7 @@ _BAF_LAST = re.compile(rf"(?:(?P<sample>.*?)[\s.:_|-]+)??(?:{_BAF})(?:\.[0-9]+)?
 _BAF_FIRST = re.compile(rf"(?:{_BAF})(?:\s*\((?P<bracketed>.+)\)|[\s.:_]+(?P<sample>.+))", re.I | re.S)
 _BAF_WORD = re.compile(rf"(?<![a-z])(?:{_BAF})(?![a-z])", re.I)
 _MEASURE_WORD = re.compile(rf"[\W_]*(?<![a-z])(?:{_BAF}|{_SIGNAL})(?![a-z])", re.I)
+_CHANNELS = re.compile(r"\(?([0-9]{3}|cy[35]|ch[12]|[rg])/([0-9]{3}|cy[35]|ch[12]|[rg])\)?", re.I)
 _DEPTH = re.compile(r"(raw|mean|avg|average|total|n|num)?(read|fragment)?(depth|coverage|cov|counts?|reads)")
 
 # Numbers that describe a probe or accompany the signal, and are never a sample.
@@ -49,11 +51,12 @@ _GENOTYPING = re.compile(r"(.*[\W_])?(gtype|theta)", re.I | re.S)
 _COMPANION = re.compile(
     r"(.*[\W_])?(score|r|[xy]([\W_]*raw)?|cnv[\W_]*(value|confidence)|cn|depth|weight|allele[12].*|call)", re.I | re.S
 )
-SEGMENT_NAMES = frozenset({"segmean", "segmentmean", "nummark", "numpointscopyratio", "meanlog2copyratio", "meanlrr"})
+CALL_TYPES = dict.fromkeys(("loss", "del", "deletion", "homdel", "hetdel", "homd", "hetd", "cnloss"), "loss")
+CALL_TYPES |= dict.fromkeys(("gain", "dup", "duplication", "amp", "amplification", "cngain"), "gain")
 
 
 def plain(name: str) -> str:
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name).casefold())
+    return _PUNCTUATION.sub("", unicodedata.normalize("NFKD", name).casefold())
 
 
 def role_of(name: str) -> tuple[str, int] | None:
@@ -73,13 +76,15 @@ def suggested_roles(names: list[str]) -> list[tuple[int, str]]:
 
 
 def signal_of(name: str) -> tuple[str, str] | None:
-    """For a name such as `A1.Log R Ratio`: the sample id within it, which may be empty, and "log2" or "linear"."""
+    """For a name such as `A1.Log R Ratio`: the sample id within it, which may be empty, and its scale."""
     if len(name) > _LONGEST_NAME or is_annotation(name):
         return None
     match = _SIGNAL_LAST.fullmatch(name) or _SIGNAL_FIRST.fullmatch(name)
     if match is None:
         return None
-    return match["sample"] or match.groupdict().get("bracketed") or "", "log2" if match["log"] else "linear"
+    sample = match["sample"] or match.groupdict().get("bracketed") or ""
+    scale = "log2" if match["log"] else "log10" if match["log10"] else "linear"
+    return "" if _CHANNELS.fullmatch(sample) else sample, scale
 
 
 def baf_of(name: str) -> str | None:

@@ -1,0 +1,160 @@
+"""Whether the columns taken as samples hold one kind of measurement, judged by their values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bard_engine.data.import_report import ImportReport, listing
+from bard_engine.errors import BardError
+from bard_engine.io.layouts.alleles import looks_like_baf
+from bard_engine.io.layouts.part import Part, as_baf, sampled_rows
+from bard_engine.io.layouts.scale import HIGHEST_COPY_NUMBER, LOWEST_RATIO, WIDE_NOISE, robust_noise
+from bard_engine.io.tables.measure_names import follows
+from bard_engine.settings import FLAG
+
+_FEWEST_VALUES = 20
+# One sample's table has few columns; in a cohort, a column that follows another is a replicate.
+_MOST_MEASURES = 8
+
+
+@dataclass(frozen=True)
+class _Column:
+    place: int
+    kind: str
+    centre: float
+    noise: float
+
+
+def one_kind(part: Part, report: ImportReport) -> tuple[Part, dict[int, str]]:
+    """The part without the columns that are no signal, and for each of those its role. Refused if that is unclear."""
+    sampled = sampled_rows(part.values)
+    columns = [_described(k, sampled[:, k]) for k in range(sampled.shape[1])]
+    columns = [column for column in columns if column.kind != "unknown"]
+    signal = _log_ratios(part, columns, sampled) or _linear(part, columns)
+    signal = _without_rescaled(signal, sampled)
+    if len(signal) <= _MOST_MEASURES:
+        _warn_of_likeness(part, signal, sampled, report)
+    others = sorted({column.place for column in columns} - {column.place for column in signal})
+    if not signal or not others:
+        return part, {}
+    kept = np.delete(np.arange(len(part.samples)), others)
+    alleles = [column.place for column in columns if column.kind == "baf"]
+    baf = None if part.baf is None else part.baf.take(kept, axis=1)
+    roles = dict.fromkeys(others, "ignored")
+    if baf is None and len(alleles) == len(kept):
+        baf = as_baf(part.values.take(alleles, axis=1))
+        roles |= dict.fromkeys(alleles, "BAF")
+        report.warn(f"{_names(part, alleles)} were read as the B-allele frequencies of {_names(part, list(kept))}.")
+    if ignored := [k for k in others if roles[k] == "ignored"]:
+        report.warn(
+            f"These columns hold another kind of number than the signal, and were ignored: {_names(part, ignored)}. "
+            f"If they are samples, list all the samples with {FLAG.value_columns}."
+        )
+    return replace(part, values=part.values.take(kept, axis=1), samples=[part.samples[k] for k in kept], baf=baf), roles
+
+
+def _names(part: Part, places: list[int]) -> str:
+    return listing(part.samples[k] for k in places)
+
+
+def _described(place: int, values: np.ndarray) -> _Column:
+    values = values[~np.isnan(values)]
+    if len(values) < _FEWEST_VALUES or values.min() == values.max():
+        return _Column(place, "unknown", 0, 0)
+    steps = np.diff(values)
+    if (values == np.rint(values)).all():
+        kind = "index" if np.mean(steps > 0) > 0.9 else "whole"
+    elif np.mean(steps == 0) > 0.8 and np.mean(values == 0) < 0.5:
+        kind = "segmented"
+    elif looks_like_baf(values):
+        kind = "baf"
+    else:
+        # A lone -1 among ratios stands for no data.
+        kind = "signed" if ((values < 0) & (values != -1)).any() and np.quantile(values, 0.02) < 0.25 else "positive"
+    ordinary = values if kind == "signed" or values.max() <= 0 else values[values > 0]
+    return _Column(place, kind, float(np.median(ordinary)), robust_noise(values[:, None]))
+
+
+def _log_ratios(part: Part, columns: list[_Column], sampled: np.ndarray) -> list[_Column]:
+    signed = [column for column in columns if column.kind == "signed"]
+    linear = [c for c in columns if c.kind == "positive" and LOWEST_RATIO <= c.centre <= HIGHEST_COPY_NUMBER]
+    if not signed or all(column.centre >= LOWEST_RATIO + 2 * column.noise for column in signed):
+        return []
+    noise = float(np.median([column.noise for column in signed]))
+    strangers = [c for c in linear if not any(_follows(sampled, c, other) for other in signed[:_MOST_MEASURES])]
+    if 2 * len(strangers) >= len(signed) and max(column.noise for column in strangers) > noise / 4:
+        raise _unclear(part, signed, strangers)
+    if linear and not strangers and noise >= WIDE_NOISE:
+        return linear
+    # On one chromosome, a trisomic sample may have no negative value.
+    if "chrom" in part.probes and part.probes["chrom"].iloc[0] != part.probes["chrom"].iloc[-1]:
+        return signed
+    raised = [c for c in columns if c.kind == "positive" and 2 / 3 < c.noise / noise < 3 / 2]
+    return signed + [
+        column for column in raised if column.centre < max(LOWEST_RATIO, 10 * noise * (noise >= WIDE_NOISE))
+    ]
+
+
+def _linear(part: Part, columns: list[_Column]) -> list[_Column]:
+    """Ratios, copy numbers or depths. Whole numbers belong with fractions only if they are of their size."""
+    whole = [column for column in columns if column.kind == "whole"]
+    fractions = [column for column in columns if column.kind in ("positive", "signed")]
+    # Tumours' copy numbers may have been segmented in some samples only.
+    fractions += [column for column in columns if column.kind == "segmented" and len(columns) > _MOST_MEASURES]
+    if not whole or not fractions:
+        level = np.median([column.centre for column in fractions]) if fractions else 0
+        return whole or [
+            column for column in fractions if column.kind == "signed" or column.centre >= min(1, level / 20)
+        ]
+    counts, level = (float(np.median([column.centre for column in kind])) for kind in (whole, fractions))
+    if level / 3 < counts < 3 * level:
+        return whole + fractions
+    if min(abs(level - 1), abs(level / 2 - 1)) < 0.15:
+        return fractions
+    if level < 1:
+        return whole
+    raise _unclear(part, fractions, whole)
+
+
+def _without_rescaled(signal: list[_Column], sampled: np.ndarray) -> list[_Column]:
+    """A z-score follows its log ratio on a wider scale. It stands beside it, or in a block of its own."""
+    n = len(signal)
+
+    def is_rescaled(k: int) -> bool:
+        near = (signal[(k + step) % n] for step in (*range(-3, 4), n // 2, n // 3, -(n // 3)))
+        return any(_is_far_wider(signal[k], other) and _follows(sampled, signal[k], other) for other in near)
+
+    return [column for k, column in enumerate(signal) if not is_rescaled(k)]
+
+
+def _is_far_wider(one: _Column, other: _Column) -> bool:
+    return one.kind == "signed" and one.noise > max(3 * other.noise, 0.8 * WIDE_NOISE)
+
+
+def _warn_of_likeness(part: Part, signal: list[_Column], sampled: np.ndarray, report: ImportReport) -> None:
+    """A replicate or a failed array looks like this too, so both columns stay. Depths always follow each other."""
+    ratios = [column for column in signal if column.kind == "signed" or abs(column.centre - 1) < 0.15]
+    ratios.sort(key=lambda column: column.noise)
+    for k, column in enumerate(ratios[1:], 1):
+        source = next((other for other in ratios[:k] if _follows(sampled, column, other)), None)
+        if source or _is_far_wider(column, ratios[k - 1]):
+            first, second = part.samples[column.place], part.samples[(source or ratios[0]).place]
+            report.warn(
+                f"Column {first!r} {'follows' if source else 'varies far more than'} {second!r}, and may be another "
+                f"measure rather than another sample. If so, name the signal with {FLAG.value_columns}."
+            )
+
+
+def _follows(sampled: np.ndarray, one: _Column, other: _Column) -> bool:
+    return follows(sampled[:, one.place], sampled[:, other.place])
+
+
+def _unclear(part: Part, these: list[_Column], those: list[_Column]) -> BardError:
+    first, second = (
+        f"{_names(part, [column.place for column in kind])} (around {kind[0].centre:.3g})" for kind in (these, those)
+    )
+    return BardError(
+        f"{part.name} has two kinds of numbers: {first} and {second}. Name the signal with {FLAG.value_columns}."
+    )

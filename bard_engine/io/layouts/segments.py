@@ -1,0 +1,53 @@
+"""Another program's calls and segments, which must not pass for probes."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from bard_engine.io.layouts.loci import holds_loci
+from bard_engine.io.layouts.part import Part
+from bard_engine.io.layouts.roles import Roles
+from bard_engine.io.tables.context import NoSignal
+from bard_engine.io.tables.table import Table
+from bard_engine.io.tables.vocabulary import CALL_TYPES, plain
+
+_SEGMENT_MEAN = {"segmean", "segmentmean", "meanlog2copyratio", "meanlrr"}
+_PROBE_COUNT = re.compile(
+    r"(n|num|no|nr|number)(of)?(probes?|snps?|mark(er)?s?|bins|targets|exons|points.*)|probes|sites"
+)
+_FEWEST_ROWS = 4
+
+
+def segments_refusal(name: str) -> NoSignal:
+    return NoSignal(
+        f"{name} holds segments that another program has called, not probes. "
+        "Give the log ratios of the probes or bins (for CNVkit, the .cnr file)."
+    )
+
+
+def has_segment_columns(table: Table, roles: Roles) -> bool:
+    """A segment's mean, its number of probes, or a loss or gain on every row."""
+    names = {plain(name) for name in table.header[:100]}
+    if names & _SEGMENT_MEAN or any(cell.startswith("numsnp=") for cell in table.head[0][:3]):
+        return True
+    columns = [table.present(j) for j in range(min(table.width, 20))]
+    typed = any(len(cells) == len(table.head) and all(plain(cell) in CALL_TYPES for cell in cells) for cells in columns)
+    if roles.pos is None or roles.end is None:
+        return typed and any(map(holds_loci, columns))
+    widths = table.numbers(roles.end) - table.numbers(roles.pos)
+    return any(map(_PROBE_COUNT.fullmatch, names)) or (typed and len(widths) < 2 * len(set(widths)))
+
+
+def has_segment_shape(part: Part) -> bool:
+    """Stretches of very uneven length, which are either far longer than bins or all far from normal."""
+    if not {"pos", "end"} <= set(part.probes) or len(part.probes) < _FEWEST_ROWS:
+        return False
+    step = max(1, len(part.probes) // 5000)
+    short, long = np.quantile(part.probes["end"][::step] - part.probes["pos"][::step] + 1, [0.2, 0.8])
+    if long < 2 * short or short < 500:
+        return False
+    values = part.values[::step]
+    values = values[np.isfinite(values)]
+    return bool(long > 2_000_000 or ((values < 0).any() and np.mean(np.abs(values) < 0.15) < 0.03))

@@ -1,0 +1,126 @@
+"""One table as a Part, with the checks that only its values allow."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bard_engine.io.layouts.alleles import frequency_column
+from bard_engine.io.layouts.column_kinds import one_kind
+from bard_engine.io.layouts.loci import with_places
+from bard_engine.io.layouts.long_form import read_long
+from bard_engine.io.layouts.part import Part
+from bard_engine.io.layouts.recognition import Layout, recognise, record_columns
+from bard_engine.io.layouts.repeats import check_declared_samples, hidden_sample_column
+from bard_engine.io.layouts.roles import ROLE_WORDS
+from bard_engine.io.layouts.segments import has_segment_shape, segments_refusal
+from bard_engine.io.layouts.vcf import is_vcf, read_vcf
+from bard_engine.io.layouts.wide import read_transposed, read_wide
+from bard_engine.io.tables.cells import is_fraction
+from bard_engine.io.tables.context import NoSignal
+from bard_engine.io.tables.table import Table
+from bard_engine.io.tables.vocabulary import plain
+from bard_engine.settings import FLAG
+
+
+def with_rows(table: Table) -> Table:
+    if not table.head:
+        raise NoSignal(f"{table.name} has a header but no rows of data. Check the export.")
+    return table
+
+
+def read_table(table: Table, stem: str, *, found: bool = False) -> Part:
+    """`stem` stands in for a missing sample id. `found` is for a file that merely lies in a folder."""
+    context = with_rows(table).context
+    if context.wants_baf:
+        flags = [f"{role}_column" for role in ROLE_WORDS]
+        _change_options(
+            table, {flag: None for flag in flags if not table.matching(getattr(context.options, flag) or "")}
+        )
+    if not table.has_header and frequency_column(table) is not None:
+        raise NoSignal(f"{table.name} holds allele frequencies, not log ratios.")
+    if context.options.transpose:
+        part = read_transposed(table)
+    elif is_vcf(table):
+        part = read_vcf(table)
+    else:
+        part = _read_columns(table, stem, found)
+    if "control" in part.probes:
+        part = _without_controls(part, table)
+    words = part.probes.pop("locus") if "locus" in part.probes else part.probes.get("probe")
+    if words is not None and not {"chrom", "pos"} <= set(part.probes):
+        part.probes = with_places(part.probes, words, context.report)
+    if not (context.as_given or context.options.value_columns) and has_segment_shape(part):
+        raise segments_refusal(table.name)
+    return part
+
+
+def _change_options(table: Table, changes: dict[str, str | None]) -> None:
+    options = table.context.options
+    table.context = replace(table.context, options=options.from_dict(options.to_dict() | changes))
+
+
+def _read_columns(table: Table, stem: str, found: bool) -> Part:
+    context, report = table.context, table.context.report
+    warnings = len(report.warnings)
+    layout = recognise(table, stem)
+    if found and _is_prose(table, layout):
+        raise NoSignal(f"{table.name} is not a table of log ratios.")
+    if not table.has_header:
+        report.note("There is no header, so the columns were told apart by what they hold.")
+    if layout.roles.sample is not None:
+        part = read_long(table, layout, stem)
+    else:
+        part = read_wide(table, layout)
+        if (column := hidden_sample_column(table, layout, part)) is not None:
+            del part, report.warnings[warnings:]
+            report.warn(
+                f"Every probe repeats, so column {table.labels[column]!r} was taken for the sample ids. "
+                f"If that is wrong, set {FLAG.sample_column}."
+            )
+            _change_options(table, {"sample_column": table.labels[column]})
+            return _read_columns(table, stem, found)
+        if (
+            len(layout.values) > 1
+            and layout.scale == "auto"
+            and not (context.as_given or context.options.value_columns)
+        ):
+            part = _signal_only(table, layout, part, stem)
+        heading = table.header[layout.values[0]]
+        # GenomeStudio always puts the true id before Log R Ratio.
+        part.has_doubtful_id = (
+            len(part.samples) == 1 and part.samples[0] in heading and "logrratio" not in plain(heading)
+        )
+    record_columns(table, layout)
+    check_declared_samples(table, part)
+    measured = {*layout.values, *layout.baf.values()}
+    part.headings = tuple(plain(name) for j, name in enumerate(table.header) if j not in measured)
+    return part
+
+
+def _signal_only(table: Table, layout: Layout, part: Part, stem: str) -> Part:
+    part, roles = one_kind(part, table.context.report)
+    layout.baf |= {-1 - k: layout.values[k] for k, role in roles.items() if role == "BAF"}
+    layout.values = [j for k, j in enumerate(layout.values) if k not in roles]
+    if roles and not table.has_header and len(part.samples) == 1:
+        part.samples = [stem]
+    return part
+
+
+def _without_controls(part: Part, table: Table) -> Part:
+    keep = part.probes.pop("control").str.lower().isin(["0", "false", "", "na"]).to_numpy()
+    table.context.report.count("probes left out: controls", np.count_nonzero(~keep))
+    if not keep.any():
+        raise NoSignal(f"{table.name} has only control spots.")
+    probes, baf = part.probes[keep].reset_index(drop=True), None if part.baf is None else part.baf[keep]
+    return replace(part, probes=probes, values=part.values[keep], baf=baf)
+
+
+def _is_prose(table: Table, layout: Layout) -> bool:
+    """A README or a log can pass for a table, but has no positions, no named signal and no fractions."""
+    if layout.roles.pos is not None or layout.scale != "auto" or table.context.options.value_columns:
+        return False
+    if table.context.options.scale == "depth" and layout.roles.probe is not None and table.has_header:
+        return False
+    return not any(is_fraction(cell) for j in layout.values for cell in table.present(j))
