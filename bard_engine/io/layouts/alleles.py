@@ -27,7 +27,10 @@ def looks_like_baf(values: np.ndarray, *, named: bool = False) -> bool:
     if not values.size or np.mean(np.abs(values - 0.5) > 0.55) > 0.01:
         return False
     low, high = np.mean(values < 0.1), np.mean(values > 0.9)
-    return named or bool(values.size >= _FEWEST_VALUES and min(low, high) > 0.08 and low + high > 0.45)
+    has_fractions = bool((values % 1 != 0).any())
+    return named or bool(
+        values.size >= _FEWEST_VALUES and has_fractions and min(low, high) > 0.08 and low + high > 0.45
+    )
 
 
 def attach_baf(part: Part, sources: list[Part], report: ImportReport) -> None:
@@ -72,7 +75,7 @@ def _matching_rows(part: Part, source: Part) -> np.ndarray:
 def _matching_samples(part: Part, source: Part, is_filled: np.ndarray) -> dict[int, int]:
     """Columns of the source with their columns in the part. Of a repeated id, the first without BAF goes first."""
     order = np.argsort(is_filled, kind="stable").tolist()
-    for spelling in (str, without_measure):
+    for spelling in (str, without_measure, str.casefold):
         own = _by_occurrence([spelling(part.samples[k]) for k in order])
         given = _by_occurrence([spelling(sample) for sample in source.samples])
         if pairs := {k: order[own[key]] for key, k in given.items() if key in own}:

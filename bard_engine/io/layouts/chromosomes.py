@@ -22,7 +22,7 @@ _ORDINARY = re.compile(r"[0-9]+|[XYZW]")
 
 def tidy_name(name: str) -> str:
     """Undo what spreadsheets and data frames do to numbers: 01 and 1.0 are chromosome 1."""
-    if re.fullmatch(r"[0-9]{1,9}([.,][0-9]+([eE]\+?0?[0-9])?)?", name):
+    if re.fullmatch(r"[0-9]{1,9}([.,][0-9]+([eE]\+?0?[0-9])?|[eE]\+0[0-9])?", name):
         number = float(name.replace(",", "."))
         return str(int(number)) if number.is_integer() else name
     return name

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from bard_engine.settings import FLAG
 _FEWEST_VALUES = 20
 # One sample's table has few columns; in a cohort, a column that follows another is a replicate.
 _MOST_MEASURES = 8
+_SHARE = re.compile(r"gc|map|frac|pct|percent|content|freq|rate|prob", re.I)
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,8 @@ def one_kind(part: Part, report: ImportReport) -> tuple[Part, dict[int, str]]:
     sampled = sampled_rows(part.values)
     columns = [_described(k, sampled[:, k]) for k in range(sampled.shape[1])]
     columns = [column for column in columns if column.kind != "unknown"]
-    signal = _log_ratios(part, columns, sampled) or _linear(part, columns)
+    signal = _log_ratios(part, columns, sampled, report)
+    signal = signal or _linear(part, columns) + [column for column in columns if column.kind == "constant"]
     signal = _without_rescaled(signal, sampled)
     if len(signal) <= _MOST_MEASURES:
         _warn_of_likeness(part, signal, sampled, report)
@@ -61,8 +64,10 @@ def _names(part: Part, places: list[int]) -> str:
 
 def _described(place: int, values: np.ndarray) -> _Column:
     values = values[~np.isnan(values)]
-    if len(values) < _FEWEST_VALUES or values.min() == values.max():
+    if len(values) < _FEWEST_VALUES:
         return _Column(place, "unknown", 0, 0)
+    if values.min() == values.max():
+        return _Column(place, "constant" if values[0] >= LOWEST_RATIO else "unknown", float(values[0]), 0)
     steps = np.diff(values)
     if (values == np.rint(values)).all():
         kind = "index" if np.mean(steps > 0) > 0.9 else "whole"
@@ -77,7 +82,7 @@ def _described(place: int, values: np.ndarray) -> _Column:
     return _Column(place, kind, float(np.median(ordinary)), robust_noise(values[:, None]))
 
 
-def _log_ratios(part: Part, columns: list[_Column], sampled: np.ndarray) -> list[_Column]:
+def _log_ratios(part: Part, columns: list[_Column], sampled: np.ndarray, report: ImportReport) -> list[_Column]:
     signed = [column for column in columns if column.kind == "signed"]
     linear = [c for c in columns if c.kind == "positive" and LOWEST_RATIO <= c.centre <= HIGHEST_COPY_NUMBER]
     if not signed or all(column.centre >= LOWEST_RATIO + 2 * column.noise for column in signed):
@@ -88,13 +93,28 @@ def _log_ratios(part: Part, columns: list[_Column], sampled: np.ndarray) -> list
         raise _unclear(part, signed, strangers)
     if linear and not strangers and noise >= WIDE_NOISE:
         return linear
-    # On one chromosome, a trisomic sample may have no negative value.
-    if "chrom" in part.probes and part.probes["chrom"].iloc[0] != part.probes["chrom"].iloc[-1]:
-        return signed
-    raised = [c for c in columns if c.kind == "positive" and 2 / 3 < c.noise / noise < 3 / 2]
-    return signed + [
-        column for column in raised if column.centre < max(LOWEST_RATIO, 10 * noise * (noise >= WIDE_NOISE))
-    ]
+    raised = [c for c in columns if c.kind == "positive" and _may_be_gained(part, c, signed, noise)]
+    if raised and noise < WIDE_NOISE:
+        report.warn(
+            f"Unlike the others, these columns have no negative value: {_names(part, [c.place for c in raised])}. "
+            f"If they are not samples, list those that are with {FLAG.value_columns}."
+        )
+    return sorted(signed + raised, key=lambda column: column.place)
+
+
+def _may_be_gained(part: Part, column: _Column, signed: list[_Column], noise: float) -> bool:
+    """A sample has no negative value if it is trisomic for the only chromosome, or was never centred."""
+    name, chrom = part.samples[column.place], part.probes.get("chrom")
+    is_alike = 0.4 < column.noise / noise < 2.5 and column.centre > 2 * column.noise
+    if not is_alike or _SHARE.search(name) or (column.centre >= LOWEST_RATIO > noise):
+        return False
+    is_one_chromosome = chrom is None or chrom.iloc[0] == chrom.iloc[-1]
+    return is_one_chromosome or any(_pattern(name) == _pattern(part.samples[other.place]) for other in signed[:50])
+
+
+def _pattern(name: str) -> str:
+    """Ids of one series, such as A12 and B7, have one pattern."""
+    return re.sub(r"[0-9]+", "0", re.sub(r"[A-Z]", "A", re.sub(r"[a-z]+", "a", name)))
 
 
 def _linear(part: Part, columns: list[_Column]) -> list[_Column]:

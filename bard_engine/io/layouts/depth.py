@@ -23,7 +23,7 @@ def depth_parts(parts: list[Part], context: Context) -> list[Part]:
         return parts if context.options.scale == "depth" else []
     possible = [part for part in parts if part.scale in ("auto", "depth") and not (sampled_rows(part.values) < 0).any()]
     binned = [part for part in possible if "end" in part.probes and len(part.values) >= _FEWEST_BINS]
-    if any(part.scale == "depth" or _DEPTH_FILE.search(part.name) for part in possible):
+    if any(map(_is_named_as_depth, possible)):
         return possible
     levels = np.array([level for part in binned for level in _levels(part)])
     if not levels.size:
@@ -32,6 +32,10 @@ def depth_parts(parts: list[Part], context: Context) -> list[Part]:
     is_normalised = np.minimum(np.abs(levels - 1), np.abs(levels / 2 - 1)) < 0.15
     is_uneven = levels.max() > 2 * levels.min() and is_normalised.mean() < 0.5
     return possible if is_uneven or not LOWEST_RATIO <= np.median(levels) <= HIGHEST_COPY_NUMBER else []
+
+
+def _is_named_as_depth(part: Part) -> bool:
+    return part.scale == "depth" or bool(_DEPTH_FILE.search(part.name))
 
 
 def _levels(part: Part) -> list[float]:
@@ -47,6 +51,7 @@ def keep_depths(part: Part, context: Context) -> None:
             f"Write NA for a missing value, or set another {FLAG.scale}."
         )
     values[np.isinf(values)] = np.nan
-    part.scale, part.baf = "depth", None
     if context.options.scale == "auto":
-        context.report.note(f"The values were taken for read counts or depths. If they are not, set {FLAG.scale}.")
+        tell = context.report.note if _is_named_as_depth(part) else context.report.warn
+        tell(f"The values were taken for read counts or depths. If they are not, set {FLAG.scale}.")
+    part.scale, part.baf = "depth", None

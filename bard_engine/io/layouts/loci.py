@@ -17,7 +17,7 @@ _NUMBER = "[0-9]{1,3}(?:,[0-9]{3}){1,4}|[0-9]{1,15}"
 _PATTERNS = (
     rf"^(?:.*[|\s])?(?P<chrom>[\w.]+): ?(?P<pos>{_NUMBER})(?:(?:-|\.\.|_|:)(?P<end>{_NUMBER}))?(?:[^0-9A-Za-z.].*)?$",
     r"(?i)^(?P<chrom>chr[0-9]+|chr[XYZWM]T?)(?:[-_.]|FS)(?P<pos>[0-9]{1,15})(?:[-_.](?P<end>[0-9]{1,15}))?(?:[-_].*)?$",
-    r"^(?P<chrom>[0-9]{1,2}|[XYZW])[-_](?P<pos>[0-9]{3,15})[-_](?P<end>[0-9]{3,15})$",
+    r"^(?P<chrom>[\w.]+)[-_](?P<pos>[0-9]{1,15})[-_](?P<end>[0-9]{3,15})$",
 )
 _LEAST_SHARE = 0.8
 
@@ -47,7 +47,9 @@ def with_places(probes: pd.DataFrame, words: pd.Series, report: ImportReport) ->
 
     pos, end = numbers("pos"), numbers("end")
     # Numbers that only count up, as in chr1_1, chr1_2, are no positions.
-    if len(pos) > 1 and (end < 0).all() and np.median(np.abs(np.diff(pos))) <= 1:
+    if len(pos) > 1 and np.median(np.abs(np.diff(pos))) <= 1 and (len(pos) > 2 or (end < 0).all()):
+        return probes
+    if ":" not in words.iloc[int(np.argmax(pos >= 0))] and np.mean((end >= 0) & (end < pos)) > 0.01:
         return probes
     chrom = pc.replace_substring_regex(pc.struct_field(found, "chrom").fill_null(""), "(?i)^(chr)0+([1-9])", r"\1\2")
     places = {"chrom": pd.Series(chrom, probes.index, "str"), "pos": pos}

@@ -11,12 +11,13 @@ from bard_engine.io.layouts.roles import Roles
 from bard_engine.io.layouts.signal_columns import is_agilent, named_signal, numeric_columns, several_signals
 from bard_engine.io.tables import vocabulary as words
 from bard_engine.io.tables.context import NoSignal
-from bard_engine.io.tables.measure_names import best_of_each_owner, is_generic, is_statistic
+from bard_engine.io.tables.measure_names import best_of_each_owner, follows, is_generic, is_statistic
 from bard_engine.io.tables.table import Table
 from bard_engine.settings import FLAG
 
 # Beside more columns than this, one called Value or Ratio is a sample like the others.
 _MOST_COMPANIONS = 6
+_FEWEST_VALUES = 20
 _LOG10 = re.compile(r"log[\W_]*(base[\W_]*)?10(?![0-9])", re.I)
 _LOG10_VALUE = re.compile(rf"#VALUE *=(?!.*log[\W_]*2).*{_LOG10.pattern}", re.I)
 
@@ -48,11 +49,11 @@ def measured_columns(table: Table, roles: Roles, free: list[int], chosen: list[i
 
 def _one_measure_each(table: Table, columns: list[int]) -> list[int]:
     """Where headings show several measures of one sample, such as ratio and z-score, keep its signal."""
-    kept = [j for j in columns if not is_statistic(table.header[j])] or columns
+    kept = [j for j in columns if not is_statistic(table.header[j]) or _is_like_log_ratios(table, j)] or columns
     best = best_of_each_owner([table.header[j] for j in kept], lambda k: table.numbers(kept[k]))
     groups = [[kept[k] for k in group] for group in best]
     generic = next((group for group in groups if is_generic(table.header[group[0]])), None)
-    if generic and len(groups) <= _MOST_COMPANIONS:
+    if generic and len(groups) <= _MOST_COMPANIONS and not any(_is_own_sample(table, g[0], generic[0]) for g in groups):
         if len({table.header[j] for j in generic}) > 1:
             raise several_signals(table, generic)
         groups = [generic]
@@ -63,6 +64,18 @@ def _one_measure_each(table: Table, columns: list[int]) -> list[int]:
             f"{listing(table.labels[j] for j in others)}. To choose other columns, set {FLAG.value_columns}."
         )
     return kept
+
+
+def _is_like_log_ratios(table: Table, column: int) -> bool:
+    values = table.numbers(column)
+    values = values[~np.isnan(values)]
+    is_centred = len(values) >= _FEWEST_VALUES and 0.1 < np.mean(values < 0) < 0.9
+    return bool(is_centred and np.median(np.abs(values)) < 0.35 and "score" not in table.header[column].lower())
+
+
+def _is_own_sample(table: Table, column: int, signal: int) -> bool:
+    is_alike = column != signal and _is_like_log_ratios(table, column) and _is_like_log_ratios(table, signal)
+    return is_alike and not follows(table.numbers(column), table.numbers(signal))
 
 
 def _stated_scale(name: str) -> str:

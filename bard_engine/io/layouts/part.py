@@ -19,7 +19,7 @@ _SAMPLED_CELLS = 100_000
 class Part:
     """`probes` has those of the columns probe, chrom, pos and end that the file gives, in file order.
 
-    `scale` is what the headings say of `values`: "log2", "log10", "linear", "depth", "baf", or else "auto".
+    `scale` is what the headings say of `values`: "log2", "log10", "ln", "linear", "depth", "baf", or else "auto".
     `baf` has the shape of `values`, and `frequencies` has the population's B-allele frequency at each probe.
     """
 

@@ -125,7 +125,7 @@ def _sample_ids(table: Table, values: list[int], stem: str) -> list[str]:
         return [stem] if len(values) == 1 else [f"S{k + 1}" for k in range(len(values))]
     read_group = re.search(r'@RG\b.*\bSM:([^\t\n"]*[^\t\n",; ])', "\n".join(table.preamble), re.M)
     samples = [sample_in(table, j) for j in values]
-    if samples.count("") > 1 and len({table.header[j] for j in values}) > 1:
+    if len({table.header[j] for j in values}) > 1:
         return [sample or table.labels[j] for sample, j in zip(samples, values, strict=True)]
     return [sample or (read_group[1] if read_group else stem) for sample in samples]
 

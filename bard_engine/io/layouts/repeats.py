@@ -56,12 +56,13 @@ def _candidates(table: Table, layout: Layout) -> list[int]:
     return [j for j in free if not table.is_numeric(j)] + [j for j in free if whole_numbers(table, j)]
 
 
-def check_declared_samples(table: Table, part: Part) -> None:
-    """A report that is one of several files counts the samples of them all."""
+def check_declared_samples(table: Table, part: Part, has_ids: bool) -> None:
+    """A report that is one of several files counts the samples of them all, and does not always say so."""
     declared = next((int(match[1]) for line in table.preamble if (match := _DECLARED.match(line))), None)
     is_one_of_several = any(re.match(r'"?File\W+[0-9]+ of ', line) for line in table.preamble)
     if declared not in (None, len(part.samples)) and not is_one_of_several:
-        table.context.report.warn(
+        tell = table.context.report.note if len(part.samples) == 1 and not has_ids else table.context.report.warn
+        tell(
             f"The header of {table.name} says Num Samples {declared}, but {len(part.samples):,} were found. "
             f"Check that the file is whole, and the column of sample ids ({FLAG.sample_column})."
         )

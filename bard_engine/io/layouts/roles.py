@@ -16,10 +16,14 @@ from bard_engine.io.tables.table import Table
 from bard_engine.io.tables.vocabulary import plain, suggested_roles
 
 ROLE_WORDS = {"probe": "probe", "chrom": "chromosome", "pos": "position", "end": "end", "sample": "sample id"}
-_WHOLE = re.compile(r"([0-9]{1,18})|([0-9]{4,15})[.,][05]0*")
+_WHOLE = re.compile(r"([0-9]{1,18})(?:[.,]0)?|([0-9]{4,15})[.,][05]0*")
+# With a single comma or point, 1,234 is more likely a fraction.
+_GROUPED = re.compile(r"[0-9]{1,3}(([,.][0-9]{3}){2,4}|([\s'][0-9]{3}){1,4})|[1-9][0-9]{1,2},[0-9]{3}")
 # Fewer rows than this may rise by chance.
 _ENOUGH_ROWS = 10
-_CHROMOSOME = re.compile(r"chr.+|[0-9]{1,2}|[XYZWM]|XY|MT|N[CW]_[0-9.]+|(scaffold|contig).+", re.I)
+_BEYOND_COUNTS = 100_000
+_OTHER_UNIT = re.compile(r"(?<![a-z])(kbp?|mbp?|cm)(?![a-z])", re.I)
+_CHROMOSOME = re.compile(r"chr.+|[0-9]{1,2}([.,]0)?|[XYZWM]|XY|MT|N[CW]_[0-9.]+|(scaffold|contig).+", re.I)
 
 
 @dataclass
@@ -74,7 +78,7 @@ def whole_numbers(table: Table, column: int) -> list[int]:
     """The first cells of a column where all are whole numbers or midpoints, else nothing."""
     numbers = []
     for cell in table.present(column):
-        if not (match := _WHOLE.fullmatch(cell)):
+        if not (match := _WHOLE.fullmatch(re.sub(r"\D", "", cell) if _GROUPED.fullmatch(cell) else cell)):
             return []
         numbers.append(int(match[1] or match[2]))
     return numbers
@@ -89,7 +93,7 @@ def looks_like_chromosomes(table: Table, column: int) -> bool:
     """By their usual names, or as any words that stay the same while the positions beside them rise."""
     cells = table.present(column)
     if 2 * sum(bool(_CHROMOSOME.fullmatch(cell)) for cell in cells) > len(cells):
-        return set(cells) != {"0"}
+        return not set(cells) <= {"0", "0.0"}
     if table.is_numeric(column) or column + 1 == table.width or not looks_like_positions(table, column + 1):
         return False
     steps = itertools.pairwise(zip(cells, whole_numbers(table, column + 1), strict=False))
@@ -144,8 +148,10 @@ def guess_headed_places(table: Table, roles: Roles, free: list[int]) -> None:
         return
 
     def is_place(j: int) -> bool:
-        numbers = whole_numbers(table, j) if j in free else []
-        return rises(numbers) and max(numbers) - min(numbers) > 10 * len(numbers)
+        numbers = whole_numbers(table, j) if j in free and not _OTHER_UNIT.search(table.header[j]) else []
+        beside_words = j > 0 and all(cell.lower().startswith("chr") for cell in table.present(j - 1) or [""])
+        is_sorted = rises(numbers) or (beside_words and bool(numbers) and statistics.median(numbers) > _BEYOND_COUNTS)
+        return is_sorted and max(numbers) - min(numbers) > 10 * len(numbers)
 
     before = roles.taken()
     if roles.pos is None:

@@ -17,24 +17,27 @@ LOWEST_RATIO, _LOWEST_COPY_NUMBER, HIGHEST_COPY_NUMBER = 0.7, 1.45, 4.5
 # No usable array is this noisy, so data that are must be on a scale of their own.
 WIDE_NOISE = 0.7
 _MAD_TO_SD = 1.4826
-_NO_DATA = np.array([99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999, 999999], np.float32)
+_LOG_BASES = {"log10": 10, "ln": np.e}
+# No log ratio is this large, except the log2 of the smallest double, which some programs write for an empty bin.
+_NO_DATA, _EMPTY_BIN = 99, (-1080, -1001)
 
 
 def blank_sentinels(part: Part, context: Context) -> None:
     """Make missing the numbers that stand for no data: one negative value among linear ones, or -999 and its like."""
     values, sampled = part.values, sampled_rows(part.values)
     lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-    is_linear = part.scale not in ("log2", "log10") and context.options.scale not in ("log2", "log10")
+    is_linear = not {part.scale, context.options.scale} & {"log2", *_LOG_BASES}
     positive = sampled[sampled > 0]
     if is_linear and lowest <= -1 and float(lowest).is_integer() and positive.size:
         is_stated = (part.scale, context.options.scale) != ("auto", "auto")
         if (is_stated or np.median(positive) >= LOWEST_RATIO) and not ((values < 0) & (values > lowest)).any():
             _blank(values, values == lowest, context.report)
             return
-    if max(-lowest, highest) >= _NO_DATA[0]:
-        ordinary = np.abs(sampled[np.isfinite(sampled) & ~np.isin(np.abs(sampled), _NO_DATA)])
-        if ordinary.size and (sampled < 0).any() and np.quantile(ordinary, 0.9) < 5:
-            _blank(values, np.isin(np.abs(values), _NO_DATA), context.report)
+    if max(-lowest, highest) >= _NO_DATA:
+        ordinary = sampled[np.abs(sampled) < _NO_DATA]
+        if (ordinary < 0).any() and np.quantile(np.abs(ordinary), 0.8) < 2:
+            is_empty_bin = (values >= _EMPTY_BIN[0]) & (values <= _EMPTY_BIN[1])
+            _blank(values, np.isfinite(values) & (np.abs(values) >= _NO_DATA) & ~is_empty_bin, context.report)
 
 
 def _blank(values: np.ndarray, sentinels: np.ndarray, report: ImportReport) -> None:
@@ -49,9 +52,9 @@ def to_log_ratios(part: Part, context: Context) -> None:
     options, report, values = context.options, context.report, part.values
     sampled = sampled_rows(values)
     scale = _judge_scale(part, sampled, report) if options.scale == "auto" else options.scale
-    if scale == "log10":
-        values *= np.log2(10)
-        report.note("The values were read as log10 ratios and converted to log2 ratios.")
+    if scale in _LOG_BASES:
+        values *= np.log2(_LOG_BASES[scale])
+        report.note(f"The values were read as {scale} ratios and converted to log2 ratios.")
     elif scale in NORMAL_LEVEL:
         np.maximum(values, 0, out=values)
         values /= NORMAL_LEVEL[scale]
@@ -77,7 +80,7 @@ def clip(values: np.ndarray, floor: float, report: ImportReport, *, finite_too: 
         floor = float(values.min(where=np.isfinite(values), initial=floor))
     low = values < floor
     if low.any():
-        if np.isin(-values[low], _NO_DATA).any():
+        if np.isin(values[low], (-99, -999, -9999)).any():
             report.warn("Values such as -999 were read as no copies. If they mean missing, write NA instead.")
         report.count("values clipped to the floor", np.count_nonzero(low))
         report.note(
@@ -88,8 +91,8 @@ def clip(values: np.ndarray, floor: float, report: ImportReport, *, finite_too: 
 
 def _judge_scale(part: Part, sampled: np.ndarray, report: ImportReport) -> str:
     finite = sampled[~np.isnan(sampled)]
-    if part.scale == "log10":
-        return "log10"
+    if part.scale in _LOG_BASES:
+        return part.scale
     if not finite.size:
         return "log2"
     centre = float(np.median(finite))

@@ -18,6 +18,7 @@ _PROBE_COUNT = re.compile(
     r"(n|num|no|nr|number)(of)?(probes?|snps?|mark(er)?s?|bins|targets|exons|points.*)|probes|sites"
 )
 _FEWEST_ROWS = 4
+_LONGEST_BIN = 2_000_000
 
 
 def segments_refusal(name: str) -> NoSignal:
@@ -50,4 +51,10 @@ def has_segment_shape(part: Part) -> bool:
         return False
     values = part.values[::step]
     values = values[np.isfinite(values)]
-    return bool(long > 2_000_000 or ((values < 0).any() and np.mean(np.abs(values) < 0.15) < 0.03))
+    if long > _LONGEST_BIN or not values.size:
+        return bool(values.size)
+    is_copies = np.isin(values, range(10)).all()
+    change = values - 2 if is_copies else values
+    # A tumour's bins may all be far from normal too, but they stay on one side for long.
+    is_scattered = len(values) < 50 or np.mean(np.diff(np.sign(change)) != 0) > 0.15
+    return bool((change < 0).any() and np.mean(np.abs(change) < 0.15) < 0.03 and is_scattered)

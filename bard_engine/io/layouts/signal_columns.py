@@ -35,7 +35,12 @@ def leading_columns(table: Table) -> list[int]:
     # Among counts, only numbers that rise are places or ids.
     places = [j for j in range(min(table.width - 1, _MOST_LEADING)) if rises(whole_numbers(table, j))]
     places = [j for j in places if looks_like_positions(table, j) or len(table.head) > _MOST_LEADING]
-    return [j for j in range(table.width - 1) if j <= max(places, default=-1) or not table.is_numeric(j)]
+    places += [j - 1 for j in places if j and looks_like_chromosomes(table, j - 1) and _has_runs(table.present(j - 1))]
+    return [j for j in range(table.width - 1) if j in places or not table.is_numeric(j)]
+
+
+def _has_runs(cells: list[str]) -> bool:
+    return 2 * sum(map(str.__eq__, cells, cells[1:])) >= len(cells) - 1
 
 
 def _first_fractions(table: Table) -> int | None:

@@ -9,9 +9,9 @@ import numpy as np
 
 from bard_engine.io.layouts.depth import depth_parts, keep_depths
 from bard_engine.io.layouts.part import Part, has_places
-from bard_engine.io.layouts.scale import LOWEST_RATIO, to_log_ratios
+from bard_engine.io.layouts.scale import LOWEST_RATIO, robust_noise, to_log_ratios
 from bard_engine.io.tables.context import Context, NoSignal
-from bard_engine.io.tables.measure_names import best_of_each_owner, is_statistic
+from bard_engine.io.tables.measure_names import best_of_each_owner, follows, is_statistic
 from bard_engine.io.tables.sources import Source
 
 Parts = dict[Source, Part]
@@ -22,7 +22,7 @@ _FEWEST_VALUES = 10
 def keep_one_kind(parts: Parts, context: Context) -> dict[Source, NoSignal]:
     """Take out of `parts` the files that are of another kind than the samples, and bring the rest to one scale."""
     others = _descriptions(parts)
-    for find in (_named_after_another, _short_strangers, _other_measures):
+    for find in (_named_after_another, _short_strangers, _other_measures, _rescaled):
         others |= find({file: part for file, part in parts.items() if file.found and file not in others})
     measured = [part for file, part in parts.items() if file not in others]
     depths = {id(part) for part in depth_parts(measured, context)}
@@ -97,6 +97,23 @@ def _short_strangers(parts: Parts) -> dict[Source, NoSignal]:
     length = np.median([len(parts[file].values) for file in main])
     strangers = [file for file, part in parts.items() if part.headings != headings and 5 * len(part.values) < length]
     return {file: _unlike(file, main[0]) for file in strangers}
+
+
+def _rescaled(parts: Parts) -> dict[Source, NoSignal]:
+    """The same samples again, probe for probe, on a far wider scale: z-scores."""
+    by_ids: dict[tuple[str, ...], list[Source]] = {}
+    for file, part in parts.items():
+        by_ids.setdefault(tuple(part.samples), []).append(file)
+    others: dict[Source, NoSignal] = {}
+    for files in (files for files in by_ids.values() if len(files) > 1):
+        values = {file: _some_values(parts[file]) for file in files}
+        noise = {
+            file: robust_noise(np.where(np.isfinite(some), some, np.nan)[:, None]) for file, some in values.items()
+        }
+        main = min(files, key=noise.__getitem__)
+        wide = (file for file in files if noise[file] > 3 * noise[main] and (values[file] < 0).any())
+        others |= {file: _unlike(file, main) for file in wide if follows(values[file], values[main])}
+    return others
 
 
 def _other_measures(parts: Parts) -> dict[Source, NoSignal]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterator
 
@@ -86,7 +87,13 @@ def _split_locus(row: Row, column: int) -> Row:
     for j, cell in enumerate(row):
         if state := _RAWCNV_STATE.fullmatch(cell):
             kind = {"1": "loss", "2": "loss", "5": "gain", "6": "gain"}.get(state[1], "")
-            return [*locus, "", "".join(row[j + 1 : j + 2]), kind, state[2]]
+            return [
+                *locus,
+                "",
+                " ".join(itertools.takewhile(lambda word: "snp=" not in word, row[j + 1 :])),
+                kind,
+                state[2],
+            ]
     return [*locus, *row[:column], *row[column + 1 :]]
 
 
@@ -134,6 +141,9 @@ def _intervals(name: str, rows: Rows) -> pd.DataFrame:
             columns, rows = named, rows[k + 1 :]
             break
     rows = [(number, row) for number, row in rows if not is_comment(row[0]) and row[0].lower() != "total"]
+    # A title is a lone cell above the first interval.
+    rows = [*itertools.dropwhile(lambda line: _is_title(line[1]), rows)] or rows
+    rows = [(number, row) for number, row in rows if set(row) - {"", "-"}]
     needed = max(columns["chrom"], columns["pos"], columns["end"]) + 1
 
     def cells(role: str) -> list[str]:
@@ -161,6 +171,10 @@ def _intervals(name: str, rows: Rows) -> pd.DataFrame:
     return pd.DataFrame(frame | {"name": cells("name"), "sample": cells("sample"), "type": types}).astype(
         _INTERVAL_TYPES
     )
+
+
+def _is_title(row: Row) -> bool:
+    return sum(map(bool, row)) == 1 and not parse_locus(row[0])
 
 
 def _types(words: list[str], copies: list[str], names: list[str]) -> list[str]:

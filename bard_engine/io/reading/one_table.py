@@ -17,11 +17,13 @@ from bard_engine.io.layouts.roles import ROLE_WORDS
 from bard_engine.io.layouts.segments import has_segment_shape, segments_refusal
 from bard_engine.io.layouts.vcf import is_vcf, read_vcf
 from bard_engine.io.layouts.wide import read_transposed, read_wide
-from bard_engine.io.tables.cells import is_fraction
+from bard_engine.io.tables.cells import NotANumber, is_fraction
 from bard_engine.io.tables.context import NoSignal
 from bard_engine.io.tables.table import Table
 from bard_engine.io.tables.vocabulary import plain
 from bard_engine.settings import FLAG
+
+_FEW_SERIES = 8
 
 
 def with_rows(table: Table) -> Table:
@@ -69,10 +71,8 @@ def _read_columns(table: Table, stem: str, found: bool) -> Part:
         raise NoSignal(f"{table.name} is not a table of log ratios.")
     if not table.has_header:
         report.note("There is no header, so the columns were told apart by what they hold.")
-    if layout.roles.sample is not None:
-        part = read_long(table, layout, stem)
-    else:
-        part = read_wide(table, layout)
+    part = _read_values(table, layout, stem)
+    if layout.roles.sample is None:
         if (column := hidden_sample_column(table, layout, part)) is not None:
             del part, report.warnings[warnings:]
             report.warn(
@@ -92,11 +92,26 @@ def _read_columns(table: Table, stem: str, found: bool) -> Part:
         part.has_doubtful_id = (
             len(part.samples) == 1 and part.samples[0] in heading and "logrratio" not in plain(heading)
         )
+    elif layout.scale == "auto" and 1 < len(part.samples) <= _FEW_SERIES and not context.as_given:
+        # The column that tells the rows apart may name measures rather than samples.
+        part, _ = one_kind(part, report)
     record_columns(table, layout)
-    check_declared_samples(table, part)
+    check_declared_samples(table, part, layout.roles.sample is not None)
     measured = {*layout.values, *layout.baf.values()}
     part.headings = tuple(plain(name) for j, name in enumerate(table.header) if j not in measured)
     return part
+
+
+def _read_values(table: Table, layout: Layout, stem: str) -> Part:
+    try:
+        return read_wide(table, layout) if layout.roles.sample is None else read_long(table, layout, stem)
+    except NotANumber as fault:
+        if not layout.baf:
+            raise
+        # If the fault is among the B-allele frequencies, the log ratios are still of use.
+        layout.baf, table.decimal = {}, table.context.options.decimal
+        table.context.report.warn(f"The B-allele frequencies were left out. {fault}")
+    return _read_values(table, layout, stem)
 
 
 def _signal_only(table: Table, layout: Layout, part: Part, stem: str) -> Part:

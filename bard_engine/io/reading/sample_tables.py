@@ -69,6 +69,7 @@ def _pairs(name: str, rows: Rows, headings: tuple[str, ...]) -> Iterator[tuple[s
     body = [
         (number, row) for number, row in rows[heading + 1 :] if not is_comment(row[0]) or filled_width(row) == width
     ]
+    body = [(number, row) for number, row in body if set(row) - {"", "-"} and row[0].lower() != "total"]
     if not any(filled_width(row) > 1 for _, row in body):
         raise BardError(f"{name} lists no samples with a value. Give two columns: a sample and its value.")
     for number, row in body:

@@ -57,9 +57,11 @@ def _rows(file: Source, context: Context) -> Iterator[tuple[int, Row]]:
     lines = [line[:_LINE_START] for block, _ in line_blocks(file, context) for line in block.decode().split("\n")[:-1]]
     data = [line for line in lines[:10_000] if line.strip() and not is_comment(line)][:200]
     separator = find_separator(data) if data else "\t"
-    # A lone chr1:1,001-2,000 is one cell, and PennCNV pads its fields with spaces around such commas.
-    if data and all(_GROUPED_LOCUS.match(line) for line in data[len(data) // 2 :]):
-        separator = "\t" if separator == "\t" and "numsnp=" not in data[-1] else SPACES
+    # The commas of chr1:1,001-2,000, and of PennCNV's lengths and states, part no cells.
+    if any("numsnp=" in line for line in data):
+        separator, lines = SPACES, [re.sub(r'["\t;]|,\s*$', " ", line) for line in lines]
+    elif separator == "," and all(_GROUPED_LOCUS.match(line) for line in data[len(data) // 2 :]):
+        separator = SPACES
     for number, line in enumerate(lines, 1):
         if any(row := split_line(line, separator)):
             yield number, row

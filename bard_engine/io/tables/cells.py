@@ -15,6 +15,7 @@ from bard_engine.errors import BardError
 from bard_engine.settings import FLAG
 
 NO_POSITION = -1
+_FRACTIONS_JUDGED = 5000
 # Lower ones may as well be megabases.
 _LOWEST_MIDPOINT = 300
 MISSING = frozenset(
@@ -23,11 +24,13 @@ MISSING = frozenset(
     # Not-a-number as .NET, and so GenomeStudio, writes it in other languages.
     | {"n. def.", "neun", "non numérique", "非数字"}
     # What scanners and spreadsheets write for a measurement that failed.
-    | {"error", "err", "#error", "#error!", "#ref!", "#name?", "#null!", "err:502", "err:503", "1.#ind", "nan%"}
+    | {"error", "err", "#error", "err:502", "err:503", "1.#ind", "nan%"}
     | {"fail", "failed", "invalid", "undefined", "missing", "masked", "flagged", "saturated", "n.d.", "n/d"}
     | {"no data", "nodata", "no call", "nocall", "nd", "nc"}
 )
 _NUMBER = r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?|inf|infinity)"
+# A spreadsheet's error in any language, such as #REF! or #WERT!.
+_FORMULA_ERROR = r"^#[^ ]{1,15}[!?]$"
 _RESPELLINGS = {"\u2212": "-", "\u2013": "-", "∞": "inf", "1.#inf": "inf"}
 _GROUPED = "^[0-9]{1,3}([,.' \u00a0\u202f\u2019][0-9]{3})+$"
 _is_plain_number = re.compile(_NUMBER).fullmatch
@@ -36,8 +39,12 @@ _is_plain_number = re.compile(_NUMBER).fullmatch
 Locate = Callable[[int], str]
 
 
+class NotANumber(BardError):
+    """A cell among the measurements cannot be read."""
+
+
 def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING
+    return cell.lower() in MISSING or (cell[0] == "#" and bool(re.match(_FORMULA_ERROR, cell)))
 
 
 def is_number(cell: str) -> bool:
@@ -67,7 +74,18 @@ def loose_number(cell: str) -> float:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that most of the fractions use, or None where there are none."""
-    commas = ["," in cell for cell in cells if is_fraction(cell)]
+    fractions, hundreds = [], 0
+    for cell in cells:
+        if cell.isdigit():
+            hundreds += len(cell) == 3
+        elif is_fraction(cell):
+            fractions.append(cell)
+            if len(fractions) == _FRACTIONS_JUDGED:
+                break
+    # Among counts such as 987, the comma of 1,314 parts the thousands.
+    if hundreds and fractions and all(re.fullmatch("[1-9][0-9]{0,2}(,[0-9]{3})+", cell) for cell in fractions):
+        return "."
+    commas = ["," in cell for cell in fractions]
     return None if not commas else "," if 2 * sum(commas) > len(commas) else "."
 
 
@@ -93,16 +111,17 @@ def parse_numbers(cells: pa.Array, decimal: str, locate: Locate) -> np.ndarray:
             return as_float32(tidy.cast(pa.float64()).to_numpy(zero_copy_only=False))
         except pa.ArrowInvalid:
             pass
+    tidy = pc.if_else(pc.match_substring_regex(tidy, _FORMULA_ERROR), None, tidy)
     for odd, plain in _RESPELLINGS.items():
         tidy = pc.replace_substring(tidy, odd, plain)
     if (bad := _first_mismatch(tidy, _NUMBER.replace("[.,]", f"[{decimal}]"))) >= 0:
         cell = cells[bad].as_py().strip()
         if is_number(cell):
-            raise BardError(
+            raise NotANumber(
                 f"{locate(bad)} holds {cell[:40]!r}, but the decimal mark is taken to be {decimal!r}. "
                 f"Use one mark throughout and no thousands separators, or set {FLAG.decimal}."
             )
-        raise BardError(
+        raise NotANumber(
             f"{locate(bad)} holds {cell[:40]!r}, which is not a number. Correct it, write NA for a missing value, "
             f"or name the signal columns with {FLAG.value_columns}."
         )

@@ -12,10 +12,9 @@ from bard_engine.io.tables.vocabulary import is_column_name
 HEAD_ROWS = 200
 # Very wide rows are judged by their first cells.
 _JUDGED_CELLS = 60
-_COMMENT = re.compile(r'\s*"?(#(?!N/A|NA\b|NUM!|DIV/0!|VALUE!)|![A-Za-z]|@[A-Z]{2}\b|\^[A-Z]|(track|browser)( |$))')
+_COMMENT = re.compile(r'\s*"?(```|#(?!N/A|NA\b|NUM!|DIV/0!|VALUE!)|![A-Za-z]|@[A-Z]{2}\b|\^[A-Z]|(track|browser)( |$))')
 _DATA_MARK = re.compile(r'\s*"?\[(data|assay)\]', re.I)
 _FEATURES = re.compile(r'"?FEATURES"?[\t,;]')
-# bcftools numbers its headings.
 _COLUMN_NUMBER = re.compile(r"^(#\s*)?\[[0-9]+\]")
 
 Row = list[str]
@@ -47,6 +46,14 @@ def body_start(lines: list[str]) -> int:
     return start
 
 
+def without_numbers(names: Row) -> Row:
+    """bcftools numbers its headings."""
+    is_numbered = 2 * sum(bool(_COLUMN_NUMBER.match(name)) for name in names[:_JUDGED_CELLS]) > min(
+        len(names), _JUDGED_CELLS
+    )
+    return [_COLUMN_NUMBER.sub("", name) for name in names] if is_numbered else names
+
+
 def filled_width(row: Row) -> int:
     width = len(row)
     while width and not row[width - 1]:
@@ -64,8 +71,7 @@ def find_header(rows: list[Row], last_comment: Row) -> Header:
     numeric = [j for j in range(min(width, _JUDGED_CELLS)) if _holds_numbers([row[j] for row in later[-30:]])]
 
     comment = [last_comment[0].lstrip("# "), *last_comment[1:]] if last_comment else []
-    if comment and _COLUMN_NUMBER.match(comment[0]):
-        comment = [_COLUMN_NUMBER.sub("", cell) for cell in comment]
+    comment = without_numbers(comment)
     if comment and not comment[0] and len(comment) > width:
         comment = comment[1:]
     comment_fits = filled_width(comment) <= width <= len(comment)
@@ -76,7 +82,9 @@ def find_header(rows: list[Row], last_comment: Row) -> Header:
         named = _row_above_the_numbers(rows, filled, numeric, width) if named is None else named
     if named is not None:
         below = [rows[i] for i in filled if i > named]
-        return Header(_aligned(rows[named], below, width), named + 1, width if below else len(rows[named]))
+        return Header(
+            _aligned(without_numbers(rows[named]), below, width), named + 1, width if below else len(rows[named])
+        )
     start = next((i for i in filled if _is_data(rows[i], numeric, width)), filled[0])
     if comment_fits and (_known_names(comment) or (width > 1 and len(numeric) == min(width, _JUDGED_CELLS))):
         return Header(comment[:width], start, width)

@@ -62,6 +62,9 @@ def best_of_each_owner(names: list[str], values: Callable[[int], np.ndarray]) ->
     groups: dict[str, list[int]] = {}
     for k, name in enumerate(names):
         groups.setdefault(owner(name), []).append(k)
+    # Without a signal among them, names such as SD and Z are just names.
+    if "" in groups and not any(is_generic(names[k]) for k in groups[""]):
+        groups |= {f"\0{k}": [k] for k in groups.pop("")}
     return [
         group if len(group) == 1 else _best({k: (names[k], values(k)) for k in group}, is_named=bool(sample))
         for sample, group in groups.items()

@@ -29,6 +29,8 @@ from bard_engine.io.tables.vocabulary import plain
 NumberedRows = Iterable[tuple[int, Row]]
 SUMMARY_LABELS = ("total", "totals", "grand total", "sum", "mean", "average", "median")
 _CELLS_PER_CHUNK = 500_000
+# A spreadsheet may save every one of its 2**20 rows, however empty.
+_MOST_PASSED_OVER = 2**20
 # A number with a unit or in brackets still marks a column of numbers, to be refused rather than ignored.
 _DRESSED_NUMBER = re.compile(r"\W?[0-9]+[.,][0-9]+(\W|$)")
 
@@ -64,6 +66,8 @@ class Table(ABC):
         self.head = [row for row in self.head if not self._why_not_data(row)]
         self.preamble = preamble
         self._present: dict[int, list[str]] = {}
+        self._numeric: dict[int, bool] = {}
+        self._passed_over = 0
         self.decimal = context.options.decimal
         if not self.head:
             # Rows that do not fit the header are the likelier cause, and this names the first.
@@ -104,8 +108,11 @@ class Table(ABC):
         return np.array([loose_number(row[column]) for row in self.head])
 
     def is_numeric(self, column: int) -> bool:
-        cells = self.present(column)[:40]
-        return 2 * sum(bool(is_number(cell) or _DRESSED_NUMBER.match(cell)) for cell in cells) >= len(cells)
+        if column not in self._numeric:
+            cells = self.present(column)[:40]
+            numbers = sum(bool(is_number(cell) or _DRESSED_NUMBER.match(cell)) for cell in cells)
+            self._numeric[column] = 2 * numbers >= len(cells)
+        return self._numeric[column]
 
     def matching(self, name: str) -> list[int]:
         """The columns that the user may mean: by exact name, else by loose name, else by number."""
@@ -133,6 +140,9 @@ class Table(ABC):
                 continue
             if reason := self._why_not_data(row):
                 self.context.report.count(f"{reason} skipped", 1)
+                self._passed_over += 1
+                if self._passed_over > _MOST_PASSED_OVER:
+                    raise BardError(f"{self.name} has over a million {reason} among its rows. Remove them.")
             elif filled_width(row) <= self.width <= len(row):
                 yield number, row
             elif row[0].lower() == "[controls]":
@@ -151,7 +161,7 @@ class Table(ABC):
     def learn_decimal(self, cells: Iterable[str]) -> str:
         """The decimal mark, which the first fractions settle for the whole table."""
         if self.decimal is None:
-            self.decimal = decimal_mark(itertools.islice((cell for cell in cells if not cell.isdigit()), 5000))
+            self.decimal = decimal_mark(cells)
             if self.decimal == ",":
                 self.context.report.note("Commas in numbers were read as decimal marks.")
         return self.decimal or "."

@@ -28,6 +28,7 @@ _UNIT = re.compile(r"(bp|hg[0-9]{2}|grch[0-9]{2}|b3[678])$")
 _SIGNAL = (
     r"(?P<log>log[\W_]*r[\W_]*ratios?|log[\W_]*2?[\W_]*(copy[\W_]*)?ratios?|lrr|l2r|log[\W_]*2?[\W_]*r|log2)"
     r"|(?P<linear>linear[\W_]*copy[\W_]*ratio)|(?P<log10>log[\W_]*10([\W_]*(ratios?|r))?)"
+    r"|(?P<ln>ln[\W_]*ratios?)"
 )
 _SIGNAL_LAST = re.compile(rf"(?:(?P<sample>.*?)[\s.:_|-]+)??(?:{_SIGNAL})(?:\.[0-9]+)?", re.I | re.S)
 _SIGNAL_FIRST = re.compile(rf"(?:{_SIGNAL})(?:\s*\((?P<bracketed>.+)\)|[\s.:_]+(?P<sample>.+))", re.I | re.S)
@@ -83,7 +84,7 @@ def signal_of(name: str) -> tuple[str, str] | None:
     if match is None:
         return None
     sample = match["sample"] or match.groupdict().get("bracketed") or ""
-    scale = "log2" if match["log"] else "log10" if match["log10"] else "linear"
+    scale = next((scale for scale in ("log10", "ln", "linear") if match[scale]), "log2")
     return "" if _CHANNELS.fullmatch(sample) else sample, scale
 
 

@@ -11,7 +11,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bard_engine.errors import BardError
-from bard_engine.io.reading import ReadOptions, Upload, read, read_intervals, read_sample_table
+from bard_engine.io.reading import (
+    ReadOptions,
+    Upload,
+    read,
+    read_intervals,
+    read_pedigree,
+    read_sample_table,
+    read_sexes,
+)
 
 HEADER = "probe,chrom,pos,A,B\n"
 GOOD = HEADER + "".join(f"p{i},1,{i + 1},0.5,-0.25\n" for i in range(300))
@@ -39,6 +47,11 @@ GOOD = HEADER + "".join(f"p{i},1,{i + 1},0.5,-0.25\n" for i in range(300))
         ("Name,LRR,log2\np,0.5,0.1\n", {}, "several signal columns"),
         (GOOD, {"pos_column": "where"}, "no column 'where'.*--pos-column"),
         (GOOD, {"max_cells": 599}, "--max-cells"),
+        (GOOD, {"max_probes": 299}, "--max-probes"),
+        (GOOD, {"max_columns": 4}, "--max-columns"),
+        ("probe,sample,LRR\n" + "".join(f"p,S{k},0.5\n" for k in range(9)), {"max_columns": 8}, "8 samples"),
+        ("probe,sample,LRR\n" + "p,S,0.5\n" * 60_000, {}, "over 50 times"),
+        ("0.5 " * 60_000, {}, "only 1 line.*--transpose"),
         (gzip.compress(GOOD.encode()), {"max_bytes": 3000}, "--max-bytes"),
         (gzip.compress(GOOD.encode())[:-30], {}, "damaged or cut short"),
         (b"PK\x03\x04 not a zip", {}, "damaged"),
@@ -53,6 +66,22 @@ GOOD = HEADER + "".join(f"p{i},1,{i + 1},0.5,-0.25\n" for i in range(300))
 def test_bad_files(content, options, message):
     with pytest.raises(BardError, match=message):
         read(Upload("a.csv", content.encode() if isinstance(content, str) else content), options=ReadOptions(**options))
+
+
+def test_too_many_rows_are_refused_before_they_are_kept():
+    fractions = []
+    rows = Upload("a.gz", gzip.compress(b"0.5\n-0.5\n" * 500_000, 1) * 40)
+    with pytest.raises(BardError, match="limit of 20,000,000 probes"):
+        read(rows, options=ReadOptions(max_probes=2e7), progress=lambda fraction, _: fractions.append(fraction))
+    assert max(fractions) < 0.45
+
+
+def test_running_out_of_memory_is_named():
+    def exhausted(fraction, label):
+        raise MemoryError
+
+    with pytest.raises(BardError, match="does not fit in memory"):
+        read(Upload("a", GOOD.encode()), progress=exhausted)
 
 
 def test_bad_paths(tmp_path):
@@ -106,12 +135,15 @@ CELLS = [
 
 @settings(max_examples=150, deadline=None, derandomize=True, database=None)
 @given(st.lists(st.lists(st.sampled_from(CELLS), max_size=5), max_size=5), st.sampled_from(",\t ;"), st.booleans())
+@pytest.mark.filterwarnings("ignore:.*will be inferred")
 def test_any_table_is_read_or_refused(rows, separator, transpose):
     upload = Upload("a", "\n".join(map(separator.join, rows)).encode())
     for reader in (
         lambda file: read(file, options=ReadOptions(transpose=transpose)),
         read_intervals,
         read_sample_table,
+        read_sexes,
+        read_pedigree,
     ):
         with contextlib.suppress(BardError):
             reader(upload)

@@ -4,8 +4,9 @@ import gzip
 
 import pytest
 
+from bard_engine.data.import_report import ImportReport
 from bard_engine.errors import BardError
-from bard_engine.io.reading import Upload, read_intervals, read_sample_table
+from bard_engine.io.reading import Upload, read, read_intervals, read_sample_table, read_sexes
 
 
 @pytest.mark.parametrize(
@@ -17,6 +18,17 @@ from bard_engine.io.reading import Upload, read_intervals, read_sample_table
         ("#chrom\tchromStart\tchromEnd\tname\nchr1\t1000\t2000\tx\n", ["x", "", ""]),
         ("sample\tchrom\tstart\tend\ttype\tn_probes\n007\tchr1\t1001\t2000\tgain\t3\n", ["", "007", "gain"]),
         ("Known CNVs\nChr;Start;Stop;Gene;Copy number\nchr1;1001;2000;x;1\n", ["x", "", "loss"]),
+        ("Regions to leave out\nchr1\t1000\t2000\n", ["", "", ""]),
+        ("chr1:1,001-2,000\n", ["", "", ""]),
+        ("chr1:1001-2000\tTP53\n", ["TP53", "", ""]),
+        ("sample,locus,call\nAnn,chr1:1001-2000,-1\n", ["", "Ann", "loss"]),
+        ("chr1:1001-2000   numsnp=3  length=1,000  state5,cn=2 my man.txt startsnp=a\n", ["", "my man.txt", "gain"]),
+        ("F1 Ann chr1 1001 2000 0 0.9 12\n", ["", "Ann", "loss"]),
+        (
+            "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\tAnn\tBo\n"
+            "chr1\t1000\tv\tN\t<DUP>\t.\t.\tEND=2000\tGT\t0/0\t0/1\n",
+            ["v", "Bo", "gain"],
+        ),
     ],
 )
 def test_intervals_are_one_based(text, rest):
@@ -43,6 +55,21 @@ def test_no_intervals_and_bad_intervals():
 )
 def test_sample_tables(text):
     assert read_sample_table(Upload("a", text.encode())) == {"007": "male", "NA": "female"}
+
+
+def test_sexes_that_are_unknown_or_not_understood():
+    report = ImportReport()
+    table = Upload("a.csv", b"id,group,sex\nA,1,M\nB,1,0\nC,2,\nD,2,femal\nE,2,2\n")
+    assert read_sexes(table, report=report) == {"A": "male", "E": "female"}
+    assert report.warnings == ["In a.csv, these sexes were not understood and will be inferred: 'femal' for D."]
+
+
+@pytest.mark.parametrize(("data", "expected"), [("chr1 chrX", "chr1 chrX"), ("1 23", "1 X"), ("1 23 29 X", "1 23")])
+def test_intervals_take_the_chromosomes_of_the_data(data, expected):
+    cohort = read(Upload("a", ("chrom,pos,A\n" + "".join(f"{name},5,-0.5\n" for name in data.split())).encode()))
+    assert " ".join(read_intervals(Upload("b", b"1\t0\t9\n23\t0\t9\n"), cohort=cohort)["chrom"]) == expected
+    with pytest.warns(UserWarning, match="No interval of b is on a chromosome of the data"):
+        read_intervals(Upload("b", b"CM000663.2\t0\t9\n"), cohort=cohort)
 
 
 def test_sample_tables_of_numbers_and_pairs():
