@@ -32,8 +32,8 @@ def load(names, probe_map="", **options):
         ("genomestudio-snp-map/export", "", 60, ABC, "1:100000", 0.029),
         ("long-table-unknown-sample-heading/long.tsv", "", 60, ABC, "1:100000", -0.353),
         ("geo-soft-concatenated/samples.soft", "map.tsv", 60, "GSM1 GSM2", "1:100000", 0.12),
-        ("wisecondorx-bins/bins/b_bins.bed", "", 60, "b_bins", "1:1000001-1100000", 0.006),
-        ("wisecondorx-bins/bins", "", 60, "a_bins b_bins c_bins", "1:1000001-1100000", 0),
+        ("wisecondorx-bins/bins/b_bins.bed", "", 60, "b_bins.bed", "1:1000001-1100000", 0.006),
+        ("wisecondorx-bins/bins", "", 60, "a_bins.bed b_bins.bed c_bins.bed", "1:1000001-1100000", 0),
         ("baf-columns-no-header/lrr_baf.tsv", "", 60, "S1 S3", "1:100000", 0.105),
         ("mosdepth-low-pass/depth/a.regions.bed", "", 60, "a", "1:1000001-1100000", 0.3),
         ("mosdepth-low-pass/depth", "", 60, ABC, "1:1000001-1100000", 0.3),
@@ -84,7 +84,7 @@ def test_the_details():
     assert load("mosdepth-low-pass/depth").values[0] == pytest.approx([0.3, 1.15, 3.51])
     halves = load("half-base-positions/lrr.tsv")
     assert halves.probes["pos"][1] == 105_001 and "rounded" in halves.report.notes[0]
-    assert load("wisecondorx-bins/bins", value_columns="ratio").samples == ("a_bins", "b_bins", "c_bins")
+    assert load("wisecondorx-bins/bins", value_columns="ratio").samples == ("a_bins.bed", "b_bins.bed", "c_bins.bed")
     transposed = load("positions-in-probe-names/norm.txt", transpose=True)
     assert transposed.values.shape == (60, 5) and transposed.probes["pos"][0] == 1_000_001
 

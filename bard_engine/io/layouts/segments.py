@@ -38,7 +38,11 @@ def has_segment_columns(table: Table, roles: Roles) -> bool:
     if roles.pos is None or roles.end is None:
         return typed and any(map(holds_loci, columns))
     widths = table.numbers(roles.end) - table.numbers(roles.pos)
-    return any(map(_PROBE_COUNT.fullmatch, names)) or (typed and len(widths) < 2 * len(set(widths)))
+    widths = widths[~np.isnan(widths)]
+    # Bins may count their probes too, but there are many of them, and of much the same width.
+    are_bins = len(widths) >= 50 and np.quantile(widths, 0.8) < 3 * np.quantile(widths, 0.2)
+    is_counted = any(map(_PROBE_COUNT.fullmatch, names)) and (not are_bins or "probes" in names)
+    return is_counted or (typed and len(widths) < 2 * len(set(widths)))
 
 
 def has_segment_shape(part: Part) -> bool:

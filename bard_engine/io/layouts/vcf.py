@@ -28,7 +28,7 @@ def is_vcf(table: Table) -> bool:
 
 
 def read_vcf(table: Table) -> Part:
-    if 2 * sum(row[_ALT].startswith(_CALLS) and "END=" in row[_INFO] for row in table.head) > len(table.head):
+    if 2 * sum(map(_is_call, table.head)) > len(table.head):
         raise segments_refusal(table.name)
     signal = "BAF" if table.context.wants_baf else "LRR"
     no_signal = NoSignal(f"{table.name} is a VCF without FORMAT/{signal} values. Give one made from array intensities.")
@@ -48,6 +48,10 @@ def read_vcf(table: Table) -> Part:
     record_columns(table, replace(layout, baf={}))
     table.context.report.note("VCF records were read whatever their FILTER.")
     return part
+
+
+def _is_call(row: list[str]) -> bool:
+    return "END=" in row[_INFO] and (row[_ALT].startswith(_CALLS) or "SVTYPE=" in row[_INFO])
 
 
 def _with_fields(table: Table, chunk: Chunk, columns: list[int], fields: list[str]) -> Chunk:

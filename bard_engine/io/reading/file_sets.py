@@ -40,13 +40,14 @@ def keep_one_kind(parts: Parts, context: Context) -> dict[Source, NoSignal]:
 
 
 def _descriptions(parts: Parts) -> dict[Source, NoSignal]:
-    """Beside log ratios, tables whose numbers describe the probes: ids, scores, frequencies."""
+    """Beside ratios, tables whose numbers describe the probes: ids, scores, frequencies."""
     if len(parts) < 2:
         return {}
     values = {file: _some_values(part) for file, part in parts.items()}
     values = {file: some[np.isfinite(some)] for file, some in values.items()}
     signed = [parts[file] for file in parts if (values[file] % 1 != 0).any() and (values[file] < 0).any()]
-    layouts, needs_map = {part.headings for part in signed}, not any(has_places(part.probes) for part in signed)
+    ratios = signed or [parts[f] for f in parts if (values[f] % 1 != 0).any() and abs(np.median(values[f]) - 1) < 0.15]
+    layouts, needs_map = {part.headings for part in ratios}, not any(has_places(part.probes) for part in ratios)
 
     def describes(part: Part, some: np.ndarray) -> bool:
         if part.scale != "auto" or len(some) < _FEWEST_VALUES:
@@ -54,12 +55,12 @@ def _descriptions(parts: Parts) -> dict[Source, NoSignal]:
         is_unlike, is_positive = part.headings not in layouts, bool((some >= 0).all())
         is_map = is_unlike and is_positive and needs_map and has_places(part.probes)
         is_share = is_positive and len(some) >= 5 * _FEWEST_VALUES and 0 < np.median(some) < LOWEST_RATIO
-        return bool(is_map or is_share or (is_unlike and (some % 1 == 0).all()))
+        return bool(is_map or (is_share and signed) or (is_unlike and (some % 1 == 0).all()))
 
     return {
-        file: NoSignal(f"{file.name} holds numbers of another kind than the log ratios in {signed[0].name}.")
+        file: NoSignal(f"{file.name} holds numbers of another kind than the ratios in {ratios[0].name}.")
         for file, part in parts.items()
-        if signed and describes(part, values[file])
+        if ratios and describes(part, values[file])
     }
 
 

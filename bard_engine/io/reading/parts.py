@@ -23,6 +23,8 @@ from bard_engine.io.tables.typed_tables import frame_table
 from bard_engine.io.tables.vocabulary import mentions_baf
 from bard_engine.settings import FLAG
 
+_SMALL_BYTES = 10_000
+
 
 def read_parts(files: list[Source], context: Context) -> tuple[dict[Source, Part], dict[Source, NoSignal]]:
     """The files that hold measurements, and the others with the reason why they do not."""
@@ -30,7 +32,7 @@ def read_parts(files: list[Source], context: Context) -> tuple[dict[Source, Part
     others = {}
     sizes = np.cumsum([0, *(file.size + 1 for file in files)])
     edges = np.interp(sizes, (0, max(sizes[-1], 1)), context.span)
-    previous = pd.DataFrame()
+    previous, largest = pd.DataFrame(), max((file.size for file in files), default=0)
     for k, file in enumerate(files):
         context.span = (float(edges[k]), float(edges[k + 1]))
         context.advance(0.0, f"Reading {file.name}")
@@ -41,6 +43,12 @@ def read_parts(files: list[Source], context: Context) -> tuple[dict[Source, Part
             report.absorb(context.report)
         except NoSignal as refusal:
             others[file] = refusal
+            continue
+        except BardError as fault:
+            # Summaries and logs are often ragged. To skip a larger file could be to lose a sample.
+            if not file.found or file.size > min(_SMALL_BYTES, largest / 10):
+                raise
+            others[file] = NoSignal(str(fault))
             continue
         finally:
             context.report = report

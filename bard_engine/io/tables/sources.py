@@ -27,8 +27,8 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh.1AY":
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 _CLUTTER = re.compile(r"(^|/)(\.[^./]|__MACOSX/|~\$|Thumbs\.db$|desktop\.ini$)")
 _SUFFIXES = re.compile(
-    r"(\.(txt|tsv|csv|tab|dat|cn[rns]?|vcf|xlsx?|ods|parquet|npy|bed(graph)?|bg|gpr|soft|b?gz|bz2|xz"
-    r"|regions|counts|(anti)?targetcoverage))+$",
+    r"(\.(txt|tsv|csv|tab|dat|cn[rn]?|vcf|xlsx?|ods|parquet|npy|bedgraph|gpr|soft|b?gz|bz2|xz"
+    r"|regions\.bed|counts|(anti)?targetcoverage))+$",
     re.I,
 )
 

@@ -104,7 +104,7 @@ def bins(header, row, first=0):
     [
         ("a.tsv", bins("chrom start end A B\n", lambda i, n: f"{n}\t{2 * n}", 1), ("A", "B"), 1),
         ("a.regions.bed", bins("", lambda i, n: f"t{i}\t{n / 32}"), ("a",), 1 / 32),
-        ("a.bed", bins("", lambda i, n: n / 128), ("a",), 1 / 128),
+        ("a.bed", bins("", lambda i, n: n / 128), ("a.bed",), 1 / 128),
         ("a.bed", bins("", lambda i, n: f"t{i}\t{n}\t{2 * n}"), ("S1", "S2"), 1),
         ("a.tsv", bins("@RG ID:x SM:Ann\nCONTIG START END COUNT\n", lambda i, n: n, 1), ("Ann",), 1),
         (

@@ -76,6 +76,7 @@ def test_two_kinds_without_a_clear_signal_are_refused():
     [
         ({"a.txt": {"A": A}, "a2.txt": {"A": A / 0.1}}, "A"),
         ({"a.txt": {"A": A}, "waves.txt": {"share": GC}, "calls.txt": {"A": COUNTS % 3, "note": "x"}}, "A"),
+        ({"a.txt": {"Ratio": 2**A}, "b.cpn": {"n": COUNTS, "note": "x"}}, "a"),
         ({"a_raw.txt": {"log2": A + 0.1}, "a_denoised.txt": {"log2": A}}, "a_denoised"),
         ({"a.txt": {"Messwert": A}, "b.txt": {"Messwert": B}}, "a b"),
         ({"a/ratios.tsv": {"log2": A}, "b/ratios.tsv": {"log2": B}}, "a b"),
@@ -86,6 +87,7 @@ def test_the_files_of_a_folder(files, samples, tmp_path):
     for name, columns in files.items():
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(text(PROBES | columns))
+    (tmp_path / "summary.txt").write_text("chr\tmean\tsd\n1\t0.01\t0.2\n2\t-0.01\t0.2\nGender: F\n")
     check(read(tmp_path), samples)
 
 
@@ -133,7 +135,10 @@ def test_marks_of_no_data(values, mark):
 @pytest.mark.parametrize(
     ("columns", "header"),
     [
-        *(({"id": places(form)}, True) for form in ("chr{}_{}", "CHR0{}FS000{}", "{}:{}:A:G", "NC_0{}.1_{}_{}")),
+        *(
+            ({"id": places(form)}, True)
+            for form in ("chr{}_{}", "CHR0{}FS000{}", "{}:{}:A:G", "NC_0{}.1_{}_{}", "X{}.{}.{}")
+        ),
         ({"Location": places("chr{}:{:,}-{:,}")}, True),
         ({"seq": places("Pf3D7_0{}"), "from": POS, "to": POS + 9999}, True),
         ({"name": PROBES["Name"], "contig": places("Gm0{}"), "pos": POS}, False),
@@ -170,7 +175,8 @@ def test_calls_are_not_probes(columns):
         load(text(columns))
 
 
-def test_the_uneven_bins_of_a_tumour_are_probes():
+def test_bins_that_resemble_calls_are_probes():
+    check(load(text(BINS | {"nprobes": COUNTS, "T": A})), "T")
     values = A / 5 + np.repeat([-0.6, 0.5], N // 2)
     check(load(text(BINS | {"end": POS + RNG.integers(600, 9000, N), "T": values})), "T", values)
 
