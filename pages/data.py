@@ -2,28 +2,19 @@
 
 import streamlit as st
 
-from bard_engine.ui import loading, samples
-from bard_engine.ui.navigation import page
+from bard_engine.ui import files, genome, loading, samples
 from bard_engine.ui.status import open_page
-from bard_engine.ui.widgets import literal
 
 space, shown = open_page()
-loading.file_pickers(space)
-loading.column_mapping(space)
-if space.cohort is None or space.source is None:
+files.file_pickers(space)
+loading.reading_options(space)
+if space.cohort is None:
     st.info("No data is open. Drop a file above, or open the simulated cohort.")
+    files.projects(space)
     st.stop()
 
-with st.container(horizontal=True, vertical_alignment="center"):
-    st.markdown(
-        f"Open now: **{literal(space.source.title)}**, {len(space.cohort.probes):,} probes x "
-        f"{len(space.cohort.samples):,} samples.",
-        width="stretch",
-    )
-    st.page_link(page("explore"), label="Explore it", icon=":material/arrow_forward:")
-
-report, quality, cleaning, annotations = st.tabs(
-    ["Import report", "Quality", "Cleaning", "Annotations"], key="data tab", on_change="rerun"
+report, quality, family, cleaning, context, saved = st.tabs(
+    ["Import report", "Quality", "Family", "Cleaning", "Genome", "Saved work"], key="data tab", on_change="rerun"
 )
 with report:
     if report.open:
@@ -33,11 +24,17 @@ with quality:
         samples.exclusions(space, space.cohort.samples)
         if shown:
             samples.quality(space, shown)
+with family:
+    if family.open:
+        samples.family(space, space.cohort.samples)
 with cleaning:
     if cleaning.open:
         samples.cleaning_switches()
         if shown:
             samples.cleaning_effect(shown)
-with annotations:
-    if annotations.open:
-        loading.interval_files(space)
+with context:
+    if context.open:
+        genome.genome_tab(space, shown)
+with saved:
+    if saved.open:
+        files.saving(space, shown)

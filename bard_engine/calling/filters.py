@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -35,9 +35,9 @@ _RULES: dict[str, check.Rule] = {
 }
 
 
-def call_frequencies(results: Results) -> pd.Series:
+def call_frequencies(calls: pd.DataFrame, results: Results) -> pd.Series:
     """For each call, the share of the samples that carry its locus."""
-    loci = results.calls.get("locus", pd.Series("", results.calls.index))
+    loci = calls.get("locus", pd.Series("", calls.index))
     return loci.map(results.loci.set_index("locus")["frequency"]).astype(float).fillna(1 / len(results.samples))
 
 
@@ -85,14 +85,17 @@ class Filter:
         }
         return tuple(words[name] for name in self.to_dict())
 
+    def check_annotation(self, loaded: Container[str]) -> None:
+        if absent := [name for name in (*self.touching, *["genes"] * bool(self.genes)) if name not in loaded]:
+            what = absent[0].replace("_", " ")
+            raise BardError(f"The calls are filtered on {what}, but none are loaded. Load them, or drop that filter.")
+
     def apply(self, results: Results) -> Results:
         """Where a filter can only be asked of calls, the regions and loci left are those that hold such a call."""
         if self == Filter():
             return results
-        if absent := [name for name in (*self.touching, *["genes"] * bool(self.genes)) if name not in results.calls]:
-            what = absent[0].replace("_", " ")
-            raise BardError(f"The calls are filtered on {what}, but none are loaded. Load them, or drop that filter.")
-        keep = self._passes(results.calls.assign(frequency=call_frequencies(results)))
+        self.check_annotation(results.calls.columns)
+        keep = self._passes(results.calls.assign(frequency=call_frequencies(results.calls, results)))
         calls, regions, loci = results.calls[keep], *(t[self._passes(t)] for t in (results.regions, results.loci))
         if self.to_dict().keys() - {"chromosomes", "reviews", "min_probability", "min_size"}:
             ends = (table[name] for table in (regions, calls) for name in ("first_index", "last_index"))

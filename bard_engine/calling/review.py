@@ -77,6 +77,10 @@ def reviewed(table: pd.DataFrame, samples: Sequence[str], marks: Sequence[Mark])
     return _labelled(table, marks, _closest(_overlaps(_places(table, samples), marks), len(table)))
 
 
+def is_rejected(table: pd.DataFrame) -> np.ndarray:
+    return (table["review"] == "rejected").to_numpy(bool) if "review" in table else np.zeros(len(table), bool)
+
+
 def closest_row(table: pd.DataFrame, samples: Sequence[str], place: Mark) -> int | None:
     """The row of that sample and type that overlaps a place most. A place without a type takes any."""
     near = np.flatnonzero((table["start"] <= place.end) & (table["end"] >= place.start))
@@ -126,7 +130,9 @@ def with_marks(results: Results, marks: Sequence[Mark], cleaned: np.ndarray | No
     if shared:
         on_regions = [mark for mark in shared if mark.type == REGION and mark.verdict]
         inside = _overlaps(places, on_regions, by=()).query("of_row >= 0.5")
-        of_locus = calls.get("locus", pd.Series("", calls.index)).map(loci.set_index("locus")["review"]).fillna("")
+        of_locus = (
+            calls.get("locus", pd.Series("", calls.index)).map(loci.set_index("locus")["review"]).astype(str).fillna("")
+        )
         for verdicts in (of_locus, _field(on_regions, "verdict", _closest(inside, len(places)))):
             calls["review"] = calls["review"].where(calls["review"] != "", verdicts).astype(str)
     best = pairs.drop_duplicates("mark", keep="last")

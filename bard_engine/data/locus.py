@@ -14,6 +14,7 @@ from bard_engine.errors import BardError
 
 _NUMBER = r"(\d[\d,_]*(?:\.\d+)?)\s*(kb?|mb?)?"
 _COORDINATES = re.compile(rf"(.+?)[:\s]+{_NUMBER}(?:\s*(?:[-\u2013\s]|\.\.)\s*{_NUMBER})?", re.IGNORECASE)
+_BAND = re.compile(r"((?:chr)?(?:\d+|X|Y))([pq][\d.]*)(?:-?([pq][\d.]+))?", re.IGNORECASE)
 _UNITS = {"": 1, "k": 10**3, "m": 10**6}
 _FLANK_PROBES = 25
 
@@ -26,7 +27,7 @@ class Locus(NamedTuple):
     end: int
 
     def __str__(self) -> str:
-        return f"{self.chrom}:{self.start:,}-{self.end:,}"
+        return f"{self.chrom}:{self.start:,}-{self.end:,}" if self.chrom else "genome"
 
     @property
     def width(self) -> int:
@@ -34,6 +35,8 @@ class Locus(NamedTuple):
 
     def rows(self, cohort: Cohort) -> slice:
         """The probes that start in the window."""
+        if self == GENOME:
+            return slice(0, len(cohort.probes))
         rows = cohort.chromosomes[self.chrom]
         first, stop = np.searchsorted(cohort.probes["pos"].to_numpy()[rows], [self.start, self.end + 1])
         return slice(rows.start + int(first), rows.start + int(stop))
@@ -43,6 +46,16 @@ class Locus(NamedTuple):
         near = table[(table["start"] <= self.end) & (table["end"] >= self.start)]
         names = [name for name in near["chrom"].unique() if chromosome_key(name) == chromosome_key(self.chrom)]
         return near[near["chrom"].isin(names)]
+
+
+# All chromosomes at once.
+GENOME = Locus("", 0, 0)
+
+
+def size_in_words(bases: float) -> str:
+    return (
+        f"{bases / 1e6:,.2f} Mb" if bases >= 999_950 else f"{bases / 1e3:.1f} kb" if bases >= 1e3 else f"{bases:.0f} bp"
+    )
 
 
 def of_rows(cohort: Cohort, first: int, last: int) -> Locus:
@@ -69,6 +82,8 @@ def around(cohort: Cohort, first: int, last: int, flank: int = _FLANK_PROBES) ->
 
 def moved(cohort: Cohort, locus: Locus, zoom: float = 1, pan: float = 0) -> Locus:
     """Widen by the factor `zoom` and shift by `pan` widths, staying on the chromosome."""
+    if locus == GENOME:
+        return locus
     limits = whole_chromosome(cohort, locus.chrom)
     width = min(max(round(locus.width * zoom), 3), limits.width)
     start = round(locus.start + locus.width * (0.5 + pan) - width / 2)
@@ -76,12 +91,16 @@ def moved(cohort: Cohort, locus: Locus, zoom: float = 1, pan: float = 0) -> Locu
     return Locus(locus.chrom, start, start + width - 1)
 
 
-def find(text: str, cohort: Cohort, genes: pd.DataFrame | None = None) -> Locus:
-    """A chromosome, coordinates such as `chr22:23,990,000-24,250,000` or `22:24M-24.3M`, a probe or a gene."""
+def find(text: str, cohort: Cohort, genes: pd.DataFrame | None = None, bands: pd.DataFrame | None = None) -> Locus:
+    """`genome`, a chromosome, coordinates such as `22:24M-24.3M`, a band such as `22q11.21`, a probe or a gene."""
     text = text.strip()
     names = {chromosome_key(name): name for name in cohort.chromosomes}
     if chromosome_key(text) in names:
         return whole_chromosome(cohort, names[chromosome_key(text)])
+    if text.lower() == str(GENOME):
+        return GENOME
+    if (band := _BAND.fullmatch(text)) and chromosome_key(band[1]) in names:
+        return _window(cohort, _of_bands(names[chromosome_key(band[1])], band, bands), padded=False)
     match = _COORDINATES.fullmatch(text)
     if match and chromosome_key(match[1]) in names:
         # In 4.1-4.3Mb the unit holds for both ends; in 500-2kb it cannot.
@@ -93,17 +112,27 @@ def find(text: str, cohort: Cohort, genes: pd.DataFrame | None = None) -> Locus:
         return around(cohort, probes[0], probes[0])
     named = genes[genes["name"].str.lower() == text.lower()] if genes is not None and text else pd.DataFrame()
     if len(named):
-        named = named[named["chrom"] == named["chrom"].iloc[0]]
-        chrom = named["chrom"].iloc[0]
-        if chromosome_key(chrom) not in names:
-            raise BardError(f"{text} lies on {chrom}, where no probe is analysed.")
-        gene = Locus(names[chromosome_key(chrom)], int(named["start"].min()), int(named["end"].max()))
-        return _window(cohort, gene, padded=True)
+        analysed = named[named["chrom"].map(chromosome_key).isin(names)]
+        if analysed.empty:
+            raise BardError(f"{text} lies on chromosome {named['chrom'].iloc[0]}, where no probe is analysed.")
+        chrom, start, end = analysed.iloc[0][["chrom", "start", "end"]]
+        return _window(cohort, Locus(names[chromosome_key(chrom)], int(start), int(end)), padded=True)
     if chromosome_key(match[1] if match else text) in SEX_CHROMOSOMES:
         raise BardError("That chromosome is not analysed. If it was loaded, switch on X and Y under Data, Cleaning.")
     example = whole_chromosome(cohort, next(iter(cohort.chromosomes)))
     hint = "" if genes is not None else " Genes can be added on the Data page."
     raise BardError(f"{text!r} is no analysed chromosome, probe or gene. Type a place such as {example}.{hint}")
+
+
+def _of_bands(chrom: str, typed: re.Match[str], bands: pd.DataFrame | None) -> Locus:
+    """A band stands for all of its sub-bands, and an arm for all of its bands."""
+    if bands is None:
+        raise BardError(f"{typed[0]} is a band, and none are loaded. Choose a genome build under Data, Genome.")
+    own = bands[bands["chrom"].map(chromosome_key) == chromosome_key(chrom)]
+    parts = [own[own["name"].str.startswith(name.lower())] for name in typed.groups()[1:] if name]
+    if any(part.empty for part in parts):
+        raise BardError(f"There is no band {typed[0]} in this genome build.")
+    return Locus(chrom, int(min(part["start"].min() for part in parts)), int(max(part["end"].max() for part in parts)))
 
 
 def _bases(number: str, unit: str | None) -> int:
@@ -135,7 +164,7 @@ def next_stop(cohort: Cohort, calls: pd.DataFrame, view: Locus, direction: int) 
             stops.append([first, last])
     ends, rows = np.array(stops), view.rows(cohort)
     inside = np.flatnonzero((ends[:, 0] >= rows.start) & (ends[:, 1] < rows.stop))
-    here = [i for i in inside[:200] if around(cohort, *stops[i]) == view]
+    here = [i for i in inside[:200] if view != GENOME and around(cohort, *stops[i]) == view]
     if here:
         index = here[-1 if direction > 0 else 0] + direction
     else:

@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+import weakref
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bard_engine.data.locus import Locus
+from bard_engine.data.locus import GENOME, Locus
 from bard_engine.inference.fit import Fit
+from bard_engine.plots import signal
+from bard_engine.plots.window import GenomeAxis
+from bard_engine.preprocess.prepare import Prepared
 from bard_engine.runtime.jit import kernel
 
 MOST_COLUMNS = 450
 # The median of three probes passes this many sigmas by chance a few times in 100,000 under heavy tails.
 _EXTREME_SIGMAS = 3.5
 _GAP_PER_SPACING = 12
+_HOMOZYGOUS_WITHIN = 0.12
+# The whole genome is the one view that needs every value, so it is binned once.
+_GENOMES: weakref.WeakKeyDictionary[Prepared, dict[object, np.ndarray]] = weakref.WeakKeyDictionary()
 
 
 class Columns(NamedTuple):
@@ -35,12 +43,15 @@ class Columns(NamedTuple):
 
     def highest(self, track: np.ndarray) -> np.ndarray:
         """The largest value in each column."""
-        peaks = np.maximum.reduceat(track[: self.bounds[-1]], self.bounds[:-1])
+        window = np.append(track[self.bounds[0] : self.bounds[-1]], -np.inf)
+        peaks = np.maximum.reduceat(window, self.bounds[:-1] - self.bounds[0])
         return np.where(np.diff(self.bounds) > 0, peaks, np.nan)
 
 
 def columns_of(fit: Fit, locus: Locus) -> Columns:
     """One column for each probe, or for all the probes that share a 450th of the window, which must hold one."""
+    if locus == GENOME:
+        return Columns(*GenomeAxis(fit.data.cohort).bins(MOST_COLUMNS))
     rows = locus.rows(fit.data.cohort)
     pos, end = (fit.probes[name].to_numpy()[rows] for name in ("pos", "end"))
     pixel = locus.width / MOST_COLUMNS
@@ -56,12 +67,50 @@ def columns_of(fit: Fit, locus: Locus) -> Columns:
     return Columns(np.array([*bounds, rows.stop]), np.array([*edges, right[-1] + spacing / 2]))
 
 
-def binned_values(fit: Fit, columns: Columns, calls: pd.DataFrame) -> np.ndarray:
-    """Samples x columns: the mean, unless the column holds a call or three extreme probes, which then show."""
-    limits = _EXTREME_SIGMAS * fit.data.sigma_at(columns.bounds[0])
-    binned = _mean_or_extreme(fit.cleaned, columns.bounds, limits, fit.data.probe_scale).T
+def _binned(
+    fit: Fit,
+    columns: Columns,
+    samples: np.ndarray,
+    shrink: Callable[[Fit, slice, np.ndarray, signal.Samples], np.ndarray],
+) -> np.ndarray:
+    """`samples` x columns. `shrink` is given one chromosome's rows at a time, with bounds that count from the first."""
+    chromosomes, bounds = fit.data.cohort.chromosomes.values(), columns.bounds
+    whole = len(chromosomes) > 1 and bounds[-1] - bounds[0] == len(fit.probes)
+    if not whole:
+        rows = slice(bounds[0], bounds[-1])
+        if 2 * len(samples) < len(fit.samples):
+            return shrink(fit, rows, bounds - bounds[0], samples).T
+        return shrink(fit, rows, bounds - bounds[0], signal.ALL).T[samples]
+    known = _GENOMES.setdefault(fit.data, {})
+    if shrink not in known:
+        cells = np.full((len(bounds) - 1, len(fit.samples)), np.nan, np.float32)
+        for rows in chromosomes:
+            first, last = columns.of_probe(np.array([rows.start, rows.stop - 1]))
+            cells[first : last + 1] = shrink(fit, rows, bounds[first : last + 2] - rows.start, signal.ALL)
+        known[shrink] = cells.T
+    return known[shrink][samples]
+
+
+def _shrunk_lrr(fit: Fit, rows: slice, bounds: np.ndarray, samples: signal.Samples) -> np.ndarray:
+    limits = _EXTREME_SIGMAS * fit.data.sigma_at(rows.start)[samples]
+    return _mean_or_extreme(signal.cleaned(fit.data, rows, samples), bounds, limits, fit.data.probe_scale[rows])
+
+
+def _shrunk_baf(fit: Fit, rows: slice, bounds: np.ndarray, samples: signal.Samples) -> np.ndarray:
+    return _minor_allele_share(signal.baf(fit.data, rows, samples), bounds, _HOMOZYGOUS_WITHIN)
+
+
+def binned_baf(fit: Fit, columns: Columns, samples: np.ndarray) -> np.ndarray:
+    """`samples` x columns: the mean share of the minor allele at heterozygous probes, or 0 where there are none."""
+    return _binned(fit, columns, samples, _shrunk_baf)
+
+
+def binned_values(fit: Fit, columns: Columns, samples: np.ndarray, calls: pd.DataFrame) -> np.ndarray:
+    """`samples` x columns: the mean, unless the column holds a call or three extreme probes, which then show."""
+    binned = _binned(fit, columns, samples, _shrunk_lrr)
+    calls = calls[calls["sample_index"].isin(samples)]
     first, last = calls["first_index"].to_numpy(), calls["last_index"].to_numpy()
-    sample, level = calls["sample_index"].to_numpy(), calls["mean_lrr"].to_numpy()
+    sample, level = pd.Index(samples).get_indexer(calls["sample_index"]), calls["mean_lrr"].to_numpy()
     for end in (first, last):
         column = columns.of_probe(end)
         visible = (end >= columns.bounds[0]) & (end < columns.bounds[-1])
@@ -70,9 +119,9 @@ def binned_values(fit: Fit, columns: Columns, calls: pd.DataFrame) -> np.ndarray
     return binned
 
 
-def binned_probabilities(fit: Fit, columns: Columns) -> np.ndarray:
-    """Samples x columns: the highest probability of a gain, or minus that of a loss where that is higher."""
-    window = fit.carriers[:, columns.bounds[0] : columns.bounds[-1]].tocoo()
+def binned_probabilities(fit: Fit, columns: Columns, samples: np.ndarray) -> np.ndarray:
+    """`samples` x columns: the highest probability of a gain, or minus that of a loss where that is higher."""
+    window = fit.carriers[(2 * samples[:, None] + [0, 1]).ravel()][:, columns.bounds[0] : columns.bounds[-1]].tocoo()
     highest = np.zeros((window.shape[0], len(columns.bounds) - 1), np.float32)
     np.maximum.at(highest, (window.row, columns.of_probe(window.col + columns.bounds[0])), window.data)
     loss, gain = highest[0::2], highest[1::2]
@@ -90,6 +139,24 @@ def carrier_counts(calls: pd.DataFrame, first: np.ndarray, last: np.ndarray, siz
         low[1:] = np.where(np.diff(sample[chosen]) == 0, np.maximum(low[1:], high[:-1]), low[1:])
         counts[kind] = np.cumsum(np.bincount(low, minlength=size + 1) - np.bincount(high, minlength=size + 1))[:size]
     return counts
+
+
+@kernel
+def _minor_allele_share(baf: np.ndarray, bounds: np.ndarray, homozygous: float) -> np.ndarray:
+    samples = baf.shape[1]
+    out = np.empty((len(bounds) - 1, samples), np.float32)
+    for i in range(len(bounds) - 1):
+        total, mixed, known = np.zeros(samples), np.zeros(samples), np.zeros(samples)
+        for t in range(bounds[i], bounds[i + 1]):
+            for k in range(samples):
+                minor = 0.5 - abs(baf[t, k] - 0.5)
+                total[k] += minor if minor > homozygous else 0.0
+                mixed[k] += minor > homozygous
+                known[k] += minor == minor
+        for k in range(samples):
+            # A stray probe in a long run of homozygosity does not colour it.
+            out[i, k] = np.nan if known[k] == 0 else total[k] / mixed[k] if mixed[k] > 0.03 * known[k] else 0.0
+    return out
 
 
 @kernel

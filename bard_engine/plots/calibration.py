@@ -60,6 +60,7 @@ def reliability_figure(reliability: Reliability, title: str, counted: str = "Pro
     figure.add_bar(
         x=(bins["low"] + bins["high"]) / 2,
         y=bins["count"],
+        width=bins["high"] - bins["low"] - 0.01,
         text=[f"{count:,}" for count in bins["count"]],
         textposition="outside",
         marker_color=translucent(NEUTRAL, 0.6),

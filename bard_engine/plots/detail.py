@@ -1,103 +1,163 @@
-"""One call or region up close: the paper's Figure 1, with the uncertainty of its ends and posterior draws."""
+"""One call, locus or region up close: the evidence by which a reviewer judges it."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from bard_engine.calling.annotation import Annotation
 from bard_engine.calling.loss import cut_off
-from bard_engine.data.locus import around
+from bard_engine.calling.relatives import PARENTS, relatives
+from bard_engine.calling.results import Results
+from bard_engine.data.locus import Locus, around
 from bard_engine.inference.fit import Fit, draws
-from bard_engine.plots.panels import Panels, sample_labels, segments
+from bard_engine.plots import signal
+from bard_engine.plots.binning import columns_of
+from bard_engine.plots.features import context_tracks
+from bard_engine.plots.heatmap import Heatmap, carriers_in_order, extent
+from bard_engine.plots.panels import Panels, segments, steps
+from bard_engine.plots.person import MOST_DOTS, baf_panel, call_lines, lrr_dots, lrr_limits, own_calls, person_panels
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, TYPE_COLOURS, translucent
+from bard_engine.plots.window import Window
 
-MOST_CARRIERS = 4
-_MOST_POINTS, _MOST_OTHERS, _DRAWS, _MOST_DRAWN = 1500, 200, 30, 5000
-
-
-def locus_detail(fit: Fit, calls: pd.DataFrame, picked: pd.Series) -> go.Figure:
-    """`picked` is a row of `calls`, which must be all of them, or of the regions."""
-    cohort, first, last = fit.data.cohort, int(picked["first_index"]), int(picked["last_index"])
-    locus = around(cohort, first, last)
-    window = locus.rows(cohort)
-    # Thinned points keep the picked ends, and the probes beside them.
-    ends = np.array([first - 1, first, last, last + 1]).clip(window.start, window.stop - 1)
-    rows = np.union1d(np.arange(window.start, window.stop, (window.stop - window.start) // _MOST_POINTS + 1), ends)
-    pos = cohort.probes["pos"].to_numpy()
-    nearby = calls[(calls["last_index"] >= window.start) & (calls["first_index"] < window.stop)]
-    inside = nearby[(nearby["last_index"] >= first) & (nearby["first_index"] <= last)]
-    own = [int(picked["sample_index"])] if "sample_index" in picked else []
-    carriers = list(dict.fromkeys([*own, *inside.sort_values("probability", ascending=False)["sample_index"]]))
-    others = np.setdiff1d(np.arange(len(cohort.samples)), nearby["sample_index"])[:_MOST_OTHERS]
-    background = _background(pos[rows], cohort.values[np.ix_(rows, others)])
-    labels, panels = sample_labels(cohort.samples), Panels(locus, cohort.has_positions)
-    for sample in carriers[:MOST_CARRIERS] or _most_shifted(cohort.values[first : last + 1]):
-        label = labels[sample]
-        panels.panel(95 if len(carriers) < 3 else 70, "LRR", nticks=4)
-        for trace in background:
-            panels.trace("scatter", **trace)
-        panels.level(0)
-        _carrier(panels, label, pos[rows], cohort.values[rows, sample], nearby[nearby["sample_index"] == sample])
-    panels.panel(55, "Probability", range=[-0.05, 1.05], tickvals=[0, 1])
-    hover = {"hovertemplate": "%{fullData.name} %{y:.3f}<extra></extra>", "mode": "lines", "x": pos[rows]}
-    panels.trace(
-        "scatter", name="P(abnormal)", y=fit.p_abnormal[rows], line={"color": PRIMARY, "shape": "hvh"}, **hover
-    )
-    if own:
-        track = fit.carriers[[2 * own[0] + (picked["type"] == "gain")]].toarray()[0, rows]
-        line = {"color": TYPE_COLOURS[picked["type"]], "shape": "hvh", "dash": "dot"}
-        panels.trace("scatter", name=f"P(this {picked['type']})", y=track, line=line, **hover)
-    panels.level(cut_off(fit.settings.gamma), HIGHLIGHT, "dash")
-    drawn = draws(fit, _DRAWS, probe=first)
-    drawn = drawn[drawn["abnormal"] & (drawn["last_index"] >= window.start) & (drawn["first_index"] < window.stop)]
-    drawn, margin = drawn.head(_MOST_DRAWN), locus.width / 600
-    panels.panel(66, f"{_DRAWS} posterior<br>draws", range=[-1, _DRAWS], visible=False)
-    bars = segments(pos[drawn["first_index"]] - margin, pos[drawn["last_index"]] + margin, drawn["draw"].to_numpy())
-    panels.trace("scatter", name="draws", mode="lines", line={"color": PRIMARY, "width": 1.2}, hoverinfo="skip", **bars)
-    return panels.figure()
+_MOST_PEOPLE, _MOST_CARRIERS, _MOST_OTHERS = 3, 150, 100
+_DRAWS, _MOST_DRAWN = 30, 5000
+DETAIL_LEGEND = (
+    "Dots are probes, coloured inside a call. The line through a call is its mean, and the upright bands are the 95% "
+    "credible intervals of its ends. Grey holds the middle 90% of the non-carriers. Lines on the BAF show where "
+    "heterozygous probes are expected. Green is the probability that some sample is abnormal, the dotted line that "
+    "this sample has this change, and the dashed line the cut-off. Each draw is one plausible set of abnormal segments."
+)
 
 
-def _most_shifted(values: np.ndarray) -> list[int]:
-    """A region can be sure while no single carrier is."""
-    return np.argsort(-np.abs(np.nansum(values, axis=0)))[:MOST_CARRIERS].tolist()
+def _window(fit: Fit, picked: pd.Series, view: Locus | None) -> Window:
+    cohort = fit.data.cohort
+    if view is None or (rows := view.rows(cohort)).start == rows.stop:
+        view = around(cohort, int(picked["first_index"]), int(picked["last_index"]))
+    return Window(cohort, view)
 
 
-def _background(x: np.ndarray, others: np.ndarray) -> list[dict[str, Any]]:
-    if not others.shape[1]:
-        return []
-    low, high = pd.DataFrame(others.T).quantile([0.05, 0.95]).interpolate(axis=1).to_numpy(np.float32)
-    edge = {"x": x, "mode": "lines", "line": {"width": 0}, "hoverinfo": "skip", "name": "non-carriers"}
-    return [edge | {"y": low}, edge | {"y": high, "fill": "tonexty", "fillcolor": translucent(NEUTRAL, 0.25)}]
+def _carriers(results: Results, picked: pd.Series) -> pd.DataFrame:
+    """The calls of a locus, or those that overlap a call or region."""
+    calls = results.calls
+    if "locus" in picked and "sample" not in picked:
+        return calls[calls["locus"] == picked["locus"]]
+    return calls[(calls["last_index"] >= picked["first_index"]) & (calls["first_index"] <= picked["last_index"])]
 
 
-def _carrier(panels: Panels, label: str, x: np.ndarray, y: np.ndarray, calls: pd.DataFrame) -> None:
-    panels.title(f"<b>{label}</b>")
-    colours = np.full(len(x), NEUTRAL, object)
-    for call in calls.head(20).itertuples():
-        colour = TYPE_COLOURS[call.type]
-        colours[(x >= call.start) & (x <= call.end)] = colour
-        line, hover = {"color": colour, "width": 2.5}, "fitted mean %{y:.2f}<extra></extra>"
-        panels.trace(
-            "scatter",
-            name="fitted mean",
-            x=[call.start, call.end],
-            y=[call.mean_lrr] * 2,
-            mode="lines",
-            line=line,
-            hovertemplate=hover,
+def locus_detail(
+    fit: Fit,
+    results: Results,
+    picked: pd.Series,
+    view: Locus | None = None,
+    annotation: Annotation | None = None,
+    height: float | None = None,
+) -> go.Figure:
+    """`picked` is a row of one of the tables, and `results` must hold all calls.
+
+    For one sample's row, that sample is shown cleaned and raw; for a locus or region, its surest carriers.
+    """
+    panels = Panels(_window(fit, picked, view), 84, 12)
+    if "sample_index" in picked:
+        _own_panels(panels, fit, results, picked)
+    else:
+        surest = _carriers(results, picked).sort_values("probability", ascending=False)["sample_index"].unique()
+        for sample in surest[:_MOST_PEOPLE].tolist() or _most_shifted(fit, picked):
+            person_panels(panels, fit, results, sample, "", 80)
+    _probabilities(panels, fit, picked)
+    context_tracks(panels, annotation)
+    return panels.figure(height)
+
+
+def others_figure(
+    fit: Fit, results: Results, picked: pd.Series, view: Locus | None = None, height: float | None = None
+) -> go.Figure | None:
+    """Beside `locus_detail`: the parents or else two other carriers, and all other carriers as rows. None if nobody."""
+    panels, own = Panels(_window(fit, picked, view), 84, 12), picked.get("sample_index")
+    calls = _carriers(results, picked)
+    calls = calls[calls["sample_index"] != own]
+    family = {} if own is None else relatives(fit.settings.pedigree, results.samples, own)
+    people = {sample: role for sample, role in family.items() if role in PARENTS}
+    if not people and own is not None:
+        likest = calls.iloc[np.argsort(np.abs(calls["mean_lrr"].to_numpy() - picked.get("mean_lrr", 0)))]
+        people = {k: family.get(k, "another carrier") for k in likest["sample_index"].unique()[:2].tolist()}
+    for sample, role in people.items():
+        person_panels(panels, fit, results, sample, role, 80)
+    carriers = carriers_in_order(calls)
+    rows = carriers[:_MOST_CARRIERS].tolist() if set(carriers) - set(people) else []
+    if rows:
+        heatmap = Heatmap(
+            fit, columns_of(fit, panels.window.locus), panels.window.within(results.calls), np.array(rows)
         )
-        panels.band(call.start_low, call.start_high, colour)
-        panels.band(call.end_low, call.end_high, colour)
-    marker = {"size": 5 if len(x) < 300 else 3, "color": colours}
-    panels.trace(
-        "scatter",
-        name=label,
-        x=x,
-        y=y,
-        mode="markers",
-        marker=marker,
-        hovertemplate="%{x}<br>LRR %{y:.2f}<extra></extra>",
-    )
+        count = f"{len(carriers):,} {'' if own is None else 'other '}carrier{'s' * (len(carriers) > 1)}"
+        most = (height or 500) - (60 + 160 * len(people))
+        heatmap.draw(panels, rows, max(min(15 * len(rows), most), min(15 * len(rows), 49)), "LRR", f"<b>{count}</b>")
+    natural = 215 * len(people) + 15 * len(rows) + 60
+    return panels.figure(height and min(height, natural)) if people or rows else None
+
+
+def _most_shifted(fit: Fit, picked: pd.Series) -> list[int]:
+    """A region can be sure while no single carrier is."""
+    return np.argsort(-np.abs(np.nan_to_num(sample_means(fit, picked))))[:_MOST_PEOPLE].tolist()
+
+
+def sample_means(fit: Fit, picked: pd.Series) -> np.ndarray:
+    """Each sample's mean over a row of a table. A long one is thinned."""
+    first, stop = int(picked["first_index"]), int(picked["last_index"]) + 1
+    values = signal.cleaned(fit.data, slice(first, stop, (stop - first) // 2000 + 1))
+    known = np.count_nonzero(values == values, axis=0)
+    return np.where(known > 0, np.nansum(values, axis=0) / np.maximum(known, 1), np.nan)
+
+
+def _own_panels(panels: Panels, fit: Fit, results: Results, picked: pd.Series) -> None:
+    window, sample = panels.window, int(picked["sample_index"])
+    calls, values = own_calls(window, results.calls, sample), signal.cleaned(fit.data, window.rows, sample)
+    limits = lrr_limits(values, calls)
+    panels.panel(130, "LRR,<br>cleaned", samples=[sample], range=list(limits), nticks=6)
+    _non_carriers(panels, fit, results.calls, limits)
+    lrr_dots(panels, values, limits, calls)
+    call_lines(panels, calls)
+    for side in ("start", "end") if "type" in picked else ():
+        panels.band(int(picked[f"{side}_low"]), int(picked[f"{side}_high"]), TYPE_COLOURS[picked["type"]])
+    panels.panel(80, "LRR,<br>as read", samples=[sample], range=list(limits), nticks=4)
+    lrr_dots(panels, signal.raw(fit.data, window.rows, sample), limits, calls)
+    baf_panel(panels, fit.data, sample, 100, calls, results.loh)
+
+
+def _non_carriers(panels: Panels, fit: Fit, calls: pd.DataFrame, limits: tuple[float, float]) -> None:
+    window = panels.window
+    others = np.setdiff1d(np.arange(len(fit.samples)), window.within(calls)["sample_index"])[:_MOST_OTHERS]
+    if len(others) < 5 or window.rows.stop - window.rows.start > MOST_DOTS:
+        return
+    ordered = np.sort(signal.cleaned(fit.data, window.rows, others), axis=1)
+    last = np.count_nonzero(ordered == ordered, axis=1) - 1
+    rows = np.flatnonzero(last >= 0)
+    low, high = (ordered[rows, np.rint(share * last[rows]).astype(int)].clip(*limits) for share in (0.05, 0.95))
+    x = window.positions()[rows].astype(np.float64)
+    outline = {"x": np.append(x, x[::-1]), "y": np.append(low, high[::-1]), "fill": "toself", "mode": "none"}
+    panels.trace("scatter", name="non-carriers", fillcolor=translucent(NEUTRAL, 0.2), hoverinfo="skip", **outline)
+
+
+def _probabilities(panels: Panels, fit: Fit, picked: pd.Series) -> None:
+    window = panels.window
+    columns = columns_of(fit, window.locus)
+    key = [(PRIMARY, "━ any sample"), (HIGHLIGHT, "╍ cut-off")]
+    key[1:1] = [(TYPE_COLOURS[picked["type"]], f"••• a {picked['type']} in this sample")] if "type" in picked else []
+    title = "   ".join(f'<span style="color:{colour}">{words}</span>' for colour, words in key)
+    panels.panel(36, "Probability", title, range=[-0.05, 1.05], tickvals=[0, 1])
+    tracks = [("P(some sample is abnormal)", fit.p_abnormal, {"color": PRIMARY})]
+    if "type" in picked:
+        own = fit.carriers[[2 * picked["sample_index"] + (picked["type"] == "gain")]].toarray()[0]
+        tracks.append(
+            (f"P(this sample has a {picked['type']})", own, {"color": TYPE_COLOURS[picked["type"]], "dash": "dot"})
+        )
+    for name, track, line in tracks:
+        hover = {"hovertemplate": f"{name} %{{y:.3f}}<extra></extra>", "mode": "lines", "line": line | {"width": 1.8}}
+        panels.trace("scatter", name=name, **hover, **steps(columns.edges, columns.highest(track)))
+    panels.level(cut_off(fit.settings.gamma), HIGHLIGHT, "dash")
+    drawn = draws(fit, _DRAWS, probe=int(picked["first_index"]))
+    drawn = window.within(drawn[drawn["abnormal"]]).head(_MOST_DRAWN)
+    panels.panel(32, f"{_DRAWS} posterior<br>draws", range=[-1, _DRAWS], visible=False)
+    bars = segments(*extent(columns, drawn), drawn["draw"].to_numpy())
+    panels.trace("scatter", name="draws", mode="lines", line={"color": PRIMARY, "width": 1}, hoverinfo="skip", **bars)

@@ -9,14 +9,15 @@ import numpy as np
 import plotly.graph_objects as go
 
 from bard_engine.data.cohort import distinct_names
-from bard_engine.data.locus import Locus
 from bard_engine.plots.style import GAIN, LOSS, NEUTRAL, plain, translucent
+from bard_engine.plots.window import Window
 
 # Transparent at zero, so that it suits any background.
 DIVERGING = [[0, LOSS], [0.47, translucent(LOSS, 0.03)], [0.53, translucent(GAIN, 0.03)], [1, GAIN]]
-_GAP_PIXELS = 12
+GAP_PIXELS = 10
+TITLE_PIXELS = 16
 # Margins that grow to fit their labels make Plotly draw the whole figure twice.
-_MARGIN = {"l": 96, "r": 64, "t": 8, "b": 44, "pad": 0, "autoexpand": False}
+MARGIN = {"l": 96, "r": 56, "t": 22, "b": 6, "pad": 0, "autoexpand": False}
 
 
 def sample_labels(samples: Sequence[str]) -> list[str]:
@@ -39,25 +40,46 @@ def segments(starts: Any, ends: Any, levels: Any) -> dict[str, np.ndarray]:
 
 
 class Panels:
-    """Collects plain dictionaries and validates them once: Plotly's own subplot helpers are too slow to feel live."""
+    """Collects plain dictionaries: Plotly's own subplot helpers, and its validation, are too slow to feel live."""
 
-    def __init__(self, locus: Locus, has_positions: bool, label_pixels: float = 0) -> None:
-        self._margin = _MARGIN | {"l": max(_MARGIN["l"], round(label_pixels))}
-        self._locus, self._has_positions = locus, has_positions
+    def __init__(self, window: Window, left: float = MARGIN["l"], right: float = MARGIN["r"]) -> None:
+        self.window, self._margin = window, MARGIN | {"l": round(left), "r": right}
         self._heights: list[float] = []
+        self._gaps: list[float] = []
         self._axes: list[dict[str, Any]] = []
         self._traces: list[dict[str, Any]] = []
         self._shapes: list[dict[str, Any]] = []
         self._labels: list[dict[str, Any]] = []
+        self._samples: dict[str, list[int]] = {}
 
     @property
     def _axis(self) -> str:
         return "y" + (str(len(self._axes)) if len(self._axes) > 1 else "")
 
-    def panel(self, height: float, label: str = "", **axis: Any) -> None:
-        """Open the next panel down; `label` stands in the left margin."""
+    def panel(self, height: float, label: str = "", title: str = "", samples: Sequence[int] = (), **axis: Any) -> None:
+        """Open the next panel down; `label` stands in the left margin, and `title` above.
+
+        `samples` says whose rows it shows, from the top, so that a click can be traced to one.
+        """
+        self._gaps.append(GAP_PIXELS * bool(self._heights) + TITLE_PIXELS * bool(title))
         self._heights.append(height)
-        self._axes.append({"fixedrange": True, "showgrid": False, "zeroline": False, "tickfont": {"size": 10}} | axis)
+        self._axes.append(
+            {
+                "fixedrange": True,
+                "showgrid": False,
+                "zeroline": False,
+                "tickfont": {"size": 10},
+                "ticks": "",
+                "ticklabelstandoff": 3,
+            }
+            | axis
+        )
+        if len(samples):
+            self._samples[self._axis] = list(map(int, samples))
+        if title:
+            self.note(
+                title, xref="paper", x=0, xanchor="left", yref=f"{self._axis} domain", y=1, yanchor="bottom", yshift=-1
+            )
         if label:
             place = {"xref": "paper", "x": 0, "xanchor": "left", "xshift": 2 - self._margin["l"], "align": "left"}
             self.note(label, **place, yref=f"{self._axis} domain", y=0.5)
@@ -67,9 +89,6 @@ class Panels:
 
     def note(self, text: str, **place: Any) -> None:
         self._labels.append({"text": text, "showarrow": False, "font": {"size": 11}, "yref": self._axis} | place)
-
-    def title(self, text: str) -> None:
-        self.note(text, xref="paper", x=0, xanchor="left", yref=f"{self._axis} domain", y=1, yshift=8)
 
     def level(self, y: float, colour: str = NEUTRAL, dash: str = "solid") -> None:
         line = {"color": colour, "width": 1, "dash": dash}
@@ -83,35 +102,40 @@ class Panels:
             {"type": "rect", "x0": start, "x1": end, "yref": f"{self._axis} domain", "y0": 0, "y1": 1} | style
         )
 
-    def figure(self, ruler_on_top: bool = False, **layout: Any) -> go.Figure:
-        whole = sum(self._heights) + _GAP_PIXELS * (len(self._heights) - 1)
-        top = whole
-        for number, (height, axis) in enumerate(zip(self._heights, self._axes, strict=True), start=1):
-            layout[f"yaxis{number if number > 1 else ''}"] = axis | {
-                "domain": [max(top - height, 0) / whole, top / whole]
-            }
-            top -= height + _GAP_PIXELS
-        locus, unit = self._locus, "position" if self._has_positions else "probe number"
-        xaxis = {
-            "range": [locus.start - 0.5 - locus.width / 200, locus.end + 0.5 + locus.width / 200],
-            "anchor": self._axis,
-            "tickformat": ",d",
-            "hoverformat": ",d",
-            "ticks": "outside",
-            "showgrid": False,
-            "zeroline": False,
-            "title": {"text": f"{plain(locus.chrom)}, {unit}", "font": {"size": 12}, "standoff": 6},
-        } | layout.pop("xaxis", {})
-        margin = self._margin
-        if ruler_on_top:
-            xaxis |= {"anchor": "y", "side": "top", "title": {"text": ""}, "tickfont": {"size": 10}, "ticklen": 3}
-            margin = margin | {"t": 22, "b": 6}
-        height = whole + margin["t"] + margin["b"]
+    def figure(self, height: float | None = None, shaded: bool = True) -> go.Figure:
+        """With a `height`, the panels of 50 pixels and more stretch or shrink to fill it.
+
+        A faint shade tells the panels apart, but would tint a heatmap.
+        """
+        heights, margin = np.array(self._heights, float), self._margin
+        whole, large = heights.sum() + sum(self._gaps), heights >= 50
+        if height is not None and large.any():
+            spare = height - margin["t"] - margin["b"] - whole
+            heights[large] *= max(1 + spare / heights[large].sum(), 0.6)
+        top = whole = float(heights.sum() + sum(self._gaps))
+        layout: dict[str, Any] = {}
+        for number, (pixels, gap, axis) in enumerate(zip(heights.tolist(), self._gaps, self._axes, strict=True), 1):
+            top -= gap + pixels
+            domain = [max(top / whole, 0), min((top + pixels) / whole, 1)]
+            layout[f"yaxis{number if number > 1 else ''}"] = axis | {"domain": domain}
+        ruler = {"anchor": "free", "position": 1, "side": "top", "tickfont": {"size": 10}, "ticklen": 3}
         layout |= {
-            "height": height,
+            "height": round(whole + margin["t"] + margin["b"]),
             "margin": margin,
-            "xaxis": xaxis,
-            "shapes": self._shapes,
-            "annotations": self._labels,
+            "plot_bgcolor": translucent(NEUTRAL, 0.07 * shaded),
+            "xaxis": self.window.ruler() | ruler | {"showgrid": False, "zeroline": False},
+            "shapes": [*self._shapes, *self.window.stripes()],
+            "annotations": [*self._labels, self._corner()],
+            "meta": {"chrom": self.window.locus.chrom, "samples": self._samples},
         }
-        return go.Figure(self._traces, {"hovermode": "closest", "barmode": "overlay"} | layout)
+        return unchecked(self._traces, layout | {"hovermode": "closest", "barmode": "overlay", "dragmode": "pan"})
+
+    def _corner(self) -> dict[str, Any]:
+        place = {"xref": "paper", "yref": "paper", "x": 0, "y": 1, "xanchor": "left", "yanchor": "bottom"}
+        text = {"text": self.window.name, "showarrow": False, "font": {"size": 10, "color": NEUTRAL}}
+        return place | text | {"xshift": 2 - self._margin["l"], "yshift": 2}
+
+
+def unchecked(traces: list[dict[str, Any]], layout: dict[str, Any]) -> go.Figure:
+    """Checking the properties takes longer than all else in a redraw, so the tests do it."""
+    return go.Figure({"data": traces, "layout": layout}, _validate=False)

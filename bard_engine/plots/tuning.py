@@ -13,7 +13,7 @@ from bard_engine.preprocess import robust
 _RUN = 5
 _AXIS = {"fixedrange": True, "showgrid": False, "zeroline": False, "tickfont": {"size": 10}}
 _LAYOUT = {
-    "height": 96,
+    "height": 78,
     "margin": {"l": 4, "r": 4, "t": 4, "b": 20, "pad": 2, "autoexpand": False},
     "showlegend": False,
     "dragmode": False,

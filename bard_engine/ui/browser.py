@@ -1,4 +1,4 @@
-"""The genome browser: its summary, its controls and the two charts that steer it."""
+"""The genome browser: its summary, its controls and the charts that steer it."""
 
 from __future__ import annotations
 
@@ -8,45 +8,65 @@ import streamlit as st
 
 from bard_engine.calling.caveats import caveats
 from bard_engine.calling.loss import false_share
+from bard_engine.calling.review import is_rejected
 from bard_engine.data import locus as loci
-from bard_engine.data.locus import Locus
+from bard_engine.data.builds import misfit
+from bard_engine.data.locus import GENOME, Locus
 from bard_engine.errors import BardError
-from bard_engine.plots.overview import genome_overview
+from bard_engine.plots import signal
+from bard_engine.plots.heatmap import MODES
 from bard_engine.plots.viewer import genome_viewer
 from bard_engine.settings import in_app_words
-from bard_engine.ui.widgets import bound, chart, choice, guarded, literal, notes, show_messages
-from bard_engine.ui.workspace import Shown, Workspace
+from bard_engine.ui import address
+from bard_engine.ui.components import Event, receive
+from bard_engine.ui.components.figures import live_chart
+from bard_engine.ui.state.queue import Queue
+from bard_engine.ui.state.shown import Shown
+from bard_engine.ui.state.workspace import Workspace
+from bard_engine.ui.status import why_no_calls
+from bard_engine.ui.steering import Steering, call_at, file_name, links_out
+from bard_engine.ui.widgets import bound, guarded, literal, message, row, show_messages
 
-_MOVES = (
-    ("Pan left", "chevron_left", {"pan": -0.5}),
-    ("Pan right", "chevron_right", {"pan": 0.5}),
-    ("Zoom in", "zoom_in", {"zoom": 1 / 3}),
-    ("Zoom out", "zoom_out", {"zoom": 3}),
-)
 _WARNING_LETTERS = 125
-_HEATMAP = "Heatmap shows"
+_PIXELS_ABOVE = 275
+_GESTURES = """
+- **Wheel** to zoom, **drag** to pan, **Shift + drag** to zoom to a stretch.
+- **Click a call** to review it. **Click a name**, or Shift + click a row, to pin it.
+- **Click or drag** on the strip at the top, or on the ideogram, to go there.
+- Losses are orange and gains blue. Samples with a call in view come first, outlined; rejected calls are hatched.
+- In the BAF mode, green is balanced heterozygosity, pink is imbalance, and blank is none.
+"""
 
 
 def summary(shown: Shown) -> None:
+    """Rejected calls and regions are counted apart."""
     results = shown.results
-    calls, called = results.calls, results.regions["n_probes"].sum() / len(results.probes)
-    losses = int((calls["type"] == "loss").sum())
-    st.metric("Calls", f"{len(calls):,}", help="One for each sample and CNV.", width="content")
+    calls, regions = (table[~is_rejected(table)] for table in (results.calls, results.regions))
+    losses, rejected = int((calls["type"] == "loss").sum()), len(results.calls) - len(calls)
+    st.metric("Calls", f"{len(calls):,}", help="One for each sample and CNV, unless rejected.", width="content")
     st.metric("Losses / gains", f"{losses:,} / {len(calls) - losses:,}", width="content")
-    st.metric("Regions", f"{len(results.regions):,}", help="Stretches where some sample is abnormal.", width="content")
-    st.metric("Probes called", f"{called:.1%}", width="content")
+    st.metric("Regions", f"{len(regions):,}", help="Stretches where some sample is abnormal.", width="content")
+    st.metric("Probes called", f"{regions['n_probes'].sum() / len(results.probes):.1%}", width="content")
     st.metric(
         "Expected false",
         f"{false_share(calls['probability'].to_numpy()):.1%}",
         help="The share of the calls that the model expects to be false. The Calibration page tests this.",
         width="content",
     )
+    if rejected:
+        st.metric("Rejected", f"{rejected:,}", width="content")
 
 
 def warnings(shown: Shown) -> None:
     """Folded to one line, so that the viewer keeps its room."""
-    lines = list(map(in_app_words, [*caveats(shown.results, shown.run.settings), *shown.cohort.report.warnings]))
+    build = shown.run.settings.genome_build
+    wrong_build = shown.cached.derived(("misfit", build), lambda: misfit(shown.cohort, build) or "")
+    found = [wrong_build, *caveats(shown.results, shown.run.settings), *shown.cohort.report.warnings]
+    # Every page says in full that positions are missing.
+    lines = [in_app_words(line) for line in found if line and (shown.cohort.has_positions or "position" not in line)]
     with st.container():
+        if shown.results.calls.empty:
+            st.info(why_no_calls(shown))
         if lines:
             more = f" (and {len(lines) - 1} more)" if len(lines) > 1 else ""
             label = literal(textwrap.shorten(lines[0], _WARNING_LETTERS, placeholder="…") + more)
@@ -58,92 +78,90 @@ def warnings(shown: Shown) -> None:
 def legend(shown: Shown) -> None:
     least = shown.run.settings.min_probes
     grey = [f"Grey peaks pass the cut-off on fewer than {least} probes, so they make no region."] * (least > 1)
-    notes(["Drag across either chart to zoom there. Samples with a call in view come first, outlined.", *grey])
-    notes(shown.fit.notes)
-
-
-def _selection_key(name: str) -> str:
-    """A chart keeps its selection for as long as it keeps its key."""
-    return f"{name} {st.session_state.get(f'{name} selections', 0)}"
-
-
-def _take_selection(name: str) -> tuple[float, float] | None:
-    selection = st.session_state[_selection_key(name)]["selection"]
-    st.session_state[f"{name} selections"] = st.session_state.get(f"{name} selections", 0) + 1
-    return next(((min(box["x"]), max(box["x"])) for box in selection["box"]), None)
+    with st.popover("Help", icon=":material/help:", type="tertiary"):
+        st.markdown(_GESTURES + "".join(f"- {message(line)}\n" for line in (*grey, *shown.fit.notes)))
 
 
 @st.fragment
 def genome_browser(space: Workspace, shown: Shown) -> None:
     """A fragment, so that moving about redraws nothing else."""
+    place, steering = space.place, Steering(shown, lambda: space.place, "view")
+    if place.view is None or place.view.chrom not in (GENOME.chrom, *shown.cohort.chromosomes):
+        place.view = _opening_view(shown)
+    address.arrive(space, lambda asked: steering.find(asked["locus"]))
+    steering.hear_maps(shown.results.calls)
+    receive("viewer", lambda event: _gesture(space, steering, event))
+    modes = [mode for mode in MODES if mode != "BAF" or signal.has_baf(shown.fit.data)]
     show_messages(space)
-    if space.view is not None:
-        _overview(space, shown)
-        _controls(space, shown, space.view)
-        _viewer(space, shown, space.view)
-
-
-def _overview(space: Workspace, shown: Shown) -> None:
-    axis = shown.cached.axis
-
-    def go_there() -> None:
-        if chosen := _take_selection("overview"):
-            space.view = axis.locus(*chosen)
-
-    figure = genome_overview(axis, shown.results, space.view)
-    chart(figure, _selection_key("overview"), toolbar=False, on_select=go_there, selection_mode="box")
-
-
-def _viewer(space: Workspace, shown: Shown, view: Locus) -> None:
-    def zoom_there() -> None:
-        if chosen := _take_selection("viewer"):
-            space.view = loci.moved(shown.cohort, Locus(view.chrom, round(chosen[0]), round(chosen[1])))
-
-    tracks = {name: table for name, table in (("Known CNVs", space.known), ("Genes", space.genes)) if table is not None}
+    steering.maps(shown.results.calls)
+    with row():
+        steering.controls()
+        step = guarded(lambda direction: steering.go(_neighbour(shown, steering.view, direction)))
+        st.button(":material/skip_previous:", key="Previous call", help="Previous call", on_click=step, args=(-1,))
+        st.button("Next call", on_click=step, args=(1,))
+        look = {"options": modes, "required": True, "label_visibility": "collapsed"}
+        bound(
+            st.segmented_control, "Heatmap shows", "mode", place.mode, lambda mode: setattr(place, "mode", mode), **look
+        )
+        _more(space, shown, steering.view)
     figure = genome_viewer(
         shown.fit,
         shown.results,
-        view,
-        show_probability=st.session_state.get(_HEATMAP) == "Probability",
-        annotations=tracks if shown.cohort.has_positions else None,
+        steering.view,
+        mode=place.mode,
+        pinned=shown.numbers(place.pinned),
+        annotation=shown.annotation,
+        known=space.known,
+        height=address.room(_PIXELS_ABOVE),
     )
-    chart(figure, _selection_key("viewer"), toolbar=False, on_select=zoom_there, selection_mode="box")
+    live_chart(figure, "viewer", file_name("cohort", steering.view), fill=8)
+    address.write(space, locus=steering.view)
 
 
-def _controls(space: Workspace, shown: Shown, view: Locus) -> None:
-    """Callbacks read `space.view` afresh, since quick clicks can arrive before a redraw."""
-    cohort = shown.cohort
+def _more(space: Workspace, shown: Shown, view: Locus) -> None:
+    def pin(names: list[str]) -> None:
+        space.place.pinned = tuple(names)
 
-    def go(locus: Locus) -> None:
-        space.view = locus
-
-    def move(change: dict[str, float]) -> None:
-        go(loci.moved(cohort, space.view or view, **change))
-
-    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-        bound(
-            st.text_input,
-            "Locus, probe or gene",
-            "locus",
-            str(view),
-            lambda text: go(loci.find(text, cohort, space.genes)),
-            placeholder="chr22:23,990,000-24,250,000, a probe or a gene",
-            label_visibility="collapsed",
-            icon=":material/search:",
+    with st.popover(":material/keep:", help="Pin samples, or look this place up"):
+        pinned = [name for name in space.place.pinned if name in shown.names]
+        bound(st.multiselect, "Pinned samples", "pinned", pinned, pin, options=shown.names, width=320)
+        links = links_out(shown, view)
+        st.markdown(
+            f"This place in {links}" if links else ":gray[Links out need a chromosome, and a build under Data.]"
         )
-        for label, icon, change in _MOVES:
-            st.button(f":material/{icon}:", key=label, help=label, on_click=move, args=(change,))
-        whole = loci.whole_chromosome(cohort, view.chrom)
-        st.button(":material/fit_screen:", key="Whole chromosome", help="Whole chromosome", on_click=go, args=(whole,))
-        step = guarded(lambda direction: go(_neighbour(shown, space.view or view, direction)))
-        st.button("Previous call", on_click=step, args=(-1,))
-        st.button("Next call", on_click=step, args=(1,))
-        choice(_HEATMAP, ["LRR", "Probability"])
+
+
+def _gesture(space: Workspace, steering: Steering, event: Event) -> None:
+    shown, sample = steering.shown, event.get("sample")
+    calls = shown.results.calls
+    if sample is not None and (event["label"] or event["shift"]):
+        name, pinned = shown.names[sample], space.place.pinned
+        space.place.pinned = tuple(other for other in pinned if other != name) if name in pinned else (*pinned, name)
+    elif sample is not None and (number := call_at(shown, event, calls, _half_a_probe(steering))) is not None:
+        Queue(space).open(calls, number)
+        address.go_to("review")
+    elif "range" in event or steering.view == GENOME:
+        steering.follow(event | {"sample": None}, calls)  # type: ignore[operator]
+
+
+def _half_a_probe(steering: Steering) -> float:
+    """A call's outline reaches so far past its end probes."""
+    rows = steering.view.rows(steering.shown.cohort)
+    return steering.view.width / max(rows.stop - rows.start, 1) / 2
+
+
+def _opening_view(shown: Shown) -> Locus:
+    """The region with most carriers, in some context."""
+    regions = shown.results.regions
+    if regions.empty:
+        return loci.whole_chromosome(shown.cohort, next(iter(shown.cohort.chromosomes)))
+    busiest = regions.loc[(regions["n_loss"] + regions["n_gain"]).idxmax()]
+    return loci.around(shown.cohort, busiest["first_index"], busiest["last_index"], flank=90)
 
 
 def _neighbour(shown: Shown, view: Locus, direction: int) -> Locus:
     """The window on the next call along, wrapping round. Calls with much the same ends are one stop."""
     calls = shown.results.calls if len(shown.results.calls) else shown.results.regions
     if calls.empty:
-        raise BardError("There is no call to go to. Raise gamma to call more.")
+        raise BardError(why_no_calls(shown))
     return loci.next_stop(shown.cohort, calls, view, direction)

@@ -14,12 +14,13 @@ from bard_engine.evaluation.calibration.planted_truth import CARRIERS, LENGTHS, 
 from bard_engine.evaluation.calibration.result import Calibration
 from bard_engine.evaluation.calibration.simulated_truth import calibrate_by_simulation
 from bard_engine.evaluation.simulate.scenario import Scenario
-from bard_engine.io.reading import read_intervals
 from bard_engine.plots.calibration import calibration_figure, gamma_figure, power_figure
 from bard_engine.ui.exports import table_download
+from bard_engine.ui.genome import known_uploader
+from bard_engine.ui.state.shown import Shown
+from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.status import task
-from bard_engine.ui.widgets import bound, chart, choice, notes, remembered, uploader
-from bard_engine.ui.workspace import Shown, Workspace
+from bard_engine.ui.widgets import bound, chart, choice, notes, remembered
 
 _SCENARIO_FIELDS = {
     "n_probes": "Probes",
@@ -113,11 +114,6 @@ def _scenario_editor(space: Workspace, scenario: Scenario) -> Scenario:
     return scenario
 
 
-def known_uploader(space: Workspace) -> None:
-    label = "Known CNVs: BED, or a table of chrom, start, end, sample and type"
-    uploader(label, "known", lambda file: setattr(space, "known", read_intervals(file)))
-
-
 def _known(space: Workspace, shown: Shown) -> Calibration | None:
     known = space.known
     if known is None:
@@ -129,7 +125,7 @@ def _known(space: Workspace, shown: Shown) -> Calibration | None:
         lambda workers: calibrate_on_known(shown.fit, known),
         "Upload a catalogue first."
         if known is None
-        else f"{len(known):,} known CNVs are loaded; change them under Data.",
+        else f"{len(known):,} known CNVs are loaded; change them under Data, Genome.",
         disabled=known is None,
     )
 
@@ -143,6 +139,8 @@ SOURCES: dict[str, Callable[[Workspace, Shown], Calibration | None]] = {
 
 def show(calibration: Calibration, gamma: float) -> None:
     levels = ["Probes and regions", "Per-sample calls"] if calibration.calls else ["Probes and regions"]
+    for line in calibration.counts_in_words(gamma):
+        st.markdown(f"##### {line}")
     notes(calibration.notes)
     for column, level in zip(st.columns(2), ("probes", "calls")[: len(levels)], strict=False):
         with column:

@@ -10,9 +10,9 @@ from bard_engine.plots.comparison import comparison_figure
 from bard_engine.runtime.workers import Workers
 from bard_engine.settings import DECLARED
 from bard_engine.ui.exports import table_download
+from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.status import task
 from bard_engine.ui.widgets import chart, described, remembered, table
-from bard_engine.ui.workspace import Shown
 
 _QUICK, _SIMULATED = "Quick formula", "Simulated for a type I error"
 _EQUAL, _SHARE = "As many probes as BARD calls", "Both call a set share of the probes"

@@ -8,9 +8,10 @@ from bard_engine.evaluation.diagnostics import diagnose
 from bard_engine.inference.hyperparameters import estimate
 from bard_engine.plots.diagnostics import convergence_figure, diagnostics_figure
 from bard_engine.settings.analysis import calling_values
+from bard_engine.ui.state.shown import Shown
+from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.status import task
 from bard_engine.ui.widgets import chart, notes, remembered
-from bard_engine.ui.workspace import Shown, Workspace
 
 _METHODS = {
     "Monte Carlo EM": ("mcem", False),
@@ -32,7 +33,7 @@ def fit_to_data(space: Workspace, shown: Shown) -> None:
             data, start, method=method, start_from_pass=from_pass, fit_p_affected=with_p, workers=workers
         ),
         empty="This estimates the lengths of CNVs and normal stretches, and pi_N, and moves the sliders there.",
-        on_result=lambda result: space.take_estimate(start, result.settings),
+        on_result=lambda space, result: space.take_estimate(start, result.settings),
     )
     if fitted is None:
         return

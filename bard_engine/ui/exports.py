@@ -5,32 +5,31 @@ from __future__ import annotations
 import io
 import zipfile
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 import streamlit as st
 
+from bard_engine.calling.filters import Filter
 from bard_engine.calling.results import Results
-from bard_engine.io.writing import FORMATS, render
+from bard_engine.io.writing import FORMATS, render, without_rejected
 from bard_engine.io.writing.tables import csv
 from bard_engine.plots.report import html_report
-from bard_engine.ui.workspace import Shown
+from bard_engine.ui.state.shown import Shown
+from bard_engine.ui.state.workspace import Workspace
+from bard_engine.ui.widgets import bound, row
 
-# Label: format and file. A name that ends in .zip stands for all the files of that format.
-_FILES = {
-    "Calls CSV": ("csv", "calls.csv"),
-    "Calls BED": ("bed", "calls.bed"),
-    "Regions CSV": ("csv", "regions.csv"),
-    "Regions BED": ("bed", "regions.bed"),
-    "Excel": ("xlsx", "results.xlsx"),
-    "TSV tables": ("tsv", "tables.zip"),
-    "VCF": ("vcf", "calls.vcf"),
-    "SEG": ("seg", "calls.seg"),
-    "bedGraph": ("bedgraph", "probability.bedgraph"),
-    "PennCNV": ("rawcnv", "calls.rawcnv"),
-    "PLINK": ("plink", "plink.zip"),
+# Files that are wanted singly, by format and label. Any other format comes whole, as a zip.
+_SINGLE_FILES = {
+    "csv": {"Calls CSV": "calls.csv", "Regions CSV": "regions.csv"},
+    "bed": {"Calls BED": "calls.bed", "Regions BED": "regions.bed"},
+    "xlsx": {"Excel": "results.xlsx"},
+    "vcf": {"VCF": "calls.vcf"},
+    "seg": {"SEG": "calls.seg"},
+    "bedgraph": {"bedGraph": "probability.bedgraph"},
+    "rawcnv": {"PennCNV": "calls.rawcnv"},
 }
-_INTERVALS = 4
 
 
 def zipped(files: Mapping[str, bytes]) -> bytes:
@@ -51,36 +50,51 @@ def table_download(label: str, name: str, table: pd.DataFrame) -> None:
     download(f"{label} CSV", name, lambda: csv(table.reset_index(drop=True)))
 
 
-def _file_button(label: str, results: Results) -> None:
-    kind, name = _FILES[label]
-    refused = FORMATS[kind].genomic and not results.has_positions
-    download(
-        label,
-        name,
-        lambda: zipped(render(results, kind)) if name.endswith(".zip") else render(results, kind)[name],
-        disabled=refused,
-        help="This needs positions: add a probe map on the Data page." if refused else FORMATS[kind].description,
-    )
+def exported(shown: Shown, results: Results) -> Results:
+    return without_rejected(results) if shown.run.drop_rejected else results
 
 
-def interval_downloads(results: Results) -> None:
-    for label in list(_FILES)[:_INTERVALS]:
-        _file_button(label, results)
-
-
-def all_downloads(shown: Shown, results: Results) -> None:
-    """`results` is `shown.results` after the page's filters."""
-
-    def report() -> bytes:
-        return html_report(shown.fit, results, shown.run)
-
-    def everything() -> bytes:
+def export_file(shown: Shown, results: Results, kind: str, name: str) -> bytes:
+    """`kind` is a format, "report" or "everything"."""
+    if kind == "report":
+        return html_report(shown.fit, results, shown.run, shown.annotation)
+    if kind == "everything":
         kinds = [kind for kind, details in FORMATS.items() if results.has_positions or not details.genomic]
         files = {name: content for kind in kinds for name, content in render(results, kind).items()}
-        return zipped(files | {"report.html": report(), "run.json": shown.run.to_json()})
+        return zipped(
+            files | {"report.html": export_file(shown, results, "report", ""), "run.json": shown.run.to_json()}
+        )
+    return zipped(render(results, kind)) if name.endswith(".zip") else render(results, kind)[name]
 
-    with st.container(horizontal=True, gap="xsmall"):
-        for label in _FILES:
-            _file_button(label, results)
-        download("HTML report", "report.html", report, help="One file that opens without a network.")
-        download("Everything", "bard_results.zip", everything, help="Every format, with any tables of changed ids.")
+
+def export_menu(space: Workspace, label: str, filtered: bool) -> None:
+    """The buttons are made only while the menu is open, since it stands on pages that must redraw quickly."""
+    menu = st.popover(
+        label, icon=":material/download:", type="primary" if filtered else "secondary", key=label, on_change="rerun"
+    )
+    if not menu.open or (shown := space.shown()) is None:
+        return
+    if not filtered:
+        shown = replace(shown, run=replace(shown.run, filter=Filter()))
+    results = exported(shown, shown.filtered)
+
+    def button(label: str, kind: str, name: str, words: str, refused: bool = False) -> None:
+        words = "This needs positions: add a probe map on the Data page." if refused else words
+        download(label, name, lambda: export_file(shown, results, kind, name), help=words, disabled=refused)
+
+    with menu, st.container(width=560):
+        bound(
+            st.toggle,
+            "Leave out rejected calls",
+            "without rejected",
+            space.drop_rejected,
+            lambda on: setattr(space, "drop_rejected", on),
+        )
+        passing = " that pass the filters" * bool(shown.run.filter.in_words())
+        st.caption(f"{len(results.calls):,} calls and {len(results.regions):,} regions{passing}, with their marks.")
+        with row():
+            for kind, details in FORMATS.items():
+                for words, name in _SINGLE_FILES.get(kind, {details.label: f"{kind}.zip"}).items():
+                    button(words, kind, name, details.description, details.genomic and not results.has_positions)
+            button("HTML report", "report", "report.html", "One file that opens without a network.")
+            button("Everything", "everything", "bard_results.zip", "Every format, the report and run.json.")

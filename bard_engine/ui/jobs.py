@@ -17,7 +17,7 @@ class Job:
     """Runs `work(workers)`, which must not call Streamlit. `key` says what it was asked for."""
 
     def __init__(
-        self, key: Hashable, work: Callable[[Workers], Any], on_result: Callable[[Any], None] | None = None
+        self, key: Hashable, work: Callable[[Workers], Any], on_result: Callable[..., None] | None = None
     ) -> None:
         self.key, self.on_result = key, on_result
         self.fraction, self.label = 0.0, "Starting"
@@ -39,12 +39,12 @@ class Job:
         """Whether it has ended by then."""
         return self.cancelled or self._finished.wait(seconds)
 
-    def deliver(self) -> None:
-        """Once the work has ended, pass its result to `on_result` in the calling thread, and only once."""
+    def deliver(self, *first: Any) -> None:
+        """Once the work has ended, pass `first` and its result to `on_result` in the calling thread, and only once."""
         if self.on_result is not None and not self.running:
             on_result, self.on_result = self.on_result, None
             if self.result is not None and not self.cancelled:
-                on_result(self.result)
+                on_result(*first, self.result)
 
     def cancel(self) -> None:
         if not self._finished.is_set():

@@ -1,4 +1,4 @@
-"""Choosing files, saying how to read them, and seeing how they were read."""
+"""Saying how to read the files, and seeing how they were read."""
 
 from __future__ import annotations
 
@@ -10,103 +10,58 @@ import streamlit as st
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError
-from bard_engine.io.reading import ReadOptions, Upload, read_intervals
-from bard_engine.settings import DECLARED
-from bard_engine.ui.sources import SAMPLE, Source, startup_source
-from bard_engine.ui.widgets import described, guarded, message, uploader
-from bard_engine.ui.workspace import Workspace
+from bard_engine.io.reading import ReadOptions
+from bard_engine.settings.declaration import Setting
+from bard_engine.settings.reading import READING
+from bard_engine.ui.state.workspace import Workspace
+from bard_engine.ui.widgets import described, guarded, message
 
-_ROLES = ("probe_column", "chrom_column", "pos_column", "end_column", "sample_column")
 _PREVIEW_ROWS, _PREVIEW_SAMPLES = 100, 30
+_ACROSS = 5
 
 
-def file_pickers(space: Workspace) -> None:
-    # New keys empty the boxes.
-    cleared = " again" * st.session_state.get("boxes cleared", 0)
-    files_key, map_key = f"data files{cleared}", f"probe map{cleared}"
-
-    def start_over() -> None:
-        st.session_state["boxes cleared"] = st.session_state.get("boxes cleared", 0) + 1
-
-    def use_files(files: tuple[Upload, ...]) -> None:
-        probe_map = st.session_state.get(map_key)
-        space.open(Source(files, Upload(probe_map.name, probe_map.getvalue()) if probe_map else None))
-
-    def use_map(file: Upload) -> None:
-        if not space.wanted.is_sample:
-            space.open(replace(space.wanted, probe_map=file))
-
-    left, right = st.columns([3, 2])
-    with left:
-        uploader(
-            "Log-R ratios: one file or many",
-            files_key,
-            use_files,
-            many=True,
-            help="Wide tables, Final Reports, PennCNV, Affymetrix, CNVkit, GATK, VCF or GEO; zipped too.",
+def _option(declared: Setting, value: Any, columns: list[str], key: str) -> None:
+    """The widget follows from the declaration."""
+    words = described(declared.name) | {"key": key}
+    if declared.many:
+        st.multiselect(options=list(dict.fromkeys([*columns, *value])), default=value, placeholder="auto", **words)
+    elif declared.choices or declared.name.endswith("_column"):
+        labels = declared.choices or {}
+        options = list(dict.fromkeys([*(labels or [None, *columns]), value]))
+        st.selectbox(
+            options=options, index=options.index(value), format_func=lambda x: labels.get(x, x or "auto"), **words
         )
-    with right:
-        uploader("Probe map, if the files have no positions", map_key, use_map, help="Name, chromosome and position.")
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.caption("The files are joined, and stay on this machine. Large ones open faster with `bard app FILE`.")
-        if st.session_state.get(files_key) or st.session_state.get(map_key):
-            st.button(
-                "Start over",
-                on_click=start_over,
-                help="Empty both boxes, so that the next files are not added to these.",
-            )
-        if space.wanted.probe_map is not None:
-            st.button("Drop the probe map", on_click=space.open, args=(replace(space.wanted, probe_map=None),))
-        for label, source in {
-            "Open the simulated cohort": SAMPLE,
-            "Open the files given at the start": startup_source(),
-        }.items():
-            if source is not space.source and (source is not SAMPLE or "simulated" in label):
-                st.button(label, on_click=space.open, args=(source,))
+    elif isinstance(declared.default, bool):
+        st.toggle(value=value, **words)
+    elif isinstance(declared.default, int | float):
+        st.number_input(value=value, **words)
+    else:
+        st.text_input(value=value or "", placeholder="auto", **words)
 
 
-def column_mapping(space: Workspace) -> None:
-    source, options = space.wanted, space.wanted.options
+def reading_options(space: Workspace) -> None:
+    source = space.wanted
+    if source is None:
+        return
     try:
-        names = list(dict.fromkeys(source.columns))
+        columns = list(dict.fromkeys(source.columns))
     except BardError:
-        names = []
+        columns = []
     # Keyed by source, so that choices made for one file do not linger for the next.
-    keys = {name: f"{name} {id(source)}" for name in options.to_dict()}
+    keys = {name: f"{name} {id(source)}" for name in READING}
 
     def read_again() -> None:
-        chosen = {name: st.session_state[key] for name, key in keys.items()}
-        space.open(replace(source, options=ReadOptions(**chosen | {"encoding": chosen["encoding"] or None})))
+        chosen = {name: None if (value := st.session_state[key]) == "" else value for name, key in keys.items()}
+        space.open(replace(source, options=ReadOptions(**chosen)))  # type: ignore[arg-type]
 
-    def control(name: str) -> dict[str, Any]:
-        return described(name) | {"key": keys[name]}
-
-    def choice(place: Any, name: str, choices: list[Any] | None = None) -> None:
-        value, words = getattr(options, name), DECLARED[name].choices or {}
-        choices = list(dict.fromkeys([*(choices or words), value]))
-        place.selectbox(
-            options=choices,
-            index=choices.index(value),
-            format_func=lambda x: words.get(x, x or "auto"),
-            **control(name),
-        )
-
-    with st.expander("Columns and format", expanded=bool(space.loading.error)), st.form("mapping", border=False):
+    failed = space.loading is not None and bool(space.loading.error)
+    with st.expander("Columns and format", expanded=failed), st.form("mapping", border=False):
         st.caption("Change these only where the import report shows a wrong guess.")
-        for place, name in zip(st.columns(5), _ROLES, strict=True):
-            choice(place, name, [None, *names])
-        signals = list(dict.fromkeys([*names, *options.value_columns]))
-        st.multiselect(options=signals, default=options.value_columns, placeholder="auto", **control("value_columns"))
-        places = st.columns(5)
-        choice(places[0], "scale")
-        choice(places[1], "species")
-        choice(places[2], "decimal", [None, ".", ","])
-        places[3].text_input(value=options.encoding or "", placeholder="auto", **control("encoding"))
-        places[4].number_input(value=options.floor, **control("floor"))
-        places = st.columns(5, vertical_alignment="bottom")
-        places[0].number_input(min_value=1, value=options.max_cells, **control("max_cells"))
-        places[1].number_input(min_value=1, value=options.max_bytes, **control("max_bytes"))
-        places[2].toggle(value=options.transpose, **control("transpose"))
+        for number, (name, declared) in enumerate(READING.items()):
+            if number % _ACROSS == 0:
+                places = st.columns(_ACROSS, vertical_alignment="bottom")
+            with places[number % _ACROSS]:
+                _option(declared, getattr(source.options, name), columns, keys[name])
         st.form_submit_button("Read again", on_click=guarded(read_again))
 
 
@@ -136,42 +91,3 @@ def import_report(cohort: Cohort, notes: tuple[str, ...]) -> None:
 
 def _width(*cells: object) -> int:
     return min(24 + 8 * max(len(str(cell)) for cell in cells), 320)
-
-
-def interval_files(space: Workspace) -> None:
-    excluded = space.settings.exclude_regions
-
-    def exclude(table: pd.DataFrame | None) -> None:
-        space.change(
-            exclude_regions=() if table is None else list(table[["chrom", "start", "end"]].itertuples(index=False))
-        )
-
-    for place, (label, purpose, present, use) in zip(
-        st.columns(3),
-        (
-            (
-                "Known CNVs",
-                "Drawn in Explore; a source of truth in Calibration.",
-                space.known,
-                lambda t: setattr(space, "known", t),
-            ),
-            (
-                "Genes",
-                "Drawn in Explore, and found by name in its locus box.",
-                space.genes,
-                lambda t: setattr(space, "genes", t),
-            ),
-            (
-                DECLARED["exclude_regions"].label,
-                "Their probes are left out of the analysis.",
-                excluded or None,
-                exclude,
-            ),
-        ),
-        strict=True,
-    ):
-        with place:
-            uploader(f"{label} (BED)", label, lambda file, use=use: use(read_intervals(file)))  # type: ignore[misc]
-            st.caption(purpose)
-            if present is not None:
-                st.button(f"Remove these {len(present):,}", key=f"remove {label}", on_click=use, args=(None,))

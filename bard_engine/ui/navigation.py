@@ -10,24 +10,28 @@ import streamlit as st
 
 from bard_engine.runtime.resources import APP_FOLDER
 
-PAGES = {
-    "explore": "Explore",
-    "data": "Data",
-    "calls": "Calls",
-    "model": "Model",
-    "calibration": "Calibration",
-    "compare": "Compare",
-    "replicates": "Replicates",
-    "studies": "Studies",
-}
+_MAIN = {"explore": "Explore", "sample": "Sample", "review": "Review", "calls": "Calls", "data": "Data"}
+_CHECKS = {name.lower(): name for name in ("Model", "Calibration", "Compare", "Replicates", "Studies")}
+PAGES = _MAIN | _CHECKS
 # Streamlit's own spacing would push the viewer off a laptop's screen.
 _STYLE = """<style>
-[data-testid="stMainBlockContainer"] { padding: 3.9rem 1.5rem 2rem; }
-[data-testid="stVerticalBlock"] { gap: 0.6rem; }
+[data-testid="stMainBlockContainer"] { padding: 3.7rem 1.5rem 0.4rem; }
+[data-testid="stVerticalBlock"] { gap: 0.5rem; }
 [data-testid="stSidebarHeader"] { height: 1.8rem; margin-bottom: 0; }
 [data-testid="stMetricValue"] { font-size: 1.45rem; }
 [data-testid="stDataFrame"] [data-testid="stElementToolbar"] { display: none; }
 [data-stale="true"] { opacity: 1 !important; }
+[data-testid="stLayoutWrapper"]:has(> [data-testid="stVerticalBlock"]:empty),
+.st-key-frame, .st-key-keys { display: none; }
+[data-testid="stLayoutWrapper"]:has(> .st-key-data-set) { position: absolute; }
+.st-key-data-set {
+  position: fixed; top: 1rem; right: 3.5rem; z-index: 999991; width: auto; max-width: calc(100vw - 880px);
+}
+.st-key-data-set p { white-space: nowrap; overflow: hidden; text-overflow: ellipsis; font-size: 0.9rem; }
+.st-key-facts p { line-height: 1.7; }
+@media (max-width: 1150px) {
+  [data-testid="stLayoutWrapper"]:has(> .st-key-data-set), .st-key-data-set { position: static; max-width: 100%; }
+}
 </style>"""
 
 
@@ -38,16 +42,18 @@ def page(name: str) -> Any:
 def _frame() -> Any:
     st.set_page_config(page_title="BARD CNV explorer", page_icon="🧬", layout="wide")
     st.html(_STYLE)
-    return st.navigation([page(name) for name in PAGES], position="top")
+    chosen = st.navigation({"": list(map(page, _MAIN)), "Checks": list(map(page, _CHECKS))}, position="top")
+    st.session_state["page"] = chosen.url_path
+    return chosen
 
 
 def run_chosen_page() -> None:
     chosen = _frame()
     st.session_state["framed"] = True
     with st.empty():
-        if "bard_engine.ui.workspace" not in sys.modules:
+        if "bard_engine.ui.status" not in sys.modules:
             st.progress(0.0, "Starting BARD…")
-            importlib.import_module("bard_engine.ui.workspace")
+            importlib.import_module("bard_engine.ui.status")
             st.empty()
     chosen.run()
 

@@ -16,12 +16,15 @@ from bard_engine.plots.comparison import consistency_figure
 from bard_engine.runtime.resources import SAMPLE_FOLDER
 from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
-from bard_engine.ui.calibration import known_uploader
 from bard_engine.ui.exports import table_download
-from bard_engine.ui.sources import Source, sample_intervals
+from bard_engine.ui.genome import known_uploader
+from bard_engine.ui.state.presets import for_other_samples
+from bard_engine.ui.state.saved import KNOWN_CNVS
+from bard_engine.ui.state.shown import Shown
+from bard_engine.ui.state.sources import SAMPLE_TRACKS, Source, sample_intervals
+from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.status import task
 from bard_engine.ui.widgets import chart, notes, remembered, table, uploader
-from bard_engine.ui.workspace import Shown, Workspace, for_other_samples
 
 _BUTTON = "Compare them"
 _BUNDLED = {f"replicate {i}": Source((SAMPLE_FOLDER / f"simulated_replicate_{i}.tsv.gz",)) for i in (1, 2, 3)}
@@ -69,10 +72,13 @@ def _uploaded(space: Workspace, shown: Shown) -> Replicates | None:
         )
     with right:
         known_uploader(space)
-    pattern = space.source or space.wanted
-    sources = {f"{i}. {file.name}": replace(pattern, files=(file,)) for i, file in enumerate(space.replicates, 1)}
+    assert space.source is not None
+    pattern, known = space.source, None if space.known is sample_intervals(SAMPLE_TRACKS[KNOWN_CNVS]) else space.known
+    sources = {
+        f"{i}. {file.name}": replace(pattern, files=(file,), baf=()) for i, file in enumerate(space.replicates, 1)
+    }
     empty = f"{len(sources)} loaded, of two or more. They are read with the probe map and options under Data."
-    return _data_sets("uploaded replicates", sources, space.settings, space.own_known, empty)
+    return _data_sets("uploaded replicates", sources, space.settings, known, empty)
 
 
 def _pairs(space: Workspace, shown: Shown) -> Replicates | None:

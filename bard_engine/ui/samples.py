@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import pandas as pd
 import streamlit as st
 
 from bard_engine.data.cohort import distinct_names
+from bard_engine.errors import BardError
+from bard_engine.io.reading import read_pedigree, read_sexes
 from bard_engine.plots.quality import before_and_after, quality_scatter
-from bard_engine.settings import CLEANING_STEPS
-from bard_engine.ui.widgets import bound, chart, setting
-from bard_engine.ui.workspace import Shown, Workspace
+from bard_engine.plots.wording import SHARES
+from bard_engine.settings import CLEANING_STEPS, DECLARED, FLAG
+from bard_engine.ui.state.shown import Shown
+from bard_engine.ui.state.workspace import Workspace
+from bard_engine.ui.widgets import bound, chart, guarded, row, setting, uploader
 
 _STEPS = (*CLEANING_STEPS, "split_at_gaps", "sex_chromosomes")
 _COLUMNS = {
@@ -20,8 +25,16 @@ _COLUMNS = {
     "missing": st.column_config.NumberColumn("Missing", format="percent"),
     "n_calls": st.column_config.NumberColumn("Calls"),
     "sex": st.column_config.TextColumn("Sex"),
-    "excluded": st.column_config.CheckboxColumn("Excluded"),
+    "baf_spread": st.column_config.NumberColumn("BAF spread", format="%.3f", help="Of the heterozygous probes."),
+    "excluded": st.column_config.CheckboxColumn("Exclude"),
 }
+
+
+def _column(name: str, values: pd.Series) -> object:
+    label = name.replace("_", " ").capitalize()
+    if values.dtype.kind == "f":
+        return st.column_config.NumberColumn(label, format="percent" if name in SHARES else "%.3f")
+    return label
 
 
 def exclusions(space: Workspace, samples: tuple[str, ...]) -> None:
@@ -36,21 +49,71 @@ def exclusions(space: Workspace, samples: tuple[str, ...]) -> None:
 
 def quality(space: Workspace, shown: Shown) -> None:
     data = shown.fit.data
-    analysed = shown.results.quality.set_index(data.columns)
-    table = data.source_quality.assign(n_calls=analysed["n_calls"], excluded=lambda t: ~t.index.isin(data.columns))
+    analysed, excluded = shown.results.quality.set_index(data.columns), space.settings.exclude_samples
+    table = data.source_quality.join(analysed[analysed.columns.difference([*data.source_quality, "sigma"], sort=False)])
     table.loc[data.columns, "flag"] = analysed["flag"]
-    table["sample"] = distinct_names(data.source.samples)
-    left, right = st.columns([2, 1])
+    automatic = ~table.index.isin(data.columns) & ~table["sample"].isin(shown.fit.settings.exclude_samples)
+    table = table.assign(
+        excluded=table["sample"].isin(excluded) | automatic, sample=distinct_names(data.source.samples)
+    )
+    # By noise alone within the flagged, so that a tick does not move the rows.
+    ordered = table.loc[
+        data.source_quality.assign(flagged=table["flag"] != "").sort_values(["flagged", "noise"], ascending=False).index
+    ]
+    key = f"quality table {hash(excluded)}"
+
+    def ticked() -> None:
+        edits = {ordered.index[int(i)]: cells["excluded"] for i, cells in st.session_state[key]["edited_rows"].items()}
+        chosen = dict.fromkeys(excluded, True) | {data.source.samples[k]: on for k, on in edits.items()}
+        space.change(exclude_samples=[name for name, on in chosen.items() if on])
+        if any(automatic[k] and not on for k, on in edits.items()):
+            raise BardError(f"That sample is left out by {FLAG.exclude_outliers}. Switch that off to analyse it.")
+
+    left, right = st.columns([5, 2])
     with left:
-        ordered = table.sort_values(["flag", "noise"], ascending=False)
-        st.dataframe(ordered, column_order=list(_COLUMNS), column_config=_COLUMNS, hide_index=True, height=360)
+        st.data_editor(
+            ordered,
+            column_order=list(dict.fromkeys(["excluded", "sample", "flag", "n_calls", *table])),
+            column_config={name: _COLUMNS.get(name) or _column(name, table[name]) for name in table},  # type: ignore[misc]
+            disabled=[name for name in table if name != "excluded"],
+            hide_index=True,
+            height=360,
+            placeholder="",
+            key=key,
+            on_change=guarded(ticked),
+        )
     with right:
         chart(quality_scatter(table), "quality")
     st.caption(
         f"{(table['flag'] != '').sum():,} of {len(table):,} samples are flagged. Noisy ones already count for less."
     )
-    if (table["sex"] != "unknown").any() or space.settings.sex_chromosomes:
-        _sex_overrides(space, list(dict.fromkeys(data.source.samples)))
+
+
+def family(space: Workspace, samples: tuple[str, ...]) -> None:
+    settings = space.settings
+    left, right = st.columns(2, gap="large")
+    with left:
+        label = "Pedigree: PLINK .fam or .ped, or a table of child, father and mother"
+        uploader(
+            label, "pedigree", lambda file: space.change(pedigree=read_pedigree(file)), help=DECLARED["pedigree"].help
+        )
+        if settings.pedigree:
+            table = pd.DataFrame(settings.pedigree, columns=["Sample", "Father", "Mother", "Sex"])
+            trios = int(table[["Sample", "Father", "Mother"]].isin(samples).all(axis=1).sum())
+            with row():
+                st.caption(
+                    f"{table['Sample'].isin(samples).sum():,} of {len(table):,} are here; {trios:,} whole trio(s)."
+                )
+                st.button("Remove the pedigree", on_click=lambda: space.change(pedigree=()))
+            st.dataframe(table, hide_index=True, height=min(36 + 35 * len(table), 250))
+    with right:
+        uploader(
+            "Sexes: a table of sample and sex, or a .fam", "sexes", lambda file: space.change(sexes=read_sexes(file))
+        )
+        _sex_overrides(space, list(dict.fromkeys(samples)))
+        named = " ".join(map("=".join, settings.sex_chromosome_names))
+        apply = guarded(lambda text: space.change(sex_chromosome_names=text.replace(",", " ").split()))
+        setting(st.text_input, "sex_chromosome_names", value=named, apply=apply, placeholder="X and Y, by their names")
 
 
 def _sex_overrides(space: Workspace, samples: list[str]) -> None:
@@ -84,5 +147,5 @@ def cleaning_effect(shown: Shown) -> None:
     left, right = st.columns(2)
     waviest = int(shown.results.quality["waviness"].fillna(0).argmax())
     sample = left.selectbox("Sample", range(len(samples)), waviest, lambda k: f"{k + 1}. {samples[k]}")
-    chrom = right.selectbox("Chromosome", shown.cached.axis.names)
+    chrom = right.selectbox("Chromosome", list(shown.cohort.chromosomes))
     chart(before_and_after(shown.fit.data, sample, chrom), "cleaning")

@@ -7,13 +7,20 @@ import streamlit as st
 
 from bard_engine.calling.gamma import gamma_for_false_share, gamma_for_probe_share
 from bard_engine.calling.loss import cut_off
+from bard_engine.data.locus import Locus, around
 from bard_engine.inference.fitting import default_p_affected, mean_prior
 from bard_engine.model.lengths import LengthLaw
 from bard_engine.plots.tuning import calls_against_gamma, prior_over_data
+from bard_engine.plots.wording import with_derived
 from bard_engine.settings import DECLARED
+from bard_engine.ui import address
+from bard_engine.ui.components import Event, receive
+from bard_engine.ui.components.figures import PAGE_ROWS, row_table
 from bard_engine.ui.navigation import page
-from bard_engine.ui.widgets import bound, chart, guarded, setting, with_value
-from bard_engine.ui.workspace import Shown, Workspace
+from bard_engine.ui.state.presets import of_preset
+from bard_engine.ui.state.shown import Shown
+from bard_engine.ui.state.workspace import Workspace
+from bard_engine.ui.widgets import bound, chart, guarded, row, setting, with_value
 
 
 def _log_grid(low: int, high: int, steps: tuple[float, ...] = (1, 1.5, 2, 3, 5, 7)) -> list[float]:
@@ -42,7 +49,49 @@ def sidebar(space: Workspace, shown: Shown | None) -> None:
         with st.expander("Advanced"):
             _lengths(space)
             _ingredients(space)
-        st.page_link(page("model"), label="Fit the prior to my data", icon=":material/tune:")
+        with row():
+            st.page_link(page("model"), label="Fit the prior", icon=":material/tune:")
+            unchanged = space.settings == of_preset(space.settings, space.settings.preset)
+            words = "Back to the preset's values. The samples, pedigree and genome build stay."
+            st.button(
+                "Reset",
+                on_click=space.reset,
+                disabled=unchanged,
+                help=words,
+                type="tertiary",
+                icon=":material/restart_alt:",
+            )
+
+
+def _changes(space: Workspace, shown: Shown) -> None:
+    """The calls that the last change of settings brought and took."""
+    changes = space.steps.changes
+    if changes is None:
+        return
+
+    def look(event: Event) -> None:
+        call = changes.iloc[min(event["row"], len(changes) - 1)]
+        if call["chrom"] in shown.cohort.chromosomes:
+            rows = Locus(call["chrom"], call["start"], call["end"]).rows(shown.cohort)
+            last = shown.cohort.chromosomes[call["chrom"]].stop - 1
+            space.place.view = around(shown.cohort, min(rows.start, last), min(max(rows.stop - 1, rows.start), last))
+            space.place.pinned = tuple(dict.fromkeys((*space.place.pinned, call["sample"])))
+            address.go_to("explore")
+
+    receive("changed calls", look)
+    came = int((changes["change"] == "came").sum())
+    label = f"{came:,} came, {len(changes) - came:,} went"
+    with st.popover(
+        label, type="tertiary", disabled=changes.empty, help="Calls, at the last change of settings", key="changes"
+    ):
+        more = f" These are the first {PAGE_ROWS}." if len(changes) > PAGE_ROWS else ""
+        st.caption(f"Click a call to see it in Explore.{more}")
+        if len(changes):
+            with st.container(width=640):
+                hidden = ("locus", "frequency", "inheritance", "cell_fraction", "copy_number", "sample_flag")
+                row_table(
+                    with_derived(changes, shown.results), shown.results, "changed calls", 320, without=hidden, page=0
+                )
 
 
 def _gamma(space: Workspace, shown: Shown | None) -> None:
@@ -68,19 +117,22 @@ def _gamma(space: Workspace, shown: Shown | None) -> None:
                     st.number_input(f"{label} (%)", 0.01, 99.0, default, 1.0, key=label, persist_state="session")
                     apply = guarded(lambda key, solver: space.change(gamma=solver(fit, st.session_state[key] / 100)))
                     st.button("Set gamma", key=f"gamma from {label}", on_click=apply, args=(label, solve))
+    with st.container():
+        _changes(space, shown)
 
 
 def _mean_prior(space: Workspace, shown: Shown | None) -> None:
+    """While the levels are learnt, the slider shows the range in use, and moving it takes over from there."""
+    settings = space.settings
+    learnt = shown is not None and settings.learn_levels and shown.fit.settings.learn_levels
+    low, high = (round(end, 2) for end in shown.fit.mean_range) if shown and learnt else settings.mean_range
     reach = round(float(shown.cached.histogram["level"].max()) * 0.85, 1) if shown else 2.0
-    setting(
-        st.slider,
-        "mean_range",
-        min_value=0.0,
-        max_value=max(reach, space.settings.mean_range[1]),
-        step=0.05,
-    )
+    setting(st.slider, "mean_range", value=(low, high), min_value=0.0, max_value=max(reach, high), step=0.01)
     if shown is not None:
-        chart(prior_over_data(shown.cached.histogram, mean_prior(space.settings)), "mean prior", toolbar=False)
+        prior = mean_prior(settings.replace(mean_range=(low, high)))
+        chart(prior_over_data(shown.cached.histogram, prior), "mean prior", toolbar=False)
+    by_hand = {"mean_range": (low, high)}
+    setting(st.toggle, "learn_levels", apply=lambda on: space.change(**{"learn_levels": True} if on else by_hand))
 
 
 def _p_affected(space: Workspace, samples: int) -> None:
@@ -135,7 +187,7 @@ def _lengths(space: Workspace) -> None:
 def _ingredients(space: Workspace) -> None:
     setting(st.selectbox, "direction")
     setting(st.selectbox, "noise")
-    for name in ("mean_per_carrier", "extreme_means", "merge_calls"):
+    for name in ("use_baf", "mean_per_carrier", "extreme_means", "merge_calls"):
         setting(st.toggle, name)
     setting(st.number_input, "min_probes", min_value=1)
     if not isinstance(space.settings.sigma, tuple):

@@ -6,36 +6,79 @@ import functools
 from collections.abc import Callable, Hashable
 from typing import Any
 
+import numpy as np
 import streamlit as st
 
+from bard_engine.data.import_report import listing
 from bard_engine.runtime.workers import Workers
+from bard_engine.ui import address
 from bard_engine.ui.jobs import Job
 from bard_engine.ui.navigation import ensure_frame, page
+from bard_engine.ui.state.saved import SavedWork
+from bard_engine.ui.state.shown import Shown
+from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.widgets import literal, show_messages, workspace
-from bard_engine.ui.workspace import Shown, Workspace
 
 _POLL_SECONDS = 0.3
+_NO_POSITIONS = (
+    "**These probes have no positions.** They were taken in the order of the file, as one chromosome. Unless that is "
+    "their order along the genome, the calls mean nothing. Add a probe map on the Data page."
+)
 
 
-def open_page() -> tuple[Workspace, Shown | None]:
-    """Bring the workspace up to date. Until there is a first result, this waits, showing progress."""
+def open_page(has_place: bool = False) -> tuple[Workspace, Shown | None]:
+    """Bring the workspace up to date. Until there is a first result, this waits, showing progress.
+
+    A page that `has_place` writes the address itself.
+    """
     ensure_frame()
     space = workspace()
+    address.follow()
+    name = st.container(key="data-set")
     # One container whatever it holds, so that what follows keeps its place and is not drawn anew.
     with st.container():
-        _wait_for(space.loading, "loading")
-        space.update()
+        # Saved reading options can call for a second reading.
+        for turn in range(2):
+            if space.loading is not None:
+                _wait_for(space.loading, f"loading {turn}")
+            space.update()
         if space.cached is None and space.fitting is not None:
+            address.write(space, keep=True)
             _wait_for(space.fitting, "fitting")
             space.update()
-        show_messages(space)
-        if space.loading.error:
-            st.error(literal(f"{space.wanted.title} could not be read. {space.loading.error}"))
-            if space.source is not None:
-                st.button(f"Carry on with {literal(space.source.title)}", on_click=space.keep_present_data)
+        shown = space.shown()
+        if space.messages:
+            show_messages(space)
+        _load_status(space)
         if space.fitting is not None:
             _refit_status(space, space.fitting)
-    return space, space.shown()
+    if space.source is None or space.cohort is None:
+        name.markdown(":gray[No data is open]")
+    else:
+        build = f" · {literal(space.settings.genome_build)}" * bool(space.settings.genome_build)
+        size = f"{len(space.cohort.probes):,} probes x {len(space.cohort.samples):,} samples"
+        name.markdown(f"**{literal(space.source.title)}** :gray[· {size}{build}]")
+    if not has_place or shown is None:
+        address.write(space, keep=shown is None)
+    return space, shown
+
+
+def _load_status(space: Workspace) -> None:
+    if space.awaited and space.wanted is None:
+        files = "data"
+        with space.telling():
+            if run := SavedWork(space.awaited).run():
+                files = listing(file["name"] for file in run.inputs)
+        st.warning(
+            f"This link is for {literal(files)}, which the app has not read since it started. Open the same files on "
+            "the Data page, and your marks and settings come back."
+        )
+    if space.loading is not None and space.wanted is not None and (space.loading.error or space.loading.cancelled):
+        st.error(literal(f"{space.wanted.title} could not be read. {space.loading.error or 'It was cancelled.'}"))
+        if space.source is not None:
+            st.button(f"Carry on with {literal(space.source.title)}", on_click=space.keep_present_data)
+    if space.cohort is not None and not space.cohort.has_positions:
+        st.warning(_NO_POSITIONS, icon=":material/wrong_location:")
 
 
 def need_result(shown: Shown | None) -> Shown:
@@ -45,6 +88,16 @@ def need_result(shown: Shown | None) -> Shown:
         st.page_link(page("data"), label="Go to the Data page", icon=":material/upload:")
         st.stop()
     return shown
+
+
+def why_no_calls(shown: Shown) -> str:
+    """The gamma curve says whether gamma can help."""
+    settings = shown.run.settings
+    if shown.cached.gamma_curve(settings)["calls"].max() > 0:
+        return "No sample has a call at this gamma. Raise it in the sidebar to call more."
+    if settings.p_affected is not None and np.mean(settings.p_affected) > 0.5:
+        return "No gamma gives a call: this p_k allows only CNVs that most samples carry. Lower it in the sidebar."
+    return "No gamma gives a call. If you expect some, widen the mean prior or reset the settings in the sidebar."
 
 
 def _wait_for(job: Job, name: str) -> None:
@@ -91,8 +144,9 @@ def task(
     key: Hashable,
     work: Callable[[Workers], Any],
     empty: str,
-    on_result: Callable[[Any], None] | None = None,
+    on_result: Callable[[Workspace, Any], None] | None = None,
     disabled: bool = False,
+    primary: bool = True,
 ) -> Any:
     """A button that runs `work` in the background. Returns its last result, if any.
 
@@ -104,7 +158,13 @@ def task(
     running = job is not None and job.running
     start = functools.partial(space.start_task, name, key, work, on_result)
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.button(label, key=f"start {name}", type="primary", disabled=disabled or running, on_click=start)
+        st.button(
+            label,
+            key=f"start {name}",
+            type="primary" if primary else "secondary",
+            disabled=disabled or running,
+            on_click=start,
+        )
         st.caption(empty)
     with st.container():
         if job is None or job.cancelled:

@@ -15,12 +15,14 @@ from bard_engine.errors import BardError
 from bard_engine.io.reading import Upload
 from bard_engine.plots.page import CHART_CONFIG
 from bard_engine.settings import DECLARED, in_app_words
-from bard_engine.ui.workspace import Workspace
+from bard_engine.ui.state.tabs import resume
+from bard_engine.ui.state.workspace import Workspace
 
 
 def workspace() -> Workspace:
     if "workspace" not in st.session_state:
-        st.session_state["workspace"] = Workspace()
+        st.session_state["arrival"] = address = st.query_params.to_dict()
+        st.session_state["workspace"] = resume(address.get("tab", ""), address.get("data", ""))
     return st.session_state["workspace"]
 
 
@@ -46,9 +48,18 @@ def table(frame: pd.DataFrame, **options: Any) -> None:
     frame = frame.drop(columns=[name for name in frame if name.endswith("_index")])
     columns: dict[str, Any] = {name: name.replace("_", " ") for name in frame}
     for name, values in frame.select_dtypes("number").items():
-        style = "localized" if values.dtype.kind == "i" else "%.2e" if values.abs().max() > 1e6 else "%.3f"
+        style = "localized" if values.dtype.kind == "i" else "%.3f"
+        if values.dtype.kind == "f" and values.abs().max() > 1e6:
+            # Huge numbers beside small ones have no one format, and the grid ignores any format past 2^53.
+            frame = frame.assign(**{str(name): [_short(value) for value in values]})
+            columns[name] = st.column_config.TextColumn(columns[name], alignment="right")
+            continue
         columns[name] = st.column_config.NumberColumn(columns[name], format=style)
     st.dataframe(frame, column_config=columns, hide_index=True, placeholder="", **options)
+
+
+def _short(value: float) -> str:
+    return "" if pd.isna(value) else f"{value:.1e}" if abs(value) >= 1e6 else f"{value:,.2f}"
 
 
 def notes(lines: Iterable[str], show: Callable[[str], object] = st.caption) -> None:
@@ -66,13 +77,14 @@ def show_messages(space: Workspace) -> None:
 
 def guarded(action: Callable[..., object]) -> Callable[..., None]:
     """A callback whose refusal becomes a message at the top of the page."""
+    space = workspace()
 
     @functools.wraps(action)
     def run(*arguments: Any) -> None:
         try:
             action(*arguments)
         except BardError as error:
-            workspace().messages.append(("error", in_app_words(error)))
+            space.messages.append(("error", in_app_words(error)))
 
     return run
 
@@ -91,7 +103,16 @@ def bound(
         options["index"] = list(options["options"]).index(value)
     else:
         options["default" if widget in (st.multiselect, st.segmented_control) else "value"] = value
-    widget(label, key=key, on_change=guarded(lambda: apply(st.session_state[key])), **options)
+    drawn = st.session_state.setdefault("drawn", {})
+    drawn[key] = value
+
+    def changed() -> None:
+        # After Back, Streamlit also calls this for the twin of the widget on the page that was left.
+        if (new := st.session_state.get(key, drawn[key])) != drawn[key]:
+            drawn[key] = new
+            apply(new)
+
+    widget(label, key=key, on_change=guarded(changed), **options)
 
 
 def described(name: str) -> dict[str, Any]:
@@ -130,10 +151,20 @@ def upload_of(file: Any) -> Upload:
 
 
 def uploader(label: str, key: str, apply: Callable[[Any], object], many: bool = False, **options: Any) -> None:
-    """Passes new files to `apply` as an `Upload` or a tuple of them. Emptying the box changes nothing."""
+    """Passes new files to `apply` as an `Upload` or a tuple of them, and empties itself."""
+    # A new key empties the box.
+    used = st.session_state.setdefault("uploads", {})
+    box = key + " again" * used.get(key, 0)
 
     def changed() -> None:
-        if files := st.session_state[key]:
+        if files := st.session_state.get(box):
+            used[key] = used.get(key, 0) + 1
             apply(tuple(map(upload_of, files)) if many else upload_of(files))
 
-    st.file_uploader(label, key=key, accept_multiple_files=many, on_change=guarded(changed), **options)
+    st.file_uploader(label, key=box, accept_multiple_files=many, on_change=guarded(changed), **options)
+
+
+def row(**options: Any) -> Any:
+    """A line of controls."""
+    defaults: dict[str, Any] = {"horizontal": True, "vertical_alignment": "center", "gap": "xsmall"}
+    return st.container(**defaults | options)

@@ -1,6 +1,7 @@
 """Starting the app on loopback and driving it in Chromium, for the browser tests and the response benchmark."""
 
 import contextlib
+import os
 import shutil
 import socket
 import subprocess
@@ -8,18 +9,27 @@ import sys
 import tempfile
 import time
 
+from bard_engine.io.stored.home import HOME_VARIABLE
+
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 PATIENCE_SECONDS = 240
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
-@contextlib.contextmanager
-def serve(*inputs):
-    """Yield the address of `bard app`, started outside the checkout."""
+def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+        return probe.getsockname()[1]
+
+
+@contextlib.contextmanager
+def serve(*inputs, home=None, port=None):
+    """Yield the address of `bard app`, started outside the checkout. It saves in `home`, or in a new folder."""
+    port = port or free_port()
     command = [sys.executable, "-m", "bard_engine", "app", *map(str, inputs), "--port", str(port), "--no-browser"]
-    with tempfile.TemporaryDirectory() as folder, subprocess.Popen(command, cwd=folder) as server:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen(command, cwd=folder, env=os.environ | {HOME_VARIABLE: str(home or folder)}) as server,
+    ):
         try:
             for _ in range(10 * PATIENCE_SECONDS):
                 assert server.poll() is None, "bard app ended"
@@ -47,7 +57,8 @@ def laptop():
 def wait_until_idle(page):
     page.wait_for_function(
         """() => document.querySelector('[data-testid=stApp]')?.dataset.testScriptState === 'notRunning'
-            && !document.querySelector('[data-testid=stProgress], [data-testid=stSkeleton], [data-stale=true]')"""
+            && !document.querySelector('[data-testid=stProgress], [data-testid=stSkeleton], [data-stale=true]')
+            && !document.querySelector('[data-bard-busy], .bard-chart > div:empty')"""
     )
 
 

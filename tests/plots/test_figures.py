@@ -1,19 +1,23 @@
 """Figures and navigation as plain functions."""
 
 import numpy as np
+import plotly.graph_objects as go
 import pytest
 from helpers.cohorts import fitted, noise, table
 
 import bard_engine as bard
 from bard_engine.calling.decisions import calls_of, results_of
 from bard_engine.calling.filters import Filter
+from bard_engine.calling.review import remarked, with_marks
 from bard_engine.data import locus as loci
-from bard_engine.data.locus import Locus
+from bard_engine.data.builds import shipped_bands
+from bard_engine.data.locus import GENOME, Locus
 from bard_engine.io.stored.run_file import Run
 from bard_engine.plots.detail import locus_detail
-from bard_engine.plots.overview import GenomeAxis, genome_overview
+from bard_engine.plots.overview import genome_overview
 from bard_engine.plots.report import html_report
 from bard_engine.plots.viewer import genome_viewer
+from bard_engine.plots.window import GenomeAxis
 
 NAMES = ["<b>x</b>", "007", "twin", "twin", *(f"S{k}" for k in range(8))]
 
@@ -28,6 +32,8 @@ def posterior():
 
 
 def traces(figure, kind):
+    """Also checks every property, which the app skips for speed."""
+    go.Figure(figure.to_dict())
     return [trace for trace in figure.data if trace.type == kind]
 
 
@@ -53,7 +59,7 @@ def test_zoomed_in_each_probe_is_a_column_and_carriers_come_first(posterior):
     assert (set(outlines.base), set(outlines.x)) == ({500_500}, {20_000})
     assert max(next(trace for trace in figure.data if trace.name == "gain").y) == 0.25
     assert figure.layout.shapes[0].y0 == 0.75
-    probabilities = traces(genome_viewer(posterior, results_of(posterior), view, show_probability=True), "heatmap")[0]
+    probabilities = traces(genome_viewer(posterior, results_of(posterior), view, mode="Probability"), "heatmap")[0]
     np.testing.assert_allclose(probabilities.z[:, [0, 20]], [[0, 1]] * 3, atol=0.01)
 
 
@@ -71,18 +77,61 @@ def test_the_viewer_stays_small_with_thousands_of_samples():
 
 def test_the_overview_maps_back_to_the_genome(posterior):
     axis = GenomeAxis(posterior.data.cohort)
-    gains = next(trace for trace in genome_overview(axis, results_of(posterior)).data if trace.name == "gain")
+    gains = next(trace for trace in genome_overview(axis, calls_of(posterior)).data if trace.name == "gain")
     peak = gains.x[gains.y.argmax()]
     place = axis.locus(peak - 100_000, peak + 100_000)
     assert place.chrom == "chr2"
     assert place.start < 501_000 < place.end
 
 
+def test_the_overview_adds_nothing_up_across_a_border_and_has_a_scale():
+    values = noise(2400, 12, sigma=0.05)
+    values[80:100, 0] += 0.5
+    values[100:120, 1] += 0.5
+    fit = fitted(table(values, np.repeat([f"contig{k}" for k in range(24)], 100), np.tile(np.arange(1, 101), 24) * 997))
+    assert calls_of(fit)["chrom"].tolist() == ["contig0", "contig1"]
+    figure = genome_overview(GenomeAxis(fit.data.cohort), calls_of(fit))
+    assert list(figure.layout.yaxis.ticktext) == ["1 with a loss", "0", "1 with a gain"]
+    ticks = figure.layout.xaxis
+    assert 8 < len(ticks.ticktext) < 24
+    assert np.diff(ticks.tickvals).min() / ticks.range[1] * 850 > 5.6 * len("contig1")
+
+
+def test_the_whole_genome_keeps_short_calls_and_pinned_rows_come_first(posterior):
+    figure = genome_viewer(posterior, results_of(posterior), GENOME, pinned=[7])
+    pinned, carriers, others = traces(figure, "heatmap")
+    assert (list(pinned.y), len(carriers.y), len(others.y)) == (["S3"], 4, 7)
+    assert figure.layout.meta["samples"]["y2"] == [7]
+    assert np.nanmin(carriers.z[0]) < -0.4
+    assert carriers.x[np.nanargmax(carriers.z[1])] > 40_000_000
+
+
+def test_rejected_calls_are_hatched_and_not_counted(posterior):
+    results = results_of(posterior)
+    results = with_marks(results, remarked((), results.calls.tail(1), results.samples, "rejected"))
+    figure = genome_viewer(posterior, results, Locus("chr2", 491_000, 530_000))
+    assert {bars.name: len(bars.y) for bars in traces(figure, "bar")} == {"calls": 2, "rejected calls": 1}
+    assert max(next(trace for trace in figure.data if trace.name == "gain").y) == pytest.approx(2 / 12)
+    page = html_report(posterior, results, Run(posterior.settings)).decode()
+    assert "3 calls and 2 regions in 12 samples x 41,000 probes, besides 1 rejected" in page
+    assert page.count('<tr class="rejected">') == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "start", "end"),
+    [("1p36.33", 1, 2_300_000), ("chr1p36", 1, 27_600_000), ("1p36.32p36.31", 2_300_001, 7_100_000)],
+)
+def test_the_locus_box_takes_bands(posterior, text, start, end):
+    assert loci.find(text, posterior.data.cohort, bands=shipped_bands("GRCh38")) == ("chr1", start, end)
+    with pytest.raises(bard.BardError, match="genome build"):
+        loci.find(text, posterior.data.cohort)
+
+
 def test_the_detail_shows_the_fitted_mean_and_draws(posterior):
     calls = calls_of(posterior)
-    figure = locus_detail(posterior, calls, calls.iloc[0])
+    figure = locus_detail(posterior, results_of(posterior), calls.iloc[0])
     mean = next(trace for trace in figure.data if trace.name == "fitted mean")
-    assert (list(mean.x), mean.y[0]) == ([20_011_000, 20_013_000], calls["mean_lrr"][0])
+    assert (list(mean.x[:2]), mean.y[0]) == ([20_011_000, 20_013_000], calls["mean_lrr"][0])
     assert set(range(30)) <= set(next(trace for trace in figure.data if trace.name == "draws").y)
 
 

@@ -5,73 +5,18 @@ import threading
 
 import numpy as np
 import pytest
-from helpers.cohorts import noise, table, write_cohort
+from helpers.cohorts import noise, table
+from helpers.tabs import PATIENCE, Tab
 from streamlit.testing.v1 import AppTest
 
 import bard_engine as bard
 from bard_engine.evaluation.simulate.sample_files import wide_table
+from bard_engine.io.stored.home import HOME_VARIABLE
 from bard_engine.runtime.resources import APP_FOLDER, STARTUP_VARIABLE
-from bard_engine.ui import fits, workspace
+from bard_engine.settings.reading import READING
 from bard_engine.ui.navigation import PAGES
+from bard_engine.ui.state import fits, workspace
 from bard_engine.ui.widgets import literal
-
-PATIENCE = 300
-
-
-class Tab:
-    """One browser tab."""
-
-    def __init__(self, page="explore"):
-        self.app = AppTest.from_file(str(APP_FOLDER / "app.py"), default_timeout=PATIENCE).run()
-        self.space = self.app.session_state["workspace"]
-        self.go(page)
-
-    def go(self, page):
-        self.app.switch_page(f"pages/{page}.py")
-        return self.settle()
-
-    def run(self):
-        self.app.run()
-        assert not self.app.exception
-        return self
-
-    def settle(self):
-        self.run()
-        while jobs := [job for job in (self.space.fitting, *self.space.tasks.values()) if job and job.running]:
-            jobs[0].wait(PATIENCE)
-            self.run()
-        return self.run() if self.space.outdated or self.space.tasks else self
-
-    def labelled(self, kind, label):
-        return next(widget for widget in self.app.get(kind) if widget.label == label)
-
-    def set(self, kind, label, value):
-        self.labelled(kind, label).set_value(value)
-        return self.settle()
-
-    def press(self, label):
-        next(button for button in self.app.button if label in (button.label, button.key)).click()
-        return self.settle()
-
-    def upload(self, key, name, content):
-        self.app.file_uploader(key=key).set_value((name, content, "text/plain"))
-        return self.settle()
-
-    @property
-    def calls(self):
-        return self.space.shown().results.calls
-
-    @property
-    def charts(self):
-        return [json.loads(chart.proto.spec) for chart in self.app.get("plotly_chart")]
-
-
-@pytest.fixture
-def small(tmp_path, monkeypatch):
-    """The app as started by `bard app lrr.tsv`."""
-    startup = {"inputs": [str(write_cohort(tmp_path / "lrr.tsv"))], "probe_map": None, "options": {}}
-    monkeypatch.setenv(STARTUP_VARIABLE, json.dumps(startup))
-    return tmp_path / "lrr.tsv"
 
 
 def test_the_first_screen_shows_results_on_the_sample():
@@ -79,7 +24,7 @@ def test_the_first_screen_shows_results_on_the_sample():
     expected = bard.fit(bard.read(APP_FOLDER / "sample_data" / "simulated_cohort.tsv.gz")).calls()
     assert "a simulated cohort" in tab.app.markdown[0].value
     assert tab.labelled("metric", "Calls").value == str(len(expected))
-    assert any(trace["type"] == "heatmap" for chart in tab.charts for trace in chart["data"])
+    assert any(trace["type"] == "heatmap" for trace in json.loads(tab.component("viewer")["figure"])["data"])
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -152,23 +97,23 @@ def test_a_model_that_explains_noise_by_cnvs_is_flagged(small):
 
 
 def test_navigation(small):
-    tab = Tab().set("text_input", "Locus, probe or gene", "chr1:200,001-290,000")
-    assert tab.space.view == ("1", 200_001, 290_000)
-    assert tab.press("Zoom in").space.view == ("1", 230_001, 260_000)
-    assert tab.press("Pan right").space.view == ("1", 245_001, 275_000)
-    assert tab.press("Next call").space.view == ("1", 376_000, 455_000)
-    assert tab.press("Previous call").space.view == ("1", 76_000, 145_000)
-    tab.set("text_input", "Locus, probe or gene", "nowhere")
+    tab = Tab().set("text_input", "Locus, band, gene or probe", "chr1:200,001-290,000")
+    assert tab.space.place.view == ("1", 200_001, 290_000)
+    assert tab.press("Zoom in").space.place.view == ("1", 230_001, 260_000)
+    assert tab.press("Pan right").space.place.view == ("1", 245_001, 275_000)
+    assert tab.press("Next call").space.place.view == ("1", 376_000, 455_000)
+    assert tab.press("Previous call").space.place.view == ("1", 76_000, 145_000)
+    tab.set("text_input", "Locus, band, gene or probe", "nowhere")
     assert "nowhere" in tab.app.error[0].value
-    assert tab.labelled("text_input", "Locus, probe or gene").value == "1:76,000-145,000"
+    assert tab.labelled("text_input", "Locus, band, gene or probe").value == "1:76,000-145,000"
 
 
 def test_a_bad_upload_keeps_the_data_and_the_columns_can_be_named(small):
-    tab = Tab("data").upload("data files", "notes.txt", b"")
+    tab = Tab("data").upload("data files", "notes.txt", b"").press("Replace")
     assert "could not be read" in tab.app.error[0].value
     assert len(tab.space.cohort.samples) == 12
     odd = table(noise(80, 2)).rename(columns={"chrom": "lg", "pos": "where"})
-    tab.upload("data files", "odd.csv", odd.to_csv(index=False).encode())
+    tab.upload("data files", "odd.csv", odd.to_csv(index=False).encode()).press("Replace")
     tab.labelled("selectbox", "Chromosome").set_value("lg")
     tab.labelled("selectbox", "Position or start").set_value("where")
     cohort = tab.press("Read again").space.cohort
@@ -178,50 +123,81 @@ def test_a_bad_upload_keeps_the_data_and_the_columns_can_be_named(small):
 
 def test_data_that_cannot_be_fitted_says_why_and_what_next(small):
     only_x = table(noise(80, 2), chrom="X").to_csv(index=False).encode()
-    tab = Tab("data").upload("data files", "x.csv", only_x).go("explore")
+    tab = Tab("data").upload("data files", "x.csv", only_x).press("Replace").go("explore")
     assert "X or Y" in tab.app.error[0].value
     assert "Data page" in tab.app.info[0].value
 
 
 def test_quality_cleaning_and_annotations(small):
     tab = Tab("data")
-
-    def show(name):
-        tab.app.session_state["data tab"] = name
-        tab.run()
-        tab.app.session_state["data tab"] = name
-        return tab
-
+    show = tab.show
     show("Quality").set("multiselect", "Exclude samples", ["S0"])
     assert tab.calls["sample"].tolist() == ["S1", "S2"]
     show("Cleaning").set("toggle", "Remove slow waves", False)
     assert not tab.space.cached.fit.settings.remove_waves
-    show("Annotations").upload("Regions to exclude", "skip.bed", b"chr1\t400000\t430000\n")
+    show("Genome").upload("exclude_regions", "skip.bed", b"chr1\t400000\t430000\n")
     assert tab.calls["sample"].tolist() == ["S1"]
-    show("Annotations").upload("Genes", "genes.bed", b"chr1\t300000\t310000\tABC1\n")
-    view = tab.go("explore").set("text_input", "Locus, probe or gene", "abc1").space.view
+    show("Genome").upload("genes", "genes.bed", b"chr1\t300000\t310000\tABC1\n")
+    view = tab.go("explore").set("text_input", "Locus, band, gene or probe", "abc1").space.place.view
     assert view.start < 300_000 < 310_000 < view.end < 340_000
 
 
-def test_marks_survive_gamma_and_saving(small):
-    tab = Tab("calls").press("Reject").set("select_slider", "Readiness to call (gamma)", 10.0)
-    assert tab.app.dataframe[0].value["review"].tolist() == ["rejected", "", ""]
+def test_marks_survive_gamma_and_saving(small, monkeypatch, tmp_path):
+    tab = Tab("calls").press("rejected").set("select_slider", "Readiness to call (gamma)", 10.0)
+    assert tab.column("review") == ["rejected", "", ""]
     saved = tab.space.shown().run.to_json()
-    assert tab.set("multiselect", "Review", [""]).app.dataframe[0].value["sample"].tolist() == ["S1", "S2"]
+    assert tab.set("multiselect", "Review", [""]).column("sample") == ["S1", "S2"]
     assert "Clear the filters" in tab.set("multiselect", "Samples", ["S5"]).app.info[0].value
-    later = Tab("calls").upload("saved run", "run.json", saved)
+    monkeypatch.setenv(HOME_VARIABLE, str(tmp_path / "another machine"))
+    later = Tab().show("Saved work").upload("saved run", "run.json", saved)
     assert (later.space.settings.gamma, later.calls["review"].tolist()) == (10.0, ["rejected", "", ""])
 
 
-def test_a_saved_run_loaded_before_its_data_waits_for_it(small, monkeypatch):
-    tab = Tab("calls").press("Reject")
+def test_a_saved_run_loaded_before_its_data_waits_for_it(small, monkeypatch, tmp_path):
+    tab = Tab("calls").press("rejected")
     tab.space.change(exclude_samples=["S5"])
     saved = tab.settle().space.shown().run.to_json()
     monkeypatch.delenv(STARTUP_VARIABLE)
-    later = Tab("calls").upload("saved run", "run.json", saved)
+    monkeypatch.setenv(HOME_VARIABLE, str(tmp_path / "another machine"))
+    later = Tab().show("Saved work").upload("saved run", "run.json", saved)
     assert not later.space.outdated
-    later.go("data").upload("data files", "lrr.tsv", small.read_bytes())
+    later.upload("data files", "lrr.tsv", small.read_bytes())
     assert (later.space.settings.exclude_samples, later.calls["review"].tolist()) == (("S5",), ["rejected", "", ""])
+
+
+def test_at_a_p_k_of_one_the_advice_is_not_about_gamma(small):
+    tab = Tab().set("button_group", "Preset", "paper").set("select_slider", "Share of samples in a CNV (p_k)", 1.0)
+    assert tab.calls.empty
+    assert "p_k" in tab.app.info[0].value
+    assert "Raise" not in tab.app.info[0].value
+
+
+def test_changes_are_listed_and_settings_can_be_reset(small):
+    tab = Tab().set("number_input", "Fewest probes in a call", 25)
+    assert [row[:2] for row in tab.component("changed calls")["rows"]] == [["went", "S0"], ["went", "S1"]]
+    assert tab.press("Reset").space.settings == bard.Settings()
+    assert [row[0] for row in tab.component("changed calls")["rows"]] == ["came", "came"]
+
+
+def test_moving_the_mean_prior_ends_the_learning_and_there_is_a_way_back(small):
+    tab, label = Tab(), "Size of a carrier's shift (mean prior)"
+    assert tab.labelled("slider", label).value == pytest.approx(tab.space.cached.fit.mean_range, abs=0.006)
+    assert not tab.set("slider", label, (0.3, 0.9)).labelled("toggle", "Learn the levels").value
+    assert tab.set("toggle", "Learn the levels", True).space.settings == bard.Settings()
+
+
+def test_every_reading_option_has_a_widget(small):
+    kinds = ("selectbox", "multiselect", "toggle", "number_input", "text_input")
+    app = Tab("data").app
+    assert {setting.label for setting in READING.values()} <= {w.label for kind in kinds for w in app.get(kind)}
+
+
+def test_data_without_positions_says_so_in_full_on_every_page(small):
+    bare = table(noise(80, 2)).drop(columns=["chrom", "pos"]).to_csv(index=False).encode()
+    tab = Tab("data").upload("data files", "bare.csv", bare).press("Replace")
+    for page in ("explore", "sample", "review", "calls"):
+        assert "the calls mean nothing" in tab.go(page).app.warning[0].value
+        assert "bare" in tab.app.markdown[0].value
 
 
 def test_fit_to_my_data_moves_the_sliders_and_can_be_undone(small):
@@ -244,6 +220,7 @@ def test_calibration_names_each_source_of_truth(small):
     assert "Outdated" in tab.set("number_input", "Probes", 500).app.warning[0].value
     tab.set("button_group", "Source of truth", "Known CNVs").upload("known", "known.bed", b"1\t100000\t120000\n")
     assert "known" in titles(tab.press("Check against them")).lower()
+    assert "##### Regions: 1 of 1 found, 1 extra" in [text.value for text in tab.app.markdown]
 
 
 def test_compare_lists_both_methods(small):

@@ -13,6 +13,9 @@ from bard_engine.evaluation.scoring.tally import BINS, LEVELS, Tally, gamma_grid
 from bard_engine.settings import Settings
 from bard_engine.settings import validation as check
 
+# Among fewer, the share that is true has a standard error above a tenth.
+FEWEST_IN_A_BIN = 25
+
 
 @dataclass(frozen=True, eq=False)
 class Reliability:
@@ -20,7 +23,7 @@ class Reliability:
 
     Attributes:
         bins: `low`, `high`, `count`, the mean `probability`, and the true share `observed` with its 95% bootstrap
-            limits `observed_low` and `observed_high`. An empty bin has NaN.
+            limits `observed_low` and `observed_high`. Neighbours are pooled until each bin holds 25.
         brier: The mean squared difference between probability and outcome.
         calibration_error: The gap between `probability` and `observed`, averaged with the counts as weights.
     """
@@ -38,7 +41,8 @@ class Calibration:
         source: Where the truth came from, for titles.
         calls: For per-sample calls; None if the truth names no samples.
         curves: For each `level` ("regions" or "calls") and `gamma`: the `detected` share, the mean `dissimilarity` D
-            of the detected, and `false_positives` per data set, each with `_low` and `_high` limits.
+            of the detected, and `false_positives` per data set, each with `_low` and `_high` limits;
+            and over all data sets, the `true` CNVs, those `found`, and the `extra` ones called.
         gamma: The gamma of the settings, which is always among those of `curves`.
         resampled: What the bootstrap drew, such as "40 data sets".
         power: Planted CNVs only. For each `gamma`, `length`, `shift` and number of `carriers`: the loci `planted`,
@@ -67,6 +71,14 @@ class Calibration:
             brier=[level.brier for level in levels], calibration_error=[level.calibration_error for level in levels]
         )
 
+    def counts_in_words(self, gamma: float | None = None) -> list[str]:
+        """The news first: one line per level, the per-sample calls before the regions."""
+        return [
+            f"{'Per-sample calls' if row.level == 'calls' else 'Regions'}: {row.found:,} of {row.true:,} found, "
+            f"{row.extra:,} extra"
+            for row in self.summary(gamma).iloc[::-1].itertuples()
+        ]
+
     def power_at(self, gamma: float | None = None) -> pd.DataFrame | None:
         """The rows of `power` at `nearest_gamma`."""
         if self.power is None:
@@ -74,16 +86,30 @@ class Calibration:
         return self.power[self.power["gamma"] == self.nearest_gamma(gamma)].reset_index(drop=True)
 
 
+def _pooled(counts: np.ndarray) -> np.ndarray:
+    """The first of each run of bins that together hold enough. A thin last run joins the one before."""
+    starts, held = [0], 0.0
+    for i, count in enumerate(counts):
+        if held >= FEWEST_IN_A_BIN and counts[i:].sum() >= FEWEST_IN_A_BIN:
+            starts.append(i)
+            held = 0
+        held += count
+    return np.array(starts)
+
+
 def reliability(by_unit: np.ndarray, seed: int) -> Reliability:
     """From `tally.binned`. Whole units are resampled, because neighbouring probes are not independent."""
     count, probability, true, squared_error = by_unit.sum(axis=0).T
+    errors = ratio(np.array([squared_error.sum(), np.abs(probability - true).sum()]), count.sum())
+    starts = _pooled(count)
+    by_unit = np.add.reduceat(by_unit, starts, axis=1)
+    count, probability, true, _ = by_unit.sum(axis=0).T
     resampled = resampled_sums(by_unit, seed)
     low, high = central_range(ratio(resampled[..., 2], resampled[..., 0]))
-    edges = np.arange(BINS + 1) / BINS
+    edges = np.append(starts, BINS) / BINS
     columns = {"low": edges[:-1], "high": edges[1:], "count": count.round().astype(np.int64)}
     columns |= {"probability": ratio(probability, count), "observed": ratio(true, count)}
     bins = pd.DataFrame(columns | {"observed_low": low, "observed_high": high})
-    errors = ratio(np.array([squared_error.sum(), np.abs(probability - true).sum()]), count.sum())
     return Reliability(bins, *errors.tolist())
 
 
@@ -99,6 +125,8 @@ def assemble(
     power: pd.DataFrame | None = None,
 ) -> Calibration:
     gammas, columns = gamma_grid(settings.gamma), summarise(sums.scores, data_sets, settings.seed)
+    true, found, _, extra = np.moveaxis(sums.scores.sum(axis=0), -1, 0).round().astype(np.int64)
+    columns |= {"true": true, "found": found, "extra": extra}
     curves = [
         pd.DataFrame({"level": level, "gamma": gammas, **{name: values[i] for name, values in columns.items()}})
         for i, level in enumerate(LEVELS[: 1 + with_calls])

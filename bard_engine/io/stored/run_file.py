@@ -8,16 +8,21 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from bard_engine.calling.annotation import Annotation
+from bard_engine.calling.filters import Filter
 from bard_engine.calling.marks import Mark
+from bard_engine.calling.results import Results
+from bard_engine.calling.review import with_marks
 from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError
+from bard_engine.io.writing import without_rejected
 from bard_engine.settings import ReadOptions, Settings
 from bard_engine.settings import validation as check
 from bard_engine.settings.running import PASS
 from bard_engine.version import __version__
 
 # Raise this only together with a migration in `parse_run`; tests/stored/ keeps a file of every version.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 _RULES: dict[str, check.Rule] = {
@@ -28,6 +33,9 @@ _RULES: dict[str, check.Rule] = {
     "input_paths": check.many(check.text),
     "probe_map": check.optional(check.text),
     "baf_paths": check.many(check.text),
+    "gene_paths": check.many(check.text),
+    "known_region_paths": check.many(check.text),
+    "drop_rejected": check.switch,
     "notes": check.many(check.text),
 }
 
@@ -51,6 +59,12 @@ class Run:
     inputs: tuple[dict[str, Any], ...] = ()
     import_report: dict[str, Any] = field(default_factory=dict)
     baf_paths: tuple[str, ...] = ()
+    gene_paths: tuple[str, ...] = ()
+    known_region_paths: tuple[str, ...] = ()
+    filter: Filter = field(default_factory=Filter)
+    drop_rejected: bool = False
+    # Set on reading a run that another version of the program made. It is not stored.
+    version_note: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         for name, rule in _RULES.items():
@@ -62,6 +76,12 @@ class Run:
         report = cohort.report.to_dict()
         return replace(self, inputs=tuple(report.pop("files")), import_report=report)
 
+    def reviewed(self, results: Results, cleaned: Cohort, annotation: Annotation | None = None) -> Results:
+        """The results as the reviewer left them: with marks and edited ends, annotated, and then filtered."""
+        results = with_marks(results, self.marks, cleaned.values)
+        results = self.filter.apply(annotation.added_to(results) if annotation else results)
+        return without_rejected(results) if self.drop_rejected else results
+
     def to_json(self) -> bytes:
         content = {
             "format_version": FORMAT_VERSION,
@@ -70,6 +90,7 @@ class Run:
             "read_options": self.read_options.to_dict(),
             **{name: getattr(self, name) for name in _RULES},
             "marks": [mark.to_dict() for mark in self.marks],
+            "filter": self.filter.to_dict(),
             "inputs": self.inputs,
             "import_report": self.import_report,
         }
@@ -96,8 +117,16 @@ def parse_run(content: bytes, name: str) -> Run:
         raise BardError(
             f"{name} has format version {version}, and this program reads up to {FORMAT_VERSION}. Upgrade it."
         )
+    made_by = stored.get("program_version")
+    note = (
+        f"{name} was made by another version of this program ({str(made_by)[:20]}, format {version}). "
+        "Its settings and marks apply, but the calls may differ."
+    )
+    # Version 1 lacks the filter, the annotation and some fields of a mark, whose defaults do what it did.
     try:
         return Run(
+            filter=Filter.from_dict(stored.get("filter", {})),
+            version_note="" if (made_by, version) == (__version__, FORMAT_VERSION) else note,
             settings=Settings.from_dict(stored["settings"]),
             read_options=ReadOptions.from_dict(stored.get("read_options", {})),
             marks=tuple(Mark.from_dict(mark) for mark in stored.get("marks", ())),
@@ -108,4 +137,6 @@ def parse_run(content: bytes, name: str) -> Run:
     except BardError as error:
         raise BardError(f"In {name}: {error}") from None
     except (TypeError, KeyError, ValueError):
-        raise BardError(f"The marks or inputs in {name} are damaged. Give a run.json as it was saved.") from None
+        raise BardError(
+            f"The marks, filters or inputs in {name} are damaged. Give a run.json as it was saved."
+        ) from None

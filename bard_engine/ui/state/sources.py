@@ -14,8 +14,13 @@ import pandas as pd
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import listing
 from bard_engine.io.reading import ReadOptions, Upload, column_names, read, read_intervals
+from bard_engine.io.stored.projects import Project, list_projects
+from bard_engine.io.stored.tracks import Track
 from bard_engine.runtime.resources import SAMPLE_FOLDER, STARTUP_VARIABLE
 from bard_engine.runtime.workers import Workers
+from bard_engine.ui.state.saved import KNOWN_CNVS
+
+SAMPLE_TRACKS = {"genes": "simulated_genes.bed", KNOWN_CNVS: "simulated_cohort_truth.tsv"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +30,15 @@ class Source:
     files: tuple[Path | Upload, ...]
     probe_map: Path | Upload | None = None
     options: ReadOptions = field(default_factory=ReadOptions)
+    baf: tuple[Path | Upload, ...] = ()
+
+    @classmethod
+    def of_project(cls, project: Project) -> Source:
+        paths = project.paths
+        return cls(paths["files"], next(iter(paths["probe_map"]), None), project.options, paths["baf"])
+
+    def by_role(self) -> dict[str, tuple[Path | Upload, ...]]:
+        return {"files": self.files, "probe_map": (self.probe_map,) if self.probe_map else (), "baf": self.baf}
 
     @property
     def is_sample(self) -> bool:
@@ -47,7 +61,13 @@ class Source:
         return self._read(workers)
 
     def _read(self, workers: Workers) -> Cohort:
-        cohort = read(list(self.files), probe_map=self.probe_map, options=self.options, progress=workers.progress)
+        cohort = read(
+            list(self.files),
+            probe_map=self.probe_map,
+            baf=list(self.baf) or None,
+            options=self.options,
+            progress=workers.progress,
+        )
         _ = cohort.digest
         return cohort
 
@@ -63,13 +83,28 @@ def startup_source() -> Source:
     return _parse_startup(os.environ.get(STARTUP_VARIABLE, "{}"))
 
 
+def first_source(key: str) -> Source:
+    """What a new tab reads: the project that its link is for, if there is one."""
+    projects = list_projects()[0] if key else []
+    return next((Source.of_project(project) for project in projects if project.key == key), startup_source())
+
+
 @functools.cache
 def _parse_startup(text: str) -> Source:
     startup = json.loads(text)
     if not startup.get("inputs"):
         return SAMPLE
     probe_map = Path(startup["probe_map"]) if startup["probe_map"] else None
-    return Source(tuple(map(Path, startup["inputs"])), probe_map, ReadOptions.from_dict(startup["options"]))
+    return Source(
+        tuple(map(Path, startup["inputs"])),
+        probe_map,
+        ReadOptions.from_dict(startup["options"]),
+        tuple(map(Path, startup.get("baf", ()))),
+    )
+
+
+def sample_track(kind: str) -> Track | None:
+    return Track(sample_intervals(SAMPLE_TRACKS[kind]), "the simulation") if kind in SAMPLE_TRACKS else None
 
 
 @functools.cache

@@ -21,7 +21,6 @@ from bard_engine.inference.fit import Fit
 from bard_engine.inference.fitting import infer
 from bard_engine.io.reading import as_cohort
 from bard_engine.plots.binning import binned_values, columns_of
-from bard_engine.plots.overview import GenomeAxis
 from bard_engine.plots.tuning import level_histogram
 from bard_engine.preprocess.prepare import Prepared, prepare
 from bard_engine.runtime.workers import Workers
@@ -39,7 +38,6 @@ class CachedFit:
     fit: Fit
     seconds: float
     histogram: pd.DataFrame
-    axis: GenomeAxis
     _derived: dict[Hashable, Any] = field(default_factory=dict)
 
     @functools.cached_property
@@ -91,7 +89,7 @@ def compute_fit(cohort: Cohort, settings: Settings, workers: Workers) -> CachedF
     seconds = time.perf_counter() - started
     workers.report(0.9, "Calling")
     results_of(fit)
-    cached = CachedFit(fit_key(cohort, settings), fit, seconds, level_histogram(fit.cleaned), GenomeAxis(data.cohort))
+    cached = CachedFit(fit_key(cohort, settings), fit, seconds, level_histogram(fit.cleaned))
     cached.gamma_curve(settings)
     with _LOCK:
         _FITS[cached.key] = cached
@@ -116,7 +114,7 @@ def _compile(workers: Workers) -> None:
     fit = infer(data, Settings())
     calls = calls_of(fit)
     stage(0.9)
-    binned_values(fit, columns_of(fit, of_rows(data.cohort, 0, len(values) - 1)), calls)
+    binned_values(fit, columns_of(fit, of_rows(data.cohort, 0, len(values) - 1)), np.arange(10), calls)
     _COMPILED.set()
 
 

@@ -1,0 +1,1 @@
+"""Bands, genes and known regions: read from files, remembered for each build, or downloaded on request."""

@@ -1,0 +1,123 @@
+"""Samples as the rows of a heatmap, with their calls outlined."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bard_engine.calling.review import is_rejected
+from bard_engine.inference.fit import Fit
+from bard_engine.model.scale import ONE_COPY_LIMIT
+from bard_engine.plots.binning import Columns, binned_baf, binned_probabilities, binned_values
+from bard_engine.plots.panels import DIVERGING, Panels, sample_labels
+from bard_engine.plots.person import call_in_words
+from bard_engine.plots.style import NEUTRAL, PRIMARY, SECONDARY, TYPE_COLOURS, translucent
+from bard_engine.preprocess import robust
+
+MODES = ("LRR", "BAF", "Probability")
+NAMED_ROW_PIXELS = 8.5
+_MOST_OUTLINES = 1500
+_INK = "#737A85"
+_ALLELES = [[0, translucent(SECONDARY, 0)], [0.24, SECONDARY], [0.76, SECONDARY], [0.86, translucent(PRIMARY, 0.45)]]
+_ALLELES.append([1, translucent(PRIMARY, 0.45)])
+_HOVERED = ["type", "n_probes", "mean_lrr", "probability", "cell_fraction", "inheritance", "sample_flag", "review"]
+
+
+def extent(columns: Columns, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    first, last = (columns.of_probe(table[name].to_numpy()) for name in ("first_index", "last_index"))
+    return columns.edges[first], columns.edges[last + 1]
+
+
+def carriers_in_order(calls: pd.DataFrame) -> np.ndarray:
+    """Losses above gains, in order of their first call in view; those whose calls are all rejected come last."""
+    keys = (calls["mean_lrr"], calls["first_index"], calls["type"] == "gain", is_rejected(calls))
+    return pd.unique(calls["sample_index"].to_numpy()[np.lexsort(keys)])
+
+
+class Heatmap:
+    """The cells of some samples, to be drawn in one or more groups of rows."""
+
+    def __init__(self, fit: Fit, columns: Columns, calls: pd.DataFrame, samples: np.ndarray, mode: str = "LRR") -> None:
+        self._columns, self._calls, self._rows = columns, calls, pd.Index(samples)
+        self._labels = np.array(sample_labels(fit.samples), object)
+        limit = max(ONE_COPY_LIMIT, 2.5 * float(np.nan_to_num(robust.median(fit.data.sigma))))
+        self._scale: dict[str, Any] = {"colorscale": DIVERGING, "zmin": -limit, "zmax": limit}
+        self._bar: dict[str, Any] = {
+            "title": {"text": mode[0] if mode == "Probability" else mode, "font": {"size": 11}}
+        }
+        if mode == "BAF":
+            self._cells, self._value = binned_baf(fit, columns, samples), "minor allele's share %{z:.2f}"
+            self._scale = {"colorscale": _ALLELES, "zmin": 0, "zmax": 0.5}
+            self._bar |= {"tickvals": [0, 1 / 3, 0.5], "ticktext": ["AA", "AAB", "AB"]}
+        elif mode == "Probability":
+            self._cells, self._value = binned_probabilities(fit, columns, samples), "P(gain) or -P(loss) %{z:.2f}"
+            self._scale |= {"zmin": -1, "zmax": 1}
+            self._bar |= {"tickvals": [-1, 0, 1], "ticktext": ["loss", "0", "gain"]}
+        else:
+            self._cells, self._value = binned_values(fit, columns, samples, calls), "LRR %{z:.2f}"
+
+    def draw(
+        self, panels: Panels, members: Sequence[int], pixels: float, caption: str, title: str = "", key: bool = False
+    ) -> None:
+        """`caption` stands in for the names where the rows are too thin for them; `key` adds the colour scale."""
+        labels, named = self._labels[members].tolist(), pixels / len(members) >= NAMED_ROW_PIXELS
+        ticks: dict[str, Any] = {"dtick": 1, "ticks": ""} if named else {"visible": False}
+        ticks |= {"range": [len(labels) - 0.5, -0.5], "categoryarray": labels, "categoryorder": "array"}
+        panels.panel(pixels, "" if named else caption, title, members, type="category", **ticks)
+        bar = {
+            "thickness": 9,
+            "len": 0.4,
+            "outlinewidth": 0,
+            "tickfont": {"size": 10},
+            "y": 0.48,
+            "x": 1.005,
+            "xpad": 4,
+        }
+        place = "" if panels.window.genome else "%{x:,d}<br>"
+        panels.trace(
+            "heatmap",
+            x=self._columns.edges,
+            y=labels,
+            z=self._cells[self._rows.get_indexer(members)],
+            colorbar=bar | self._bar,
+            showscale=key,
+            hoverongaps=False,
+            hovertemplate=f"%{{y}}<br>{place}{self._value}<extra></extra>",
+            **self._scale,
+        )
+        calls = self._calls[self._calls["sample_index"].isin(members)].head(_MOST_OUTLINES)
+        rejected = is_rejected(calls)
+        for group, is_out in ((calls[~rejected], False), (calls[rejected], True)):
+            if len(group):
+                self._outlines(panels, group, named, is_out)
+
+    def _outlines(self, panels: Panels, calls: pd.DataFrame, tall: bool, rejected: bool) -> None:
+        left, right = extent(self._columns, calls)
+        # Around a speck, an outline is all that shows, so it takes the call's colour.
+        roomy = tall & (right - left > panels.window.width / 100)
+        colours = np.where(roomy, _INK, calls["type"].map(TYPE_COLOURS).to_numpy(object)).tolist()
+        marker: dict[str, Any] = {"color": "rgba(0,0,0,0)", "line": {"color": colours, "width": 1}}
+        if rejected:
+            hatching = {
+                "shape": "/",
+                "size": 6,
+                "solidity": 0.3,
+                "fgcolor": "#555",
+                "bgcolor": translucent(NEUTRAL, 0.8),
+            }
+            marker = {"color": NEUTRAL, "pattern": hatching, "line": {"color": NEUTRAL, "width": 1}}
+        panels.trace(
+            "bar",
+            name="rejected calls" if rejected else "calls",
+            orientation="h",
+            base=left,
+            x=right - left,
+            y=self._labels[calls["sample_index"]].tolist(),
+            width=1,
+            marker=marker,
+            hovertext=[call_in_words(call) for call in calls[calls.columns.intersection(_HOVERED)].to_dict("records")],
+            hovertemplate="%{y}<br>%{hovertext}<extra></extra>",
+        )

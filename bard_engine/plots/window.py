@@ -1,0 +1,129 @@
+"""The horizontal axis of a figure: a stretch of one chromosome, or all chromosomes end to end."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bard_engine.data.cohort import Cohort
+from bard_engine.data.locus import GENOME, Locus, moved, whole_chromosome
+from bard_engine.plots.style import NEUTRAL, plain, translucent
+
+# The narrowest plot on a laptop, and a letter of a tick label.
+_PIXELS, _LETTER_PIXELS = 850, 5.6
+_MOST_STRIPES = 40
+
+
+class GenomeAxis:
+    """The chromosomes laid end to end."""
+
+    def __init__(self, cohort: Cohort) -> None:
+        self.names = list(cohort.chromosomes)
+        self._stops = np.array([rows.stop for rows in cohort.chromosomes.values()])
+        self._pos = cohort.probes["pos"].to_numpy()
+        origins = self._pos[np.append(0, self._stops[:-1])]
+        self.offsets = np.append(0, np.cumsum(cohort.probes["end"].to_numpy()[self._stops - 1] - origins + 1))
+        self.shifts, self._cohort = self.offsets[:-1] - origins, cohort
+
+    def of_all_probes(self) -> np.ndarray:
+        return self._pos + np.repeat(self.shifts, np.diff(self._stops, prepend=0))
+
+    def of_locus(self, locus: Locus) -> tuple[int, int]:
+        number = self.names.index(locus.chrom)
+        return tuple((np.array(locus[1:]) + self.shifts[number]).clip(*self.offsets[number : number + 2]).tolist())
+
+    def locus(self, low: float, high: float) -> Locus:
+        """The part of this stretch that lies on the chromosome at its middle."""
+        number = int(np.clip(np.searchsorted(self.offsets, (low + high) / 2) - 1, 0, len(self.names) - 1))
+        limits = whole_chromosome(self._cohort, self.names[number])
+        start, end = (np.array([low, high]) - self.shifts[number]).clip(limits.start, limits.end)
+        return Locus(limits.chrom, int(start), int(end))
+
+    def bins(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The first probe and the left edge of about so many bins, and those past the last. None spans a border."""
+        bounds, edges = [], []
+        for number, rows in enumerate(self._cohort.chromosomes.values()):
+            low, high = self.offsets[number : number + 2]
+            edges.append(np.linspace(low, high, max(round(count * (high - low) / self.offsets[-1]), 1), endpoint=False))
+            starts = np.ceil(edges[-1] - self.shifts[number]).astype(np.int64)
+            bounds.append(rows.start + np.searchsorted(self._pos[rows], starts))
+        return np.concatenate([*bounds, self._stops[-1:]]), np.concatenate([*edges, self.offsets[-1:]])
+
+    def ruler(self) -> dict[str, Any]:
+        """Names as many chromosomes as have room, the longest first."""
+        middles, taken = (self.offsets[1:] + self.offsets[:-1]) / 2, np.zeros(_PIXELS + 1, bool)
+        labels = {}
+        for i in np.argsort(-np.diff(self.offsets), kind="stable")[:100].tolist():
+            label = self.names[i].removeprefix("chr")
+            label = f"chr{label}" if len(self.names) <= 8 and len(label) <= 2 else label
+            middle, reach = middles[i] / self.offsets[-1] * _PIXELS, _LETTER_PIXELS * len(label) / 2 + 0.5
+            room = taken[max(round(middle - reach), 0) : round(middle + reach)]
+            if not room.any():
+                room[:], labels[i] = True, plain(label)
+        ticks = {"tickvals": middles[sorted(labels)].tolist(), "ticktext": [labels[i] for i in sorted(labels)]}
+        return ticks | {"range": [0, int(self.offsets[-1])], "tickangle": 0}
+
+    def stripes(self) -> list[dict[str, Any]]:
+        look = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"width": 0}}
+        widest = 1 + 2 * np.argsort(-np.diff(self.offsets)[1::2])[:_MOST_STRIPES]
+        ends = ({"x0": int(self.offsets[i]), "x1": int(self.offsets[i + 1])} for i in widest)
+        return [look | {"fillcolor": translucent(NEUTRAL, 0.12)} | end for end in ends]
+
+
+class Window:
+    """Where the probes and calls of a view lie on its axis."""
+
+    def __init__(self, cohort: Cohort, locus: Locus) -> None:
+        if locus == GENOME and len(cohort.chromosomes) == 1:
+            locus = whole_chromosome(cohort, *cohort.chromosomes)
+        self.cohort, self.locus, self.rows = cohort, locus, locus.rows(cohort)
+        self.genome = GenomeAxis(cohort) if locus == GENOME else None
+        self.low, self.high = (0, int(self.genome.offsets[-1])) if self.genome else (locus.start, locus.end)
+
+    @property
+    def name(self) -> str:
+        if self.genome:
+            return "Chromosome"
+        return f"chr{plain(self.locus.chrom.removeprefix('chr')[:9])}" if self.cohort.has_positions else "Probe number"
+
+    @property
+    def width(self) -> int:
+        return self.high - self.low + 1
+
+    def positions(self) -> np.ndarray:
+        """Of the probes in view."""
+        return self.genome.of_all_probes() if self.genome else self.cohort.probes["pos"].to_numpy()[self.rows]
+
+    def within(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows of a result table that hold a probe in view."""
+        first, last = table["first_index"].to_numpy(), table["last_index"].to_numpy()
+        return table[(last >= self.rows.start) & (first < self.rows.stop)]
+
+    def ends(self, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """Of the rows of a result table."""
+        shift = (
+            self.genome.shifts[self.cohort.chromosome_numbers(table["first_index"].to_numpy())] if self.genome else 0
+        )
+        return table["start"].to_numpy() + shift, table["end"].to_numpy() + shift
+
+    def between(self, low: float, high: float) -> Locus:
+        """The view for a stretch of this axis."""
+        if self.genome is None:
+            return moved(self.cohort, Locus(self.locus.chrom, round(low), round(high)))
+        return GENOME if high - low >= 0.99 * self.width else self.genome.locus(low, high)
+
+    def ruler(self) -> dict[str, Any]:
+        if self.genome:
+            return self.genome.ruler()
+        margin = 0.5 + self.width / 200
+        return {
+            "range": [self.low - margin, self.high + margin],
+            "tickformat": ",d",
+            "ticks": "outside",
+            "tickangle": 0,
+        }
+
+    def stripes(self) -> list[dict[str, Any]]:
+        return self.genome.stripes() if self.genome else []

@@ -1,0 +1,135 @@
+"""Rows of the result tables in words, as the app and the reports show them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bard_engine.calling.filters import call_frequencies
+from bard_engine.calling.results import Results
+from bard_engine.data.cohort import distinct_names
+from bard_engine.data.import_report import listing
+from bard_engine.data.locus import Locus, size_in_words
+
+
+def share_in_words(share: float) -> str:
+    return f"{100 * share:.2g}%" if share < 0.095 else f"{share:.0%}"
+
+
+def _genes(text: str, most: int = 6) -> str:
+    return listing(text.split(","), most)
+
+
+# Each column's heading, and how a value reads.
+COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "change": ("Change", str),
+    "review": ("Review", str),
+    "sample": ("Sample", str),
+    "locus": ("Locus", str),
+    "place": ("Place", str),
+    "band": ("Band", str),
+    "type": ("Type", str),
+    "copy_number": ("Copies", str),
+    "size": ("Size", size_in_words),
+    "n_probes": ("Probes", "{:,}".format),
+    "mean_lrr": ("LRR", "{:.2f}".format),
+    "probability": ("Probability", "{:.3f}".format),
+    "cell_fraction": ("Cells", "{:.0%}".format),
+    "n_carriers": ("Carriers", "{:,}".format),
+    "n_loss": ("Losses", "{:,}".format),
+    "n_gain": ("Gains", "{:,}".format),
+    "frequency": ("Frequency", share_in_words),
+    "copy_scale": ("Copy scale", str),
+    "inheritance": ("Inheritance", lambda text: text.replace("_", " ")),
+    "sample_flag": ("Sample flag", str),
+    "genes": ("Genes", _genes),
+    "known_regions": ("Known regions", str),
+    "comment": ("Comment", str),
+}
+
+
+def with_derived(table: pd.DataFrame, results: Results) -> pd.DataFrame:
+    """With the `size` of each row, its `place` as a number to sort by, and for calls their locus's `frequency`."""
+    table = table.assign(size=table["end"] - table["start"] + 1, place=table["first_index"])
+    return table.assign(frequency=call_frequencies(table, results)) if "type" in table else table
+
+
+def place_in_words(row: Any) -> str:
+    return str(Locus(row["chrom"], row["start"], row["end"]))
+
+
+def readable(table: pd.DataFrame, results: Results, columns: Sequence[str] = tuple(COLUMNS)) -> pd.DataFrame:
+    """Those of `columns` that say something, as text under their headings."""
+    cells = cells_in_words(with_derived(table, results), results, columns)
+    return pd.DataFrame({COLUMNS[name][0]: column for name, column in cells.items() if any(column)})
+
+
+def cells_in_words(table: pd.DataFrame, results: Results, columns: Sequence[str]) -> dict[str, list[str]]:
+    """`table` is from `with_derived`."""
+    cells = {
+        name: ["" if pd.isna(value) else COLUMNS[name][1](value) for value in table[name].tolist()]
+        for name in columns
+        if name in table
+    }
+    if "place" in cells:
+        cells["place"] = [place_in_words(row) for row in table[["chrom", "start", "end"]].to_dict("records")]
+    if "sample" in cells and "change" not in table:
+        cells["sample"] = np.array(distinct_names(results.samples), object)[
+            table["sample_index"].to_numpy(int)
+        ].tolist()
+    return cells
+
+
+def headline(row: pd.Series, results: Results) -> str:
+    place = place_in_words(row) + (f" ({row['band']})" if row.get("band") else "")
+    if "sample" not in row:
+        return f"{'Locus' if 'locus' in row else 'Region'} {place}"
+    what = row.get("type", "copy-neutral loss of heterozygosity")
+    mosaic = "mosaic " if row["cell_fraction"] < 1 else ""
+    return f"{distinct_names(results.samples)[row['sample_index']]}: {mosaic}{what} at {place}"
+
+
+def facts(row: pd.Series, results: Results) -> dict[str, str]:
+    """What is known of one row, as short phrases by column."""
+    unit = size_in_words(row["end"] - row["start"] + 1) + ", " if results.has_positions else ""
+    if "type" in row and "frequency" not in row:
+        row = pd.concat([row, call_frequencies(row.to_frame().T, results).set_axis(["frequency"])])
+    phrases: dict[str, Callable[[Any], str]] = {
+        "n_probes": lambda count: f"{unit}{count:,} probes",
+        "copy_number": lambda count: f"{count} cop{'y' if count == 1 else 'ies'}",
+        "cell_fraction": lambda share: f"in {share:.0%} of cells" * int(share < 1),
+        "probability": "probability {:.3f}".format,
+        "n_loss": "{:,} with a loss".format,
+        "n_gain": "{:,} with a gain".format,
+        "frequency": lambda share: f"in {share_in_words(share)} of the cohort",
+        "copy_scale": "{} copy numbers".format,
+        "inheritance": lambda text: _INHERITANCES.get(text, text),
+        "sample_flag": "sample flagged: {}".format,
+        "edited_from": "ends edited, called as {}".format,
+        "genes": lambda text: _genes(text, 8),
+        "known_regions": lambda text: listing(text.split("; "), 2),
+        "comment": "\u201c{}\u201d".format,
+    }
+    found = {name: say(row[name]) for name, say in phrases.items() if not pd.isna(row.get(name)) and row[name] != ""}
+    sound = {"sound": "sample not flagged"} if row.get("sample_flag") == "" else {}
+    return {name: text for name, text in found.items() if text} | sound
+
+
+_INHERITANCES = {"de_novo": "de novo", "both": "in both parents", "unknown": "inheritance unknown"}
+
+
+def quality_in_words(quality: pd.Series) -> str:
+    """One row of the quality table, whatever columns it has."""
+    numbers = [
+        f"{name.replace('_', ' ').replace('baf', 'BAF')} {value:{'.1%' if name in SHARES else '.3f'}}"
+        for name, value in quality.items()
+        if isinstance(value, float | np.floating) and not np.isnan(value) and name not in ("sigma", "autocorrelation")
+    ]
+    sex = [quality["sex"]] if quality.get("sex", "unknown") != "unknown" else []
+    return ", ".join([f"flagged: {quality['flag']}" if quality["flag"] else "not flagged", *sex, *numbers])
+
+
+SHARES = ("missing", "heterozygosity")

@@ -1,0 +1,60 @@
+"""Genomic figures and result tables, as components."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.io.json import to_json_plotly
+
+from bard_engine.calling.results import Results
+from bard_engine.plots.wording import COLUMNS, cells_in_words
+from bard_engine.ui.components import mount
+
+PAGE_ROWS = 100
+
+
+def live_chart(figure: go.Figure, key: str, name: str = "", fill: int | None = None, wheel: bool = True) -> None:
+    """Its events hold the `chrom` shown, and a new `range` or a click: `x`, `slack`, `sample`, `label` and `shift`.
+
+    With a file `name` it can be saved. With `fill`, it reaches down to so many pixels above the window's edge.
+    """
+    spec = figure.to_dict()
+    # The component takes its colours from the app's theme.
+    spec["layout"].pop("template", None)
+    mount("chart", key, figure=to_json_plotly(spec), height=spec["layout"]["height"], name=name, fill=fill, wheel=wheel)
+
+
+def row_table(
+    table: pd.DataFrame,
+    results: Results,
+    key: str,
+    height: int,
+    picked: int | None = None,
+    without: Sequence[str] = (),
+    **more: Any,
+) -> None:
+    """The page of a table from `with_derived` that holds the picked row. Its events hold a `row`, or a `sort`.
+
+    Columns that say nothing in any row are left out.
+    """
+    first = (picked or 0) // PAGE_ROWS * PAGE_ROWS
+    page, blank = table.iloc[first : first + PAGE_ROWS], {"cell_fraction": 1}
+    names = [
+        name
+        for name in COLUMNS
+        if name in table and name not in without and (name == "review" or (table[name] != blank.get(name, "")).any())
+    ]
+    data = {
+        "columns": [
+            {"name": name, "label": COLUMNS[name][0], "numeric": name != "place" and table[name].dtype.kind in "if"}
+            for name in names
+        ],
+        "rows": list(zip(*cells_in_words(page, results, names).values(), strict=True)),
+        "states": page["review"].fillna("").tolist() if "review" in page else [""] * len(page),
+        "selected": [],
+        "page": PAGE_ROWS,
+    }
+    mount("rows", key, first=first, picked=picked, total=len(table), height=height, **data | more)

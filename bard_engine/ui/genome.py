@@ -1,0 +1,102 @@
+"""The genome build, and the tables of intervals that go with it or with the data."""
+
+from __future__ import annotations
+
+from urllib.parse import urlsplit
+
+import streamlit as st
+
+from bard_engine.data.builds import BUILDS, misfit, shipped_bands
+from bard_engine.data.import_report import listing
+from bard_engine.io.annotation import downloads
+from bard_engine.io.annotation.features import read_features
+from bard_engine.io.reading import Upload, read_intervals
+from bard_engine.io.stored.tracks import Track
+from bard_engine.settings import DECLARED
+from bard_engine.ui.state.saved import KNOWN_CNVS
+from bard_engine.ui.state.shown import Shown
+from bard_engine.ui.state.workspace import Workspace
+from bard_engine.ui.status import task
+from bard_engine.ui.widgets import guarded, literal, message, row, setting, uploader
+
+_TRACKS = {
+    "genes": ("Genes", "GTF, GFF3, BED or a UCSC table"),
+    "known_regions": ("Known regions", "ClinGen's dosage files or BED"),
+    "bands": ("Bands", "UCSC's cytoBand table"),
+}
+
+
+def genome_tab(space: Workspace, shown: Shown | None) -> None:
+    build = space.settings.genome_build
+    with row(vertical_alignment="bottom", gap="small"):
+        setting(
+            st.selectbox,
+            "genome_build",
+            apply=lambda chosen: space.change(genome_build=(chosen or "").strip()),
+            options=list(dict.fromkeys(["", *BUILDS, build])),
+            format_func=lambda name: f"{name} ({BUILDS[name]})" if name in BUILDS else name or "Not given",
+            accept_new_options=True,
+            width=260,
+        )
+        scope = f"for every data set on {literal(build)}" if build else "for this data set, until a build is chosen"
+        st.caption(f"Genes, known regions and bands are remembered {scope}.")
+    if shown is not None and (warning := misfit(shown.cohort, build)):
+        st.warning(message(warning))
+    for place, kind in zip(st.columns(3), _TRACKS, strict=True):
+        with place:
+            _annotation(space, kind, build)
+    st.divider()
+    left, right = st.columns(2)
+    with left:
+        known_uploader(space)
+        _loaded(space, KNOWN_CNVS)
+    with right:
+        _excluded_regions(space)
+
+
+def _annotation(space: Workspace, kind: str, build: str) -> None:
+    def use(files: tuple[Upload, ...]) -> None:
+        space.keep_track(kind, Track(read_features(files, kind, build), listing(file.name for file in files)))
+
+    def downloaded(space: Workspace, track: Track) -> None:
+        if space.work is not None:
+            space.work.keep(kind, build, track)
+
+    label, formats = _TRACKS[kind]
+    uploader(f"{label}: {formats}", kind, use, many=True)
+    _loaded(space, kind)
+    if kind == "bands" and shipped_bands(build) is not None:
+        st.caption(f"The bands of {literal(build)} come with the program.")
+    if addresses := downloads.addresses(kind, build):
+        host = urlsplit(addresses[0]).hostname or ""
+        task(
+            f"download {kind} {build}",
+            f"Download {label.lower()}",
+            build,
+            lambda workers: Track(downloads.download(kind, build, workers), host),
+            f"From {literal(host)}. None of your data is sent.",
+            on_result=downloaded,
+            primary=False,
+        )
+
+
+def _loaded(space: Workspace, kind: str) -> None:
+    if track := space.track(kind):
+        with row():
+            st.markdown(f":green[:material/check:] {len(track.table):,} from {literal(track.origin)}", width="stretch")
+            if space.work is not None and track.origin != "the simulation":
+                st.button("Forget", key=f"forget {kind}", on_click=guarded(space.keep_track), args=(kind, None))
+
+
+def known_uploader(space: Workspace) -> None:
+    label = "Known CNVs: BED, or a table of chrom, start, end, sample and type"
+    uploader(label, "known", lambda file: space.keep_track(KNOWN_CNVS, Track(read_intervals(file), file.name)))
+
+
+def _excluded_regions(space: Workspace) -> None:
+    def exclude(file: Upload) -> None:
+        space.change(exclude_regions=list(read_intervals(file)[["chrom", "start", "end"]].itertuples(index=False)))
+
+    uploader(f"{DECLARED['exclude_regions'].label}: BED", "exclude_regions", exclude)
+    if excluded := space.settings.exclude_regions:
+        st.button(f"Analyse these {len(excluded):,} again", on_click=lambda: space.change(exclude_regions=()))

@@ -1,0 +1,1 @@
+"""What a tab holds, and what is kept of it. Nothing here calls Streamlit."""

@@ -1,0 +1,83 @@
+"""The result on screen. Each step from the fit to it is redone only when something that it depends on changes."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from bard_engine.calling.annotation import Annotation
+from bard_engine.calling.changes import changed_calls
+from bard_engine.calling.decisions import results_of
+from bard_engine.calling.results import Results
+from bard_engine.calling.review import with_marks
+from bard_engine.data.cohort import Cohort, distinct_names
+from bard_engine.inference.fit import Fit
+from bard_engine.io.stored.run_file import Run
+from bard_engine.ui.state.fits import CachedFit
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True, eq=False)
+class Shown:
+    """What is on screen, and so what is exported. While a refit runs, it is the last finished fit.
+
+    `results` has the marks and annotation, and `filtered` has passed the filters too.
+    """
+
+    cached: CachedFit
+    fit: Fit
+    results: Results
+    run: Run
+    annotation: Annotation
+
+    @property
+    def cohort(self) -> Cohort:
+        return self.fit.data.cohort
+
+    @functools.cached_property
+    def filtered(self) -> Results:
+        return self.run.filter.apply(self.results)
+
+    @functools.cached_property
+    def names(self) -> list[str]:
+        return distinct_names(self.results.samples)
+
+    def numbers(self, names: tuple[str, ...]) -> list[int]:
+        """Of those of these samples that are analysed."""
+        return [self.names.index(name) for name in names if name in self.names]
+
+
+class Steps:
+    """`changes` lists the calls that came and went with the last change of settings."""
+
+    def __init__(self) -> None:
+        self._last: dict[str, tuple[Any, Any]] = {}
+        self.changes: pd.DataFrame | None = None
+
+    def step(self, name: str, key: Any, make: Callable[[], Value]) -> Value:
+        if name not in self._last or self._last[name][0] != key:
+            self._last = self._last | {name: (key, make())}
+        return self._last[name][1]
+
+    def shown(self, cached: CachedFit, run: Run, annotation: Annotation) -> Shown:
+        fit, called = self.step("calls", (cached, run.settings), lambda: self._called(cached, run))
+        annotated = self.step("annotation", (called, annotation), lambda: annotation.added_to(called))
+        marked = self.step(
+            "marks",
+            (annotated, run.marks),
+            lambda: annotation.after_edits(with_marks(annotated, run.marks, fit.cleaned)),
+        )
+        run = replace(run, settings=fit.settings, notes=fit.notes)
+        return self.step("shown", (marked, run), lambda: Shown(cached, fit, marked, run, annotation))
+
+    def _called(self, cached: CachedFit, run: Run) -> tuple[Fit, Results]:
+        fit = cached.fit.called_with(run.settings)
+        results = replace(results_of(fit), report=fit.data.source.report)
+        if "calls" in self._last:
+            self.changes = changed_calls(self._last["calls"][1][1].calls, results.calls)
+        return fit, results
