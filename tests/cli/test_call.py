@@ -199,3 +199,17 @@ def test_ctrl_c_stops_a_long_fit_and_writes_nothing(tmp_path):
         assert process.communicate()[1] == "bard: stopped. Earlier results are unchanged.\n"
     assert process.returncode == 130
     assert not list(tmp_path.glob("out/*"))
+
+
+def test_baf_and_pedigree_are_kept_for_a_rerun(lrr, tmp_path):
+    baf = read(lrr)
+    baf.iloc[:, 3:] = np.random.default_rng(0).choice([0.0, 0.5, 1.0], baf.iloc[:, 3:].shape)
+    baf.to_parquet(tmp_path / "alleles.parquet")
+    (tmp_path / "trio.fam").write_text("F S0 S1 S2 2 -9\n")
+    sides = ["--baf", tmp_path / "alleles.parquet", "--pedigree", tmp_path / "trio.fam"]
+    assert call(lrr, *sides, "--out", tmp_path / "a", "--export", "genotypes") == 0
+    run = read_run(tmp_path / "a" / "run.json")
+    assert run.settings.pedigree == (("S0", "S1", "S2", "female"),)
+    assert run.import_report["counts"]["samples with BAF"] == baf.shape[1] - 3
+    assert call("--settings", tmp_path / "a" / "run.json", "--out", tmp_path / "b") == 0
+    assert contents(tmp_path / "a") == contents(tmp_path / "b")

@@ -48,6 +48,7 @@ def _descriptions(parts: Parts) -> dict[Source, NoSignal]:
     signed = [parts[file] for file in parts if (values[file] % 1 != 0).any() and (values[file] < 0).any()]
     ratios = signed or [parts[f] for f in parts if (values[f] % 1 != 0).any() and abs(np.median(values[f]) - 1) < 0.15]
     layouts, needs_map = {part.headings for part in ratios}, not any(has_places(part.probes) for part in ratios)
+    ids = {tuple(part.samples) for part in ratios}
 
     def describes(part: Part, some: np.ndarray) -> bool:
         if part.scale != "auto" or len(some) < _FEWEST_VALUES:
@@ -55,7 +56,9 @@ def _descriptions(parts: Parts) -> dict[Source, NoSignal]:
         is_unlike, is_positive = part.headings not in layouts, bool((some >= 0).all())
         is_map = is_unlike and is_positive and needs_map and has_places(part.probes)
         is_share = is_positive and len(some) >= 5 * _FEWEST_VALUES and 0 < np.median(some) < LOWEST_RATIO
-        return bool(is_map or (is_share and signed) or (is_unlike and (some % 1 == 0).all()))
+        return bool(
+            is_map or (is_share and signed) or ((is_unlike or tuple(part.samples) in ids) and (some % 1 == 0).all())
+        )
 
     return {
         file: NoSignal(f"{file.name} holds numbers of another kind than the ratios in {ratios[0].name}.")

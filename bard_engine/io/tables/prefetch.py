@@ -20,7 +20,11 @@ def prefetched(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterato
     with ThreadPoolExecutor(_THREADS, "bard-read") as pool:
         ahead: deque[tuple[Item, Future[Result]]] = deque()
         for item in items:
-            ahead.append((item, pool.submit(work, item)))
+            try:
+                ahead.append((item, pool.submit(work, item)))
+            except RuntimeError:
+                # There is no room for another thread's stack.
+                raise MemoryError from None
             if len(ahead) > _THREADS + 1:
                 oldest, future = ahead.popleft()
                 yield oldest, future.result()

@@ -23,6 +23,7 @@ from bard_engine.settings import FLAG
 
 _MAX_PREAMBLE_LINES = 2_000_000
 _MAX_PREAMBLE_BYTES = 256 << 20
+_HEADROOM = 40
 _HEAD_BYTES = 1 << 20
 _MAX_LINES_IN_CELL = 20
 _MOST_COLUMNS_OF_FEW_ROWS, _FEW_ROWS = 50_000, 12
@@ -88,6 +89,8 @@ class TextTable(Table):
         number = 1
         for block, fraction in line_blocks(self.source, self.context):
             lines, self.fraction = _count_lines(block), fraction
+            # Arrow aborts the process if memory runs out mid-parse. This claims addresses only, and fails cleanly.
+            np.empty(_HEADROOM * len(block), np.uint8)
             skip = max(0, self.skipped + 1 - number)
             if skip < lines and not block.isspace():
                 yield number + skip, block.split(b"\n", skip)[-1] if skip else block

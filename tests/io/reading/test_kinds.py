@@ -77,6 +77,7 @@ def test_two_kinds_without_a_clear_signal_are_refused():
         ({"a.txt": {"A": A}, "a2.txt": {"A": A / 0.1}}, "A"),
         ({"a.txt": {"A": A}, "waves.txt": {"share": GC}, "calls.txt": {"A": COUNTS % 3, "note": "x"}}, "A"),
         ({"a.txt": {"Ratio": 2**A}, "b.cpn": {"n": COUNTS, "note": "x"}}, "a"),
+        ({"a.txt": {"A": A}, "genotypes.txt": {"A": COUNTS % 3}}, "A"),
         ({"a_raw.txt": {"log2": A + 0.1}, "a_denoised.txt": {"log2": A}}, "a_denoised"),
         ({"a.txt": {"Messwert": A}, "b.txt": {"Messwert": B}}, "a b"),
         ({"a/ratios.tsv": {"log2": A}, "b/ratios.tsv": {"log2": B}}, "a b"),

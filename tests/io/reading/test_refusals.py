@@ -4,6 +4,8 @@ import contextlib
 import gzip
 import io
 import json
+import subprocess
+import sys
 
 import openpyxl
 import pytest
@@ -76,12 +78,23 @@ def test_too_many_rows_are_refused_before_they_are_kept():
     assert max(fractions) < 0.45
 
 
-def test_running_out_of_memory_is_named():
-    def exhausted(fraction, label):
-        raise MemoryError
+WITH_LITTLE_MEMORY = """
+import resource, sys
+from bard_engine.io.reading import Upload, read
+read(Upload("first", b"probe,A\\np,0.5\\n"))
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + (300 << 20),) * 2)
+read(sys.argv[1])
+"""
 
-    with pytest.raises(BardError, match="does not fit in memory"):
-        read(Upload("a", GOOD.encode()), progress=exhausted)
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a limit on the address space")
+def test_running_out_of_memory_is_named(tmp_path):
+    path = tmp_path / "rows.gz"
+    rows = gzip.compress(b"a_probe_with_a_long_name\t1\t5\t0.1\n" * 500_000, 1)
+    path.write_bytes(gzip.compress(b"probe\tchrom\tpos\tA\n") + rows * 90)
+    done = subprocess.run([sys.executable, "-c", WITH_LITTLE_MEMORY, path], capture_output=True, text=True)
+    assert done.returncode == 1 and "BardError: The input does not fit in memory" in done.stderr
 
 
 def test_bad_paths(tmp_path):
