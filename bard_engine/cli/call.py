@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bard_engine.cli import options
+from bard_engine.cli import annotation, options
 from bard_engine.errors import BardError
 
 if TYPE_CHECKING:
@@ -46,28 +46,30 @@ def add_parser(commands: options.Commands) -> None:
     parser.add_argument("--method", choices=("bard", "pass"), help="default: bard")
     options.add_settings(parser)
     options.add_inputs(parser, nargs="*")
+    annotation.add_flags(parser)
     options.add_pass(parser)
     options.add_workers(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
-    from bard_engine.io.writing import check_folder, check_formats, render, without_rejected, write_files
+    from bard_engine.io.writing import check_folder, check_formats, render, write_files
 
     plan = _with_call_flags(session.planned_run(arguments), arguments)
     formats = [name for name in plan.exports if name != _REPORT]
     check_formats(formats, has_positions=True)
     check_folder(Path(arguments.out))
+    features, plan = annotation.planned(plan, arguments)
     with session.open_workers(arguments) as workers:
         cohort, plan = session.load(arguments, workers, plan)
         check_formats(formats, cohort.has_positions)
+        annotation.warn_of_misfit(cohort, plan)
         workers.report(0, "Starting")
 
         from bard_engine.calling.caveats import caveats
         from bard_engine.calling.decisions import results_of
         from bard_engine.calling.gamma import expected_false_share
         from bard_engine.calling.pass_results import pass_results
-        from bard_engine.calling.review import with_marks
         from bard_engine.preprocess.prepare import prepare
 
         data = prepare(cohort, plan.settings, workers)
@@ -80,9 +82,7 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             fit, plan = _fit(data, plan, arguments, workers)
             results = results_of(fit, plan.settings.gamma)
-        results = with_marks(replace(results, report=cohort.report), plan.marks)
-        if arguments.drop_rejected:
-            results = without_rejected(results)
+        results = plan.reviewed(replace(results, report=cohort.report), data.cohort, features)
         workers.report(0, "Writing")
         files = {name: text for kind in ("tsv", *formats) for name, text in render(results, kind).items()}
         if _REPORT in plan.exports and fit is not None:
@@ -98,7 +98,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _with_call_flags(plan: Run, arguments: argparse.Namespace) -> Run:
-    changes: dict[str, Any] = options.given(arguments, ("method", *options.PASS_FLAGS))
+    changes: dict[str, Any] = options.given(arguments, ("method", "drop_rejected", *options.PASS_FLAGS))
     if arguments.export is not None:
         changes["exports"] = tuple(name.strip().lower() for name in arguments.export.split(",") if name.strip())
     if options.given(arguments, ("normal_length", "abnormal_length", "pi_normal")):

@@ -60,6 +60,8 @@ def planned_run(arguments: argparse.Namespace) -> Run:
     """The settings file or preset with the flags laid over it, checked before any data is read."""
     if arguments.settings:
         run = read_run(Path(arguments.settings))
+        if run.version_note:
+            say(f"Note: {run.version_note}")
         if arguments.preset not in (None, run.settings.preset):
             raise BardError(f"--settings holds the {run.settings.preset} preset. Leave out --preset or --settings.")
     else:

@@ -213,3 +213,16 @@ def test_baf_and_pedigree_are_kept_for_a_rerun(lrr, tmp_path):
     assert run.import_report["counts"]["samples with BAF"] == baf.shape[1] - 3
     assert call("--settings", tmp_path / "a" / "run.json", "--out", tmp_path / "b") == 0
     assert contents(tmp_path / "a") == contents(tmp_path / "b")
+
+
+def test_filters_and_the_switch_for_rejected_calls_are_kept_for_a_rerun(lrr, tmp_path):
+    stored = json.loads((STORED / "run_v1.json").read_text()) | {"filter": {"types": ["loss"]}}
+    (tmp_path / "marked.json").write_text(json.dumps(stored))
+    (tmp_path / "genes.bed").write_text("1\t105000\t106000\tGENE1\n")
+    flags = ["--drop-rejected", "--export", "vcf", "--genes", tmp_path / "genes.bed"]
+    assert call(lrr, "--settings", tmp_path / "marked.json", *flags, "--out", tmp_path / "a") == 0
+    assert read(tmp_path / "a" / "calls.tsv")[["sample", "genes"]].to_numpy().tolist() == [["S0", "GENE1"]]
+    vcf = (tmp_path / "a" / "calls.vcf").read_text()
+    assert vcf.count("##bard_filter=") == 2 and vcf.splitlines()[-1].split("\t")[10:12] == ["./.", "0/0:2"]
+    assert call("--settings", tmp_path / "a" / "run.json", "--out", tmp_path / "b") == 0
+    assert contents(tmp_path / "a") == contents(tmp_path / "b")
