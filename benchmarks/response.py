@@ -1,13 +1,15 @@
-"""How soon the Explore page redraws in Chromium, on 700,000 x 100 against the bundled sample.
+"""How soon the app redraws in Chromium, on 700,000 x 100 against the bundled sample.
 
-    python benchmarks/response.py
+    python benchmarks/response.py [--earlier CHECKOUT]
 
-A redraw lasts from the key press or click until Plotly has drawn the viewer for the new state.
+A redraw lasts from the key press or click until Plotly has drawn every figure that shows the new state. The review
+queue on the genome is held to "Next call" on the sample: that of the version in CHECKOUT, or else of this one.
 The exit status is 1 if a target is missed.
 """
 
 from __future__ import annotations
 
+import argparse
 import importlib
 import sys
 import tempfile
@@ -25,15 +27,20 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 browsing = importlib.import_module("helpers.browsing")
 
 ROUNDS = 9
-ARM = """() => {
-    const viewer = () => document.querySelector('[class*=st-key-viewer] .js-plotly-plot');
-    const state = () => JSON.stringify([viewer()?._fullLayout?.xaxis.range, viewer()?._fullLayout?.shapes[0]?.y0]);
+QUEUE = "a key in the queue"
+ARM = """(chart) => {
+    const shown = plot => JSON.stringify([plot?._fullLayout?.xaxis.range, plot?._fullLayout?.shapes[0]?.y0,
+        plot?.layout?.meta?.samples, plot?.layout?.annotations?.[0]?.text]);
+    const state = () => shown(document.querySelector(`[class*=st-key-${chart}] .js-plotly-plot`));
     const before = state();
     let started;
     for (const type of ['keydown', 'click']) addEventListener(type, () => started ??= performance.now(), true);
     window.redrawn = new Promise(resolve => {
+        // The figures beside it are drawn last, so the page must have come to rest too.
+        const busy = () => chart === 'detail'
+            && document.querySelector('[data-stale=true], [data-test-script-state=running]');
         const done = () => resolve(performance.now() - started);
-        const look = () => requestAnimationFrame(state() === before ? look : done);
+        const look = () => requestAnimationFrame(state() === before || busy() ? look : done);
         look();
     });
 }"""
@@ -57,32 +64,48 @@ def actions(page: Any) -> dict[str, Callable[[int], None]]:
     }
 
 
-def measure(*inputs: Path) -> tuple[dict[str, float], int]:
+def redraw_seconds(page: Any, chart: str, act: Callable[[int], None]) -> float:
+    times = []
+    for turn in range(ROUNDS):
+        browsing.wait_until_idle(page)
+        page.wait_for_timeout(400)
+        page.evaluate(ARM, chart)
+        act(turn)
+        times.append(page.evaluate("window.redrawn") / 1000)
+    return float(np.median(times))
+
+
+def measure(*inputs: Path, checkout: Path | None = None) -> tuple[dict[str, float], int]:
     """Median seconds for each action, and the bytes of the largest message, which holds at most one figure."""
-    sizes, seconds = [0], {}
-    with browsing.serve(*inputs) as address, browsing.laptop() as context:
+    sizes = [0]
+    with browsing.serve(*inputs, checkout=checkout) as address, browsing.laptop() as context:
         page = context.new_page()
         page.on("websocket", lambda socket: socket.on("framereceived", lambda frame: sizes.append(len(frame))))
         page.goto(address)
         page.locator(".heatmaplayer image").first.wait_for()
-        for name, act in actions(page).items():
-            times = []
-            for turn in range(ROUNDS):
-                browsing.wait_until_idle(page)
-                page.wait_for_timeout(400)
-                page.evaluate(ARM)
-                act(turn)
-                times.append(page.evaluate("window.redrawn") / 1000)
-            seconds[name] = float(np.median(times))
+        if checkout:
+            return {"next call": redraw_seconds(page, "viewer", actions(page)["next call"])}, 0
+        seconds = {name: redraw_seconds(page, "viewer", act) for name, act in actions(page).items()}
+        for name, chart, action, act in (
+            ("Sample", "people", "next sample", lambda turn: page.locator(".st-key-Next-sample button").first.click()),
+            ("Review", "detail", QUEUE, lambda turn: page.keyboard.press("a")),
+        ):
+            page.get_by_test_id("stTopNavLink").filter(has_text=name).first.click()
+            page.locator(f".st-key-{chart} .main-svg").first.wait_for()
+            seconds[action] = redraw_seconds(page, chart, act)
     return seconds, max(sizes)
 
 
 def main() -> int:
-    board = Scoreboard()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--earlier", type=Path, metavar="CHECKOUT")
+    earlier, board = parser.parse_args().earlier, Scoreboard()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "genome.parquet")
         wide_table(simulate_cohort(autosomes(GENOME_PROBES), GENOME_SAMPLES)[0]).to_parquet(path)
         (sample, _), (genome, largest) = measure(), measure(path)
+    step = (measure(checkout=earlier.resolve())[0] if earlier else sample)["next call"]
+    board.at_most(f"{QUEUE} over next call", genome[QUEUE] / step, 1, f"{genome[QUEUE]:.2f} s against {step:.2f} s")
     for name, small in sample.items():
         board.at_most(
             f"{name}, genome over sample", genome[name] / small, 2, f"{genome[name]:.2f} s against {small:.2f} s"

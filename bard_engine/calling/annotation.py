@@ -57,12 +57,16 @@ class Annotation:
 def _bands(table: pd.DataFrame, bands: pd.DataFrame) -> np.ndarray:
     """As in ISCN: `22q11.21`, or `22q11.21q11.23` for several."""
     row, band = table_pairs(table, bands)
-    touched = pd.Series(bands["name"].to_numpy(object)[band]).groupby(row).agg(["first", "last"])
-    keys = {name: chromosome_key(name) for name in table["chrom"].unique()}
+    rows, first = np.unique(row, return_index=True)
+    low, high = band[first], band[np.append(first[1:], len(row))[: len(rows)] - 1]
+    spans, span = np.unique(low * len(bands) + high, return_inverse=True)
+    chroms, names = bands["chrom"].to_numpy(object), bands["name"].to_numpy(object)
+    words = [
+        chromosome_key(chroms[i]) + names[i] + names[j] * int(i != j)
+        for i, j in zip(*divmod(spans, len(bands)), strict=True)
+    ]
     text = np.full(len(table), "", object)
-    if len(touched):
-        chrom = table["chrom"].map(keys).to_numpy(object)[touched.index]
-        text[touched.index] = chrom + touched["first"] + touched["last"].where(touched["last"] != touched["first"], "")
+    text[rows] = np.array(words, object)[span]
     return text
 
 

@@ -37,8 +37,9 @@ _RULES: dict[str, check.Rule] = {
 
 def call_frequencies(calls: pd.DataFrame, results: Results) -> pd.Series:
     """For each call, the share of the samples that carry its locus."""
-    loci = calls.get("locus", pd.Series("", calls.index))
-    return loci.map(results.loci.set_index("locus")["frequency"]).astype(float).fillna(1 / len(results.samples))
+    frequencies = np.append(results.loci["frequency"].to_numpy(float), 1 / len(results.samples))
+    codes, names = pd.factorize(calls.get("locus", pd.Series("", calls.index)), use_na_sentinel=False)
+    return pd.Series(frequencies[pd.Index(results.loci["locus"]).get_indexer(names)][codes], calls.index)
 
 
 @dataclass(frozen=True)

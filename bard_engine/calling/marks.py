@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from bard_engine.data.genome import chromosome_key
 from bard_engine.settings import validation as check
 
 REGION, LOCUS = "region", "locus"
@@ -38,7 +39,8 @@ class Mark(NamedTuple):
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Mark:
-        return cls(*_valid("A mark", cls(**stored)))
+        mark = cls(*_valid("A mark", cls(**stored)))
+        return mark._replace(chrom=chromosome_key(mark.chrom))
 
 
 _POSITION = check.whole(0, 2**62)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,68 +15,108 @@ from bard_engine.calling.edits import with_ends
 from bard_engine.calling.marks import LOCUS, REGION, Mark
 from bard_engine.calling.results import Results
 from bard_engine.data.genome import chromosome_key
-from bard_engine.data.intervals import table_pairs
+from bard_engine.data.intervals import STRIDE, overlapping_pairs
 
-_PLACE = list(Mark._fields[:6])
-
-
-def occurrences(samples: Sequence[str]) -> np.ndarray:
-    """For each sample, how many before it have the same id."""
-    if len(set(samples)) == len(samples):
-        return np.zeros(len(samples), np.int64)
-    return pd.Series(samples).groupby(list(samples)).cumcount().to_numpy()
+_TYPES = ("loss", "gain", LOCUS, REGION, "")
 
 
-def _places(table: pd.DataFrame, samples: Sequence[str]) -> pd.DataFrame:
-    """Calls, loci or regions with the fields that place a `Mark`."""
-    keys = {name: chromosome_key(name) for name in table["chrom"].unique()}
-    place = table[["start", "end"]].assign(chrom=table["chrom"].map(keys).astype(str)).reset_index(drop=True)
-    if "sample" not in table:
-        return place.assign(type=LOCUS if "locus" in table else REGION, sample="", occurrence=0)[_PLACE]
-    occurrence = occurrences(samples)[table["sample_index"].to_numpy(np.int64)]
-    kind = table["type"].array if "type" in table else ""
-    return place.assign(type=kind, sample=table["sample"].array, occurrence=occurrence)[_PLACE]
+class _Pairs(NamedTuple):
+    """Rows and marks that overlap, the closest match last. `of_row` is the share of the row that the mark covers."""
+
+    row: np.ndarray
+    mark: np.ndarray
+    of_row: np.ndarray
+
+    def closest(self, size: int, least: float = 0) -> np.ndarray:
+        """Each row's mark, or -1."""
+        closest, enough = np.full(size, -1), np.flatnonzero(self.of_row >= least)[::-1]
+        rows, best = np.unique(self.row[enough], return_index=True)
+        closest[rows] = self.mark[enough[best]]
+        return closest
+
+
+def _identities(samples: Sequence[str]) -> list[tuple[str, int]]:
+    """Each sample's id, and how many before it have the same."""
+    counts: dict[str, itertools.count[int]] = defaultdict(itertools.count)
+    return [(sample, next(counts[sample])) for sample in samples]
+
+
+def _kind(table: pd.DataFrame) -> str:
+    """The type of mark for a table without a `type`. Copy-neutral stretches have none."""
+    return "" if "sample" in table else LOCUS if "locus" in table else REGION
+
+
+def places_of(table: pd.DataFrame, rows: Sequence[int], samples: Sequence[str]) -> list[Mark]:
+    """Empty marks, by which `closest_row` finds these rows again."""
+
+    def column(name: str, otherwise: object = None) -> list[Any]:
+        return table[name].array.take(rows).tolist() if name in table else [otherwise] * len(rows)
+
+    who, chroms = [*_identities(samples), ("", 0)], column("chrom")
+    keys = {name: chromosome_key(name) for name in set(chroms)}
+    fields = zip(
+        column("type", _kind(table)), column("sample_index", -1), chroms, column("start"), column("end"), strict=True
+    )
+    return [
+        Mark(kind, who[k][0], who[k][1], keys[chrom], int(start), int(end), "") for kind, k, chrom, start, end in fields
+    ]
 
 
 def place_of(table: pd.DataFrame, row: int, samples: Sequence[str]) -> Mark:
-    """An empty mark, by which `closest_row` finds this row again."""
-    return Mark(*next(_places(table.iloc[[row]], samples).itertuples(index=False)), "")  # type: ignore[call-arg]
+    return places_of(table, [row], samples)[0]
 
 
-def _overlaps(rows: pd.DataFrame, marks: Sequence[Mark], by: Sequence[str] = _PLACE[:3]) -> pd.DataFrame:
-    """Pairs of `row` and `mark` numbers that overlap, the closest match last."""
-    marked = pd.DataFrame([mark[:6] for mark in marks], columns=_PLACE)
-    i, j = table_pairs(rows, marked, by) if len(rows) and marks else (np.zeros(0, int),) * 2
-    (start, end), (low, high) = (t[["start", "end"]].to_numpy(np.int64)[k].T for t, k in ((rows, i), (marked, j)))
-    shared = np.minimum(end, high) - np.maximum(start, low) + 1
-    pairs = pd.DataFrame(
-        {"row": i, "mark": j, "of_row": shared / (end - start + 1), "of_mark": shared / (high - low + 1)}
+def call_place(samples: Sequence[str], sample: int, chrom: str, start: int, end: int) -> Mark:
+    """Finds that sample's row there, whatever its type."""
+    return Mark("", *_identities(samples)[sample], chromosome_key(chrom), start, end, "")
+
+
+def _overlaps(
+    table: pd.DataFrame, samples: Sequence[str], marks: Sequence[Mark], by_type: bool = True, by_sample: bool = True
+) -> _Pairs:
+    """Rows and marks on one chromosome, and of one type and sample unless told otherwise."""
+    if not (marks and len(table)):
+        return _Pairs(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+    codes, names = pd.factorize(table["chrom"])
+    chroms = {chromosome_key(name): code for code, name in enumerate(names)}
+    who = {identity: k for k, identity in enumerate(_identities(samples))} | {("", 0): -1}
+    kind = (table["type"] == "gain").to_numpy(int) if "type" in table else _TYPES.index(_kind(table))
+    sample = table["sample_index"].to_numpy(int) if "sample" in table else -1
+
+    def group(chrom: Any, kind: Any, sample: Any) -> np.ndarray:
+        return (chrom * len(_TYPES) + kind * by_type) * (len(samples) + 2) + sample * by_sample
+
+    fields = [(chroms.get(m.chrom, -1), _TYPES.index(m.type), who.get(m[1:3], -2), m.start, m.end) for m in marks]
+    *of_marks, low, high = np.array(fields, np.int64).T
+    groups, number = np.unique(group(*of_marks), return_inverse=True)
+    of_rows = group(codes, kind, sample)
+    rows = np.flatnonzero(np.isin(of_rows, groups))
+    start, end = (table[name].to_numpy(np.int64)[rows] for name in ("start", "end"))
+    here, there = np.searchsorted(groups, of_rows[rows]) * STRIDE, number * STRIDE
+    i, j = overlapping_pairs(
+        here + start, here + end, there + low.clip(max=STRIDE - 1), there + high.clip(max=STRIDE - 1)
     )
-    # Loci overlap each other, so a locus must be much the same stretch as its mark.
-    alike = (marked["type"].to_numpy(object)[j] != LOCUS) | (np.minimum(pairs["of_row"], pairs["of_mark"]) >= 0.5)
-    return pairs.iloc[np.lexsort((j, pairs["of_row"] * pairs["of_mark"]))].loc[alike]
+    shared = np.minimum(end[i], high[j]) - np.maximum(start[i], low[j]) + 1
+    of_row, of_mark = shared / (end - start + 1)[i], shared / (high - low + 1)[j]
+    order = np.lexsort((j, of_row * of_mark))
+    if _kind(table) == LOCUS:
+        # Loci overlap each other, so a locus must be much the same stretch as its mark.
+        order = order[np.minimum(of_row, of_mark)[order] >= 0.5]
+    return _Pairs(rows[i[order]], j[order], of_row[order])
 
 
-def _closest(pairs: pd.DataFrame, size: int) -> np.ndarray:
-    """Each row's mark, or -1."""
-    closest = np.full(size, -1)
-    best = pairs.drop_duplicates("row", keep="last")
-    closest[best["row"]] = best["mark"]
-    return closest
-
-
-def _field(marks: Sequence[Mark], name: str, closest: np.ndarray) -> np.ndarray:
-    return np.array([*(getattr(mark, name) for mark in marks), ""], object)[closest]
+def _field(marks: Sequence[Mark], name: str, closest: np.ndarray) -> pd.api.extensions.ExtensionArray:
+    return pd.array([*(getattr(mark, name) for mark in marks), ""], str).take(closest)
 
 
 def _labelled(table: pd.DataFrame, marks: Sequence[Mark], closest: np.ndarray) -> pd.DataFrame:
     fields = {"review": "verdict"} | ({"comment": "comment"} if any(mark.comment for mark in marks) else {})
-    return table.assign(**{column: pd.array(_field(marks, name, closest), str) for column, name in fields.items()})
+    return table.assign(**{column: _field(marks, name, closest) for column, name in fields.items()})
 
 
 def reviewed(table: pd.DataFrame, samples: Sequence[str], marks: Sequence[Mark]) -> pd.DataFrame:
     """The table with the verdict of the mark that overlaps each row most as `review`, and any `comment`."""
-    return _labelled(table, marks, _closest(_overlaps(_places(table, samples), marks), len(table)))
+    return _labelled(table, marks, _overlaps(table, samples, marks).closest(len(table)))
 
 
 def is_rejected(table: pd.DataFrame) -> np.ndarray:
@@ -83,24 +125,19 @@ def is_rejected(table: pd.DataFrame) -> np.ndarray:
 
 def closest_row(table: pd.DataFrame, samples: Sequence[str], place: Mark) -> int | None:
     """The row of that sample and type that overlaps a place most. A place without a type takes any."""
-    near = np.flatnonzero((table["start"] <= place.end) & (table["end"] >= place.start))
-    by = _PLACE[:3] if place.type else _PLACE[1:3]
-    rows = _overlaps(_places(table.iloc[near], samples), [place], by)["row"]
-    return int(near[rows.iloc[-1]]) if len(rows) else None
+    rows = _overlaps(table, samples, [place], by_type=bool(place.type)).row
+    return int(rows[-1]) if len(rows) else None
 
 
 def amended(marks: Sequence[Mark], rows: pd.DataFrame, samples: Sequence[str], **changes: Any) -> tuple[Mark, ...]:
     """The marks after changing these fields for these rows. What else a row's mark said is kept."""
-    places = _places(rows, samples)
-    pairs = _overlaps(places, marks)
-    new = []
-    for place, closest in zip(places.itertuples(index=False), _closest(pairs, len(rows)), strict=True):
-        mark = Mark(*place, "")  # type: ignore[call-arg]
+    pairs, new = _overlaps(rows, samples, marks), []
+    for mark, closest in zip(places_of(rows, list(range(len(rows))), samples), pairs.closest(len(rows)), strict=True):
         if closest >= 0:
             # An edited row no longer shows where it was called, which its mark remembers.
             mark = marks[closest] if marks[closest].ends else mark._replace(**_said(marks[closest]))
         new.append(mark._replace(**changes))
-    replaced = set(pairs["mark"])
+    replaced = set(pairs.mark.tolist())
     kept = (mark for i, mark in enumerate(marks) if i not in replaced)
     return tuple(dict.fromkeys((*kept, *(mark for mark in new if not mark.is_empty))))
 
@@ -124,17 +161,16 @@ def with_marks(results: Results, marks: Sequence[Mark], cleaned: np.ndarray | No
         return results
     shared = [mark for mark in marks if mark.type in (LOCUS, REGION)]
     regions, loci = (reviewed(table, results.samples, shared) for table in (results.regions, results.loci))
-    places = _places(results.calls, results.samples)
-    pairs = _overlaps(places, marks)
-    calls = _labelled(results.calls, marks, _closest(pairs, len(places)))
+    pairs, size = _overlaps(results.calls, results.samples, marks), len(results.calls)
+    calls = _labelled(results.calls, marks, pairs.closest(size))
     if shared:
         on_regions = [mark for mark in shared if mark.type == REGION and mark.verdict]
-        inside = _overlaps(places, on_regions, by=()).query("of_row >= 0.5")
+        inside = _overlaps(calls, results.samples, on_regions, by_type=False, by_sample=False).closest(size, 0.5)
         of_locus = (
             calls.get("locus", pd.Series("", calls.index)).map(loci.set_index("locus")["review"]).astype(str).fillna("")
         )
-        for verdicts in (of_locus, _field(on_regions, "verdict", _closest(inside, len(places)))):
+        for verdicts in (of_locus, _field(on_regions, "verdict", inside)):
             calls["review"] = calls["review"].where(calls["review"] != "", verdicts).astype(str)
-    best = pairs.drop_duplicates("mark", keep="last")
-    ends = {row: moved for row, mark in zip(best["row"], best["mark"], strict=True) if (moved := marks[mark].ends)}
+    best = dict(zip(pairs.mark.tolist(), pairs.row.tolist(), strict=True))
+    ends = {row: moved for mark, row in best.items() if (moved := marks[mark].ends)}
     return replace(results, calls=with_ends(calls, ends, results.probes, cleaned), regions=regions, loci=loci)

@@ -108,9 +108,9 @@ def binned_baf(fit: Fit, columns: Columns, samples: np.ndarray) -> np.ndarray:
 def binned_values(fit: Fit, columns: Columns, samples: np.ndarray, calls: pd.DataFrame) -> np.ndarray:
     """`samples` x columns: the mean, unless the column holds a call or three extreme probes, which then show."""
     binned = _binned(fit, columns, samples, _shrunk_lrr)
-    calls = calls[calls["sample_index"].isin(samples)]
-    first, last = calls["first_index"].to_numpy(), calls["last_index"].to_numpy()
-    sample, level = pd.Index(samples).get_indexer(calls["sample_index"]), calls["mean_lrr"].to_numpy()
+    sample = pd.Index(samples).get_indexer(calls["sample_index"].to_numpy())
+    first, last, level = (calls[name].to_numpy()[sample >= 0] for name in ("first_index", "last_index", "mean_lrr"))
+    sample = sample[sample >= 0]
     for end in (first, last):
         column = columns.of_probe(end)
         visible = (end >= columns.bounds[0]) & (end < columns.bounds[-1])

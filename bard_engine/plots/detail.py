@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from bard_engine.calling.annotation import Annotation
 from bard_engine.calling.loss import cut_off
@@ -17,7 +16,9 @@ from bard_engine.plots.binning import columns_of
 from bard_engine.plots.features import context_tracks
 from bard_engine.plots.heatmap import Heatmap, carriers_in_order, extent
 from bard_engine.plots.panels import Panels, segments, steps
-from bard_engine.plots.person import MOST_DOTS, baf_panel, call_lines, lrr_dots, lrr_limits, own_calls, person_panels
+from bard_engine.plots.person import MOST_DOTS, baf_panel, call_lines, lrr_dots, lrr_limits, person_panels
+from bard_engine.plots.records import calls_in
+from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, TYPE_COLOURS, translucent
 from bard_engine.plots.window import Window
 
@@ -39,11 +40,14 @@ def _window(fit: Fit, picked: pd.Series, view: Locus | None) -> Window:
 
 
 def _carriers(results: Results, picked: pd.Series) -> pd.DataFrame:
-    """The calls of a locus, or those that overlap a call or region."""
+    """The calls of a locus, or those of other samples that overlap a call or region."""
     calls = results.calls
     if "locus" in picked and "sample" not in picked:
-        return calls[calls["locus"] == picked["locus"]]
-    return calls[(calls["last_index"] >= picked["first_index"]) & (calls["first_index"] <= picked["last_index"])]
+        chosen = (calls["locus"] == picked["locus"]).to_numpy(bool)
+    else:
+        first, last = calls["first_index"].to_numpy(), calls["last_index"].to_numpy()
+        chosen = (last >= picked["first_index"]) & (first <= picked["last_index"])
+    return calls[chosen & (calls["sample_index"].to_numpy() != picked.get("sample_index"))]
 
 
 def locus_detail(
@@ -53,7 +57,7 @@ def locus_detail(
     view: Locus | None = None,
     annotation: Annotation | None = None,
     height: float | None = None,
-) -> go.Figure:
+) -> Sketch:
     """`picked` is a row of one of the tables, and `results` must hold all calls.
 
     For one sample's row, that sample is shown cleaned and raw; for a locus or region, its surest carriers.
@@ -67,34 +71,33 @@ def locus_detail(
             person_panels(panels, fit, results, sample, "", 80)
     _probabilities(panels, fit, picked)
     context_tracks(panels, annotation)
-    return panels.figure(height)
+    return panels.sketch(height)
 
 
 def others_figure(
     fit: Fit, results: Results, picked: pd.Series, view: Locus | None = None, height: float | None = None
-) -> go.Figure | None:
+) -> Sketch | None:
     """Beside `locus_detail`: the parents or else two other carriers, and all other carriers as rows. None if nobody."""
     panels, own = Panels(_window(fit, picked, view), 84, 12), picked.get("sample_index")
     calls = _carriers(results, picked)
-    calls = calls[calls["sample_index"] != own]
     family = {} if own is None else relatives(fit.settings.pedigree, results.samples, own)
     people = {sample: role for sample, role in family.items() if role in PARENTS}
     if not people and own is not None:
-        likest = calls.iloc[np.argsort(np.abs(calls["mean_lrr"].to_numpy() - picked.get("mean_lrr", 0)))]
-        people = {k: family.get(k, "another carrier") for k in likest["sample_index"].unique()[:2].tolist()}
+        likest = calls["sample_index"].iloc[
+            np.argsort(np.abs(calls["mean_lrr"].to_numpy() - picked.get("mean_lrr", 0)))
+        ]
+        people = {k: family.get(k, "another carrier") for k in likest.unique()[:2].tolist()}
     for sample, role in people.items():
         person_panels(panels, fit, results, sample, role, 80)
     carriers = carriers_in_order(calls)
     rows = carriers[:_MOST_CARRIERS].tolist() if set(carriers) - set(people) else []
     if rows:
-        heatmap = Heatmap(
-            fit, columns_of(fit, panels.window.locus), panels.window.within(results.calls), np.array(rows)
-        )
+        heatmap = Heatmap(fit, columns_of(fit, panels.window.locus), results.calls, np.array(rows))
         count = f"{len(carriers):,} {'' if own is None else 'other '}carrier{'s' * (len(carriers) > 1)}"
         most = (height or 500) - (60 + 160 * len(people))
         heatmap.draw(panels, rows, max(min(15 * len(rows), most), min(15 * len(rows), 49)), "LRR", f"<b>{count}</b>")
     natural = 215 * len(people) + 15 * len(rows) + 60
-    return panels.figure(height and min(height, natural)) if people or rows else None
+    return panels.sketch(height and min(height, natural)) if people or rows else None
 
 
 def _most_shifted(fit: Fit, picked: pd.Series) -> list[int]:
@@ -112,7 +115,7 @@ def sample_means(fit: Fit, picked: pd.Series) -> np.ndarray:
 
 def _own_panels(panels: Panels, fit: Fit, results: Results, picked: pd.Series) -> None:
     window, sample = panels.window, int(picked["sample_index"])
-    calls, values = own_calls(window, results.calls, sample), signal.cleaned(fit.data, window.rows, sample)
+    calls, values = calls_in(window, results.calls, [sample]), signal.cleaned(fit.data, window.rows, sample)
     limits = lrr_limits(values, calls)
     panels.panel(130, "LRR,<br>cleaned", samples=[sample], range=list(limits), nticks=6)
     _non_carriers(panels, fit, results.calls, limits)
@@ -122,12 +125,14 @@ def _own_panels(panels: Panels, fit: Fit, results: Results, picked: pd.Series) -
         panels.band(int(picked[f"{side}_low"]), int(picked[f"{side}_high"]), TYPE_COLOURS[picked["type"]])
     panels.panel(80, "LRR,<br>as read", samples=[sample], range=list(limits), nticks=4)
     lrr_dots(panels, signal.raw(fit.data, window.rows, sample), limits, calls)
-    baf_panel(panels, fit.data, sample, 100, calls, results.loh)
+    baf_panel(panels, fit.data, sample, 100, calls + calls_in(window, results.loh, [sample]))
 
 
 def _non_carriers(panels: Panels, fit: Fit, calls: pd.DataFrame, limits: tuple[float, float]) -> None:
     window = panels.window
-    others = np.setdiff1d(np.arange(len(fit.samples)), window.within(calls)["sample_index"])[:_MOST_OTHERS]
+    others = np.setdiff1d(np.arange(len(fit.samples)), calls["sample_index"].to_numpy()[window.holds(calls)])[
+        :_MOST_OTHERS
+    ]
     if len(others) < 5 or window.rows.stop - window.rows.start > MOST_DOTS:
         return
     ordered = np.sort(signal.cleaned(fit.data, window.rows, others), axis=1)

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from bard_engine.calling.annotation import Annotation
 from bard_engine.data.genome import chromosome_key
 from bard_engine.data.locus import Locus
 from bard_engine.plots.overview import view_frame
-from bard_engine.plots.panels import MARGIN, Panels, segments, unchecked
+from bard_engine.plots.panels import MARGIN, Panels, segments
+from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import LOSS, NEUTRAL, SECONDARY, TYPE_COLOURS, plain, translucent
 
 _MOST_FEATURES, _MOST_NAMED, _MOST_LANES, _LANE_PIXELS = 1000, 60, 3, 16
@@ -48,7 +48,7 @@ def _band_bars(bands: pd.DataFrame, low: int, high: int) -> dict[str, Any]:
     }
 
 
-def ideogram(bands: pd.DataFrame, view: Locus) -> go.Figure | None:
+def ideogram(bands: pd.DataFrame, view: Locus) -> Sketch | None:
     """The chromosome in view, from end to end. None if it has no bands."""
     bands = view._replace(start=1, end=2**62).overlapping(bands)
     if bands.empty:
@@ -64,7 +64,7 @@ def ideogram(bands: pd.DataFrame, view: Locus) -> go.Figure | None:
         "annotations": [name | {"xref": "paper", "x": 0, "xanchor": "right", "y": 0}],
         "meta": {"chrom": view.chrom},
     }
-    return unchecked([{"type": "bar"} | _band_bars(bands, 1, length)], layout | {"dragmode": "zoom"})
+    return Sketch([{"type": "bar"} | _band_bars(bands, 1, length)], layout | {"dragmode": "zoom"})
 
 
 def context_tracks(panels: Panels, annotation: Annotation | None, known: pd.DataFrame | None = None) -> None:

@@ -13,17 +13,15 @@ from bard_engine.inference.fit import Fit
 from bard_engine.model.scale import ONE_COPY_LIMIT
 from bard_engine.plots.binning import Columns, binned_baf, binned_probabilities, binned_values
 from bard_engine.plots.panels import DIVERGING, Panels, sample_labels
-from bard_engine.plots.person import call_in_words
-from bard_engine.plots.style import NEUTRAL, PRIMARY, SECONDARY, TYPE_COLOURS, translucent
+from bard_engine.plots.records import Call, calls_in
+from bard_engine.plots.style import NEUTRAL, PRIMARY, SECONDARY, translucent
 from bard_engine.preprocess import robust
 
 MODES = ("LRR", "BAF", "Probability")
 NAMED_ROW_PIXELS = 8.5
-_MOST_OUTLINES = 1500
 _INK = "#737A85"
 _ALLELES = [[0, translucent(SECONDARY, 0)], [0.24, SECONDARY], [0.76, SECONDARY], [0.86, translucent(PRIMARY, 0.45)]]
 _ALLELES.append([1, translucent(PRIMARY, 0.45)])
-_HOVERED = ["type", "n_probes", "mean_lrr", "probability", "cell_fraction", "inheritance", "sample_flag", "review"]
 
 
 def extent(columns: Columns, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -88,17 +86,17 @@ class Heatmap:
             hovertemplate=f"%{{y}}<br>{place}{self._value}<extra></extra>",
             **self._scale,
         )
-        calls = self._calls[self._calls["sample_index"].isin(members)].head(_MOST_OUTLINES)
-        rejected = is_rejected(calls)
-        for group, is_out in ((calls[~rejected], False), (calls[rejected], True)):
-            if len(group):
-                self._outlines(panels, group, named, is_out)
+        calls = calls_in(panels.window, self._calls, members)
+        for rejected in (False, True):
+            if group := [call for call in calls if call.rejected == rejected]:
+                self._outlines(panels, group, named, rejected)
 
-    def _outlines(self, panels: Panels, calls: pd.DataFrame, tall: bool, rejected: bool) -> None:
-        left, right = extent(self._columns, calls)
+    def _outlines(self, panels: Panels, calls: list[Call], tall: bool, rejected: bool) -> None:
+        first, last = self._columns.of_probe(np.array([(call.first_index, call.last_index) for call in calls])).T
+        left, right = self._columns.edges[first], self._columns.edges[last + 1]
         # Around a speck, an outline is all that shows, so it takes the call's colour.
         roomy = tall & (right - left > panels.window.width / 100)
-        colours = np.where(roomy, _INK, calls["type"].map(TYPE_COLOURS).to_numpy(object)).tolist()
+        colours = np.where(roomy, _INK, [call.colour for call in calls]).tolist()
         marker: dict[str, Any] = {"color": "rgba(0,0,0,0)", "line": {"color": colours, "width": 1}}
         if rejected:
             hatching = {
@@ -115,9 +113,9 @@ class Heatmap:
             orientation="h",
             base=left,
             x=right - left,
-            y=self._labels[calls["sample_index"]].tolist(),
+            y=[self._labels[call.sample_index] for call in calls],
             width=1,
             marker=marker,
-            hovertext=[call_in_words(call) for call in calls[calls.columns.intersection(_HOVERED)].to_dict("records")],
+            hovertext=[call.in_words() for call in calls],
             hovertemplate="%{y}<br>%{hovertext}<extra></extra>",
         )

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from bard_engine.calling.review import is_rejected
 from bard_engine.data.locus import GENOME, Locus
 from bard_engine.plots.binning import Columns, carrier_counts
-from bard_engine.plots.panels import MARGIN, steps, unchecked
+from bard_engine.plots.panels import MARGIN, steps
+from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, TYPE_COLOURS, plain, translucent
 from bard_engine.plots.window import GenomeAxis
 
 _BINS = 400
 
 
-def genome_overview(axis: GenomeAxis, calls: pd.DataFrame, view: Locus = GENOME, height: int = 76) -> go.Figure:
+def genome_overview(axis: GenomeAxis, calls: pd.DataFrame, view: Locus = GENOME, height: int = 76) -> Sketch:
     """Heights go with the square root of the carriers, so that one shows beside a hundred. Rejected calls are out."""
     bins, calls = (
         Columns(*axis.bins(_BINS)),
@@ -52,7 +52,7 @@ def genome_overview(axis: GenomeAxis, calls: pd.DataFrame, view: Locus = GENOME,
         "shapes": shapes,
         "meta": {"chrom": GENOME.chrom},
     }
-    return unchecked(traces, layout | {"showlegend": False, "hovermode": "x", "dragmode": "zoom"})
+    return Sketch(traces, layout | {"showlegend": False, "hovermode": "x", "dragmode": "zoom"})
 
 
 def view_frame(low: float, high: float, length: float) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from bard_engine.calling.review import is_rejected
+from bard_engine.plots.sketch import Sketch
 
 # Plotly's share button would upload the data.
 CHART_CONFIG = {"displaylogo": False, "showSendToCloud": False}
@@ -42,7 +43,7 @@ class Subheading(str):
     """A part of a page that names the figure under it."""
 
 
-def html_page(title: str, parts: Iterable[go.Figure | pd.DataFrame | str]) -> bytes:
+def html_page(title: str, parts: Iterable[Sketch | go.Figure | pd.DataFrame | str]) -> bytes:
     """Each part is a figure, a table, a heading or a paragraph. All text is escaped."""
     body = "\n".join(_part(part, number) for number, part in enumerate(parts))
     return (
@@ -53,9 +54,10 @@ def html_page(title: str, parts: Iterable[go.Figure | pd.DataFrame | str]) -> by
     ).encode()
 
 
-def _part(part: go.Figure | pd.DataFrame | str, number: int) -> str:
-    if isinstance(part, go.Figure):
-        figure = go.Figure(part).update_layout(template="plotly_white", dragmode="zoom")
+def _part(part: Sketch | go.Figure | pd.DataFrame | str, number: int) -> str:
+    if isinstance(part, Sketch | go.Figure):
+        figure = part.figure() if isinstance(part, Sketch) else go.Figure(part)
+        figure.update_layout(template="plotly_white", dragmode="zoom")
         return figure.to_html(full_html=False, include_plotlyjs=False, config=CHART_CONFIG, div_id=f"figure-{number}")
     if isinstance(part, pd.DataFrame):
         table = part.head(_MOST_ROWS).to_html(index=False, border=0, na_rep="", float_format="{:.4g}".format)

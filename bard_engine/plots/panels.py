@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import plotly.graph_objects as go
 
 from bard_engine.data.cohort import distinct_names
+from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import GAIN, LOSS, NEUTRAL, plain, translucent
 from bard_engine.plots.window import Window
 
@@ -40,7 +40,7 @@ def segments(starts: Any, ends: Any, levels: Any) -> dict[str, np.ndarray]:
 
 
 class Panels:
-    """Collects plain dictionaries: Plotly's own subplot helpers, and its validation, are too slow to feel live."""
+    """Collects plain dictionaries: Plotly's own subplot helpers are too slow to feel live."""
 
     def __init__(self, window: Window, left: float = MARGIN["l"], right: float = MARGIN["r"]) -> None:
         self.window, self._margin = window, MARGIN | {"l": round(left), "r": right}
@@ -102,7 +102,7 @@ class Panels:
             {"type": "rect", "x0": start, "x1": end, "yref": f"{self._axis} domain", "y0": 0, "y1": 1} | style
         )
 
-    def figure(self, height: float | None = None, shaded: bool = True) -> go.Figure:
+    def sketch(self, height: float | None = None, shaded: bool = True) -> Sketch:
         """With a `height`, the panels of 50 pixels and more stretch or shrink to fill it.
 
         A faint shade tells the panels apart, but would tint a heatmap.
@@ -128,14 +128,9 @@ class Panels:
             "annotations": [*self._labels, self._corner()],
             "meta": {"chrom": self.window.locus.chrom, "samples": self._samples},
         }
-        return unchecked(self._traces, layout | {"hovermode": "closest", "barmode": "overlay", "dragmode": "pan"})
+        return Sketch(self._traces, layout | {"hovermode": "closest", "barmode": "overlay", "dragmode": "pan"})
 
     def _corner(self) -> dict[str, Any]:
         place = {"xref": "paper", "yref": "paper", "x": 0, "y": 1, "xanchor": "left", "yanchor": "bottom"}
         text = {"text": self.window.name, "showarrow": False, "font": {"size": 10, "color": NEUTRAL}}
         return place | text | {"xshift": 2 - self._margin["l"], "yshift": 2}
-
-
-def unchecked(traces: list[dict[str, Any]], layout: dict[str, Any]) -> go.Figure:
-    """Checking the properties takes longer than all else in a redraw, so the tests do it."""
-    return go.Figure({"data": traces, "layout": layout}, _validate=False)

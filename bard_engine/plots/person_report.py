@@ -17,6 +17,7 @@ from bard_engine.io.stored.run_file import Run
 from bard_engine.plots.page import Heading, Subheading, html_page
 from bard_engine.plots.person import people_figure
 from bard_engine.plots.report import provenance
+from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.wording import facts, headline, quality_in_words, readable
 
 _MOST_DETAILED = 30
@@ -32,7 +33,7 @@ def person_report(fit: Fit, results: Results, run: Run, sample: int, annotation:
     calls = results.calls[results.calls["sample_index"] == sample]
     standing = calls[~is_rejected(calls)]
     losses, rejected = int((standing["type"] == "loss").sum()), len(calls) - len(standing)
-    parts: list[go.Figure | pd.DataFrame | str] = [
+    parts: list[Sketch | go.Figure | pd.DataFrame | str] = [
         f"{losses:,} loss(es) and {len(standing) - losses:,} gain(s)"
         f"{f', besides {rejected:,} rejected call(s)' * bool(rejected)}, among {len(results.probes):,} probes on "
         f"chromosome(s) {listing(cohort.chromosomes, 30)}.",

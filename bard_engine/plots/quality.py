@@ -51,4 +51,4 @@ def before_and_after(data: Prepared, sample: int, chrom: str) -> go.Figure:
         panels.panel(150, name, range=[-limit, limit])
         lrr_dots(panels, values, (-limit, limit))
     baf_panel(panels, data, sample, 110)
-    return panels.figure()
+    return panels.sketch().figure()

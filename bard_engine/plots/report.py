@@ -19,6 +19,7 @@ from bard_engine.plots.detail import DETAIL_LEGEND, locus_detail
 from bard_engine.plots.overview import genome_overview
 from bard_engine.plots.page import Heading, Subheading, html_page
 from bard_engine.plots.quality import quality_scatter
+from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.window import GenomeAxis
 from bard_engine.version import __version__
 
@@ -39,7 +40,7 @@ def html_report(fit: Fit, results: Results, run: Run, annotation: Annotation | N
     settings, cohort = run.settings, fit.data.cohort
     calls, regions = (table[~is_rejected(table)] for table in (results.calls, results.regions))
     rejected = len(results.calls) - len(calls)
-    parts: list[go.Figure | pd.DataFrame | str] = [
+    parts: list[Sketch | go.Figure | pd.DataFrame | str] = [
         f"{len(calls):,} calls and {len(regions):,} regions in {len(results.samples):,} samples x "
         f"{len(results.probes):,} probes{f', besides {rejected:,} rejected call(s)' * bool(rejected)}. "
         f"The model expects {false_share(calls['probability'].to_numpy()):.1%} of the calls to be false.",

@@ -19,6 +19,7 @@ from bard_engine.plots.binning import Columns, carrier_counts, columns_of
 from bard_engine.plots.features import context_tracks
 from bard_engine.plots.heatmap import Heatmap, carriers_in_order, extent
 from bard_engine.plots.panels import MARGIN, Panels, segments, steps
+from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, TYPE_COLOURS, plain, translucent
 from bard_engine.plots.window import Window
 
@@ -28,7 +29,11 @@ _ROW_PIXELS, _OTHER_PIXELS = 13, 215
 _PIXELS_PER_LETTER, _MOST_LETTERS = 6.2, 32
 
 
-def genome_viewer(
+def genome_viewer(fit: Fit, results: Results, locus: Locus, **options: Any) -> go.Figure:
+    return viewer_sketch(fit, results, locus, **options).figure()
+
+
+def viewer_sketch(
     fit: Fit,
     results: Results,
     locus: Locus,
@@ -38,7 +43,7 @@ def genome_viewer(
     annotation: Annotation | None = None,
     known: pd.DataFrame | None = None,
     height: float = 470,
-) -> go.Figure:
+) -> Sketch:
     """`mode` is one of the heatmap's, and `pinned` are sample numbers that stay on top."""
     label_pixels = _PIXELS_PER_LETTER * min(max(map(len, results.samples)), _MOST_LETTERS) + 12
     window = Window(fit.data.cohort, locus)
@@ -53,7 +58,7 @@ def genome_viewer(
         _rows(panels, fit, columns, calls, mode, np.array(pinned, np.int64), max(height - _OTHER_PIXELS, 150))
         _frequencies(panels, columns, calls[~is_rejected(calls)], len(results.samples))
     context_tracks(panels, annotation, known)
-    return panels.figure(height, shaded=False)
+    return panels.sketch(height, shaded=False)
 
 
 def _rows(

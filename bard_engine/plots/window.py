@@ -96,17 +96,16 @@ class Window:
         """Of the probes in view."""
         return self.genome.of_all_probes() if self.genome else self.cohort.probes["pos"].to_numpy()[self.rows]
 
-    def within(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The rows of a result table that hold a probe in view."""
-        first, last = table["first_index"].to_numpy(), table["last_index"].to_numpy()
-        return table[(last >= self.rows.start) & (first < self.rows.stop)]
+    def holds(self, table: pd.DataFrame) -> np.ndarray:
+        """Which rows of a result table have a probe in view."""
+        return (table["last_index"].to_numpy() >= self.rows.start) & (table["first_index"].to_numpy() < self.rows.stop)
 
-    def ends(self, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        """Of the rows of a result table."""
-        shift = (
-            self.genome.shifts[self.cohort.chromosome_numbers(table["first_index"].to_numpy())] if self.genome else 0
-        )
-        return table["start"].to_numpy() + shift, table["end"].to_numpy() + shift
+    def within(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table[self.holds(table)]
+
+    def shifts(self, probes: np.ndarray) -> np.ndarray | int:
+        """What takes a position near these probes onto the axis."""
+        return self.genome.shifts[self.cohort.chromosome_numbers(probes)] if self.genome else 0
 
     def between(self, low: float, high: float) -> Locus:
         """The view for a stretch of this axis."""

@@ -15,7 +15,7 @@ from bard_engine.data.locus import GENOME, Locus
 from bard_engine.errors import BardError
 from bard_engine.plots import signal
 from bard_engine.plots.heatmap import MODES
-from bard_engine.plots.viewer import genome_viewer
+from bard_engine.plots.viewer import viewer_sketch
 from bard_engine.settings import in_app_words
 from bard_engine.ui import address
 from bard_engine.ui.components import Event, receive
@@ -104,7 +104,7 @@ def genome_browser(space: Workspace, shown: Shown) -> None:
             st.segmented_control, "Heatmap shows", "mode", place.mode, lambda mode: setattr(place, "mode", mode), **look
         )
         _more(space, shown, steering.view)
-    figure = genome_viewer(
+    figure = viewer_sketch(
         shown.fit,
         shown.results,
         steering.view,

@@ -9,7 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from bard_engine.calling.marks import LOCUS, REGION, VERDICTS, Mark
-from bard_engine.calling.review import occurrences
+from bard_engine.calling.review import call_place
 from bard_engine.data import locus as loci
 from bard_engine.data.genome import chromosome_key
 from bard_engine.data.locus import Locus
@@ -64,11 +64,13 @@ def listen(queue: Queue, on_action: Callable[[str], object]) -> None:
 def _arrive(queue: Queue, asked: Mapping[str, str]) -> None:
     shown, place = queue.shown, queue.space.place
     chrom, start, end = loci.find(asked["locus"], shown.cohort)
-    numbers, kind = shown.numbers((asked.get("sample", ""),)), {"Loci": LOCUS, "Regions": REGION}.get(queue.kind, "")
-    who = (
-        (shown.results.samples[numbers[0]], int(occurrences(shown.results.samples)[numbers[0]])) if numbers else ("", 0)
-    )
-    place.picked[queue.kind], place.evidence_view = Mark(kind, *who, chromosome_key(chrom), start, end, ""), None
+    if numbers := shown.numbers((asked.get("sample", ""),)):
+        place.picked[queue.kind] = call_place(shown.results.samples, numbers[0], chrom, start, end)
+    else:
+        place.picked[queue.kind] = Mark(
+            LOCUS if queue.kind == "Loci" else REGION, "", 0, chromosome_key(chrom), start, end, ""
+        )
+    place.evidence_view = None
     place.visitor = place.picked[queue.kind] if queue.kind == "Calls" else None
 
 

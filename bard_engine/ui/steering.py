@@ -43,7 +43,7 @@ def call_at(shown: Shown, event: Event, calls: pd.DataFrame, slack: float = 0) -
     calls = window.within(calls.reset_index(drop=True))
     if event["sample"] is not None:
         calls = calls[calls["sample_index"] == event["sample"]]
-    start, end = window.ends(calls)
+    start, end = (calls[name].to_numpy() + window.shifts(calls["first_index"].to_numpy()) for name in ("start", "end"))
     distance = np.maximum(start - event["x"], event["x"] - end)
     return int(calls.index[distance.argmin()]) if len(calls) and distance.min() <= event["slack"] + slack else None
 

@@ -1,7 +1,6 @@
 """Figures and navigation as plain functions."""
 
 import numpy as np
-import plotly.graph_objects as go
 import pytest
 from helpers.cohorts import fitted, noise, table
 
@@ -32,8 +31,6 @@ def posterior():
 
 
 def traces(figure, kind):
-    """Also checks every property, which the app skips for speed."""
-    go.Figure(figure.to_dict())
     return [trace for trace in figure.data if trace.type == kind]
 
 
@@ -77,7 +74,7 @@ def test_the_viewer_stays_small_with_thousands_of_samples():
 
 def test_the_overview_maps_back_to_the_genome(posterior):
     axis = GenomeAxis(posterior.data.cohort)
-    gains = next(trace for trace in genome_overview(axis, calls_of(posterior)).data if trace.name == "gain")
+    gains = next(trace for trace in genome_overview(axis, calls_of(posterior)).figure().data if trace.name == "gain")
     peak = gains.x[gains.y.argmax()]
     place = axis.locus(peak - 100_000, peak + 100_000)
     assert place.chrom == "chr2"
@@ -90,7 +87,7 @@ def test_the_overview_adds_nothing_up_across_a_border_and_has_a_scale():
     values[100:120, 1] += 0.5
     fit = fitted(table(values, np.repeat([f"contig{k}" for k in range(24)], 100), np.tile(np.arange(1, 101), 24) * 997))
     assert calls_of(fit)["chrom"].tolist() == ["contig0", "contig1"]
-    figure = genome_overview(GenomeAxis(fit.data.cohort), calls_of(fit))
+    figure = genome_overview(GenomeAxis(fit.data.cohort), calls_of(fit)).figure()
     assert list(figure.layout.yaxis.ticktext) == ["1 with a loss", "0", "1 with a gain"]
     ticks = figure.layout.xaxis
     assert 8 < len(ticks.ticktext) < 24
@@ -129,7 +126,7 @@ def test_the_locus_box_takes_bands(posterior, text, start, end):
 
 def test_the_detail_shows_the_fitted_mean_and_draws(posterior):
     calls = calls_of(posterior)
-    figure = locus_detail(posterior, results_of(posterior), calls.iloc[0])
+    figure = locus_detail(posterior, results_of(posterior), calls.iloc[0]).figure()
     mean = next(trace for trace in figure.data if trace.name == "fitted mean")
     assert (list(mean.x[:2]), mean.y[0]) == ([20_011_000, 20_013_000], calls["mean_lrr"][0])
     assert set(range(30)) <= set(next(trace for trace in figure.data if trace.name == "draws").y)

@@ -6,25 +6,21 @@ from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
-import plotly.graph_objects as go
-from plotly.io.json import to_json_plotly
 
 from bard_engine.calling.results import Results
+from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.wording import COLUMNS, cells_in_words
 from bard_engine.ui.components import mount
 
 PAGE_ROWS = 100
 
 
-def live_chart(figure: go.Figure, key: str, name: str = "", fill: int | None = None, wheel: bool = True) -> None:
+def live_chart(figure: Sketch, key: str, name: str = "", fill: int | None = None, wheel: bool = True) -> None:
     """Its events hold the `chrom` shown, and a new `range` or a click: `x`, `slack`, `sample`, `label` and `shift`.
 
     With a file `name` it can be saved. With `fill`, it reaches down to so many pixels above the window's edge.
     """
-    spec = figure.to_dict()
-    # The component takes its colours from the app's theme.
-    spec["layout"].pop("template", None)
-    mount("chart", key, figure=to_json_plotly(spec), height=spec["layout"]["height"], name=name, fill=fill, wheel=wheel)
+    mount("chart", key, figure=figure.to_json(), height=figure.layout["height"], name=name, fill=fill, wheel=wheel)
 
 
 def row_table(

@@ -75,12 +75,15 @@ class Queue:
             table = table.assign(review="")
         column, descending = self.sort if self.sort[0] in table else _IN_GENOMIC_ORDER
         column = "place" if column in ("band", "locus") else column
+        if not descending and table[column].is_monotonic_increasing:
+            return table
         return table.sort_values(column, ascending=not descending, kind="stable", ignore_index=True)
 
     def progress(self) -> pd.Series:
         """The calls in the queue by verdict, counting those that a filter on the review has taken out."""
         shown = self.shown
-        calls = replace(shown.run.filter, reviews=()).apply(shown.results).calls
+        narrowed = shown.run.filter
+        calls = (replace(narrowed, reviews=()).apply(shown.results) if narrowed.reviews else shown.filtered).calls
         return calls.get("review", pd.Series("", calls.index)).value_counts()
 
     def pick(self, row: int) -> None:

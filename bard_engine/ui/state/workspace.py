@@ -212,9 +212,10 @@ class Workspace:
                 self.messages.append(("toast", "Your settings and marks for this data are back."))
 
     def _run(self, settings: Settings) -> Run:
-        assert self.source is not None and self.cohort is not None
-        run = Run(settings, self.source.options, filter=self.filter, drop_rejected=self.drop_rejected)
-        return run.of_cohort(self.cohort)
+        source, cohort = self.source, self.cohort
+        assert source is not None and cohort is not None
+        run = self.steps.step("run", settings, lambda: Run(settings, source.options).of_cohort(cohort))
+        return replace(run, filter=self.filter, drop_rejected=self.drop_rejected)
 
     def _save(self) -> None:
         if self.work is not None and (run := self._run(self.settings)) != self._saved:
