@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from bard_engine.calling.results import Results
 from bard_engine.data.import_report import listing
 from bard_engine.preprocess.cleaning import FEWEST_TO_POOL
@@ -10,24 +12,26 @@ from bard_engine.settings import Settings
 # The paper's own simulations are up to half abnormal.
 _MOST_ABNORMAL = 0.65
 _FEWEST_PROBES = 200
+_TYPICAL_SAMPLE_FACTOR = 30
 
 
 def caveats(results: Results, settings: Settings) -> list[str]:
-    found, regions, samples = [], results.regions, len(results.samples)
-    share = results.p_abnormal.mean()
+    found, share = list(results.warnings), results.p_abnormal.mean()
+    if settings.preset == "array":
+        # Among thousands, someone has a CNV nearly everywhere, so it is the typical sample that counts.
+        called = np.bincount(results.calls["sample_index"], results.calls["n_probes"], len(results.samples))
+        share = min(share, _TYPICAL_SAMPLE_FACTOR * np.median(called) / len(results.probes))
     if share > _MOST_ABNORMAL and len(results.probes) >= _FEWEST_PROBES:
         mend = "Use the array preset on real arrays." if settings.preset == "paper" else "Check the samples' quality."
         found.append(
             f"{share:.0%} of the probes look abnormal. Unless these are tumours or many large events, the model is "
             f"explaining noise by CNVs, and its probabilities mean little. {mend}"
         )
-    crowded = regions[
-        (regions["n_loss"] + regions["n_gain"] > samples / 2) & (regions["n_loss"] * regions["n_gain"] > 0)
-    ]
-    if len(crowded) and settings.centre_probes and samples >= FEWEST_TO_POOL:
-        places = listing((f"{row.chrom}:{row.start}-{row.end}" for row in crowded.itertuples()), 3)
+    relative = results.loci[results.loci["copy_scale"] == "relative"]
+    if len(relative):
+        places = listing((f"{row.chrom}:{row.start}-{row.end}" for row in relative.itertuples()), 3)
         found.append(
-            f"Most samples have a call at {places}, in both directions. If about half carry a variant there, centring "
-            "has made the others look shifted: check with probe centring switched off."
+            f"Nothing anchors the copy numbers at {places}. Many carry a variant there, and the largest group was "
+            "taken to have two copies."
         )
     return found

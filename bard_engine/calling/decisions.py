@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 import pandas as pd
 
 from bard_engine.calling import loss
 from bard_engine.calling.results import Results
 from bard_engine.calling.runs import Tracks, find_runs
-from bard_engine.calling.tables import call_table, quality_table, region_table
-from bard_engine.data.intervals import runs_of
+from bard_engine.calling.tables import call_table, copy_numbers, loh_table, quality_table, region_table
+from bard_engine.data.intervals import overlapping_pairs, runs_of
+from bard_engine.calling.loci import Loci, find_loci, locus_table
+from bard_engine.calling.evidence import genotypes, normal_copies
+from bard_engine.calling.inheritance import inheritance, pedigree_warnings
+from bard_engine.preprocess.cleaning import FEWEST_TO_POOL
 from bard_engine.data.spans import Spans
 from bard_engine.inference.fit import Fit
 from bard_engine.model.scale import NO_COPIES_LRR
 from bard_engine.settings import DECLARED
+
+_LONGEST_DULL_STRETCH = 10
 
 
 def tracks_of(fit: Fit) -> Tracks:
@@ -27,29 +35,78 @@ def _thresholds(fit: Fit, gamma: float | None, min_probes: int | None) -> tuple[
     return loss.cut_off(fit.settings.gamma if gamma is None else gamma), least
 
 
+def _candidates(fit: Fit) -> Spans | None:
+    return fit.candidates and (fit.candidates.merged if fit.settings.merge_calls else fit.candidates.apart)
+
+
+def _chosen(candidates: Spans, cut_off: float, least: int) -> np.ndarray:
+    return np.flatnonzero((candidates.probability >= cut_off) & (candidates.n_probes >= least))
+
+
 def spans_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None) -> Spans:
     cut_off, least = _thresholds(fit, gamma, min_probes)
+    if (candidates := _candidates(fit)) is not None:
+        return candidates.take(_chosen(candidates, cut_off, least))
     whole, real = find_runs(tracks_of(fit), cut_off, fit.settings.merge_calls, least)
     row, first, last, count = whole[:, :4].T
     return Spans(row // 2, row % 2 == 1, first, last, count, real[:, 0], real[:, 1], whole[:, 4:])
 
 
+def _spans_and_loci(fit: Fit, gamma: float | None, min_probes: int | None) -> tuple[Spans, Loci]:
+    """Loci are found among all the candidates, so that they keep their names when gamma moves."""
+    if (candidates := _candidates(fit)) is None:
+        spans = spans_of(fit, gamma, min_probes)
+        return spans, find_loci(spans)
+    cut_off, least = _thresholds(fit, gamma, min_probes)
+    if (key := ("loci", fit.settings.merge_calls, least)) not in fit.derived:
+        long_enough = candidates.take(candidates.n_probes >= least)
+        fit.derived[key] = long_enough, find_loci(long_enough)
+    spans, loci = fit.derived[key]
+    chosen = _chosen(spans, cut_off, least)
+    return spans.take(chosen), loci.take(chosen)
+
+
+def _tables(fit: Fit, gamma: float | None, min_probes: int | None) -> tuple[Spans, pd.DataFrame, pd.DataFrame]:
+    spans, loci = _spans_and_loci(fit, gamma, min_probes)
+    table = locus_table(fit.data, spans, loci, fit.settings.centre_probes and len(fit.samples) >= FEWEST_TO_POOL)
+    labels = inheritance(fit, spans, copy_numbers(fit.data, spans)) if fit.settings.pedigree else None
+    names = table["locus"].array.take(np.searchsorted(table.index, loci.of_call))
+    return spans, call_table(fit.data, spans, names, labels), table.reset_index(drop=True)
+
+
 def calls_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
-    return call_table(fit.data, spans_of(fit, gamma, min_probes))
+    return _tables(fit, gamma, min_probes)[1]
 
 
 def regions_of(fit: Fit, spans: Spans, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
     cut_off, least = _thresholds(fit, gamma, min_probes)
-    first, last = runs_of(fit.p_abnormal >= cut_off, fit.data.piece_of_probe)
+    first, last = runs_of(np.flatnonzero(fit.p_abnormal >= cut_off), fit.data.piece_of_probe)
+    if fit.candidates is not None and fit.settings.merge_calls:
+        first, last = _bridged(first, last, spans)
     # Between two regions every probe is under the cut-off, so the highest up to the next start is the region's.
     peak = np.maximum.reduceat(fit.p_abnormal, first)
     keep = last - first + 1 >= least
     return region_table(fit.data, first[keep], last[keep], peak[keep], spans)
 
 
+def _bridged(first: np.ndarray, last: np.ndarray, spans: Spans) -> tuple[np.ndarray, np.ndarray]:
+    """A few dull probes inside someone's call do not make two regions of it."""
+    gap, call = overlapping_pairs(last[:-1], first[1:], spans.first, spans.last)
+    inside = (spans.first[call] <= last[gap]) & (spans.last[call] >= first[gap + 1])
+    apart = np.ones(len(first) + 1, bool)
+    apart[1 + gap[inside & (first[gap + 1] - last[gap] <= _LONGEST_DULL_STRETCH + 1)]] = False
+    return first[apart[:-1]], last[apart[1:]]
+
+
+def loh_of(fit: Fit, gamma: float | None = None) -> pd.DataFrame | None:
+    """None where no B-allele frequencies were used."""
+    if fit.candidates is None or fit.data.alleles is None:
+        return None
+    return loh_table(fit.data, fit.candidates.neutral.take(_chosen(fit.candidates.neutral, *_thresholds(fit, gamma, 1))))
+
+
 def results_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None) -> Results:
-    spans = spans_of(fit, gamma, min_probes)
-    calls = call_table(fit.data, spans)
+    spans, calls, loci = _tables(fit, gamma, min_probes)
     return Results(
         probes=fit.probes,
         samples=fit.samples,
@@ -59,4 +116,10 @@ def results_of(fit: Fit, gamma: float | None = None, min_probes: int | None = No
         quality=quality_table(fit.data, calls),
         has_positions=fit.data.cohort.has_positions,
         genome_build=fit.settings.genome_build,
+        loci=loci,
+        loh=loh_of(fit, gamma),
+        normal_copies=functools.partial(normal_copies, fit.data),
+        genotypes=functools.partial(genotypes, fit, calls),
+        report=fit.data.source.report,
+        warnings=tuple(pedigree_warnings(fit)),
     )

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
+from bard_engine.calling.evidence import normal_copies
+from bard_engine.calling.loci import find_loci, locus_table
 
 from bard_engine.calling.results import Results
 from bard_engine.calling.tables import call_table, quality_table, region_table
@@ -14,7 +18,9 @@ def pass_results(found: PassResult, min_probes: int = 1, genome_build: str = "")
     kept, spans, cohort = found.at_least(min_probes), found.spans(min_probes), found.data.cohort
     first, last, statistic = (kept[name].to_numpy() for name in ("first", "last", "statistic"))
     regions = region_table(found.data, first, last, np.full(len(first), np.nan), spans)
-    calls = call_table(found.data, spans)
+    loci = find_loci(spans)
+    table = locus_table(found.data, spans, loci, centred=True)
+    calls = call_table(found.data, spans, table["locus"].array.take(loci.of_call))
     return Results(
         probes=cohort.probes,
         samples=cohort.samples,
@@ -24,4 +30,7 @@ def pass_results(found: PassResult, min_probes: int = 1, genome_build: str = "")
         quality=quality_table(found.data, calls),
         has_positions=cohort.has_positions,
         genome_build=genome_build,
+        loci=table,
+        normal_copies=functools.partial(normal_copies, found.data),
+        report=found.data.source.report,
     )

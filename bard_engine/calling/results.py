@@ -87,6 +87,7 @@ class Results:
         genotypes: From some rows of `loci` to their loci x samples copy numbers, with `UNKNOWN_COPIES` where the data
             cannot tell.
         report: How the input was read.
+        warnings: Where the data contradict what the user said of them.
         filters: In words, how the tables were narrowed.
         hidden_calls: The calls that `filters` took out of `calls`.
         selected_samples: The places in `samples` that `filters` chose; None for all.
@@ -105,6 +106,7 @@ class Results:
     normal_copies: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
     genotypes: Callable[[pd.DataFrame], np.ndarray] | None = None
     report: ImportReport = field(default_factory=ImportReport)
+    warnings: tuple[str, ...] = ()
     filters: tuple[str, ...] = ()
     hidden_calls: pd.DataFrame | None = None
     selected_samples: tuple[int, ...] | None = None

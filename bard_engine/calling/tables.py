@@ -9,30 +9,32 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.data.intervals import overlapping_pairs
 from bard_engine.data.spans import Spans
 from bard_engine.model.scale import NO_COPIES_LRR
-from bard_engine.preprocess.prepare import Prepared
+from bard_engine.preprocess.prepared import Prepared
 from bard_engine.preprocess.quality import add_flag, is_high_outlier
-from bard_engine.preprocess.sex import on_sex_chromosome
+from bard_engine.calling.results import LOH_COLUMNS
+from numpy.typing import ArrayLike
 
 _MOST_COPIES = 100
+_SHORTEST_RUN_OF_HOMOZYGOSITY = 1_000_000
 _TEXT = pd.api.types.pandas_dtype("str")
 
 
-def copy_number(mean_lrr: np.ndarray, is_gain: np.ndarray, normal: np.ndarray) -> np.ndarray:
-    """The nearest whole number on the side of the call. Arrays compress ratios, so high gains read low."""
-    gain = np.maximum(normal + 1, np.rint(normal * np.exp2(mean_lrr.clip(max=10)))).clip(max=_MOST_COPIES)
-    return np.where(is_gain, gain, np.where(mean_lrr < NO_COPIES_LRR, 0, normal - 1)).astype(np.int64)
+def copy_numbers(data: Prepared, spans: Spans) -> np.ndarray:
+    """Without learnt levels, the nearest whole number on the side of the call, taking ratios at face value."""
+    if spans.copy_number is not None:
+        return spans.copy_number
+    normal = data.ploidy(spans.first, spans.sample).astype(np.int64).clip(1)
+    gain = np.maximum(normal + 1, np.rint(normal * np.exp2(spans.mean_lrr.clip(max=10)))).clip(max=_MOST_COPIES)
+    return np.where(spans.is_gain, gain, np.where(spans.mean_lrr < NO_COPIES_LRR, 0, normal - 1)).astype(np.int64)
 
 
-def call_table(data: Prepared, spans: Spans) -> pd.DataFrame:
-    """`spans` come sorted by sample and first probe; the table is in genomic order."""
-    probes = data.cohort.probes
-    pos, end = probes["pos"].to_numpy(), probes["end"].to_numpy()
-    starts, ends = _apart(data, spans, pos[spans.first], end[spans.last])
-    order = np.lexsort((spans.sample, spans.last, spans.first))
-    order = order[starts[order] <= ends[order]]
-    spans, starts, ends = spans.take(order), starts[order], ends[order]
-    haploid = on_sex_chromosome(data.cohort)[spans.first] & (data.sexes[data.columns] == "male")[spans.sample]
-    return pd.DataFrame(
+def call_table(data: Prepared, spans: Spans, locus: ArrayLike, inheritance: ArrayLike | None = None) -> pd.DataFrame:
+    """`spans` come sorted by sample and first probe, with a label of each kind; the table is in genomic order."""
+    probes, count = data.cohort.probes, len(spans.first)
+    starts, ends = _apart(data, spans, probes["pos"].to_numpy()[spans.first], probes["end"].to_numpy()[spans.last])
+    limits = _credible_limits(data.cohort, spans)
+    flags = pd.array(data.source_quality["flag"].to_numpy()[data.columns], dtype=_TEXT)
+    table = pd.DataFrame(
         {
             "sample": pd.array(data.cohort.samples, dtype=_TEXT).take(spans.sample),
             "chrom": _chromosomes(data.cohort, spans.first),
@@ -41,22 +43,52 @@ def call_table(data: Prepared, spans: Spans) -> pd.DataFrame:
             "type": pd.array(["loss", "gain"], dtype=_TEXT).take(spans.is_gain.astype(np.intp)),
             "n_probes": spans.n_probes,
             "mean_lrr": spans.mean_lrr,
-            "copy_number": copy_number(spans.mean_lrr, spans.is_gain, 2 - haploid),
+            "copy_number": copy_numbers(data, spans),
             "probability": spans.probability,
-            "start_low": np.minimum(pos[spans.limits[:, 0]], starts),
-            "start_high": np.maximum(pos[spans.limits[:, 1]], starts),
-            "end_low": np.minimum(end[spans.limits[:, 2]], ends),
-            "end_high": np.maximum(end[spans.limits[:, 3]], ends),
+            "start_low": np.minimum(limits[0], starts),
+            "start_high": np.maximum(limits[1], starts),
+            "end_low": np.minimum(limits[2], ends),
+            "end_high": np.maximum(limits[3], ends),
             "first_probe": probes["probe"].array.take(spans.first),
             "last_probe": probes["probe"].array.take(spans.last),
             "sample_index": spans.sample,
             "first_index": spans.first,
             "last_index": spans.last,
-            "cell_fraction": 1.0,
-            **dict.fromkeys(("inheritance", "locus", "sample_flag"), pd.array([""] * len(starts), dtype=_TEXT)),
+            "cell_fraction": np.ones(count) if spans.cell_fraction is None else spans.cell_fraction,
+            "inheritance": pd.array([""] * count if inheritance is None else inheritance, dtype=_TEXT),
+            "locus": pd.array(locus, dtype=_TEXT),
+            "sample_flag": flags.take(spans.sample),
         },
         copy=False,
     )
+    if spans.log_odds is not None:
+        table["log10_odds"] = spans.log_odds / np.log(10)
+    order = np.lexsort((spans.sample, spans.last, spans.first))
+    return table.take(order[starts[order] <= ends[order]]).reset_index(drop=True)
+
+
+def _credible_limits(cohort: Cohort, spans: Spans) -> list[np.ndarray]:
+    """In bases. A real end lies between two probes, or inside a bin; the published model knows only probes."""
+    pos, end = cohort.probes["pos"].to_numpy(), cohort.probes["end"].to_numpy()
+    outer_first, inner_first, inner_last, outer_last = spans.limits.T
+    if spans.log_odds is None:
+        return [pos[outer_first], pos[inner_first], end[inner_last], end[outer_last]]
+
+    def middle(rows: np.ndarray) -> np.ndarray:
+        return (pos[rows] + end[rows]) // 2
+
+    chrom = cohort.chromosome_numbers(spans.first)
+    before, after = (outer_first - 1).clip(0), (outer_last + 1).clip(max=len(pos) - 1)
+    low = np.where((before < outer_first) & (cohort.chromosome_numbers(before) == chrom), middle(before) + 1, pos[outer_first])
+    high = np.where((after > outer_last) & (cohort.chromosome_numbers(after) == chrom), middle(after) - 1, end[outer_last])
+    return [low, middle(inner_first), middle(inner_last), high]
+
+
+def loh_table(data: Prepared, spans: Spans) -> pd.DataFrame:
+    """Short runs of homozygosity are everyone's, and are left out."""
+    table = call_table(data, spans.sorted(), [""] * len(spans.first))[list(LOH_COLUMNS)]
+    long = (table["end"] - table["start"] >= _SHORTEST_RUN_OF_HOMOZYGOSITY) | (not data.cohort.has_positions)
+    return table[long | (table["cell_fraction"] < 1)].reset_index(drop=True)
 
 
 def _chromosomes(cohort: Cohort, rows: np.ndarray) -> pd.api.extensions.ExtensionArray:

@@ -32,7 +32,7 @@ class Intervals(NamedTuple):
     @classmethod
     def of_mask(cls, mask: np.ndarray, piece: np.ndarray | None = None, min_probes: int = 1) -> Intervals:
         """The runs of True, cut where `piece` changes."""
-        first, last = runs_of(mask, np.zeros(len(mask), np.int8) if piece is None else piece)
+        first, last = runs_of(np.flatnonzero(mask), piece)
         return cls.regions(first, last).take(last - first + 1 >= min_probes)
 
     @property
@@ -62,10 +62,9 @@ class Intervals(NamedTuple):
         return ordered.take(starts)._replace(last=np.maximum.reduceat(ordered.last, starts))
 
 
-def runs_of(abnormal: np.ndarray, piece: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """First and last probe of each run of True that stays within a piece."""
-    rows = np.flatnonzero(abnormal)
-    breaks = (np.diff(rows) > 1) | (np.diff(piece[rows]) != 0)
+def runs_of(rows: np.ndarray, piece: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The first and last of each run of consecutive numbers in `rows`, cut where `piece[row]` changes."""
+    breaks = (np.diff(rows) > 1) | (False if piece is None else np.diff(piece[rows]) != 0)
     return rows[np.append(True, breaks)[: len(rows)]], rows[np.append(breaks, True)[: len(rows)]]
 
 

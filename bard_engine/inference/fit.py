@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import copy
 import functools
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +14,11 @@ from scipy import sparse
 
 from bard_engine.errors import BardError
 from bard_engine.inference.backward import draw
-from bard_engine.inference.piece import PieceFit
+from bard_engine.inference.piece import Candidates, PieceFit
+from bard_engine.data.spans import Spans
+from bard_engine.model.levels import States
 from bard_engine.model.noise import noise_model
-from bard_engine.preprocess.prepare import Prepared
+from bard_engine.preprocess.prepared import Prepared
 from bard_engine.settings import Settings
 from bard_engine.settings import validation as check
 from bard_engine.settings.analysis import calling_values
@@ -26,7 +30,10 @@ class Fit:
 
     settings: Settings
     data: Prepared
+    states: States
     pieces: tuple[PieceFit, ...]
+    # What later stages derive from the fit, kept with it. Copies from `called_with` share this.
+    derived: dict[Hashable, Any] = field(default_factory=dict)
 
     @property
     def probes(self) -> pd.DataFrame:
@@ -47,7 +54,18 @@ class Fit:
     @property
     def mean_range(self) -> tuple[float, float]:
         """The mean prior that was used."""
+        if self.settings.learn_levels:
+            return round(self.states.mean_range[0], 2), round(self.states.mean_range[1], 2)
         return self.settings.mean_range
+
+    @functools.cached_property
+    def candidates(self) -> Candidates | None:
+        """Of the whole genome, sorted by sample; None where calls come from BARD alone."""
+        if self.pieces[0].candidates is None:
+            return None
+        own = [(piece.candidates or (), rows.start) for piece, rows in zip(self.pieces, self.data.pieces, strict=True)]
+        moved = [[spans.moved(start) for spans in candidates] for candidates, start in own]
+        return Candidates(*(Spans.joined(parts).sorted() for parts in zip(*moved, strict=True)))
 
     @property
     def log_bayes_factor(self) -> float:

@@ -2,27 +2,21 @@
 
 from __future__ import annotations
 
-import math
-
-import numpy as np
-
 from bard_engine.data.cohort import Cohort
 from bard_engine.inference.cost import refuse_if_too_costly
 from bard_engine.inference.evidence import mixture
 from bard_engine.inference.fit import Fit
-from bard_engine.inference.piece import fit_piece
+from bard_engine.inference.piece import SampleProblem, fit_piece
 from bard_engine.inference.problem import Problem
+from bard_engine.inference.sample_pass import PRIVATE_RATE, ChainPrior
+from bard_engine.inference.states import carrier_prior, carrier_states, default_p_affected, emission_of, mean_prior, node_count
 from bard_engine.model.lengths import LengthLaw, renewal_tables
-from bard_engine.model.mean_prior import MeanPrior
 from bard_engine.model.noise import noise_model
-from bard_engine.preprocess import robust
-from bard_engine.preprocess.prepare import Prepared, prepare
-from bard_engine.preprocess.selection import per_sample
+from bard_engine.preprocess.prepare import prepare
+from bard_engine.preprocess.prepared import Prepared
 from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
 
-# The number of probes over which a carrier's own mean is resolved; a longer event is found on any nearby node.
-_RESOLVED_PROBES = 6
 _CLEANING_SHARE = 0.25
 
 
@@ -33,35 +27,24 @@ def fit_cohort(cohort: Cohort, settings: Settings, workers: Workers | None = Non
     return infer(prepared, settings, workers.within(_CLEANING_SHARE, 1))
 
 
-def default_p_affected(samples: int) -> float:
-    """The paper's 4%, held between one carrier and the eight of the paper's studies.
-
-    Each non-carrier counts against a segment, so in thousands of samples 4% would hide every rare CNV.
-    """
-    return min(max(0.04, 1 / samples), 8 / samples)
-
-
-def carrier_prior(data: Prepared, settings: Settings) -> np.ndarray:
-    """p_k for each analysed sample."""
-    value = default_p_affected(len(data.columns)) if settings.p_affected is None else settings.p_affected
-    return per_sample("p_affected", value, len(data.source.samples), data.columns)
-
-
-def mean_prior(settings: Settings) -> MeanPrior:
-    return MeanPrior(settings.mean_range, settings.direction, settings.extreme_means)
-
-
-def infer(data: Prepared, settings: Settings, workers: Workers | None = None) -> Fit:
-    """Fit the model to data that is already prepared."""
-    p_affected = carrier_prior(data, settings)
+def infer(data: Prepared, settings: Settings, workers: Workers | None = None, *, bard_alone: bool = False) -> Fit:
+    """Fit the model to data that is already prepared. With `bard_alone`, no sample gets a pass of its own."""
+    p_affected, is_array = carrier_prior(data, settings), settings.preset == "array"
     normal, abnormal = LengthLaw(*settings.normal_length), LengthLaw(*settings.abnormal_length)
-    means, weights = mean_prior(settings).quadrature(settings.mean_nodes or _node_count(data, settings, p_affected))
+    states = carrier_states(data, settings)
+    as_published = not (is_array or settings.learn_levels or data.alleles is not None)
+    means, weights = states.means[1], states.weights
+    if as_published:
+        means, weights = mean_prior(settings).quadrature(node_count(data, settings))
     prior = mixture(p_affected, weights, settings.mean_per_carrier)
     sizes = [piece.stop - piece.start for piece in data.pieces]
     refuse_if_too_costly(sizes, prior.odds.size, settings.src_threshold)
     renewal = renewal_tables(normal, abnormal, settings.pi_normal, max(sizes))
-    problems = [
-        Problem(
+    private = PRIVATE_RATE * p_affected / default_p_affected(len(p_affected))
+    chains = ChainPrior(private, float(p_affected.mean()), 1 / abnormal.mean)
+
+    def task(piece: slice) -> tuple[Problem, SampleProblem | None]:
+        problem = Problem(
             values=data.cohort.values[piece],
             sigma=data.sigma_at(piece.start),
             probe_scale=data.probe_scale[piece],
@@ -72,17 +55,13 @@ def infer(data: Prepared, settings: Settings, workers: Workers | None = None) ->
             src_threshold=settings.src_threshold,
             src_grace=settings.src_grace,
             seed=settings.seed,
+            emission=None if as_published else emission_of(data, settings, states, piece),
         )
-        for piece in data.pieces
-    ]
-    return Fit(settings, data, tuple((workers or Workers()).run(fit_piece, problems, "Fitting", sizes)))
+        if bard_alone or not is_array:
+            return problem, None
+        events = [event for event in data.long_events if piece.start <= event.first < piece.stop]
+        within = tuple(x._replace(first=x.first - piece.start, last=x.last - piece.start) for x in events)
+        return problem, SampleProblem(chains, data.at(piece.start).noise, data.levels, within)
 
-
-def _node_count(data: Prepared, settings: Settings, p_affected: np.ndarray) -> int:
-    """The quadrature has to resolve the standard error of a typical segment's mean."""
-    values = float(_RESOLVED_PROBES)
-    if not settings.mean_per_carrier:
-        values = max(values, LengthLaw(*settings.abnormal_length).mean) * max(1.0, p_affected.sum())
-    error = float(np.nan_to_num(robust.median(data.sigma), nan=1.0)) / math.sqrt(values)
-    # Whoever pays for exact inference should not be left with the quadrature's error.
-    return mean_prior(settings).nodes_needed(error) * (1 if settings.src_threshold else 2)
+    pieces = (workers or Workers()).run(fit_piece, list(map(task, data.pieces)), "Fitting", sizes)
+    return Fit(settings, data, states, tuple(pieces))

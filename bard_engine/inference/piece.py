@@ -7,10 +7,35 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bard_engine.data.spans import Spans
 from bard_engine.inference.backward import smooth
+from bard_engine.inference.candidates import carrier_tracks, find_candidates, merged
 from bard_engine.inference.carriers import Carriers, find_carriers
 from bard_engine.inference.filter import Segments, run_filter
+from bard_engine.inference.mosaics import with_long_events
 from bard_engine.inference.problem import Problem
+from bard_engine.inference.sample_pass import ChainPrior, SharedEnds, run_sample_pass
+from bard_engine.model.lengths import ABNORMAL
+from bard_engine.model.levels import Levels
+from bard_engine.preprocess.long_events import LongEvent
+from bard_engine.preprocess.noise import SampleNoise
+
+
+class SampleProblem(NamedTuple):
+    """What each sample's own pass needs beyond BARD's problem. Probes are counted within the piece."""
+
+    prior: ChainPrior
+    noise: SampleNoise
+    levels: Levels
+    long_events: tuple[LongEvent, ...]
+
+
+class Candidates(NamedTuple):
+    """Every call that some gamma would make, before and after merging, and the copy-neutral events."""
+
+    apart: Spans
+    merged: Spans
+    neutral: Spans
 
 
 class PieceFit(NamedTuple):
@@ -19,10 +44,24 @@ class PieceFit(NamedTuple):
     support_points: np.ndarray
     segments: Segments
     carriers: Carriers
+    candidates: Candidates | None = None
 
 
-def fit_piece(problem: Problem, tick: Callable[[float], None]) -> PieceFit:
+def fit_piece(task: tuple[Problem, SampleProblem | None], tick: Callable[[float], None]) -> PieceFit:
+    problem, own = task
     segments, log_bayes_factor, support_points = run_filter(problem, tick)
     track, probability = smooth(segments)
-    carriers = find_carriers(problem, segments, probability, track, tick)
-    return PieceFit(track, log_bayes_factor, support_points, segments, carriers)
+    if own is None or (emission := problem.emission) is None:
+        carriers = find_carriers(problem, segments, probability, track, tick)
+        return PieceFit(track, log_bayes_factor, support_points, segments, carriers)
+    entries = run_sample_pass(emission, own.prior, _shared_ends(segments, probability, track), tick)
+    spans = find_candidates(entries, emission, own.prior, own.noise, own.levels)
+    spans, neutral = with_long_events(spans, own.long_events, emission.values, own.noise, own.levels)
+    candidates = Candidates(spans, merged(spans, emission.values), neutral)
+    return PieceFit(track, log_bayes_factor, support_points, segments, carrier_tracks(entries, len(problem.sigma)), candidates)
+
+
+def _shared_ends(segments: Segments, probability: np.ndarray, track: np.ndarray) -> SharedEnds:
+    group = np.repeat(np.arange(2 * len(track)), np.diff(segments.offsets))
+    mass = np.where(group % 2 == ABNORMAL, probability, 0)
+    return SharedEnds(track, np.bincount(segments.first, mass, len(track)), np.bincount(group // 2, mass, len(track)))

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bard_engine.inference.evidence import Mixture, advance, restart
-from bard_engine.inference.problem import aligned_empty
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import (
     WIDTH,
+    aligned_empty,
     exp2,
     larger,
     load,

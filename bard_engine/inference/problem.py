@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bard_engine.runtime.lanes import aligned_empty
+from bard_engine.inference.emission import Emission, log2_ratios
 from bard_engine.inference.evidence import Mixture
 from bard_engine.model.lengths import Renewal
 from bard_engine.model.noise import LARGEST_Z, NoiseModel
@@ -14,11 +16,16 @@ from bard_engine.runtime.jit import kernel
 
 # Ratios are made and used a chunk at a time, so that they stay in the processor's cache.
 _CHUNK_VALUES = 2**18
+# BARD has no state for a run of homozygosity, so homozygotes count for less.
+_LINKAGE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The noise at `values[t, k]` has scale `probe_scale[t] * sigma[k]`; a NaN sigma silences the sample."""
+    """The noise at `values[t, k]` has scale `probe_scale[t] * sigma[k]`; a NaN sigma silences the sample.
+
+    With an `emission`, that gives the likelihoods, in place of the paper's plain shifts of the `noise`.
+    """
 
     values: np.ndarray
     sigma: np.ndarray
@@ -30,6 +37,7 @@ class Problem:
     src_threshold: float
     src_grace: int
     seed: int
+    emission: Emission | None = None
 
     @property
     def chunk_length(self) -> int:
@@ -43,17 +51,12 @@ class Problem:
         for first in range(0, len(rows), length):
             chunk = rows[first : first + length]
             count = len(chunk)
-            _standardise(self.values, self.sigma, self.probe_scale, chunk, z, precision, LARGEST_Z)
-            self.noise.fill_ratios(z[:count], precision[:count], self.means, ratios[:count])
+            if self.emission is None:
+                _standardise(self.values, self.sigma, self.probe_scale, chunk, z, precision, LARGEST_Z)
+                self.noise.fill_ratios(z[:count], precision[:count], self.means, ratios[:count])
+            else:
+                log2_ratios(self.emission.ratios(chunk, linkage=_LINKAGE), ratios[:count])
             yield first, ratios[:count]
-
-
-def aligned_empty(shape: tuple[int, ...]) -> np.ndarray:
-    """A float32 array that starts on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape))
-    memory = np.empty(size + 16, np.float32)
-    skip = -memory.ctypes.data % 64 // 4
-    return memory[skip : skip + size].reshape(shape)
 
 
 @kernel(allocates=False)

@@ -14,7 +14,7 @@ from bard_engine import pass_scan
 from bard_engine.data.spans import Spans
 from bard_engine.errors import BardError
 from bard_engine.model.noise import LARGEST_Z
-from bard_engine.preprocess.prepare import Prepared
+from bard_engine.preprocess.prepared import Prepared
 from bard_engine.runtime.workers import Tick, Workers
 from bard_engine.settings import validation as check
 

@@ -1,101 +1,219 @@
-"""Cleaning: learn what holds for whole samples from a subsample of the genome, then apply it block by block."""
+"""Cleaning one piece of the genome, with what was learnt of whole samples."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.preprocess import levels, robust
-from bard_engine.preprocess.artefacts import Artefacts, learn_artefacts
-from bard_engine.preprocess.noise import ProbeNoise, common_noise, sample_noise, without_carriers
-from bard_engine.settings import Settings
+from bard_engine.model.levels import Levels
+from bard_engine.model.scale import EVENT_LEVEL, ONE_COPY_LIMIT
+from bard_engine.preprocess import robust, waves
+from bard_engine.preprocess.alleles import ProbeAlleles, SampleAlleles, learn_probe_alleles, recentred
+from bard_engine.preprocess.artefacts import Artefacts
+from bard_engine.preprocess.bins import BIN, bin_means, running_mean, shifted_bins, span_means, stretches_of, subtract_binned, widened
+from bard_engine.preprocess.common_loci import CommonLocus, Surroundings, shared_stretches
+from bard_engine.preprocess.long_events import LongEvent, allelic_events, shallow_losses
+from bard_engine.preprocess.noise import long_range_noise
+from bard_engine.preprocess.probes import NO_GENOTYPE, DepthNoise, ProbeMoments, ProbeNoise, probe_moments, subtract_levels
 
 # With fewer samples, a family's shared CNV is the median, and steps across samples would erase it.
 FEWEST_TO_POOL = 10
-_FEWEST_KNOWN = 7
+# A stretch is an event, which cleaning leaves alone, from this share of `EVENT_LEVEL` and this many times the waviness.
+_EVENT_SHARE, _EVENT_WAVES = 0.75, 3.0
+_COMMON_LEVEL_BINS = 19
+
+
+@dataclass
+class Piece:
+    """A piece on its way through cleaning: each step changes `values` in place, and notes what it found.
+
+    Attributes:
+        centre, genotype_levels, wave, scores: What was subtracted from each probe, in the cohort's terms.
+        scale: How much noisier than usual each probe is.
+        in_event: By bin and sample.
+        event_shifts: One for each locus with a clear event in a sample that has two copies.
+    """
+
+    values: np.ndarray
+    baf: np.ndarray | None = None
+    alleles: ProbeAlleles | None = None
+    genotypes: np.ndarray | None = None
+    genotype_levels: np.ndarray | None = None
+    wave: np.ndarray | None = None
+    scores: np.ndarray | None = None
+    common_loci: list[CommonLocus] = field(default_factory=list)
+    long_events: list[LongEvent] = field(default_factory=list)
+    centre: np.ndarray = field(init=False)
+    scale: np.ndarray = field(init=False)
+    in_event: np.ndarray = field(init=False)
+    event_shifts: np.ndarray = field(init=False)
+    long_range: np.ndarray = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.centre, self.scale = np.zeros(len(self.values), np.float32), np.ones(len(self.values), np.float32)
+
+
+class Sizes(NamedTuple):
+    """Each sample's noise and waviness at one stage of cleaning."""
+
+    sigma: np.ndarray
+    waviness: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Cleaner:
-    """The cleaning of one kind of chromosome.
+    """The cleaning of one kind of chromosome. A step whose field is empty is skipped.
 
-    A NaN in `offsets` blanks that sample. Probes are centred within each of `groups`. `initial_sigma` is a first
-    estimate of each sample's noise.
+    Attributes:
+        offsets: Each sample's normal level. A NaN blanks the sample.
+        ploidy: Each sample's normal copy number.
+        groups: Probes are centred within each of these sets of samples.
+        before, after: The samples before and after shared artefacts are removed.
+        extra_noise: Widens every probe's noise.
+        finds_shallow_losses: For Y and W, whose loss from some cells is common.
     """
 
     offsets: np.ndarray
-    groups: tuple[np.ndarray, ...]
-    initial_sigma: np.ndarray
+    ploidy: np.ndarray
+    levels: Levels
+    before: Sizes
+    after: Sizes
+    groups: tuple[np.ndarray, ...] = ()
+    depth_noise: DepthNoise | None = None
+    cohort_wave: waves.CohortWave | None = None
     artefacts: Artefacts | None = None
-    remove_waves: bool = False
+    alleles: SampleAlleles | None = None
     probe_noise: ProbeNoise | None = None
+    removes_drift: bool = False
     extra_noise: float = 1.0
+    finds_shallow_losses: bool = False
 
-    def clean(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The cleaned values, and how much noisier than usual each probe is."""
-        cleaned = self.centred(values)
+    def clean(self, values: np.ndarray, baf: np.ndarray | None, frequencies: np.ndarray | None) -> Piece:
+        piece = Piece(values - self.offsets)
+        self.centre_alleles(piece, baf, frequencies)
+        self.centre_probes(piece)
+        self.remove_cohort_wave(piece)
+        self.remove_artefacts(piece)
+        self.scale_probes(piece, self.refine_probes(piece))
+        self.remove_drift(piece)
+        return piece
+
+    @property
+    def is_pooled(self) -> bool:
+        return np.count_nonzero(self.offsets == self.offsets) >= FEWEST_TO_POOL
+
+    def bins(self, piece: Piece) -> np.ndarray:
+        limit = np.fmax(ONE_COPY_LIMIT * self.levels.relative_size, 3 * self.before.sigma).astype(np.float32)
+        return bin_means(piece.values, limit, piece.scale**-2)
+
+    def shifted(self, bins: np.ndarray, sizes: Sizes) -> tuple[np.ndarray, np.ndarray]:
+        """The bins in losses, and those in gains."""
+        least = _EVENT_SHARE * EVENT_LEVEL * self.levels.relative_size
+        threshold = np.maximum(least, _EVENT_WAVES * sizes.waviness).astype(np.float32)
+        return shifted_bins(bins, sizes.sigma, threshold, -1), shifted_bins(bins, sizes.sigma, threshold, 1)
+
+    def events(self, piece: Piece, sizes: Sizes) -> np.ndarray:
+        return widened(np.logical_or(*self.shifted(self.bins(piece), sizes)))
+
+    def centre_alleles(self, piece: Piece, baf: np.ndarray | None, frequencies: np.ndarray | None) -> None:
+        if baf is not None and self.alleles is not None:
+            piece.alleles = learn_probe_alleles(baf, self.alleles, frequencies, self.is_pooled)
+            piece.baf, piece.genotypes = recentred(baf, piece.alleles, self.alleles)
+
+    def centre_probes(self, piece: Piece) -> None:
+        values = piece.values
+        # The largest group goes last, and its centres are the ones kept.
+        for members in self._members(values):
+            for rows in robust.chunks(values):
+                piece.centre[rows] = np.nan_to_num(robust.median(values[rows, members], axis=1))
+                values[rows, members] -= piece.centre[rows, None]
+        if self.depth_noise is not None:
+            piece.scale = self.depth_noise.scale(piece.centre)
+        if self.is_pooled and len(self.groups) == 1:
+            # Noise lets many carriers drag a probe's median towards them. Long means have little, so theirs stays put.
+            bins = self.bins(piece)
+            local = np.where(bins == bins, running_mean(bins, _COMMON_LEVEL_BINS), np.nan)
+            level = np.repeat(np.nan_to_num(robust.median(local, axis=1)), BIN)[: len(values)]
+            values -= level[:, None]
+            piece.centre += level
+
+    def remove_cohort_wave(self, piece: Piece) -> None:
+        if self.cohort_wave is not None:
+            piece.wave = waves.at_probes(self.cohort_wave.track(self.bins(piece)), len(piece.values))
+            self.cohort_wave.subtract(piece.values, piece.wave)
+
+    def remove_artefacts(self, piece: Piece) -> None:
         if self.artefacts is not None:
-            cleaned -= self.artefacts.predict(cleaned)
-        log_noise = self.refine(cleaned)
-        return cleaned, self.extra_noise * (self.probe_noise or ProbeNoise()).scale(log_noise)
+            piece.scores = self.artefacts.subtract(piece.values, self.events(piece, self.before), piece.scale)
 
-    def centred(self, values: np.ndarray) -> np.ndarray:
-        centred = values - self.offsets
-        self._centre_probes(centred)
-        for members in self._members(centred):
-            centred[:, members] -= levels.common_level(centred[:, members])[:, None]
-        return centred
+    def refine_probes(self, piece: Piece) -> ProbeMoments | None:
+        """Centre common loci on two copies, and other probes on their non-carriers, each genotype on its own."""
+        if not self.is_pooled or not (self.groups or self.probe_noise):
+            return None
+        # With one copy, neighbours that shift a little together share an allele, and are no CNV.
+        diploid, sigma, shared = bool(np.mean(self.ploidy == 1) < 0.5), self.after.sigma, []
+        if self.groups:
+            around = Surroundings(piece.centre, piece.genotypes, sigma, piece.scale, self.artefacts, self.levels)
+            shared = shared_stretches(piece.values, around, anchors=bool((self.ploidy != 1).all()))
+            if self.depth_noise is not None:
+                piece.scale = self.depth_noise.scale(piece.centre)
+        genotypes = np.full((1, len(sigma)), NO_GENOTYPE, np.int8) if piece.genotypes is None else piece.genotypes
+        moments = probe_moments(piece.values, genotypes, sigma, piece.scale, self.events(piece, self.after), diploid)
+        for rows, noise, locus in shared:
+            log_noise = np.log((noise / piece.scale[rows]).clip(0.8))
+            if locus is None:
+                moments.log_noise[rows] = np.fmax(moments.log_noise[rows], log_noise)
+            else:
+                moments.levels[rows], moments.log_noise[rows] = 0, log_noise
+                piece.common_loci.append(locus)
+        if self.groups:
+            subtract_levels(piece.values, genotypes, moments.levels)
+            piece.genotype_levels = moments.levels
+        return moments
 
-    def refine(self, cleaned: np.ndarray) -> np.ndarray:
-        """In place, centre the probes again on the non-carriers and remove waves. Return each probe's log noise."""
-        others = cleaned
-        if self.groups or self.probe_noise is not None:
-            others = without_carriers(cleaned, self.initial_sigma)
-            self._centre_probes(others, cleaned)
-        waves = levels.waves(cleaned) if self.remove_waves else 0
-        cleaned -= waves
-        if self.probe_noise is None:
-            return np.zeros(len(cleaned))
-        others -= waves
-        others /= self.initial_sigma
-        return np.log((robust.SIGMA_PER_MAD * robust.median(np.abs(others, out=others), 1, _FEWEST_KNOWN)).clip(0.5))
+    def scale_probes(self, piece: Piece, moments: ProbeMoments | None) -> None:
+        if self.probe_noise is not None and moments is not None:
+            piece.scale = piece.scale * self.probe_noise.scale(moments)
+        piece.scale *= self.extra_noise
+
+    def remove_drift(self, piece: Piece) -> None:
+        """Find the events, take away each sample's own slow waves between them, and measure what is left."""
+        bins = self.bins(piece)
+        sides = self.shifted(bins, self.after)
+        piece.in_event = widened(sides[0] | sides[1])
+        if self.finds_shallow_losses:
+            piece.long_events = shallow_losses(bins, len(piece.values), *self.after)
+        elif piece.baf is not None and piece.alleles is not None and self.alleles is not None:
+            found = allelic_events(piece.baf, piece.alleles.model(self.alleles))
+            piece.long_events = [event for event in found if self.ploidy[event.sample] == 2]
+        for event in piece.long_events:
+            piece.in_event[event.first // BIN : event.last // BIN + 1, event.sample] = True
+        for locus in piece.common_loci:
+            piece.in_event[locus.first // BIN : locus.last // BIN + 1] = True
+        if self.removes_drift:
+            drift = waves.drift(bins, piece.in_event)
+            subtract_binned(piece.values, drift)
+            bins -= drift
+        piece.long_range = long_range_noise(np.where(piece.in_event, np.nan, bins))
+        piece.event_shifts = np.concatenate([self._event_shifts(piece, side) for side in sides])
+
+    def _event_shifts(self, piece: Piece, inside: np.ndarray) -> np.ndarray:
+        """The median shift of the events that start together, without their end bins and without mosaics."""
+        if (self.ploidy != 2).any():
+            return np.zeros(0)
+        inside = inside & (self.after.sigma < self.levels.gain)
+        for event in piece.long_events:
+            if event.last - event.first > 3 * _COMMON_LEVEL_BINS * BIN:
+                inside[event.first // BIN : event.last // BIN + 1, event.sample] = False
+        sample, first, last = stretches_of(inside)
+        long = last - first >= 2
+        shifts = span_means(piece.values, sample[long], BIN * (first[long] + 1), BIN * last[long] - 1)[1]
+        clear = np.abs(shifts) > _EVENT_SHARE * EVENT_LEVEL
+        shifts, place = shifts[clear], first[long][clear] // 4
+        return np.array([np.median(shifts[place == start]) for start in np.unique(place)])
 
     def _members(self, values: np.ndarray) -> list[slice | np.ndarray]:
         """A slice, where it will do, spares a copy."""
-        return [slice(None) if len(group) == values.shape[1] else group for group in self.groups]
-
-    def _centre_probes(self, reference: np.ndarray, *others: np.ndarray) -> None:
-        for members in self._members(reference):
-            centre = np.nan_to_num(robust.median(reference[:, members], 1, _FEWEST_KNOWN))[:, None]
-            for values in (reference, *others):
-                values[:, members] -= centre
-
-
-def learn_cleaner(subsample: np.ndarray, settings: Settings, given: np.ndarray | None) -> tuple[Cleaner, np.ndarray]:
-    """The cleaner for the autosomes, and each sample's sigma: the one `given`, or the noise that cleaning leaves."""
-    initial_sigma = robust.step_noise(subsample) if given is None else given.astype(np.float32)
-    varies = ~np.isnan(initial_sigma)
-    pooled = np.count_nonzero(varies) >= FEWEST_TO_POOL
-    offsets = np.nan_to_num(levels.baselines(subsample)) if settings.centre_samples else 0
-    cleaner = Cleaner(
-        offsets=np.where(varies, offsets, np.nan).astype(np.float32),
-        groups=(np.arange(len(varies)),) if pooled and settings.centre_probes else (),
-        initial_sigma=initial_sigma,
-        remove_waves=settings.remove_waves,
-        probe_noise=ProbeNoise() if pooled and settings.probe_noise else None,
-    )
-    cleaned = cleaner.centred(subsample)
-    if pooled and settings.remove_artefacts and (artefacts := learn_artefacts(cleaned)) is not None:
-        cleaner = replace(cleaner, artefacts=artefacts)
-        cleaned -= artefacts.predict(cleaned)
-    if pooled and given is None:
-        cleaner = replace(cleaner, initial_sigma=robust.step_noise(cleaned))
-    log_noise = cleaner.refine(cleaned)
-    if cleaner.probe_noise is not None:
-        probe_noise = ProbeNoise.learn(log_noise, int(np.count_nonzero(varies)))
-        cleaner = replace(cleaner, probe_noise=probe_noise)
-        cleaned /= probe_noise.scale(log_noise)[:, None]
-    if given is not None:
-        return cleaner, initial_sigma
-    return cleaner, sample_noise(cleaned) if settings.sample_noise else common_noise(cleaned)
+        return [slice(None) if len(group) == values.shape[1] else group for group in sorted(self.groups, key=len)]

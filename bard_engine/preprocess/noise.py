@@ -1,24 +1,58 @@
-"""Noise by sample and by probe."""
+"""Each sample's noise: its size, its tails, and how slowly it averages out."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bard_engine.preprocess import robust
-from bard_engine.runtime.jit import kernel
+from bard_engine.preprocess.bins import BIN, block_means
 
-# About the length of a typical CNV.
-_RUN = 12
-_FEWEST_FOR_RUNS = 500
+# The lengths, in probes, at which the spread of a sample's means is measured.
+LONG_RANGES = BIN * 2 ** np.arange(6)
+_FEWEST_BLOCKS = 12
+_FEWEST_FOR_SHAPE = 500
 # A sample's noise leans to the cohort's as if that had been seen on this many more probes.
 _PRIOR_PROBES = 10
-# The variance of the log of a MAD over m normal values is this over m.
-_LOG_MAD_VARIANCE = 1.36
-_CLIP_SIGMAS = 3.0
-# Four neighbours that sum to this many sigmas are two standard errors from normal.
-_SHIFTED_SUM = 4.0
+_WINSOR_SIGMAS = 3.0
+_TAIL_SHARE, _WAVE_TAIL_SHARE = 0.99, 0.99
+# An array has failed if it is this many times noisier than the cohort's typical one.
+_FAILED = 2.5
+_DEGREES = np.geomspace(30, 2.5, 40)
+
+
+class SampleNoise(NamedTuple):
+    """By sample.
+
+    Attributes:
+        sigma: The standard deviation that the median deviation implies, widened where neighbours err together.
+        df: The degrees of freedom of Student's t; NaN where they were not learnt.
+        long_range: `LONG_RANGES` x samples: the spread of means over that many probes; NaN where it is not known.
+    """
+
+    sigma: np.ndarray
+    df: np.ndarray
+    long_range: np.ndarray
+
+    @classmethod
+    def plain(cls, sigma: np.ndarray) -> SampleNoise:
+        unknown = np.full((1 + len(LONG_RANGES), len(sigma)), np.nan, np.float32)
+        return cls(sigma.astype(np.float32), unknown[0], unknown[1:])
+
+    @property
+    def failed(self) -> np.ndarray:
+        """Such an array's errors are not just larger but of another kind, which no probe-wise model describes."""
+        return (self.sigma > _FAILED * robust.median(self.sigma)) & ~np.isnan(self.df)
+
+    def spread_of_mean(self, sample: np.ndarray, probes: np.ndarray) -> np.ndarray:
+        """For each of these stretches, the spread of its sample's means over as many probes, or 0 if not known."""
+        # As the noise of one probe, which is carried on flat beyond the lengths that were measured.
+        per_probe = np.fmax.accumulate(self.long_range * np.sqrt(LONG_RANGES)[:, None], axis=0)
+        place = np.log2(np.clip(probes, LONG_RANGES[0], LONG_RANGES[-1]) / BIN)
+        below, above = (per_probe[side(place).astype(np.intp), sample] for side in (np.floor, np.ceil))
+        return np.nan_to_num((below + (above - below) * (place % 1)) / np.sqrt(probes))
 
 
 def common_noise(values: np.ndarray) -> np.ndarray:
@@ -27,53 +61,34 @@ def common_noise(values: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(noise), np.nan, robust.median(noise)).astype(np.float32)
 
 
-def sample_noise(values: np.ndarray) -> np.ndarray:
-    """Each sample's own sigma, widened where neighbours err together, which would otherwise pass for evidence."""
-    noise = robust.step_noise(values)
-    if len(values) >= _FEWEST_FOR_RUNS:
-        z = (values / noise).clip(-_CLIP_SIGMAS, _CLIP_SIGMAS)
-        runs = robust.mean(robust.binned(z, _RUN), axis=1)
-        with np.errstate(invalid="ignore"):
-            ratio = _RUN * robust.mean(np.diff(runs, axis=0) ** 2) / robust.mean(np.diff(z, axis=0) ** 2)
-        noise = noise * np.sqrt(np.fmax(ratio, 1))
+def long_range_noise(bins: np.ndarray) -> np.ndarray:
+    """From bins that are NaN in events."""
+    spreads = np.full((len(LONG_RANGES), bins.shape[1]), np.nan, np.float32)
+    for i in range(len(LONG_RANGES)):
+        if len(bins) >= (_FEWEST_BLOCKS if i else 2 * _FEWEST_BLOCKS):
+            # The tail counts too, as far as there are blocks to show it.
+            share = max(0.5, min(_WAVE_TAIL_SHARE, 1 - _FEWEST_BLOCKS / len(bins)))
+            middle, tail = robust.quantiles(np.abs(bins), (0.5, share), _FEWEST_BLOCKS)
+            spreads[i] = np.fmax(robust.SIGMA_PER_MAD * middle, tail / special.ndtri((1 + share) / 2))
+            bins = block_means(bins, 2)
+    return spreads
+
+
+def sample_noise(values: np.ndarray, in_event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Sigma and the degrees of freedom, from values that are already divided by their probes' scales."""
     known = np.count_nonzero(values == values, axis=0)
+    noise, df = robust.step_noise(values), np.full(len(known), np.nan, np.float32)
+    if len(values) >= _FEWEST_FOR_SHAPE:
+        outside = np.where(np.repeat(in_event, BIN, axis=0)[: len(values)], np.nan, values)
+        middle, tail = robust.quantiles(np.abs(outside), (0.5, _TAIL_SHARE), _FEWEST_FOR_SHAPE // 2)
+        usable = middle > 0
+        ratios = special.stdtrit(_DEGREES, (1 + _TAIL_SHARE) / 2) / special.stdtrit(_DEGREES, 0.75)
+        df[usable] = np.interp(tail[usable] / middle[usable], ratios, _DEGREES)
+        noise = np.where(usable & (noise > 0), robust.SIGMA_PER_MAD * middle, noise)
+        z = np.clip(outside / noise, -_WINSOR_SIGMAS, _WINSOR_SIGMAS, out=outside)
+        with np.errstate(invalid="ignore"):
+            ratio = BIN * robust.mean(np.diff(block_means(z, BIN), axis=0) ** 2) / (2 * robust.mean(z * z))
+        noise = noise * np.sqrt(np.fmax(ratio, 1))
     own = known / (known + _PRIOR_PROBES)
-    return np.where(np.isnan(noise), np.nan, noise**own * robust.median(noise) ** (1 - own)).astype(np.float32)
-
-
-class ProbeNoise(NamedTuple):
-    """Empirical Bayes: `weight` is the share of the differences between probes that is not chance."""
-
-    weight: float = 0.0
-    typical: float = 0.0
-
-    @classmethod
-    def learn(cls, log_noise: np.ndarray, samples: int) -> ProbeNoise:
-        typical = robust.median(log_noise)
-        variance, by_chance = float(robust.spread(log_noise - typical)) ** 2, _LOG_MAD_VARIANCE / samples
-        return cls(1 - by_chance / variance, float(typical)) if variance > by_chance else cls()
-
-    def scale(self, log_noise: np.ndarray) -> np.ndarray:
-        """How much noisier than usual each probe is."""
-        return np.exp(self.weight * np.nan_to_num(log_noise - self.typical)).astype(np.float32)
-
-
-@kernel
-def without_carriers(values: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-    """A copy with NaN wherever the two probes on each side suggest that the sample is in a CNV.
-
-    Carriers would make the probes of a common CNV look noisy and off centre. The value itself has no say, so
-    where there is no CNV the rest are a fair sample.
-    """
-    n, samples = values.shape
-    z, out = np.zeros((n + 4, samples), np.float32), np.empty_like(values)
-    limit, nothing = np.float32(_CLIP_SIGMAS), np.float32(np.nan)
-    for t in range(n):
-        for k in range(samples):
-            x = values[t, k] / sigma[k]
-            z[t + 2, k] = min(max(x, -limit), limit) if x == x else np.float32(0)
-    for t in range(n):
-        for k in range(samples):
-            around = z[t, k] + z[t + 1, k] + z[t + 3, k] + z[t + 4, k]
-            out[t, k] = nothing if abs(around) > _SHIFTED_SUM else values[t, k]
-    return out
+    shrunk = np.where(np.isnan(noise), np.nan, noise**own * robust.median(noise) ** (1 - own))
+    return shrunk.astype(np.float32), df

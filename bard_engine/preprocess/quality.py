@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from bard_engine.data.cohort import Cohort
-from bard_engine.preprocess import levels, robust
-from bard_engine.preprocess.sex import on_sex_chromosome
+from bard_engine.preprocess import robust
+from bard_engine.preprocess.baselines import BIN, baselines
+from bard_engine.preprocess.learning import learn_alleles
+from bard_engine.preprocess.cleaning import FEWEST_TO_POOL
+from bard_engine.model.alleles import HETEROZYGOUS_EDGE
+from bard_engine.preprocess.sex import on_chromosomes
 
 _OUTLIER_SIGMAS = 4
 _FEWEST_TO_COMPARE = 3
 _MOST_MISSING = 0.25
-_BLOCK_ROWS = 8192
+_BLOCK_CELLS = 2**22
+MIXED_DNA = "mixed DNA"
+# Values this far from 0 and 1 fit no genotype of one person. A sound array has about one in a hundred there.
+_BETWEEN_BANDS, _MOST_BETWEEN_BANDS = (0.08, 0.33), 0.08
 
 
 def is_high_outlier(values: np.ndarray, smallest_excess: float) -> np.ndarray:
@@ -26,20 +35,26 @@ def add_flag(flags: pd.Series, where: np.ndarray, label: str) -> pd.Series:
     return flags.mask(where, (flags + ", " + label).str.removeprefix(", "))
 
 
-def sample_quality(cohort: Cohort) -> pd.DataFrame:
-    """One row per sample: `noise`, `waviness`, `autocorrelation`, `missing` and `flag`, on the autosomes."""
-    rows = np.flatnonzero(~on_sex_chromosome(cohort))
+def sample_quality(cohort: Cohort, roles: Mapping[str, str], use_baf: bool) -> pd.DataFrame:
+    """One row per sample, on the autosomes: `noise`, `waviness`, `autocorrelation`, `missing` and `flag`.
+
+    With B-allele frequencies, also `baf_spread` and `heterozygosity`.
+    """
+    rows = np.flatnonzero(~on_chromosomes(cohort, roles))
     rows = rows if len(rows) else np.arange(len(cohort.probes))
-    subsample = cohort.values[rows[robust.subsample_rows(len(rows))]]
-    subsample = subsample - levels.baselines(subsample)
+    chosen = rows[robust.subsample_rows(len(rows), most=robust.subsample_size(len(cohort.samples)))]
+    subsample = cohort.values[chosen]
+    if cohort.is_depth and len(cohort.samples) >= _FEWEST_TO_COMPARE:
+        # Bins differ in depth far more than samples do.
+        subsample = subsample - robust.median(subsample, axis=1)[:, None]
+    subsample = subsample - baselines(subsample)
     noise = robust.step_noise(subsample)
-    local = robust.spread(robust.median(robust.binned(subsample, levels.BIN), axis=1))
+    local = robust.spread(robust.median(robust.binned(subsample, BIN), axis=1))
     # The median of a bin of independent noise has variance (pi / 2) sigma^2 / size; waves are what is left.
-    waviness = np.sqrt((local**2 - np.pi / 2 * noise**2 / levels.BIN).clip(0))
+    waviness = np.sqrt((local**2 - np.pi / 2 * noise**2 / BIN).clip(0))
     z = (subsample / noise).clip(-3, 3)
     autocorrelation = robust.mean(z[1:] * z[:-1]) / robust.mean(z * z)
-    blocks = np.array_split(rows, len(rows) // _BLOCK_ROWS + 1)
-    missing = sum(np.isnan(cohort.values[block]).sum(axis=0) for block in blocks) / len(rows)
+    missing = _missing_share(cohort, rows)
     typical = float(np.nan_to_num(robust.median(noise)))
     flags = pd.Series([""] * len(noise), dtype=str)
     flags = add_flag(flags, np.isnan(noise), "no signal")
@@ -47,4 +62,32 @@ def sample_quality(cohort: Cohort) -> pd.DataFrame:
     flags = add_flag(flags, is_high_outlier(waviness, typical / 3), "wavy")
     flags = add_flag(flags, is_high_outlier(missing, 0.05) | (missing > _MOST_MISSING), "many missing")
     metrics = {"noise": noise, "waviness": waviness, "autocorrelation": autocorrelation, "missing": missing}
+    if use_baf and cohort.baf is not None:
+        baf = cohort.baf[chosen[:: 1 + len(chosen) // 4096]]
+        spread = learn_alleles(baf, len(noise) >= FEWEST_TO_POOL).heterozygous_spread
+        metrics |= {"baf_spread": spread, "heterozygosity": _share_between(baf, HETEROZYGOUS_EDGE, 1)}
+        flags = add_flag(flags, _is_smeared(baf) & ~flags.str.contains("noisy").to_numpy(), MIXED_DNA)
     return pd.DataFrame({"sample": cohort.samples, **metrics, "flag": flags})
+
+
+def _missing_share(cohort: Cohort, rows: np.ndarray) -> np.ndarray:
+    """Bins that nobody covers are not the sample's fault."""
+    missing, counted = np.zeros(len(cohort.samples)), 0
+    for block in np.array_split(rows, len(rows) * len(missing) // _BLOCK_CELLS + 1):
+        absent = np.isnan(cohort.values[block])
+        absent = absent[~absent.all(axis=1)] if cohort.is_depth else absent
+        missing, counted = missing + absent.sum(axis=0), counted + len(absent)
+    return missing / max(counted, 1)
+
+
+def _share_between(baf: np.ndarray, low: float, high: float) -> np.ndarray:
+    edge = 0.5 - np.abs(baf.astype(np.float32) - 0.5)
+    with np.errstate(invalid="ignore"):
+        return np.count_nonzero((edge > low) & (edge < high), axis=0) / np.count_nonzero(edge == edge, axis=0)
+
+
+def _is_smeared(baf: np.ndarray) -> np.ndarray:
+    """DNA of two people puts values between the bands all along the genome; a mosaic does so in one part of it."""
+    parts = np.array([_share_between(part, *_BETWEEN_BANDS) for part in np.array_split(baf, 9)])
+    smear = robust.quantiles(parts, (0.25,), 3)[0]
+    return (smear > _MOST_BETWEEN_BANDS) & (is_high_outlier(smear, _MOST_BETWEEN_BANDS / 2) | (len(smear) < FEWEST_TO_POOL))

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 SIGMA_PER_MAD = 1.4826
-_STRETCH, _STRETCHES = 256, 64
+SUBSAMPLE_ROWS = 16_384
+_SUBSAMPLE_CELLS, _CHUNK_CELLS = 2**24, 2**17
 
 
 def median(values: np.ndarray, axis: int = 0, fewest: int = 1) -> np.ndarray:
@@ -17,6 +18,15 @@ def median(values: np.ndarray, axis: int = 0, fewest: int = 1) -> np.ndarray:
     known = np.count_nonzero(ordered == ordered, axis=-1, keepdims=True)
     low, high = np.take_along_axis(ordered, (known - 1) // 2, -1), np.take_along_axis(ordered, known // 2, -1)
     return np.where(known >= fewest, (low + high) / 2, np.nan)[..., 0]
+
+
+def quantiles(values: np.ndarray, shares: tuple[float, ...], fewest: int) -> list[np.ndarray]:
+    """Down each column, ignoring NaN; NaN where under `fewest` are known."""
+    ordered = values.T.copy(order="C")
+    ordered.sort()
+    known = np.count_nonzero(ordered == ordered, axis=1)
+    picked = (ordered[np.arange(len(known)), (share * (known - 1).clip(0)).astype(np.intp)] for share in shares)
+    return [np.where(known >= fewest, column, np.nan) for column in picked]
 
 
 def mean(values: np.ndarray, axis: int = 0) -> np.ndarray:
@@ -50,9 +60,29 @@ def step_noise(values: np.ndarray) -> np.ndarray:
     return noise
 
 
-def subsample_rows(count: int) -> np.ndarray:
+def subsample_size(samples: int) -> int:
+    """The rows to learn from: fewer in a large cohort, which bounds the memory."""
+    return int(np.clip(_SUBSAMPLE_CELLS // samples // 1024, 4, SUBSAMPLE_ROWS // 1024)) * 1024
+
+
+def subsample_rows(count: int, stretch: int = 256, most: int = SUBSAMPLE_ROWS) -> np.ndarray:
     """Evenly spaced stretches of rows: enough to estimate what holds for a whole sample, at a bounded cost."""
-    if count <= _STRETCH * _STRETCHES:
+    if count <= most:
         return np.arange(count)
-    starts = np.linspace(0, count - _STRETCH, _STRETCHES).astype(np.int64)
-    return (starts[:, None] + np.arange(_STRETCH)).ravel()
+    starts = np.linspace(0, count - stretch, most // stretch).astype(np.int64)
+    return (starts[:, None] + np.arange(stretch)).ravel()
+
+
+def chunks(values: np.ndarray) -> list[slice]:
+    """Rows, a few at a time, so that what is made from them stays in the processor's cache."""
+    step = max(_CHUNK_CELLS // max(values.shape[1], 1) // 8, 1) * 8
+    return [slice(first, min(first + step, len(values))) for first in range(0, len(values), step)]
+
+
+def leading_directions(z: np.ndarray, count: int) -> np.ndarray:
+    """Subspace iteration, whose cost is linear in the samples where a full decomposition's is cubic."""
+    basis = np.random.default_rng(0).standard_normal((z.shape[1], min(2 * count + 4, z.shape[1])), np.float32)
+    for _ in range(6):
+        basis = np.linalg.qr(z.T @ (z @ basis)).Q
+    scores = z @ basis
+    return basis @ np.linalg.eigh(scores.T @ scores).eigenvectors[:, ::-1][:, :count]

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
+import pandas as pd
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError, SettingError
 from bard_engine.preprocess.pieces import in_regions
-from bard_engine.preprocess.quality import sample_quality
-from bard_engine.preprocess.sex import on_sex_chromosome
+from bard_engine.preprocess import robust
+from bard_engine.preprocess.sex import hemizygous_sex, on_chromosomes
 from bard_engine.settings import FLAG, Settings
-
-
-def select(cohort: Cohort, settings: Settings) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """The rows and columns to analyse, and notes on what was left out."""
-    notes: list[str] = []
-    return _rows(cohort, settings, notes), _columns(cohort, settings, notes), notes
 
 
 def per_sample(name: str, value: float | tuple[float, ...], read: int, columns: np.ndarray) -> np.ndarray:
@@ -25,15 +22,19 @@ def per_sample(name: str, value: float | tuple[float, ...], read: int, columns: 
     return np.broadcast_to(np.asarray(value, np.float64), read)[columns]
 
 
-def _rows(cohort: Cohort, settings: Settings, notes: list[str]) -> np.ndarray:
-    keep = np.ones(len(cohort.probes), bool)
-    if not settings.sex_chromosomes and (on_sex := on_sex_chromosome(cohort)).any():
+def select_rows(cohort: Cohort, settings: Settings, roles: Mapping[str, str], notes: list[str]) -> np.ndarray:
+    keep, on_sex = np.ones(len(cohort.probes), bool), on_chromosomes(cohort, roles)
+    if not settings.sex_chromosomes and on_sex.any():
+        pair = "X and Y" if hemizygous_sex(roles) == "male" else "Z and W"
         if on_sex.all():
-            raise BardError(
-                f"Every probe is on X or Y, which are left out by default. Switch on {FLAG.sex_chromosomes}."
-            )
+            raise BardError(f"Every probe is on {pair.replace('and', 'or')}, which are left out by default. Switch on {FLAG.sex_chromosomes}.")
         keep &= ~on_sex
-        notes.append(f"{on_sex.sum():,} probes on X and Y were left out.")
+        notes.append(f"{on_sex.sum():,} probes on {pair} were left out.")
+    if cohort.is_depth:
+        empty = np.concatenate([np.isnan(cohort.values[rows]).all(axis=1) for rows in robust.chunks(cohort.values)]) & keep
+        keep &= ~empty
+        if empty.any():
+            notes.append(f"{empty.sum():,} bins that nobody covers were left out.")
     if settings.exclude_regions:
         if not cohort.has_positions:
             raise BardError("Regions cannot be excluded, because the probes have no positions. Give a probe map.")
@@ -45,7 +46,7 @@ def _rows(cohort: Cohort, settings: Settings, notes: list[str]) -> np.ndarray:
     return np.flatnonzero(keep)
 
 
-def _columns(cohort: Cohort, settings: Settings, notes: list[str]) -> np.ndarray:
+def select_columns(cohort: Cohort, settings: Settings, flags: Callable[[], pd.Series], notes: list[str]) -> np.ndarray:
     for name, named in (("exclude_samples", settings.exclude_samples), ("sexes", dict(settings.sexes))):
         if unknown := sorted(set(named) - set(cohort.samples)):
             raise SettingError(
@@ -54,7 +55,7 @@ def _columns(cohort: Cohort, settings: Settings, notes: list[str]) -> np.ndarray
     excluded = set(settings.exclude_samples)
     keep = np.array([sample not in excluded for sample in cohort.samples])
     if settings.exclude_outliers:
-        keep &= (sample_quality(cohort)["flag"] == "").to_numpy()
+        keep &= (flags() == "").to_numpy()
     if not keep.any():
         raise BardError("No sample is left to analyse. Exclude fewer samples.")
     if not keep.all():

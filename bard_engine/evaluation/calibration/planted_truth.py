@@ -21,7 +21,7 @@ from bard_engine.evaluation.simulate.from_model import Event, add_events
 from bard_engine.inference.fit import Fit
 from bard_engine.inference.fitting import fit_cohort
 from bard_engine.inference.hyperparameters.windows import spread_windows
-from bard_engine.preprocess.sex import on_sex_chromosome
+from bard_engine.preprocess.sex import on_chromosomes
 from bard_engine.runtime.workers import Tick, Workers
 from bard_engine.settings import Settings
 from bard_engine.settings import validation as check
@@ -140,7 +140,7 @@ def _designs(lengths: Sequence[int], shifts: Sequence[float], carriers: Sequence
 def _stage(fit: Fit, settings: Settings) -> tuple[Cohort, Settings]:
     """The raw values of every analysed sample on a bounded part of the autosomes, with settings to match."""
     data, source = fit.data, fit.data.source
-    on_sex = on_sex_chromosome(data.cohort)
+    on_sex = on_chromosomes(data.cohort, data.sex_roles)
     pieces = tuple(piece for piece in data.pieces if not on_sex[piece.start]) or data.pieces
     windows = spread_windows(pieces, min(_MOST_CELLS // len(data.columns), _MOST_PROBES))
     rows = np.concatenate([data.rows[window] for window in windows])

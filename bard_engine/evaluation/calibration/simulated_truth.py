@@ -9,7 +9,7 @@ from bard_engine.evaluation.scoring.refit import fit_inside, without_selection
 from bard_engine.evaluation.scoring.tally import Scope, Tally, gamma_grid, tally
 from bard_engine.evaluation.simulate.from_model import simulate
 from bard_engine.evaluation.simulate.scenario import Scenario
-from bard_engine.preprocess.prepare import Prepared
+from bard_engine.preprocess.prepared import Prepared
 from bard_engine.runtime.workers import Tick, Workers
 from bard_engine.settings import Settings
 from bard_engine.settings import validation as check

@@ -12,7 +12,7 @@ from bard_engine.errors import BardError
 from bard_engine.inference.fitting import carrier_prior, default_p_affected
 from bard_engine.model.lengths import LengthLaw
 from bard_engine.preprocess import robust
-from bard_engine.preprocess.prepare import Prepared
+from bard_engine.preprocess.prepared import Prepared
 from bard_engine.settings import Settings
 from bard_engine.settings import validation as check
 

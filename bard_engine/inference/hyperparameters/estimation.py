@@ -11,7 +11,7 @@ from bard_engine.inference.hyperparameters.likelihood import maximise, objective
 from bard_engine.inference.hyperparameters.mcem import FreeParameters, Run, iterate, updated
 from bard_engine.inference.hyperparameters.windows import spread_windows
 from bard_engine.pass_scan.run import run_pass
-from bard_engine.preprocess.prepare import Prepared
+from bard_engine.preprocess.prepared import Prepared
 from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
 from bard_engine.settings import validation as check

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bard_engine.inference.fit import Fit
-from bard_engine.inference.fitting import carrier_prior, infer
+from bard_engine.inference.fitting import infer
+from bard_engine.inference.states import carrier_prior
 from bard_engine.inference.hyperparameters.counts import Counts, posterior_counts
 from bard_engine.inference.hyperparameters.likelihood import Process, maximise, objective
 from bard_engine.model.lengths import ABNORMAL, LengthLaw
-from bard_engine.preprocess.prepare import Prepared
+from bard_engine.preprocess.prepared import Prepared
 from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
 
@@ -57,10 +58,10 @@ def iterate(
         # The number of iterations is not known ahead, so each takes a fixed share of what is left of the bar.
         stage = workers.within(1 - 0.85**iteration, 1 - 0.85 ** (iteration + 1))
         label = f"Estimating, iteration {done + iteration}"
-        fit = infer(data, settings, _labelled(stage.within(0, 0.5), label))
+        fit = infer(data, settings, _labelled(stage.within(0, 0.5), label), bard_alone=True)
         if stride.max() > 1 and fit.log_bayes_factor < rows[-1]["log_bayes_factor"] - _OVERSHOOT:
             settings, stride, last_step = plain, np.ones(5), np.zeros(5)
-            fit = infer(data, settings, _labelled(stage.within(0.5, 1), label))
+            fit = infer(data, settings, _labelled(stage.within(0.5, 1), label), bard_alone=True)
         counts = posterior_counts(fit, draws)
         rows.append(_describe(fit, counts))
         converged_steps = converged_steps + 1 if iteration and _has_converged(rows[-2], rows[-1], gain) else 0

@@ -1,0 +1,96 @@
+"""Loci: the calls of one variant in several people."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bard_engine.calling.results import LOCUS_COLUMNS
+from bard_engine.data.intervals import overlapping_pairs
+from bard_engine.data.spans import Spans
+from bard_engine.preprocess.prepared import Prepared
+
+# The share of the longer that two calls must have in common: of one type, and of a loss and a gain.
+_SAME_TYPE, _OTHER_TYPE = 0.5, 0.7
+
+
+class Loci(NamedTuple):
+    """`of_call` gives each call's locus. Loci are in genomic order, with their first and last probes."""
+
+    of_call: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+
+    def take(self, calls: np.ndarray) -> Loci:
+        return self._replace(of_call=self.of_call[calls])
+
+
+def find_loci(spans: Spans) -> Loci:
+    """The best supported extent takes every call that overlaps it enough, then the next best does, and so on.
+
+    Nothing is chained, so loci do not run together however many people there are.
+    """
+    extents, extent_of_call = np.unique(np.column_stack([spans.first, spans.last, spans.is_gain]), axis=0, return_inverse=True)
+    first, last, is_gain = extents.T
+    i, j = overlapping_pairs(first, last, first, last)
+    shared = np.minimum(last[i], last[j]) - np.maximum(first[i], first[j]) + 1
+    share = shared / (np.maximum(last[i] - first[i], last[j] - first[j]) + 1)
+    alike = share >= np.where(is_gain[i] == is_gain[j], _SAME_TYPE, _OTHER_TYPE)
+    i, j, share = i[alike], j[alike], share[alike]
+    weight = np.bincount(extent_of_call, np.nan_to_num(spans.probability, nan=1.0), len(extents))
+    support = weight.clip(max=1) * np.bincount(i, weight[j] * share**4, len(extents))
+    seed, offsets = np.full(len(extents), -1), np.searchsorted(i, np.arange(len(extents) + 1))
+    alone = np.diff(offsets) == 1
+    seed[alone] = np.flatnonzero(alone)
+    order = np.argsort(-support, kind="stable")
+    for extent in order[~alone[order]].tolist():
+        if seed[extent] < 0:
+            members = j[offsets[extent] : offsets[extent + 1]]
+            seed[members[seed[members] < 0]] = extent
+    seeds, number = np.unique(seed, return_inverse=True)
+    return Loci(number[extent_of_call], first[seeds], last[seeds])
+
+
+def locus_table(data: Prepared, spans: Spans, loci: Loci, centred: bool) -> pd.DataFrame:
+    """One row for each locus that has a call, indexed by its number. `centred` says that probes were centred."""
+    numbers, place = np.unique(loci.of_call, return_inverse=True)
+    first, last, samples, probes = loci.first[numbers], loci.last[numbers], len(data.columns), data.cohort.probes
+
+    def carriers(chosen: np.ndarray | slice) -> np.ndarray:
+        return np.bincount(np.unique((place * samples + spans.sample)[chosen]) // samples, minlength=len(numbers))
+
+    table = pd.DataFrame(
+        {
+            "chrom": probes["chrom"].array.take(first).astype("str"),
+            "start": probes["pos"].to_numpy()[first],
+            "end": probes["end"].to_numpy()[last],
+            "n_probes": last - first + 1,
+            "n_carriers": carriers(slice(None)),
+            "n_loss": carriers(~spans.is_gain),
+            "n_gain": carriers(spans.is_gain),
+            "first_index": first,
+            "last_index": last,
+        },
+        index=numbers,
+    )
+    analysed = np.array([np.count_nonzero((s.ploidy > 0) & ~np.isnan(s.noise.sigma)) for s in data.stretches])
+    table["frequency"] = table["n_carriers"] / analysed[data.stretch_numbers(first)].clip(1)
+    relative = _is_relative(data, first, last, centred & (table["frequency"].to_numpy() > 0.5))
+    table["copy_scale"] = pd.array(np.where(relative, "relative", "absolute"), dtype="str")
+    names = "cnv_" + table["chrom"] + "_" + table["start"].astype("str") + "_" + table["end"].astype("str")
+    # Probes can share a position.
+    repeat = names.groupby(names).cumcount()
+    table["locus"] = names.where(repeat == 0, names + "_" + (repeat + 1).astype("str"))
+    return table[list(LOCUS_COLUMNS)]
+
+
+def _is_relative(data: Prepared, first: np.ndarray, last: np.ndarray, mostly_carriers: np.ndarray) -> np.ndarray:
+    """Where few are carriers, the others are the anchor."""
+    common = np.array([(x.first, x.last, x.anchored) for x in data.common_loci], np.int64).reshape(-1, 3)
+    i, j = overlapping_pairs(first, last, common[:, 0], common[:, 1])
+    within = 2 * (np.minimum(last[i], common[j, 1]) - np.maximum(first[i], common[j, 0]) + 1) > last[i] - first[i]
+    relative = mostly_carriers.copy()
+    relative[i[within]] = common[j[within], 2] == 0
+    return relative

@@ -1,0 +1,30 @@
+"""Each sample's baseline, told apart from its large events."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from bard_engine.model.scale import EVENT_LEVEL, ONE_COPY_LIMIT
+from bard_engine.preprocess import robust
+
+BIN = 16
+
+
+def baselines(values: np.ndarray) -> np.ndarray:
+    """Each sample's normal level: the mode of its local medians that lies nearest zero.
+
+    A plain median would be dragged off by a whole-arm event in a file of one or two chromosomes.
+    """
+    size = min(BIN, max(1, len(values) // BIN))
+    levels = robust.median(robust.binned(values, size), axis=1)
+    radius = np.fmax(EVENT_LEVEL, 3 * robust.step_noise(levels))
+    ordered, known = np.sort(levels, axis=0), np.count_nonzero(levels == levels, axis=0)
+    low, high = (ordered[(known * share).astype(int), np.arange(len(known))] for share in (0.25, 0.75))
+    centre = np.clip(0, low, high)
+    for _ in range(3):
+        nearby = robust.median(np.where(np.abs(levels - centre) <= radius, levels, np.nan))
+        centre = np.where(np.isnan(nearby), robust.median(levels), nearby)
+    return centre
+
+

@@ -1,0 +1,120 @@
+"""Means over a few probes, and the stretches of them that are shifted: what cleaning must leave whole."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from bard_engine.data.intervals import runs_of
+from bard_engine.preprocess import robust
+from bard_engine.runtime.jit import kernel
+
+BIN = 8
+# The log odds against a stretch starting, and against it ending.
+_SWITCH_COST = 6.0
+
+
+class Stretches(NamedTuple):
+    """Sorted by sample and start; both ends are inclusive."""
+
+    sample: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def bin_means(values: np.ndarray, limit: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Bins x samples, of values winsorised at each sample's `limit` and weighted by probe. NaN where none is known."""
+    n, samples = values.shape
+    out, mass, zero = np.zeros((-(-n // BIN), samples), np.float32), np.zeros(samples, np.float32), np.float32(0)
+    for i in range(len(out)):
+        sums = out[i]
+        for t in range(i * BIN, min((i + 1) * BIN, n)):
+            row, w = values[t], weight[t]
+            for k in range(samples):
+                x = row[k]
+                sums[k] += w * min(max(x, -limit[k]), limit[k]) if x == x else zero
+                mass[k] += w if x == x else zero
+        for k in range(samples):
+            sums[k], mass[k] = sums[k] / mass[k], zero
+    return out
+
+
+@kernel
+def in_high_stretches(scores: np.ndarray, cost: float) -> np.ndarray:
+    """The set of stretches, down each column, whose scores sum highest when every start and every end costs `cost`."""
+    n, samples = scores.shape
+    before, inside = np.empty((n, samples), np.float32), np.empty((n, samples), np.bool_)
+    limit = np.float32(cost)
+    carry = np.full(samples, -limit)
+    for t in range(n):
+        for k in range(samples):
+            before[t, k] = carry[k]
+            carry[k] = min(max(carry[k] + scores[t, k], -limit), limit)
+    carry = np.full(samples, -limit)
+    for t in range(n - 1, -1, -1):
+        for k in range(samples):
+            inside[t, k] = before[t, k] + scores[t, k] + carry[k] > 0
+            carry[k] = min(max(carry[k] + scores[t, k], -limit), limit)
+    return inside
+
+
+@kernel
+def span_means(values: np.ndarray, sample: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """For each span, the number of known values and their mean."""
+    out = np.empty((2, len(sample)))
+    for i in range(len(sample)):
+        count, total = 0.0, 0.0
+        for t in range(first[i], last[i] + 1):
+            if not np.isnan(values[t, sample[i]]):
+                count, total = count + 1, total + values[t, sample[i]]
+        out[0, i], out[1, i] = count, total / count
+    return out
+
+
+def stretches_of(inside: np.ndarray) -> Stretches:
+    """The runs of True down each column."""
+    n = len(inside)
+    cells = np.flatnonzero(np.pad(inside.T, ((0, 0), (0, 1))))
+    first, last = runs_of(cells)
+    return Stretches(first // (n + 1), first % (n + 1), last % (n + 1))
+
+
+def shifted_bins(bins: np.ndarray, sigma: np.ndarray, threshold: np.ndarray, sign: int) -> np.ndarray:
+    """True in the stretches whose mean lies beyond each sample's `threshold`, on one side, by more than chance."""
+    scores = sign * bins
+    np.clip(scores, -threshold, 3 * threshold, out=scores)
+    scores -= threshold
+    scores *= 2 * threshold / (sigma**2 / BIN + (threshold / 3) ** 2)
+    scores[scores != scores] = 0
+    return in_high_stretches(scores, _SWITCH_COST)
+
+
+def widened(inside: np.ndarray) -> np.ndarray:
+    """With the bin on each side, which may hold an event's end."""
+    wider = inside.copy()
+    wider[1:] |= inside[:-1]
+    wider[:-1] |= inside[1:]
+    return wider
+
+
+def running_mean(bins: np.ndarray, width: int, flat_bins: float = 1e-3) -> np.ndarray:
+    """It skips NaN, and leans to zero as if `flat_bins` more bins lay there."""
+    known = bins == bins
+    sums = ndimage.uniform_filter1d(np.where(known, bins, 0), width, axis=0, mode="constant")
+    counts = ndimage.uniform_filter1d(known.astype(np.float32), width, axis=0, mode="constant")
+    return sums / (counts + np.float32(flat_bins / width))
+
+
+def block_means(bins: np.ndarray, width: int) -> np.ndarray:
+    """Means over `width` bins, leaving out the last few."""
+    return robust.mean(bins[: len(bins) // width * width].reshape(-1, width, bins.shape[1]), axis=1)
+
+
+def subtract_binned(values: np.ndarray, bins: np.ndarray) -> None:
+    """In place."""
+    for offset in range(BIN):
+        rows = values[offset::BIN]
+        rows -= bins[: len(rows)]

@@ -1,0 +1,169 @@
+"""Loci with so many carriers that a probe's median is not the level of two copies. They are centred afresh."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bard_engine.model.clusters import Clusters, Observed, fit_clusters
+from bard_engine.model.levels import Levels
+from bard_engine.preprocess import robust
+from bard_engine.preprocess.artefacts import Artefacts, winsorised
+from bard_engine.preprocess.bins import BIN, in_high_stretches, stretches_of
+from bard_engine.preprocess.probes import NO_GENOTYPE
+
+_FEWEST_PROBES = 3
+_SMALLEST_CORRELATION = 0.2
+# With fewer carriers than this, the median does as well.
+_FEWEST_CARRIERS, _SMALLEST_SHARE = 3, 0.08
+_FLANK, _LONGEST_LINKED = 3, 25
+_WINSOR_SIGMAS = 4.0
+
+
+class CommonLocus(NamedTuple):
+    """`levels` are the shifts of copy numbers 0 to 5 there. Unless `anchored`, the largest cluster counts as two."""
+
+    first: int
+    last: int
+    levels: np.ndarray
+    frequencies: np.ndarray
+    anchored: bool
+
+
+class Surroundings(NamedTuple):
+    """What a piece's loci are judged by. `centre` is what has been subtracted from each probe, and is kept up to date."""
+
+    centre: np.ndarray
+    genotypes: np.ndarray | None
+    sigma: np.ndarray
+    scale: np.ndarray
+    artefacts: Artefacts | None
+    levels: Levels
+
+
+def shared_stretches(
+    values: np.ndarray, around: Surroundings, anchors: bool
+) -> list[tuple[slice, np.ndarray, CommonLocus | None]]:
+    """The stretches in which many samples are shifted, each with the noise of its probes in sigmas.
+
+    Where the samples form clusters, and `anchors` allows, the stretch is a locus and is centred in place. Where they
+    only spread out, its probes err together, and count for as little as that spread implies.
+    """
+    found: list[tuple[slice, np.ndarray, CommonLocus | None]] = []
+    level_spread = functools.cache(functools.partial(_level_spread, around))
+    for rows, samples in _candidates(values, around):
+        probes, seen = rows.stop - rows.start, _observe(values, around, rows, samples)
+        size = min(1 << int(np.log2(probes)), 64)
+        if anchors and (clusters := fit_clusters(seen, around.levels, level_spread(size))) is not None:
+            noise = _recentre(values, around, rows, samples, clusters)
+            shifts, frequencies = clusters.means - clusters.means[2], clusters.posterior.mean(axis=0)
+            found.append((rows, noise, CommonLocus(rows.start, rows.stop - 1, shifts, frequencies, clusters.anchored)))
+        elif probes <= _LONGEST_LINKED:
+            deviation = np.abs(seen.means - np.median(seen.means)) / around.sigma[samples]
+            spread = robust.spread(deviation) if anchors else np.sqrt(np.mean(np.minimum(deviation, _WINSOR_SIGMAS) ** 2))
+            found.append((rows, np.full(probes, spread * np.sqrt(probes)), None))
+    return found
+
+
+def _level_spread(around: Surroundings, size: int) -> float:
+    """How far from zero the uncentred level of a normal stretch of this size lies."""
+    means = robust.mean(robust.binned(around.centre[:, None], size), axis=1)[:, 0]
+    return float(np.hypot(np.nan_to_num(robust.spread(means)) if len(means) >= 8 else around.levels.gain, around.levels.gain / 10))
+
+
+def _candidates(values: np.ndarray, around: Surroundings) -> Iterator[tuple[slice, np.ndarray]]:
+    """Stretches over which the samples keep their order from probe to probe, or in which most have no copies."""
+    samples = np.count_nonzero(around.sigma == around.sigma)
+    correlation, nowhere = np.zeros(len(values), np.float32), np.zeros((len(values) // BIN + 1, values.shape[1]), bool)
+    for rows in robust.chunks(values):
+        rows = slice(rows.start, rows.stop + 1)
+        z = winsorised(values[rows], around.sigma, around.scale[rows], nowhere)
+        size = np.sqrt(np.einsum("ij,ij->i", z, z)) + 1e-6
+        correlation[rows.start : rows.start + len(z) - 1] = np.einsum("ij,ij->i", z[1:], z[:-1]) / (size[1:] * size[:-1])
+    correlation -= np.median(correlation).clip(0)
+    if not around.levels.is_depth:
+        empty = around.centre < around.levels.no_copies_limit
+        correlation[:-1][empty[1:] & empty[:-1]] = 1
+    bar = max(_SMALLEST_CORRELATION, 1.3 / np.sqrt(samples))
+    scores = (2 * bar * min(samples, 100) * (correlation - bar)).astype(np.float32)
+    _, first, last = stretches_of(in_high_stretches(scores[:, None], 3.0))
+    reached = 0
+    for low, high in zip(first.tolist(), (last + 2).tolist(), strict=True):
+        for rows, known in _coherent_parts(values, around, max(low, reached), min(high, len(values)), reached, len(values)):
+            reached = max(reached, rows.stop)
+            yield rows, known
+
+
+def _coherent_parts(
+    values: np.ndarray, around: Surroundings, first: int, stop: int, low: int, high: int
+) -> list[tuple[slice, np.ndarray]]:
+    """The probes that share the stretch's main pattern, which may reach a little beyond it, and the same for the rest."""
+    if stop - first < _FEWEST_PROBES - 1:
+        return []
+    reach = slice(max(first - _FLANK, low), min(stop + _FLANK, high))
+    limit = 3 * around.levels.gain
+    block = np.nan_to_num(values[reach].clip(-limit, limit) / around.sigma)
+    block -= block.mean(axis=1, keepdims=True)
+    weight = around.scale[reach] ** -2
+    inside = slice(first - reach.start, stop - reach.start)
+    for _ in range(2):
+        pattern = weight[inside] @ block[inside] / weight[inside].sum()
+        # Each probe is compared with the pattern of the others, and belongs if it shows half of it.
+        own = np.zeros(len(block))
+        own[inside] = weight[inside] / weight[inside].sum()
+        slope = (block @ pattern - own * np.einsum("ij,ij->i", block, block)) / (1 - own).clip(0.1)
+        sums = np.append(0, np.cumsum(weight * (slope - 0.45 * np.median(slope[inside]).clip(1e-6))))
+        end = int(np.argmax(sums - np.minimum.accumulate(sums)))
+        inside = slice(int(np.argmin(sums[: end + 1])), end)
+        if end - inside.start < _FEWEST_PROBES:
+            return []
+    rows = slice(reach.start + inside.start, reach.start + inside.stop)
+    means = robust.mean(values[rows])
+    known = np.flatnonzero((means == means) & (around.sigma == around.sigma))
+    apart = np.abs(means[known] - np.median(means[known])) > 0.55 * around.levels.gain
+    common = np.count_nonzero(apart) >= max(_FEWEST_CARRIERS, _SMALLEST_SHARE * len(known))
+    return [
+        *_coherent_parts(values, around, first, rows.start, low, rows.start),
+        *[(rows, known)] * bool(common),
+        *_coherent_parts(values, around, rows.stop, stop, rows.stop, high),
+    ]
+
+
+def _observe(values: np.ndarray, around: Surroundings, rows: slice, samples: np.ndarray) -> Observed:
+    block, sigma = values[rows][:, samples] + around.centre[rows, None], around.sigma[samples]
+    if around.levels.is_depth:
+        means, probes = np.log2(robust.mean(np.exp2(block))), np.exp2(block.max(axis=1)).clip(max=1).sum()
+    else:
+        # Probes without a value must not take their bias out of the mean.
+        means, probes = robust.mean(values[rows][:, samples]) + around.centre[rows].mean(), len(block)
+    heterozygous = np.full(len(samples), np.nan)
+    if around.genotypes is not None:
+        codes = around.genotypes[rows][:, samples]
+        typed = np.count_nonzero(codes != NO_GENOTYPE, axis=0)
+        heterozygous = np.where(typed > 0, np.count_nonzero(codes == 1, axis=0) > 0.03 * typed, np.nan)
+    return Observed(means.astype(np.float64), 1.15 * sigma / np.sqrt(max(probes, 0.1)), heterozygous)
+
+
+def _recentre(
+    values: np.ndarray, around: Surroundings, rows: slice, samples: np.ndarray, clusters: Clusters
+) -> np.ndarray:
+    """Take out each sample's cluster, centre and clean what is left, and put the clusters back."""
+    copies, block = clusters.posterior.argmax(axis=1), values[rows]
+    shift = np.zeros(block.shape[1], np.float32)
+    shift[samples] = clusters.means[copies] - clusters.means[2]
+    # Where there are no copies, values are too erratic to say anything of the probe.
+    empty = np.zeros(block.shape[1], bool)
+    empty[samples] = copies == 0
+    residual = np.where(empty, np.nan, block - shift)
+    centre = np.nan_to_num(robust.median(residual, axis=1))
+    before = residual - centre[:, None]
+    after, scale = before.copy(), np.ones(len(block), np.float32)
+    if around.artefacts is not None:
+        around.artefacts.subtract(after, np.zeros((len(block) // BIN + 1, block.shape[1]), bool), scale)
+    block += np.nan_to_num(after - before) - centre[:, None]
+    around.centre[rows] += centre
+    z = (after / around.sigma).clip(-_WINSOR_SIGMAS, _WINSOR_SIGMAS)
+    return np.sqrt(robust.mean(z * z, axis=1))

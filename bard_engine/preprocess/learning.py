@@ -1,0 +1,92 @@
+"""Learning what holds for whole samples, by cleaning a subsample of the autosomes one step at a time."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bard_engine.model.levels import Levels
+from bard_engine.preprocess import robust
+from bard_engine.preprocess.alleles import SampleAlleles, learn_probe_alleles, learn_sample_alleles
+from bard_engine.preprocess.artefacts import learn_artefacts
+from bard_engine.preprocess.baselines import baselines
+from bard_engine.preprocess.cleaning import Cleaner, Piece, Sizes
+from bard_engine.preprocess.noise import SampleNoise, common_noise, sample_noise
+from bard_engine.preprocess.probes import DepthNoise, ProbeNoise
+from bard_engine.preprocess.waves import learn_cohort_wave, waviness
+from bard_engine.settings import Settings
+
+# Targets whose depths differ by this many times the noise say nothing until they are centred, even in a trio.
+_UNEVEN, _FEWEST_FOR_UNEVEN = 2.0, 3
+
+
+def learn_alleles(baf: np.ndarray, pooled: bool) -> SampleAlleles:
+    """The samples' bands, measured about the probes' own centres where there are enough samples to tell those."""
+    rough = learn_sample_alleles(baf[:: 1 + len(baf) // 2000] if pooled else baf)
+    return learn_sample_alleles(baf, learn_probe_alleles(baf, rough, None, pooled).centre) if pooled else rough
+
+
+def learn_cleaner(
+    values: np.ndarray, baf: np.ndarray | None, settings: Settings, given: np.ndarray | None, is_depth: bool
+) -> tuple[Cleaner, SampleNoise]:
+    """The cleaner of the autosomes, and each sample's noise: the sigma `given`, or what cleaning leaves."""
+    sigma = robust.step_noise(values) if given is None else given.astype(np.float32)
+    offsets = np.nan_to_num(baselines(values)) if settings.centre_samples and not is_depth else 0
+    sizes = Sizes(sigma, np.zeros_like(sigma))
+    cleaner = Cleaner(
+        offsets=np.where(np.isnan(sigma), np.nan, offsets).astype(np.float32),
+        ploidy=np.full(len(sigma), 2),
+        levels=Levels.usual(is_depth),
+        before=sizes,
+        after=sizes,
+        removes_drift=settings.remove_waves,
+    )
+    pooled, piece = cleaner.is_pooled, Piece(values - cleaner.offsets)
+
+    def measured() -> Sizes:
+        noise = sigma if given is not None else robust.step_noise(piece.values / piece.scale[:, None])
+        noise = np.where(np.isnan(noise), sigma, noise)
+        return Sizes(noise, waviness(cleaner.bins(piece), noise))
+
+    if baf is not None:
+        cleaner = replace(cleaner, alleles=learn_alleles(baf, pooled))
+        cleaner.centre_alleles(piece, baf, None)
+    if settings.centre_probes and (pooled or (is_depth and _is_uneven(piece.values))):
+        cleaner = replace(cleaner, groups=(np.arange(len(sigma)),))
+        if is_depth:
+            centre = np.nan_to_num(robust.median(piece.values, axis=1))
+            cleaner = replace(cleaner, depth_noise=DepthNoise.learn(piece.values - centre[:, None], centre))
+        cleaner.centre_probes(piece)
+    if pooled and settings.remove_waves:
+        cleaner = replace(cleaner, cohort_wave=learn_cohort_wave(cleaner.bins(piece)))
+        cleaner.remove_cohort_wave(piece)
+    cleaner = replace(cleaner, before=(sizes := measured()), after=sizes)
+    if pooled and settings.remove_artefacts:
+        in_event = cleaner.events(piece, sizes)
+        if (artefacts := learn_artefacts(piece.values, sizes.sigma, in_event, piece.scale)) is not None:
+            artefacts.subtract(piece.values, in_event, piece.scale)
+            cleaner = replace(cleaner, artefacts=artefacts, after=measured())
+    cleaner = replace(cleaner, probe_noise=ProbeNoise() if pooled and settings.probe_noise else None)
+    moments = cleaner.refine_probes(piece)
+    if cleaner.probe_noise is not None and moments is not None:
+        cleaner = replace(cleaner, probe_noise=ProbeNoise.learn(moments))
+    cleaner.scale_probes(piece, moments)
+    cleaner.remove_drift(piece)
+    return cleaner, measure_noise(piece, settings, given)
+
+
+def measure_noise(piece: Piece, settings: Settings, given: np.ndarray | None) -> SampleNoise:
+    if given is not None:
+        return SampleNoise.plain(given)
+    standardised = piece.values / piece.scale[:, None]
+    if not settings.sample_noise:
+        return SampleNoise.plain(common_noise(standardised))
+    return SampleNoise(*sample_noise(standardised, piece.in_event), piece.long_range)
+
+
+def _is_uneven(values: np.ndarray) -> bool:
+    if values.shape[1] < _FEWEST_FOR_UNEVEN:
+        return False
+    between_samples = robust.median(robust.step_noise(np.diff(values, axis=1))) / np.sqrt(2)
+    return bool(robust.median(robust.step_noise(values)) > _UNEVEN * between_samples)
