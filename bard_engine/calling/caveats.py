@@ -6,7 +6,6 @@ import numpy as np
 
 from bard_engine.calling.results import Results
 from bard_engine.data.import_report import listing
-from bard_engine.preprocess.cleaning import FEWEST_TO_POOL
 from bard_engine.settings import Settings
 
 # The paper's own simulations are up to half abnormal.

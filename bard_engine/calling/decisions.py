@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.calling import loss
+from bard_engine.calling.evidence import genotypes, normal_copies
+from bard_engine.calling.inheritance import inheritance, pedigree_warnings
+from bard_engine.calling.loci import Loci, find_loci, locus_table
 from bard_engine.calling.results import Results
 from bard_engine.calling.runs import Tracks, find_runs
 from bard_engine.calling.tables import call_table, copy_numbers, loh_table, quality_table, region_table
 from bard_engine.data.intervals import overlapping_pairs, runs_of
-from bard_engine.calling.loci import Loci, find_loci, locus_table
-from bard_engine.calling.evidence import genotypes, normal_copies
-from bard_engine.calling.inheritance import inheritance, pedigree_warnings
-from bard_engine.preprocess.cleaning import FEWEST_TO_POOL
 from bard_engine.data.spans import Spans
 from bard_engine.inference.fit import Fit
 from bard_engine.model.scale import NO_COPIES_LRR
+from bard_engine.preprocess.cleaning import FEWEST_TO_POOL
 from bard_engine.settings import DECLARED
 
 _LONGEST_DULL_STRETCH = 10
@@ -102,7 +102,9 @@ def loh_of(fit: Fit, gamma: float | None = None) -> pd.DataFrame | None:
     """None where no B-allele frequencies were used."""
     if fit.candidates is None or fit.data.alleles is None:
         return None
-    return loh_table(fit.data, fit.candidates.neutral.take(_chosen(fit.candidates.neutral, *_thresholds(fit, gamma, 1))))
+    return loh_table(
+        fit.data, fit.candidates.neutral.take(_chosen(fit.candidates.neutral, *_thresholds(fit, gamma, 1)))
+    )
 
 
 def results_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None) -> Results:

@@ -29,7 +29,10 @@ def _middle(first: int, last: int) -> slice:
 def carrier_log_ratios(fit: Fit, first: int, last: int, sample: int | None = None) -> np.ndarray:
     """(Loss, gain) x samples: the log Bayes factor of carrying one over these probes; of one sample if given."""
     rows = _middle(first, last)
-    emission, start = emission_of(fit.data, fit.settings, fit.states, rows), 0 if sample is None else sample // WIDTH * WIDTH
+    emission, start = (
+        emission_of(fit.data, fit.settings, fit.states, rows),
+        0 if sample is None else sample // WIDTH * WIDTH,
+    )
     samples = np.arange(len(fit.samples)) if sample is None else np.array([sample])
     ratios = emission.ratios(slice(None), slice(start, samples[-1] + 1), _LINKAGE)[:, :-1, samples - start]
     # A sample's waves make its probes say less than independent ones would.
@@ -39,7 +42,9 @@ def carrier_log_ratios(fit: Fit, first: int, last: int, sample: int | None = Non
     sides = [fit.states.copies < 2, fit.states.copies > 2]
     return np.array(
         [
-            special.logsumexp(log_ratios[side], axis=0, b=(weights[side] / weights[side].sum())[:, None]) if side.any() else np.full(len(samples), -np.inf)
+            special.logsumexp(log_ratios[side], axis=0, b=(weights[side] / weights[side].sum())[:, None])
+            if side.any()
+            else np.full(len(samples), -np.inf)
             for side in sides
         ]
     )

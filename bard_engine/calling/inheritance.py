@@ -12,7 +12,6 @@ from bard_engine.calling.evidence import carrier_log_ratios
 from bard_engine.data.import_report import listing
 from bard_engine.data.spans import Spans
 from bard_engine.inference.fit import Fit
-from bard_engine.preprocess.sex import hemizygous_sex
 
 LABELS = ("de_novo", "paternal", "maternal", "both")
 UNKNOWN = "unknown"
@@ -35,7 +34,10 @@ def families(fit: Fit) -> dict[int, Family]:
     """Each analysed child that has an analysed parent. An id that occurs twice names nobody."""
     counts = Counter(fit.samples)
     place = {sample: k for k, sample in enumerate(fit.samples) if counts[sample] == 1}
-    found = {place.get(child, ABSENT): Family(place.get(father, ABSENT), place.get(mother, ABSENT)) for child, father, mother, _ in fit.settings.pedigree}
+    found = {
+        place.get(child, ABSENT): Family(place.get(father, ABSENT), place.get(mother, ABSENT))
+        for child, father, mother, _ in fit.settings.pedigree
+    }
     return {child: parents for child, parents in found.items() if child != ABSENT and max(parents) != ABSENT}
 
 
@@ -87,7 +89,9 @@ def pedigree_warnings(fit: Fit) -> list[str]:
                 )
             elif (min(child, parent), max(child, parent)) in data.duplicates:
                 found.append(f"{fit.samples[child]} and the {role}, {fit.samples[parent]}, have the same genotypes.")
-    stated = {pair for row in pedigree for pair in ((row[0], row[3]), (row[1], "male"), (row[2], "female")) if all(pair)}
+    stated = {
+        pair for row in pedigree for pair in ((row[0], row[3]), (row[1], "male"), (row[2], "female")) if all(pair)
+    }
     inferred = dict(zip(data.source.samples, data.sexes, strict=True))
     if wrong := sorted(f"{name} (not {sex})" for name, sex in stated if inferred.get(name, sex) not in (sex, UNKNOWN)):
         found.append(f"The sex chromosomes contradict the pedigree for {listing(wrong)}.")

@@ -32,7 +32,9 @@ def find_loci(spans: Spans) -> Loci:
 
     Nothing is chained, so loci do not run together however many people there are.
     """
-    extents, extent_of_call = np.unique(np.column_stack([spans.first, spans.last, spans.is_gain]), axis=0, return_inverse=True)
+    extents, extent_of_call = np.unique(
+        np.column_stack([spans.first, spans.last, spans.is_gain]), axis=0, return_inverse=True
+    )
     first, last, is_gain = extents.T
     i, j = overlapping_pairs(first, last, first, last)
     shared = np.minimum(last[i], last[j]) - np.maximum(first[i], first[j]) + 1

@@ -5,9 +5,9 @@ from __future__ import annotations
 import functools
 
 import numpy as np
+
 from bard_engine.calling.evidence import normal_copies
 from bard_engine.calling.loci import find_loci, locus_table
-
 from bard_engine.calling.results import Results
 from bard_engine.calling.tables import call_table, quality_table, region_table
 from bard_engine.pass_scan.run import PassResult

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from bard_engine.calling.results import LOH_COLUMNS
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.intervals import overlapping_pairs
 from bard_engine.data.spans import Spans
 from bard_engine.model.scale import NO_COPIES_LRR
 from bard_engine.preprocess.prepared import Prepared
 from bard_engine.preprocess.quality import add_flag, is_high_outlier
-from bard_engine.calling.results import LOH_COLUMNS
-from numpy.typing import ArrayLike
 
 _MOST_COPIES = 100
 _SHORTEST_RUN_OF_HOMOZYGOSITY = 1_000_000
@@ -79,8 +79,12 @@ def _credible_limits(cohort: Cohort, spans: Spans) -> list[np.ndarray]:
 
     chrom = cohort.chromosome_numbers(spans.first)
     before, after = (outer_first - 1).clip(0), (outer_last + 1).clip(max=len(pos) - 1)
-    low = np.where((before < outer_first) & (cohort.chromosome_numbers(before) == chrom), middle(before) + 1, pos[outer_first])
-    high = np.where((after > outer_last) & (cohort.chromosome_numbers(after) == chrom), middle(after) - 1, end[outer_last])
+    low = np.where(
+        (before < outer_first) & (cohort.chromosome_numbers(before) == chrom), middle(before) + 1, pos[outer_first]
+    )
+    high = np.where(
+        (after > outer_last) & (cohort.chromosome_numbers(after) == chrom), middle(after) - 1, end[outer_last]
+    )
     return [low, middle(inner_first), middle(inner_last), high]
 
 

@@ -22,8 +22,11 @@ _GAP_SHARE = 0.2
 # ...if it is this short, or itself shifted by this share of the pieces' mean.
 _SHORT_GAP, _GAP_SHIFT = 10, 1 / 3
 # Waves have heavier tails than their spread suggests, so their variance counts this many times.
-_WAVE_MARGIN, _NOTICEABLE_WAVES = 2.0, 1.5
-_NEAR_START, _FAILED_DF = 2, 4
+_WAVE_MARGIN, _NOTICEABLE_WAVES = 2.0, 1.8
+# However long a stretch is, its mean can be off by this share of a gain for reasons other than its copy number.
+_LEAST_WAVE = 0.15
+_WAVE_DF, _FAILED_DF = 20, 4
+_NEAR_START = 2
 _LARGEST_LOG_ODDS = 69.0
 
 
@@ -35,10 +38,12 @@ def carrier_tracks(entries: Entries, samples: int) -> Carriers:
     return Carriers(offsets, entries.probe[i][order], sides[i, side][order].clip(max=1), 0.0, 0.0)
 
 
-def find_candidates(entries: Entries, emission: Emission, prior: ChainPrior, noise: SampleNoise, levels: Levels) -> Spans:
+def find_candidates(
+    entries: Entries, emission: Emission, prior: ChainPrior, noise: SampleNoise, levels: Levels
+) -> Spans:
     """Sorted by sample and first probe; one sample's never overlap."""
     spans = Spans.joined([_one_side(entries, emission, is_gain) for is_gain in (False, True)])
-    spans = _allowing_for_waves(spans, entries, emission, prior, noise)
+    spans = _allowing_for_waves(spans, entries, emission, prior, noise, levels)
     normal = emission.ploidy[spans.sample].clip(1)
     copies = levels.copies(spans.mean_lrr, spans.is_gain, normal)
     # The pass knows the BAF too, so its class outranks the mean where it tells three copies from more.
@@ -105,7 +110,9 @@ def _one_side(entries: Entries, emission: Emission, is_gain: bool) -> Spans:
         n_probes=count.astype(np.int64),
         mean_lrr=mean,
         probability=special.expit(log_odds),
-        limits=probe[np.column_stack([outer_first, inner_first, inner_last, outer_last]).clip(0, len(p) - 1)].astype(np.int64),
+        limits=probe[np.column_stack([outer_first, inner_first, inner_last, outer_last]).clip(0, len(p) - 1)].astype(
+            np.int64
+        ),
         log_odds=log_odds,
         copy_number=3 * is_gain + is_upper.astype(np.int64),
         cell_fraction=np.ones(len(first)),
@@ -131,22 +138,26 @@ def _flank(p: np.ndarray, edge: np.ndarray, outward: int, limit: np.ndarray, pea
     return edge
 
 
-def _allowing_for_waves(spans: Spans, entries: Entries, emission: Emission, prior: ChainPrior, noise: SampleNoise) -> Spans:
+def _allowing_for_waves(
+    spans: Spans, entries: Entries, emission: Emission, prior: ChainPrior, noise: SampleNoise, levels: Levels
+) -> Spans:
     """The pass takes probes to err independently. No call is surer than its mean is against its sample's own waves."""
     assert spans.log_odds is not None
     by_chance = noise.sigma[spans.sample] ** 2 / spans.n_probes
     variance = by_chance + _WAVE_MARGIN * (noise.spread_of_mean(spans.sample, spans.n_probes) ** 2 - by_chance)
     probes, samples = emission.values.shape
     starts = np.pad(np.cumsum(entries.totals(probes)[:, 0], axis=0), ((1, 0), (0, 0)))
-    low, high, side = (spans.first - _NEAR_START).clip(0), (spans.first + _NEAR_START + 1).clip(max=probes), spans.is_gain.astype(np.intp)
-    others = (starts[high, side] - starts[low, side] - 1).clip(0)
-    rate = (high - low) * prior.private[spans.sample] / 2 + others / max(samples, 20)
-    wavy = variance > _NOTICEABLE_WAVES * by_chance
-    ceiling = np.where(wavy, np.log(rate) + spans.mean_lrr**2 / (2 * np.maximum(variance, by_chance)), np.inf)
-    # Failed arrays go wrong together and by any amount, so they borrow nothing, and their means have heavy tails.
-    squared = spans.mean_lrr**2 / np.maximum(variance, by_chance)
-    alone = np.log(prior.private[spans.sample] * (_NEAR_START + 0.5)) + (_FAILED_DF + 1) / 2 * np.log1p(squared / _FAILED_DF)
-    log_odds = np.minimum(spans.log_odds, np.where(noise.failed[spans.sample], alone, ceiling))
+    low, high = (spans.first - _NEAR_START).clip(0), (spans.first + _NEAR_START + 1).clip(max=probes)
+    side, failed = spans.is_gain.astype(np.intp), noise.failed[spans.sample]
+    # Failed arrays go wrong together, so they borrow nothing from one another.
+    others = np.where(failed, 0, np.take(prior.sharing, side) * (starts[high, side] - starts[low, side] - 1).clip(0))
+    log_prior = np.log((_NEAR_START + 0.5) * prior.private[spans.sample] + others / max(samples, 20))
+    df, squared = np.where(failed, _FAILED_DF, _WAVE_DF), spans.mean_lrr**2
+    against_waves = (df + 1) / 2 * np.log1p(squared / np.maximum(variance, by_chance) / df)
+    evidence = np.where(failed | (variance > _NOTICEABLE_WAVES * by_chance), against_waves, np.inf)
+    least = (_LEAST_WAVE * levels.gain) ** 2
+    evidence = np.minimum(evidence, np.where(by_chance < least, squared / (2 * least), np.inf))
+    log_odds = np.minimum(spans.log_odds, log_prior + evidence)
     return spans._replace(log_odds=log_odds, probability=special.expit(log_odds))
 
 
@@ -160,12 +171,18 @@ def merged(spans: Spans, values: np.ndarray) -> Spans:
     stack: list[int] = []
     for place in np.flatnonzero(np.all(same, axis=0)).tolist():
         previous, j = likely[place : place + 2].tolist()
-        stack = stack if stack and out.last[stack[-1]] == spans.last[previous] and out.sample[stack[-1]] == out.sample[j] else [previous]
+        stack = (
+            stack
+            if stack and out.last[stack[-1]] == spans.last[previous] and out.sample[stack[-1]] == out.sample[j]
+            else [previous]
+        )
         # A merged call is longer, so it is tried again against the one before it.
         while stack and _bridges(out, i := stack[-1], j, values):
             keep[i + 1 : j + 1] = False
             out.last[i], out.limits[i, 2:] = out.last[j], out.limits[j, 2:]
-            (out.n_probes[i],), (out.mean_lrr[i],) = span_means(values, *(x[i : i + 1] for x in (out.sample, out.first, out.last)))
+            (out.n_probes[i],), (out.mean_lrr[i],) = span_means(
+                values, *(x[i : i + 1] for x in (out.sample, out.first, out.last))
+            )
             for column in (out.probability, out.log_odds):
                 column[i] = max(column[i], column[j])
             j = stack.pop()

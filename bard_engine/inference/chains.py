@@ -20,7 +20,9 @@ ENTER_HOMOZYGOUS, LEAVE_HOMOZYGOUS = 0.004, 0.04
 
 
 @kernel(allocates=False)
-def forward(ratios: np.ndarray, rates: np.ndarray, weights: np.ndarray, classes: np.ndarray, filtered: np.ndarray) -> None:
+def forward(
+    ratios: np.ndarray, rates: np.ndarray, weights: np.ndarray, classes: np.ndarray, filtered: np.ndarray
+) -> None:
     """Fill `filtered`, (probes + 1) x (states + 2) x lanes: before any data, and after each probe.
 
     Its last two slots are the run of homozygosity and the normal state. `weights` sum to 1 within losses and gains.
@@ -35,7 +37,10 @@ def forward(ratios: np.ndarray, rates: np.ndarray, weights: np.ndarray, classes:
         run, plain = load(filtered, here + states * WIDTH) * scale, load(filtered, here + (states + 1) * WIDTH) * scale
         enter_loss, enter_gain = load(rates, (4 * t + ENTER) * WIDTH), load(rates, (4 * t + ENTER + 1) * WIDTH)
         switching, remain = leaving * splat(SWITCH_SHARE / 2), one - enter_loss - enter_gain
-        into_loss, into_gain = multiply_add(run + plain, enter_loss, switching), multiply_add(run + plain, enter_gain, switching)
+        into_loss, into_gain = (
+            multiply_add(run + plain, enter_loss, switching),
+            multiply_add(run + plain, enter_gain, switching),
+        )
         losses, gains = zero, zero
         for j in range(states):
             stay, inflow = (stay_loss, into_loss) if classes[j] < 2 else (stay_gain, into_gain)
@@ -79,7 +84,9 @@ def backward(
         store(work, j * WIDTH, one)
     for t in range(probes - 1, -1, -1):
         here, before, data = (t + 1) * row, t * row, t * (states + 1) * WIDTH
-        normal = multiply_add(load(filtered, here + states * WIDTH), run, load(filtered, here + (states + 1) * WIDTH) * plain)
+        normal = multiply_add(
+            load(filtered, here + states * WIDTH), run, load(filtered, here + (states + 1) * WIDTH) * plain
+        )
         whole = normal
         for j in range(states):
             whole = multiply_add(load(filtered, here + j * WIDTH), load(work, j * WIDTH), whole)
@@ -111,7 +118,9 @@ def backward(
         scale = one / (as_loss + as_gain + run + plain)
         enter_loss, enter_gain = load(rates, (4 * t + ENTER) * WIDTH), load(rates, (4 * t + ENTER + 1) * WIDTH)
         entering, remain = multiply_add(enter_loss, as_loss, enter_gain * as_gain), one - enter_loss - enter_gain
-        after_leaving = multiply_add(splat(SWITCH_SHARE / 2), as_loss + as_gain, splat(1 - SWITCH_SHARE) * plain) * scale
+        after_leaving = (
+            multiply_add(splat(SWITCH_SHARE / 2), as_loss + as_gain, splat(1 - SWITCH_SHARE) * plain) * scale
+        )
         for j in range(states):
             left = left_loss if classes[j] < 2 else left_gain
             store(work, j * WIDTH, multiply_add(load(work, j * WIDTH), (one - left) * scale, left * after_leaving))

@@ -14,7 +14,19 @@ from bard_engine.model.alleles import AlleleModel
 from bard_engine.model.levels import CLASSES, States
 from bard_engine.model.noise import GaussianNoise, NoiseModel, StudentNoise
 from bard_engine.runtime.jit import kernel
-from bard_engine.runtime.lanes import WIDTH, aligned_empty, exp2, larger, load, log2, multiply_add, padded, smaller, splat, store
+from bard_engine.runtime.lanes import (
+    WIDTH,
+    aligned_empty,
+    exp2,
+    larger,
+    load,
+    log2,
+    multiply_add,
+    padded,
+    smaller,
+    splat,
+    store,
+)
 
 # Under any state a value can be wild, with this density against the peak of the noise. It bounds one probe's say.
 WILD_DENSITY, _WILD_IN_OTHER_NOISE = 1e-5, 1e-12
@@ -69,7 +81,9 @@ class Emission:
             means, scatter = root_scale(means), scatter * np.exp2(means / 2)
         # Sigma is what the median deviation implies for Gaussian noise; Student's scale gives the same median.
         df = np.nan_to_num(self.df, nan=1.0)
-        scale = self.sigma * (special.ndtri(0.75) / special.stdtrit(df, 0.75) if type(self.noise) is StudentNoise else 1)
+        scale = self.sigma * (
+            special.ndtri(0.75) / special.stdtrit(df, 0.75) if type(self.noise) is StudentNoise else 1
+        )
         reach = 2 * scatter + 4 * scale
         unusable = np.full(len(row), np.nan)
         spreads = (unusable, unusable) if self.alleles is None else self.alleles[3:]
@@ -99,7 +113,9 @@ class Emission:
         out = aligned_empty((len(values), len(own.means) + 1, values.shape[1]))
         if type(self.noise) in (StudentNoise, GaussianNoise):
             student = type(self.noise) is StudentNoise
-            signal_ratios(values, scale, own, student, self.is_depth, WILD_DENSITY if student else _WILD_IN_OTHER_NOISE, out)
+            signal_ratios(
+                values, scale, own, student, self.is_depth, WILD_DENSITY if student else _WILD_IN_OTHER_NOISE, out
+            )
         else:
             out[:, :-1], out[:, -1] = self._other_ratios(values, scale, own), 1
         if self.baf is not None and self.alleles is not None:

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bard_engine.data.spans import Spans
 from bard_engine.errors import BardError
 from bard_engine.inference.backward import draw
 from bard_engine.inference.piece import Candidates, PieceFit
-from bard_engine.data.spans import Spans
 from bard_engine.model.levels import States
 from bard_engine.model.noise import noise_model
 from bard_engine.preprocess.prepared import Prepared

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from bard_engine.data.cohort import Cohort
 from bard_engine.inference.cost import refuse_if_too_costly
 from bard_engine.inference.evidence import mixture
@@ -9,15 +11,24 @@ from bard_engine.inference.fit import Fit
 from bard_engine.inference.piece import SampleProblem, fit_piece
 from bard_engine.inference.problem import Problem
 from bard_engine.inference.sample_pass import PRIVATE_RATE, ChainPrior
-from bard_engine.inference.states import carrier_prior, carrier_states, default_p_affected, emission_of, mean_prior, node_count
+from bard_engine.inference.states import (
+    carrier_prior,
+    carrier_states,
+    default_p_affected,
+    emission_of,
+    mean_prior,
+    node_count,
+)
 from bard_engine.model.lengths import LengthLaw, renewal_tables
 from bard_engine.model.noise import noise_model
+from bard_engine.preprocess.cleaning import FEWEST_TO_POOL
 from bard_engine.preprocess.prepare import prepare
 from bard_engine.preprocess.prepared import Prepared
 from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
 
 _CLEANING_SHARE = 0.25
+_SHARING_UNCENTRED = 0.03
 
 
 def fit_cohort(cohort: Cohort, settings: Settings, workers: Workers | None = None) -> Fit:
@@ -61,7 +72,18 @@ def infer(data: Prepared, settings: Settings, workers: Workers | None = None, *,
             return problem, None
         events = [event for event in data.long_events if piece.start <= event.first < piece.stop]
         within = tuple(x._replace(first=x.first - piece.start, last=x.last - piece.start) for x in events)
-        return problem, SampleProblem(chains, data.at(piece.start).noise, data.levels, within)
+        return problem, SampleProblem(
+            chains._replace(sharing=_sharing(data, settings, piece)), data.at(piece.start).noise, data.levels, within
+        )
 
     pieces = (workers or Workers()).run(fit_piece, list(map(task, data.pieces)), "Fitting", sizes)
     return Fit(settings, data, states, tuple(pieces))
+
+
+def _sharing(data: Prepared, settings: Settings, piece: slice) -> tuple[float, float]:
+    stretch = data.at(piece.start)
+    if not settings.centre_probes or np.count_nonzero(stretch.ploidy) < FEWEST_TO_POOL:
+        # The probes' biases are still in, and everyone has those.
+        return _SHARING_UNCENTRED, _SHARING_UNCENTRED
+    # With one copy, a few linked alleles that read high look like a shared gain, unless the BAF has taken them out.
+    return 1.0, float(data.alleles is not None or np.mean(stretch.ploidy == 1) < 0.5)

@@ -75,15 +75,33 @@ def _kind(event: LongEvent, mean: float, noise: SampleNoise, levels: Levels) -> 
     whole = fractions[kind] >= _WHOLE[kind] or not _WHOLE["loss"] * levels.loss < mean < levels.gain
     # Student's tails choose between near kinds; a kind that is far off is out of the question.
     sureness = special.softmax(-(((mean - expected) / errors) ** 2) / 2)[np.argmax(posterior)]
-    return ("loss" if mean < 0 else "gain") if whole and abs(mean) > levels.gain / 2 else kind, 1.0 if whole else fractions[kind], float(max(sureness, posterior.max()))
+    return (
+        ("loss" if mean < 0 else "gain") if whole and abs(mean) > levels.gain / 2 else kind,
+        1.0 if whole else fractions[kind],
+        float(max(sureness, posterior.max())),
+    )
 
 
-def _span(values: np.ndarray, event: LongEvent, first: int, last: int, copies: int, fraction: float, log_odds: float) -> Spans:
+def _span(
+    values: np.ndarray, event: LongEvent, first: int, last: int, copies: int, fraction: float, log_odds: float
+) -> Spans:
     known = first + np.flatnonzero(~np.isnan(values[first : last + 1, event.sample]))
     first, last = (int(known[0]), int(known[-1])) if len(known) else (first, last)
     count, mean = _measured(values, event.sample, first, last)
     # An end is known to within a few heterozygotes, and less well the slighter the event is.
     reach = min(round(10 / fraction), (last - first) // 2)
     limits = np.clip([first - reach, first + reach, last - reach, last + reach], 0, len(values) - 1)
-    row = event.sample, copies > 2, first, last, int(count), mean, special.expit(log_odds), limits, log_odds, copies, round(fraction, 2)
+    row = (
+        event.sample,
+        copies > 2,
+        first,
+        last,
+        int(count),
+        mean,
+        special.expit(log_odds),
+        limits,
+        log_odds,
+        copies,
+        round(fraction, 2),
+    )
     return Spans._make(np.array([value]) for value in row)

@@ -58,7 +58,9 @@ def fit_piece(task: tuple[Problem, SampleProblem | None], tick: Callable[[float]
     spans = find_candidates(entries, emission, own.prior, own.noise, own.levels)
     spans, neutral = with_long_events(spans, own.long_events, emission.values, own.noise, own.levels)
     candidates = Candidates(spans, merged(spans, emission.values), neutral)
-    return PieceFit(track, log_bayes_factor, support_points, segments, carrier_tracks(entries, len(problem.sigma)), candidates)
+    return PieceFit(
+        track, log_bayes_factor, support_points, segments, carrier_tracks(entries, len(problem.sigma)), candidates
+    )
 
 
 def _shared_ends(segments: Segments, probability: np.ndarray, track: np.ndarray) -> SharedEnds:

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bard_engine.runtime.lanes import aligned_empty
 from bard_engine.inference.emission import Emission, log2_ratios
 from bard_engine.inference.evidence import Mixture
 from bard_engine.model.lengths import Renewal
 from bard_engine.model.noise import LARGEST_Z, NoiseModel
 from bard_engine.runtime.jit import kernel
+from bard_engine.runtime.lanes import aligned_empty
 
 # Ratios are made and used a chunk at a time, so that they stay in the processor's cache.
 _CHUNK_VALUES = 2**18

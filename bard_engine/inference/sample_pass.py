@@ -18,7 +18,7 @@ from bard_engine.inference.emission import Emission
 from bard_engine.runtime.lanes import WIDTH, aligned_empty
 
 # The chance that a private CNV starts at a probe, under the default p_k.
-PRIVATE_RATE = 5e-5
+PRIVATE_RATE = 1e-4
 ROUNDS = 3
 SMALLEST_KEPT = 0.002
 # Among few samples one carrier is no large share: it is counted as if among this many more.
@@ -28,11 +28,15 @@ _HIGHEST_RATE = 0.45
 
 
 class ChainPrior(NamedTuple):
-    """`private` and `p_affected` are by sample. `known` adds, by probe, the rates of a reference cohort."""
+    """`private` and `p_affected` are by sample. `known` adds, by probe, the rates of a reference cohort.
+
+    `sharing` is how far other samples' losses and gains count, from 0 to 1: less where artefacts are shared too.
+    """
 
     private: np.ndarray
     p_affected: float
     leave: float
+    sharing: tuple[float, float] = (1.0, 1.0)
     known: np.ndarray | None = None
 
 
@@ -111,12 +115,16 @@ class _Runner:
         probes, weights, is_gain = len(emission.values), emission.states.weights, emission.classes >= 2
         self.sides = np.bincount(is_gain, weights, 2)
         self.weights = (weights / self.sides[is_gain.astype(np.intp)]).astype(np.float32)
-        self.filtered, self.work = aligned_empty((probes + 1, len(weights) + 2, WIDTH)), aligned_empty((len(weights), WIDTH))
+        self.filtered, self.work = (
+            aligned_empty((probes + 1, len(weights) + 2, WIDTH)),
+            aligned_empty((len(weights), WIDTH)),
+        )
         self.rows, self.out = np.empty(probes, np.int64), aligned_empty((probes, FIELDS, WIDTH))
 
     def run(self, rows: np.ndarray, group: slice, rates: np.ndarray) -> Entries:
         """`rates` holds what other samples add, and is completed in place."""
         prior, count = self.prior, group.stop - group.start
+        rates[:, ENTER : ENTER + 2] *= np.array(prior.sharing, np.float32)[:, None]
         if prior.known is not None:
             np.maximum(rates, prior.known[rows, :, None], out=rates)
         private = np.outer(self.sides, np.resize(prior.private[group], WIDTH)).astype(np.float32)

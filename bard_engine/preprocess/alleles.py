@@ -61,7 +61,9 @@ def learn_sample_alleles(baf: np.ndarray, centre: np.ndarray | None = None) -> S
     return SampleAlleles(offset, *(spread.astype(np.float32) for spread in spreads))
 
 
-def learn_probe_alleles(baf: np.ndarray, samples: SampleAlleles, given: np.ndarray | None, pooled: bool) -> ProbeAlleles:
+def learn_probe_alleles(
+    baf: np.ndarray, samples: SampleAlleles, given: np.ndarray | None, pooled: bool
+) -> ProbeAlleles:
     """`given` frequencies outrank the cohort's. Unless `pooled`, a family's shared CNV would pass for the probe's way."""
     sums = np.concatenate([_sums(baf[rows].astype(np.float32), *samples) for rows in robust.chunks(baf)]).T
     heterozygotes, weight, shift, squares, homozygotes, edges, b_homozygotes = sums
@@ -111,7 +113,9 @@ def _sums(baf: np.ndarray, offset: np.ndarray, heterozygous: np.ndarray, homozyg
 
 
 @kernel(allocates=False)
-def _recentre(baf: np.ndarray, centre: np.ndarray, offset: np.ndarray, spread: np.ndarray, genotypes: np.ndarray) -> None:
+def _recentre(
+    baf: np.ndarray, centre: np.ndarray, offset: np.ndarray, spread: np.ndarray, genotypes: np.ndarray
+) -> None:
     """In place. The ends stay at 0 and 1."""
     half, one, bar = np.float32(0.5), np.float32(1), np.float32(HETEROZYGOUS_EDGE)
     for t in range(len(baf)):

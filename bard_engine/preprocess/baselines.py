@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
 
-from bard_engine.model.scale import EVENT_LEVEL, ONE_COPY_LIMIT
+from bard_engine.model.scale import EVENT_LEVEL
 from bard_engine.preprocess import robust
 
 BIN = 16
@@ -26,5 +25,3 @@ def baselines(values: np.ndarray) -> np.ndarray:
         nearby = robust.median(np.where(np.abs(levels - centre) <= radius, levels, np.nan))
         centre = np.where(np.isnan(nearby), robust.median(levels), nearby)
     return centre
-
-

@@ -6,23 +6,40 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from bard_engine.model.levels import Levels
 from bard_engine.model.scale import EVENT_LEVEL, ONE_COPY_LIMIT
 from bard_engine.preprocess import robust, waves
 from bard_engine.preprocess.alleles import ProbeAlleles, SampleAlleles, learn_probe_alleles, recentred
 from bard_engine.preprocess.artefacts import Artefacts
-from bard_engine.preprocess.bins import BIN, bin_means, running_mean, shifted_bins, span_means, stretches_of, subtract_binned, widened
+from bard_engine.preprocess.bins import (
+    BIN,
+    bin_means,
+    running_mean,
+    shifted_bins,
+    span_means,
+    stretches_of,
+    subtract_binned,
+    widened,
+)
 from bard_engine.preprocess.common_loci import CommonLocus, Surroundings, shared_stretches
 from bard_engine.preprocess.long_events import LongEvent, allelic_events, shallow_losses
 from bard_engine.preprocess.noise import long_range_noise
-from bard_engine.preprocess.probes import NO_GENOTYPE, DepthNoise, ProbeMoments, ProbeNoise, probe_moments, subtract_levels
+from bard_engine.preprocess.probes import (
+    NO_GENOTYPE,
+    DepthNoise,
+    ProbeMoments,
+    ProbeNoise,
+    probe_moments,
+    subtract_levels,
+)
 
 # With fewer samples, a family's shared CNV is the median, and steps across samples would erase it.
 FEWEST_TO_POOL = 10
 # A stretch is an event, which cleaning leaves alone, from this share of `EVENT_LEVEL` and this many times the waviness.
 _EVENT_SHARE, _EVENT_WAVES = 0.75, 3.0
-_COMMON_LEVEL_BINS = 19
+_COMMON_LEVEL_BINS, _LONGEST_LINKED_BINS = 19, 6
 
 
 @dataclass
@@ -129,6 +146,8 @@ class Cleaner:
             for rows in robust.chunks(values):
                 piece.centre[rows] = np.nan_to_num(robust.median(values[rows, members], axis=1))
                 values[rows, members] -= piece.centre[rows, None]
+        if len(self.groups) == 1 and (self.ploidy == 1).any() and (self.ploidy == 2).any():
+            self._correct_rarer_sex(piece)
         if self.depth_noise is not None:
             piece.scale = self.depth_noise.scale(piece.centre)
         if self.is_pooled and len(self.groups) == 1:
@@ -138,6 +157,14 @@ class Cleaner:
             level = np.repeat(np.nan_to_num(robust.median(local, axis=1)), BIN)[: len(values)]
             values -= level[:, None]
             piece.centre += level
+
+    def _correct_rarer_sex(self, piece: Piece) -> None:
+        """Probes respond to one copy more unevenly than to two, so the other sex's centres fit only in part."""
+        rarer = np.flatnonzero(self.ploidy == (1 if np.mean(self.ploidy == 1) < 0.5 else 2))
+        centre = (piece.centre - np.median(piece.centre)).clip(-ONE_COPY_LIMIT, ONE_COPY_LIMIT)
+        left = np.nan_to_num(robust.median(piece.values[:, rarer], axis=1)).clip(-ONE_COPY_LIMIT, ONE_COPY_LIMIT)
+        steps = np.diff(centre)
+        piece.values[:, rarer] -= (centre * (steps @ np.diff(left)) / (steps @ steps + 1e-9))[:, None]
 
     def remove_cohort_wave(self, piece: Piece) -> None:
         if self.cohort_wave is not None:
@@ -160,7 +187,10 @@ class Cleaner:
             if self.depth_noise is not None:
                 piece.scale = self.depth_noise.scale(piece.centre)
         genotypes = np.full((1, len(sigma)), NO_GENOTYPE, np.int8) if piece.genotypes is None else piece.genotypes
-        moments = probe_moments(piece.values, genotypes, sigma, piece.scale, self.events(piece, self.after), diploid)
+        in_event = self.events(piece, self.after)
+        if not diploid:
+            in_event = ndimage.binary_opening(in_event, np.ones((_LONGEST_LINKED_BINS + 1, 1)))
+        moments = probe_moments(piece.values, genotypes, sigma, piece.scale, in_event, diploid)
         for rows, noise, locus in shared:
             log_noise = np.log((noise / piece.scale[rows]).clip(0.8))
             if locus is None:
@@ -193,7 +223,7 @@ class Cleaner:
         for locus in piece.common_loci:
             piece.in_event[locus.first // BIN : locus.last // BIN + 1] = True
         if self.removes_drift:
-            drift = waves.drift(bins, piece.in_event)
+            drift = waves.drift(bins, piece.in_event, self.after.sigma)
             subtract_binned(piece.values, drift)
             bins -= drift
         piece.long_range = long_range_noise(np.where(piece.in_event, np.nan, bins))

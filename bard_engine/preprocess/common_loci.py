@@ -21,6 +21,7 @@ _SMALLEST_CORRELATION = 0.2
 _FEWEST_CARRIERS, _SMALLEST_SHARE = 3, 0.08
 _FLANK, _LONGEST_LINKED = 3, 25
 _WINSOR_SIGMAS = 4.0
+_MEDIAN_INEFFICIENCY = 1.5
 
 
 class CommonLocus(NamedTuple):
@@ -63,7 +64,7 @@ def shared_stretches(
             found.append((rows, noise, CommonLocus(rows.start, rows.stop - 1, shifts, frequencies, clusters.anchored)))
         elif probes <= _LONGEST_LINKED:
             deviation = np.abs(seen.means - np.median(seen.means)) / around.sigma[samples]
-            spread = robust.spread(deviation) if anchors else np.sqrt(np.mean(np.minimum(deviation, _WINSOR_SIGMAS) ** 2))
+            spread = robust.spread(deviation)
             found.append((rows, np.full(probes, spread * np.sqrt(probes)), None))
     return found
 
@@ -71,7 +72,11 @@ def shared_stretches(
 def _level_spread(around: Surroundings, size: int) -> float:
     """How far from zero the uncentred level of a normal stretch of this size lies."""
     means = robust.mean(robust.binned(around.centre[:, None], size), axis=1)[:, 0]
-    return float(np.hypot(np.nan_to_num(robust.spread(means)) if len(means) >= 8 else around.levels.gain, around.levels.gain / 10))
+    return float(
+        np.hypot(
+            np.nan_to_num(robust.spread(means)) if len(means) >= 8 else around.levels.gain, around.levels.gain / 10
+        )
+    )
 
 
 def _candidates(values: np.ndarray, around: Surroundings) -> Iterator[tuple[slice, np.ndarray]]:
@@ -82,7 +87,9 @@ def _candidates(values: np.ndarray, around: Surroundings) -> Iterator[tuple[slic
         rows = slice(rows.start, rows.stop + 1)
         z = winsorised(values[rows], around.sigma, around.scale[rows], nowhere)
         size = np.sqrt(np.einsum("ij,ij->i", z, z)) + 1e-6
-        correlation[rows.start : rows.start + len(z) - 1] = np.einsum("ij,ij->i", z[1:], z[:-1]) / (size[1:] * size[:-1])
+        correlation[rows.start : rows.start + len(z) - 1] = np.einsum("ij,ij->i", z[1:], z[:-1]) / (
+            size[1:] * size[:-1]
+        )
     correlation -= np.median(correlation).clip(0)
     if not around.levels.is_depth:
         empty = around.centre < around.levels.no_copies_limit
@@ -92,7 +99,9 @@ def _candidates(values: np.ndarray, around: Surroundings) -> Iterator[tuple[slic
     _, first, last = stretches_of(in_high_stretches(scores[:, None], 3.0))
     reached = 0
     for low, high in zip(first.tolist(), (last + 2).tolist(), strict=True):
-        for rows, known in _coherent_parts(values, around, max(low, reached), min(high, len(values)), reached, len(values)):
+        for rows, known in _coherent_parts(
+            values, around, max(low, reached), min(high, len(values)), reached, len(values)
+        ):
             reached = max(reached, rows.stop)
             yield rows, known
 
@@ -133,12 +142,13 @@ def _coherent_parts(
 
 
 def _observe(values: np.ndarray, around: Surroundings, rows: slice, samples: np.ndarray) -> Observed:
-    block, sigma = values[rows][:, samples] + around.centre[rows, None], around.sigma[samples]
+    block, centre, sigma = values[rows][:, samples], around.centre[rows], around.sigma[samples]
     if around.levels.is_depth:
-        means, probes = np.log2(robust.mean(np.exp2(block))), np.exp2(block.max(axis=1)).clip(max=1).sum()
+        # Reads that map in from elsewhere hide a deletion in some of its bins.
+        means = robust.median(block) + np.median(centre)
+        probes = np.exp2(np.fmax.reduce(block, axis=1) + centre).clip(max=1).sum() / _MEDIAN_INEFFICIENCY
     else:
-        # Probes without a value must not take their bias out of the mean.
-        means, probes = robust.mean(values[rows][:, samples]) + around.centre[rows].mean(), len(block)
+        means, probes = robust.mean(block) + centre.mean(), len(block)
     heterozygous = np.full(len(samples), np.nan)
     if around.genotypes is not None:
         codes = around.genotypes[rows][:, samples]
@@ -166,4 +176,6 @@ def _recentre(
     block += np.nan_to_num(after - before) - centre[:, None]
     around.centre[rows] += centre
     z = (after / around.sigma).clip(-_WINSOR_SIGMAS, _WINSOR_SIGMAS)
-    return np.sqrt(robust.mean(z * z, axis=1))
+    # Within a cluster, too, the probes can err together.
+    together = np.nan_to_num(robust.spread(robust.mean(z))) * np.sqrt(min(len(block), _LONGEST_LINKED))
+    return np.fmax(np.sqrt(robust.mean(z * z, axis=1)), together)

@@ -50,7 +50,9 @@ def _long_ones(bins: Stretches, probes: int, fewest: int = FEWEST_PROBES) -> lis
     return list(zip(*(column[stop - first >= fewest].tolist() for column in (bins.sample, first, stop)), strict=True))
 
 
-def _fitted(baf: np.ndarray, model: AlleleModel, sample: int, first: int, stop: int, flank: int = _FLANK) -> list[LongEvent]:
+def _fitted(
+    baf: np.ndarray, model: AlleleModel, sample: int, first: int, stop: int, flank: int = _FLANK
+) -> list[LongEvent]:
     """The best event in a stretch, and those in what it leaves on each side."""
     if stop - first < FEWEST_PROBES:
         return []
@@ -64,7 +66,11 @@ def _fitted(baf: np.ndarray, model: AlleleModel, sample: int, first: int, stop: 
     if log_odds < 0 or end - begin < FEWEST_PROBES:
         return []
     event = LongEvent(sample, rows.start + begin, rows.start + int(end) - 1, split, log_odds)
-    return [*_fitted(baf, model, sample, first, event.first, 0), event, *_fitted(baf, model, sample, event.last + 1, stop, 0)]
+    return [
+        *_fitted(baf, model, sample, first, event.first, 0),
+        event,
+        *_fitted(baf, model, sample, event.last + 1, stop, 0),
+    ]
 
 
 @kernel

@@ -56,7 +56,9 @@ def prepare(source: Cohort, settings: Settings, workers: Workers | None = None) 
         sigma = _checked(common_noise(_subsample(data, long=False)[0]), data) if given is None else given
         stretch = Stretch(0, SampleNoise.plain(sigma), np.full(len(sigma), 2))
         cohort = data.cohort if source.baf is None else replace(data.cohort, baf=None)
-        return replace(data, cohort=cohort, stretches=(stretch,), sigma=stretch.noise.sigma, notes=(*data.notes, *_silent(sigma)))
+        return replace(
+            data, cohort=cohort, stretches=(stretch,), sigma=stretch.noise.sigma, notes=(*data.notes, *_silent(sigma))
+        )
     with single_blas_thread():
         values, baf = _subsample(data, long=cleans)
         cleaner, noise = learn_cleaner(values, baf if settings.use_baf else None, settings, given, source.is_depth)
@@ -89,7 +91,9 @@ def _selected(source: Cohort, settings: Settings) -> Prepared:
     sexes = [overrides.get(*pair) for pair in zip(source.samples, infer_sexes(source, roles), strict=True)]
     roles = {name: role for name, role in roles.items() if name in cohort.chromosomes}
     # The published model knows nothing of pseudoautosomal regions.
-    two_copies = pseudoautosomal(source, roles if settings.preset == "array" else {}, settings.genome_build, np.array(sexes))
+    two_copies = pseudoautosomal(
+        source, roles if settings.preset == "array" else {}, settings.genome_build, np.array(sexes)
+    )
     diploid = (two_copies | ~on_chromosomes(source, roles))[rows]
     return Prepared(
         source=source,
@@ -188,7 +192,9 @@ def _cleaned(data: Prepared, autosomal: Cleaner, noise: SampleNoise, settings: S
         own = noise
         if learns_noise:
             # Some chromosomes are wavier than the genome, and X and Y are often far noisier. None counts as less so.
-            sigma = noise.sigma if found[i][1] is None else np.where(found[i][1] > noise.sigma, found[i][1], noise.sigma)
+            sigma = (
+                noise.sigma if found[i][1] is None else np.where(found[i][1] > noise.sigma, found[i][1], noise.sigma)
+            )
             own = SampleNoise(sigma, noise.df, np.fmax(noise.long_range, pieces[i].long_range))
         stretches.append(Stretch(rows.start, own, cleaner.ploidy))
     alleles = panel = None
@@ -208,8 +214,16 @@ def _cleaned(data: Prepared, autosomal: Cleaner, noise: SampleNoise, settings: S
         levels=data.levels.learnt_from(np.concatenate([piece.event_shifts for piece in pieces])),
         alleles=alleles,
         panel=panel,
-        common_loci=tuple(x._replace(first=x.first + start, last=x.last + start) for piece, start in zip(pieces, starts, strict=True) for x in piece.common_loci),
-        long_events=tuple(x._replace(first=x.first + start, last=x.last + start) for piece, start in zip(pieces, starts, strict=True) for x in piece.long_events),
+        common_loci=tuple(
+            x._replace(first=x.first + start, last=x.last + start)
+            for piece, start in zip(pieces, starts, strict=True)
+            for x in piece.common_loci
+        ),
+        long_events=tuple(
+            x._replace(first=x.first + start, last=x.last + start)
+            for piece, start in zip(pieces, starts, strict=True)
+            for x in piece.long_events
+        ),
     )
     if data.duplicates:
         pairs = listing(f"{data.cohort.samples[a]} and {data.cohort.samples[b]}" for a, b in data.duplicates)
@@ -222,7 +236,9 @@ def _clean(task: _Task, tick: Tick) -> tuple[Piece, np.ndarray | None]:
         matrix = matrix if len(task.rows) == len(matrix) else matrix[task.rows]
         return matrix if len(task.columns) == matrix.shape[1] else matrix.take(task.columns, axis=1)
 
-    piece = task.cleaner.clean(selected(task.values), None if task.baf is None else selected(task.baf), task.frequencies)
+    piece = task.cleaner.clean(
+        selected(task.values), None if task.baf is None else selected(task.baf), task.frequencies
+    )
     if piece.genotypes is not None and piece.alleles is not None:
         piece.genotypes = GenotypePanel.common(piece.genotypes, piece.alleles.frequency)
     sigma = sample_noise(piece.values / piece.scale[:, None], piece.in_event)[0] if task.measures_noise else None

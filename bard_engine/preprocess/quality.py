@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.data.cohort import Cohort
+from bard_engine.model.alleles import HETEROZYGOUS_EDGE
 from bard_engine.preprocess import robust
 from bard_engine.preprocess.baselines import BIN, baselines
-from bard_engine.preprocess.learning import learn_alleles
 from bard_engine.preprocess.cleaning import FEWEST_TO_POOL
-from bard_engine.model.alleles import HETEROZYGOUS_EDGE
+from bard_engine.preprocess.learning import learn_alleles
 from bard_engine.preprocess.sex import on_chromosomes
 
 _OUTLIER_SIGMAS = 4
@@ -90,4 +90,6 @@ def _is_smeared(baf: np.ndarray) -> np.ndarray:
     """DNA of two people puts values between the bands all along the genome; a mosaic does so in one part of it."""
     parts = np.array([_share_between(part, *_BETWEEN_BANDS) for part in np.array_split(baf, 9)])
     smear = robust.quantiles(parts, (0.25,), 3)[0]
-    return (smear > _MOST_BETWEEN_BANDS) & (is_high_outlier(smear, _MOST_BETWEEN_BANDS / 2) | (len(smear) < FEWEST_TO_POOL))
+    return (smear > _MOST_BETWEEN_BANDS) & (
+        is_high_outlier(smear, _MOST_BETWEEN_BANDS / 2) | (len(smear) < FEWEST_TO_POOL)
+    )

@@ -59,7 +59,9 @@ def _levels(cohort: Cohort, roles: Mapping[str, str]) -> tuple[np.ndarray, np.nd
         if role not in _SEX_LIMITED and cohort.baf is not None:
             edge = 0.5 - np.abs(_subsample(cohort.baf, rows).astype(np.float32) - 0.5)
             typed = np.count_nonzero(edge == edge, axis=0)
-            heterozygous = np.where(typed >= _FEWEST_GENOTYPES, (edge > HETEROZYGOUS_EDGE).sum(axis=0) / typed.clip(1), np.nan)
+            heterozygous = np.where(
+                typed >= _FEWEST_GENOTYPES, (edge > HETEROZYGOUS_EDGE).sum(axis=0) / typed.clip(1), np.nan
+            )
     return x, y, heterozygous
 
 
@@ -88,7 +90,11 @@ def _copies_by_x(x: np.ndarray, y: np.ndarray, heterozygous: np.ndarray) -> np.n
         # With X and Y both at zero, the reference is of the samples' own sex, whichever that is.
         copies = np.select([x < -EVENT_LEVEL, (x >= -EVENT_LEVEL) & ~(y > -_SMALLEST_Y_STEP)], [1, 2], 0)
     # Heterozygotes settle it where the level does not say one copy; noise can fake them.
-    return np.where((heterozygous < _FEW_HETEROZYGOTES) & (copies != 1) & ~(y < NO_COPIES_LRR), 1, np.where((copies == 0) & (heterozygous > 3 * _FEW_HETEROZYGOTES), 2, copies))
+    return np.where(
+        (heterozygous < _FEW_HETEROZYGOTES) & (copies != 1) & ~(y < NO_COPIES_LRR),
+        1,
+        np.where((copies == 0) & (heterozygous > 3 * _FEW_HETEROZYGOTES), 2, copies),
+    )
 
 
 def infer_sexes(cohort: Cohort, roles: Mapping[str, str]) -> np.ndarray:
@@ -152,7 +158,9 @@ def sex_cleaner(autosomal: Cleaner, role: str, subsample: np.ndarray, sexes: np.
     present = np.flatnonzero(offsets == offsets)
     # A probe's bias is much the same in both sexes, so a small group borrows the other's.
     groups = groups if min(map(len, groups), default=0) >= FEWEST_TO_POOL else [present]
-    cleaner = replace(autosomal, offsets=offsets, ploidy=ploidy, finds_shallow_losses=limited and autosomal.removes_drift)
+    cleaner = replace(
+        autosomal, offsets=offsets, ploidy=ploidy, finds_shallow_losses=limited and autosomal.removes_drift
+    )
     if not autosomal.groups or len(present) >= FEWEST_TO_POOL or not autosomal.is_pooled:
         return replace(cleaner, groups=tuple(groups) if autosomal.groups and len(present) else ()), ""
     cleaner = replace(cleaner, groups=(), cohort_wave=None, artefacts=None, probe_noise=None)

@@ -96,6 +96,11 @@ def waviness(bins: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.sqrt(np.minimum(direct - by_chance, 9 * (steps - by_chance)).clip(0)))
 
 
-def drift(bins: np.ndarray, in_event: np.ndarray) -> np.ndarray:
-    """A running mean over some 300 probes that skips events, so that taking it away leaves a trisomy whole."""
-    return running_mean(np.where(in_event, np.nan, bins), _DRIFT_WIDTH, _FLAT_BINS)
+def drift(bins: np.ndarray, in_event: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    """A running mean over some 300 probes that skips events, so that taking it away leaves a trisomy whole.
+
+    It is shrunk by the share of it that is noise, so a sample without waves loses no power.
+    """
+    means = running_mean(np.where(in_event, np.nan, bins), _DRIFT_WIDTH, _FLAT_BINS)
+    by_chance = sigma**2 / (BIN * _DRIFT_WIDTH)
+    return means * np.nan_to_num(1 - by_chance / np.maximum(np.mean(means**2, axis=0), by_chance))

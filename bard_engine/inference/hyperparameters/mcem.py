@@ -9,9 +9,9 @@ import numpy as np
 
 from bard_engine.inference.fit import Fit
 from bard_engine.inference.fitting import infer
-from bard_engine.inference.states import carrier_prior
 from bard_engine.inference.hyperparameters.counts import Counts, posterior_counts
 from bard_engine.inference.hyperparameters.likelihood import Process, maximise, objective
+from bard_engine.inference.states import carrier_prior
 from bard_engine.model.lengths import ABNORMAL, LengthLaw
 from bard_engine.preprocess.prepared import Prepared
 from bard_engine.runtime.workers import Workers
