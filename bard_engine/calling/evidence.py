@@ -34,7 +34,9 @@ def carrier_log_ratios(fit: Fit, first: int, last: int, sample: int | None = Non
         0 if sample is None else sample // WIDTH * WIDTH,
     )
     samples = np.arange(len(fit.samples)) if sample is None else np.array([sample])
-    ratios = emission.ratios(slice(None), slice(start, samples[-1] + 1), _LINKAGE)[:, :-1, samples - start]
+    ratios = emission.ratios(np.arange(rows.stop - rows.start), slice(start, samples[-1] + 1), _LINKAGE)[
+        :, :-1, samples - start
+    ]
     # A sample's waves make its probes say less than independent ones would.
     noise, probes = fit.data.at(first).noise, np.full(len(samples), rows.stop - rows.start)
     inflation = np.fmax(noise.spread_of_mean(samples, probes) ** 2 * probes / noise.sigma[samples] ** 2, 1)
@@ -51,7 +53,7 @@ def carrier_log_ratios(fit: Fit, first: int, last: int, sample: int | None = Non
 
 
 def normal_copies(data: Prepared, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-    """Stretches x samples: the copy number of a sample without a call, or `UNKNOWN_COPIES` if it has no data there."""
+    """Stretches x samples: the copy number without a call, or `UNKNOWN_COPIES` for a sample with no data there."""
     copies = data.ploidy(np.asarray(first, np.int64))
     for i, rows in enumerate(map(_middle, first, last)):
         blind = np.isnan(data.cohort.values[rows]).all(axis=0) | np.isnan(data.sigma_at(rows.start))
@@ -60,13 +62,13 @@ def normal_copies(data: Prepared, first: np.ndarray, last: np.ndarray) -> np.nda
 
 
 def genotypes(fit: Fit, calls: pd.DataFrame, loci: pd.DataFrame) -> np.ndarray:
-    """Loci x samples: the copy number of the call that covers half of the locus, or else the normal one if it is sure."""
+    """Loci x samples: the copy number of a call that covers half of the locus, or else the normal one if sure."""
     first, last = loci["first_index"].to_numpy(np.int64), loci["last_index"].to_numpy(np.int64)
     copies, counts = normal_copies(fit.data, first, last), loci[["n_loss", "n_gain"]].to_numpy(float)
     priors = np.where(counts > 0, np.clip(counts / len(fit.samples), _LEAST_PRIOR, 0.45), 0)
-    for i, prior in enumerate(priors):
-        odds = prior / (1 - prior.sum()) @ np.exp(carrier_log_ratios(fit, first[i], last[i]).clip(max=50))
-        copies[i, odds > 1 / _SURE - 1] = UNKNOWN_COPIES
+    for row, prior in enumerate(priors):
+        odds = prior / (1 - prior.sum()) @ np.exp(carrier_log_ratios(fit, first[row], last[row]).clip(max=50))
+        copies[row, odds > 1 / _SURE - 1] = UNKNOWN_COPIES
     starts, ends = calls["first_index"].to_numpy(), calls["last_index"].to_numpy()
     i, j = overlapping_pairs(first, last, starts, ends)
     covers = 2 * (np.minimum(last[i], ends[j]) - np.maximum(first[i], starts[j]) + 1) >= last[i] - first[i] + 1

@@ -11,11 +11,11 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.data.intervals import overlapping_pairs
 from bard_engine.data.spans import Spans
 from bard_engine.model.scale import NO_COPIES_LRR
+from bard_engine.preprocess.long_events import SHORTEST_RUN_OF_HOMOZYGOSITY
 from bard_engine.preprocess.prepared import Prepared
 from bard_engine.preprocess.quality import add_flag, is_high_outlier
 
 _MOST_COPIES = 100
-_SHORTEST_RUN_OF_HOMOZYGOSITY = 1_000_000
 _TEXT = pd.api.types.pandas_dtype("str")
 
 
@@ -91,7 +91,7 @@ def _credible_limits(cohort: Cohort, spans: Spans) -> list[np.ndarray]:
 def loh_table(data: Prepared, spans: Spans) -> pd.DataFrame:
     """Short runs of homozygosity are everyone's, and are left out."""
     table = call_table(data, spans.sorted(), [""] * len(spans.first))[list(LOH_COLUMNS)]
-    long = (table["end"] - table["start"] >= _SHORTEST_RUN_OF_HOMOZYGOSITY) | (not data.cohort.has_positions)
+    long = (table["end"] - table["start"] >= SHORTEST_RUN_OF_HOMOZYGOSITY) | (not data.cohort.has_positions)
     return table[long | (table["cell_fraction"] < 1)].reset_index(drop=True)
 
 

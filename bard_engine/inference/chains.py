@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from bard_engine.runtime.jit import kernel
-from bard_engine.runtime.lanes import WIDTH, load, multiply_add, smallest, splat, store
+from bard_engine.runtime.lanes import WIDTH, any_less, load, multiply_add, splat, store
 
 # The rows of `rates`: entering is on the way to a probe, and leaving on the way from it.
 ENTER, LEAVE = 0, 2
@@ -17,6 +17,14 @@ ENTER, LEAVE = 0, 2
 START, END, NORMAL, FIELDS = 4, 6, 8, 9
 SWITCH_SHARE = 2e-4
 ENTER_HOMOZYGOUS, LEAVE_HOMOZYGOUS = 0.004, 0.04
+
+
+@kernel(allocates=False)
+def fill_rates(base: np.ndarray, added: np.ndarray, rates: np.ndarray) -> None:
+    """Probes x 4 x lanes, as the sum of a part by lane and a part by probe."""
+    for t in range(len(added)):
+        for i in range(4):
+            store(rates, (4 * t + i) * WIDTH, load(base, i * WIDTH) + splat(added[t, i]))
 
 
 @kernel(allocates=False)
@@ -93,7 +101,7 @@ def backward(
         leave_loss, leave_gain = load(rates, (4 * t + LEAVE) * WIDTH), load(rates, (4 * t + LEAVE + 1) * WIDTH)
         last = 4 * max(t - 1, 0) + LEAVE
         left_loss, left_gain = load(rates, last * WIDTH), load(rates, (last + 1) * WIDTH)
-        if smallest(normal / whole) < 1 - least:
+        if any_less(normal, whole * splat(1 - least)):
             base, inverse, earlier = used * FIELDS * WIDTH, one / whole, zero
             for field in range(FIELDS):
                 store(out, base + field * WIDTH, normal * inverse if field == NORMAL else zero)

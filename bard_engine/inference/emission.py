@@ -13,6 +13,7 @@ from bard_engine.model import alleles as bands
 from bard_engine.model.alleles import AlleleModel
 from bard_engine.model.levels import CLASSES, States
 from bard_engine.model.noise import GaussianNoise, NoiseModel, StudentNoise
+from bard_engine.runtime.halves import gather_halves
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import (
     WIDTH,
@@ -30,6 +31,7 @@ from bard_engine.runtime.lanes import (
 
 # Under any state a value can be wild, with this density against the peak of the noise. It bounds one probe's say.
 WILD_DENSITY, _WILD_IN_OTHER_NOISE = 1e-5, 1e-12
+_CHUNK_VALUES = 2**13
 _ROOT_SCALE = float(2 / np.log(2))
 _HALF_NAT_IN_BITS = float(0.5 / np.log(2))
 
@@ -98,29 +100,39 @@ class Emission:
             means,
             scale / np.hypot(scale, scatter),
         )
-        constants = _Constants(*(_padded(np.nan_to_num(column), 0) for column in columns))
+        constants = _Constants(*(_padded(np.nan_to_num(column)) for column in columns))
         constants.df[len(row) :] = 1
         return constants
 
-    def ratios(self, rows: slice | np.ndarray, columns: slice = slice(None), linkage: float = 1.0) -> np.ndarray:
+    def ratios(
+        self, rows: np.ndarray, columns: slice = slice(None), linkage: float = 1.0, out: np.ndarray | None = None
+    ) -> np.ndarray:
         """Probes x (states + 1) x padded samples. The last is a run of homozygosity, which has two copies.
 
         `columns` starts at a multiple of `WIDTH`. `linkage` discounts what homozygotes say for a loss.
         """
-        values, scale = _padded(self.values[rows, columns], np.nan), self.probe_scale[rows]
-        first = columns.start or 0
-        own = _Constants(*(np.ascontiguousarray(x[..., first : first + values.shape[1]]) for x in self._constants))
-        out = aligned_empty((len(values), len(own.means) + 1, values.shape[1]))
-        if type(self.noise) in (StudentNoise, GaussianNoise):
-            student = type(self.noise) is StudentNoise
-            signal_ratios(
-                values, scale, own, student, self.is_depth, WILD_DENSITY if student else _WILD_IN_OTHER_NOISE, out
-            )
-        else:
-            out[:, :-1], out[:, -1] = self._other_ratios(values, scale, own), 1
-        if self.baf is not None and self.alleles is not None:
-            model = self.alleles.at(rows)
-            allele_ratios(_padded(self.baf[rows, columns], np.nan), *model[:3], own, self.classes, _BANDS, linkage, out)
+        first, stop, _ = columns.indices(len(self.sigma))
+        width, own = padded(stop - first), self._constants
+        if width < len(own.precision):
+            own = _Constants(*(np.ascontiguousarray(x[..., first : first + width]) for x in own))
+        out = aligned_empty((len(rows), len(own.means) + 1, width)) if out is None else out
+        student, step = type(self.noise) is StudentNoise, max(_CHUNK_VALUES // width, 1)
+        gathered = aligned_empty((min(step, len(rows)), width))
+        gathered[:, stop - first :] = np.nan
+        for start in range(0, len(rows), step):
+            chunk, ratios = rows[start : start + step], out[start : start + step]
+            _gather(self.values, chunk, first, stop, gathered)
+            if student or type(self.noise) is GaussianNoise:
+                wild = WILD_DENSITY if student else _WILD_IN_OTHER_NOISE
+                signal_ratios(gathered, self.probe_scale[chunk], own, student, self.is_depth, wild, ratios)
+            else:
+                ratios[:, :-1], ratios[:, -1] = (
+                    self._other_ratios(gathered[: len(chunk)], self.probe_scale[chunk], own),
+                    1,
+                )
+            if self.baf is not None and self.alleles is not None:
+                gather_halves(self.baf.view(np.uint16), chunk, first, stop, gathered.view(np.uint32))
+                allele_ratios(gathered, *self.alleles.at(chunk)[:3], own, self.classes, _BANDS, linkage, ratios)
         return out
 
     def _other_ratios(self, values: np.ndarray, scale: np.ndarray, own: _Constants) -> np.ndarray:
@@ -135,11 +147,19 @@ class Emission:
         return np.where((values == values) & (precision > 0), ratios, 1)
 
 
-def _padded(values: np.ndarray, fill: float) -> np.ndarray:
+def _padded(values: np.ndarray) -> np.ndarray:
     count = values.shape[-1]
     out = aligned_empty((*values.shape[:-1], padded(count)))
-    out[..., :count], out[..., count:] = values, fill
+    out[..., :count], out[..., count:] = values, 0
     return out
+
+
+@kernel(allocates=False)
+def _gather(values: np.ndarray, rows: np.ndarray, first: int, stop: int, out: np.ndarray) -> None:
+    for i in range(len(rows)):
+        row, target = values[rows[i], first:stop], out[i]
+        for k in range(len(row)):
+            target[k] = row[k]
 
 
 @kernel(allocates=False)

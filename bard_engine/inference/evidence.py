@@ -28,7 +28,7 @@ from bard_engine.runtime.lanes import (
 
 _LN2 = float(np.log(2))
 _NEVER = -1e30
-_NEGLIGIBLE = 1e-7
+_NEGLIGIBLE, _LINEAR_FLOOR = 1e-7, 1e-25
 # Each factor is at most 2, so a lane's product of this many stays within float32.
 _SAMPLES_PER_PRODUCT = 120 * WIDTH
 
@@ -39,19 +39,27 @@ class Mixture(NamedTuple):
     With one mean per segment, `odds[j, k]` is the log2 odds that sample k is a carrier, given node j, and
     `totals[j]` the log2 weight of the node. With a mean per carrier, `odds[j, k]` is the log2 probability that
     sample k sits at node j, a last row is for non-carriers, and there is one total.
+
+    A `linear` mixture has a mean per carrier, and holds plain probabilities and a further row that scales them. It is
+    twice as fast, and exact but for a floor under each probability. It needs ratios that are bounded.
     """
 
     per_carrier: bool
     odds: np.ndarray
     totals: np.ndarray
+    linear: bool = False
 
 
-def mixture(p_affected: np.ndarray, weights: np.ndarray, per_carrier: bool) -> Mixture:
+def mixture(p_affected: np.ndarray, weights: np.ndarray, per_carrier: bool, linear: bool = False) -> Mixture:
     """Lay out the prior for `advance`. The padding is samples that have no data and are all but never carriers."""
     p = np.full(padded(len(p_affected)), 2.0**-40)
     p[: len(p_affected)] = p_affected
     with np.errstate(divide="ignore"):
         carrier, other = np.log2(p).clip(_NEVER), np.log2(1 - p).clip(_NEVER)
+    if per_carrier and linear:
+        return Mixture(
+            True, np.vstack([np.outer(weights, p), 1 - p, np.ones(len(p))]).astype(np.float32), np.zeros(1), True
+        )
     if per_carrier:
         odds, totals = np.vstack([np.log2(weights)[:, None] + carrier, other]), np.zeros(1)
     else:
@@ -126,6 +134,25 @@ def advance_per_carrier(odds: np.ndarray, totals: np.ndarray, ratios: np.ndarray
         growth, remainder = growth + best, remainder + log2(weight)
     totals[0] += total(growth)
     return totals[0] + total(remainder)
+
+
+@kernel(allocates=False, forceinline=True)
+def advance_linear(odds: np.ndarray, totals: np.ndarray, ratios: np.ndarray) -> float:
+    """`advance` for a linear mixture and plain `ratios`, whose last row is not used."""
+    width = odds.shape[1]
+    size, growth, floor = odds.size - 2 * width, splat(0.0), splat(_LINEAR_FLOOR)
+    for k in range(0, width, WIDTH):
+        scale = load(odds, size + width + k)
+        weight = larger(load(odds, size + k) * scale, floor)
+        store(odds, size + k, weight)
+        for offset in range(k, size, width):
+            after = larger(load(odds, offset) * scale, floor) * load(ratios, offset)
+            store(odds, offset, after)
+            weight = weight + after
+        store(odds, size + width + k, splat(1.0) / weight)
+        growth = growth + log2(weight)
+    totals[0] += total(growth)
+    return _LN2 * totals[0]
 
 
 @kernel(allocates=False)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from bard_engine.data.cohort import Cohort
@@ -10,7 +13,7 @@ from bard_engine.inference.evidence import mixture
 from bard_engine.inference.fit import Fit
 from bard_engine.inference.piece import SampleProblem, fit_piece
 from bard_engine.inference.problem import Problem
-from bard_engine.inference.sample_pass import PRIVATE_RATE, ChainPrior
+from bard_engine.inference.sample_pass import ChainPrior
 from bard_engine.inference.states import (
     carrier_prior,
     carrier_states,
@@ -47,12 +50,11 @@ def infer(data: Prepared, settings: Settings, workers: Workers | None = None, *,
     means, weights = states.means[1], states.weights
     if as_published:
         means, weights = mean_prior(settings).quadrature(node_count(data, settings))
-    prior = mixture(p_affected, weights, settings.mean_per_carrier)
+    prior = mixture(p_affected, weights, settings.mean_per_carrier, linear=is_array and not bard_alone)
     sizes = [piece.stop - piece.start for piece in data.pieces]
     refuse_if_too_costly(sizes, prior.odds.size, settings.src_threshold)
     renewal = renewal_tables(normal, abnormal, settings.pi_normal, max(sizes))
-    private = PRIVATE_RATE * p_affected / default_p_affected(len(p_affected))
-    chains = ChainPrior(private, float(p_affected.mean()), 1 / abnormal.mean)
+    chains = ChainPrior(p_affected / default_p_affected(len(p_affected)), float(p_affected.mean()), 1 / abnormal.mean)
 
     def task(piece: slice) -> tuple[Problem, SampleProblem | None]:
         problem = Problem(
@@ -70,10 +72,9 @@ def infer(data: Prepared, settings: Settings, workers: Workers | None = None, *,
         )
         if bard_alone or not is_array:
             return problem, None
-        events = [event for event in data.long_events if piece.start <= event.first < piece.stop]
-        within = tuple(x._replace(first=x.first - piece.start, last=x.last - piece.start) for x in events)
+        within = _within(data.long_events, piece), _within(data.common_loci, piece)
         return problem, SampleProblem(
-            chains._replace(sharing=_sharing(data, settings, piece)), data.at(piece.start).noise, data.levels, within
+            chains._replace(sharing=_sharing(data, settings, piece)), data.at(piece.start).noise, data.levels, *within
         )
 
     pieces = (workers or Workers()).run(fit_piece, list(map(task, data.pieces)), "Fitting", sizes)
@@ -87,3 +88,9 @@ def _sharing(data: Prepared, settings: Settings, piece: slice) -> tuple[float, f
         return _SHARING_UNCENTRED, _SHARING_UNCENTRED
     # With one copy, a few linked alleles that read high look like a shared gain, unless the BAF has taken them out.
     return 1.0, float(data.alleles is not None or np.mean(stretch.ploidy == 1) < 0.5)
+
+
+def _within(found: Sequence[Any], piece: slice) -> tuple[Any, ...]:
+    """Those that lie in the piece, with their probes counted from its start."""
+    inside = (x for x in found if piece.start <= x.first < piece.stop)
+    return tuple(x._replace(first=x.first - piece.start, last=x.last - piece.start) for x in inside)

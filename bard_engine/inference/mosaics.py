@@ -27,16 +27,18 @@ def with_long_events(
     spans: Spans, events: Sequence[LongEvent], values: np.ndarray, noise: SampleNoise, levels: Levels
 ) -> tuple[Spans, Spans]:
     """The calls, with each mosaic in place of the fragments that were called in it; and the copy-neutral events."""
-    keep, mosaics, neutral = np.ones(len(spans.first), bool), [], [spans.take(np.zeros(0, int))]
+    keep, none = np.ones(len(spans.first), bool), spans.take(np.zeros(0, int))
+    mosaics, neutral = [none], [none]
     for event in events:
         low, high = np.searchsorted(spans.sample, [event.sample, event.sample + 1])
         own = low + np.flatnonzero((spans.first[low:high] <= event.last) & (spans.last[low:high] >= event.first))
         mean = _measured(values, event.sample, event.first, event.last)[1]
-        kind, fraction, sureness = _kind(event, mean, noise, levels)
+        no_heterozygotes = event.split == NO_HETEROZYGOTES
+        kind, fraction, sureness = ("loh", 1.0, 1.0) if no_heterozygotes else _kind(event, mean, noise, levels)
         likely = own[spans.probability[own] >= 0.5]
-        if event.split == NO_HETEROZYGOTES:
+        if no_heterozygotes:
             # A deletion has no heterozygotes either, and the pass has weighed the two.
-            kind, fraction, sureness, apart = "loh", 1.0, 1.0, likely
+            apart = likely
             if mean < levels.loss / 2 and not len(likely):
                 continue
         elif fraction == 1 and kind != "loh":
@@ -62,7 +64,7 @@ def _measured(values: np.ndarray, sample: int, first: int, last: int) -> tuple[f
 
 
 def _kind(event: LongEvent, mean: float, noise: SampleNoise, levels: Levels) -> tuple[str, float, float]:
-    """The likeliest kind, its cell fraction, and its probability. The BAF gives each a fraction, and the LRR chooses."""
+    """The likeliest kind, its cell fraction and its probability. The BAF gives each a fraction; the LRR chooses."""
     if np.isnan(event.split):
         gone = mean < levels.no_copies_limit
         return "loss", 1.0 if gone else float(min(1 - 2 ** (mean / -levels.loss), _MOST_OF_Y)), 1.0

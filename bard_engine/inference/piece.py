@@ -9,14 +9,16 @@ import numpy as np
 
 from bard_engine.data.spans import Spans
 from bard_engine.inference.backward import smooth
-from bard_engine.inference.candidates import carrier_tracks, find_candidates, merged
+from bard_engine.inference.candidates import carrier_tracks, find_candidates
 from bard_engine.inference.carriers import Carriers, find_carriers
 from bard_engine.inference.filter import Segments, run_filter
 from bard_engine.inference.mosaics import with_long_events
 from bard_engine.inference.problem import Problem
+from bard_engine.inference.refining import allowing_for_waves, merged, with_copy_numbers
 from bard_engine.inference.sample_pass import ChainPrior, SharedEnds, run_sample_pass
 from bard_engine.model.lengths import ABNORMAL
 from bard_engine.model.levels import Levels
+from bard_engine.preprocess.common_loci import CommonLocus
 from bard_engine.preprocess.long_events import LongEvent
 from bard_engine.preprocess.noise import SampleNoise
 
@@ -28,6 +30,7 @@ class SampleProblem(NamedTuple):
     noise: SampleNoise
     levels: Levels
     long_events: tuple[LongEvent, ...]
+    common_loci: tuple[CommonLocus, ...]
 
 
 class Candidates(NamedTuple):
@@ -54,8 +57,12 @@ def fit_piece(task: tuple[Problem, SampleProblem | None], tick: Callable[[float]
     if own is None or (emission := problem.emission) is None:
         carriers = find_carriers(problem, segments, probability, track, tick)
         return PieceFit(track, log_bayes_factor, support_points, segments, carriers)
-    entries = run_sample_pass(emission, own.prior, _shared_ends(segments, probability, track), tick)
-    spans = find_candidates(entries, emission, own.prior, own.noise, own.levels)
+    entries, rate = run_sample_pass(emission, own.prior, _shared_ends(segments, probability, track), tick)
+    spans = find_candidates(entries, emission)
+    spans = allowing_for_waves(
+        spans, entries, own.prior._replace(readiness=rate * own.prior.readiness), own.noise, own.levels
+    )
+    spans = with_copy_numbers(spans, emission, own.levels, own.common_loci)
     spans, neutral = with_long_events(spans, own.long_events, emission.values, own.noise, own.levels)
     candidates = Candidates(spans, merged(spans, emission.values), neutral)
     return PieceFit(

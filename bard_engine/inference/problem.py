@@ -44,10 +44,13 @@ class Problem:
         return max(1, _CHUNK_VALUES // self.prior.odds.size)
 
     def ratio_chunks(self, rows: np.ndarray, length: int) -> Iterator[tuple[int, np.ndarray]]:
-        """Yield (offset into `rows`, log2 likelihood ratios as probes x nodes x samples). The buffer is reused."""
+        """Yield (offset into `rows`, log2 likelihood ratios as probes x nodes x samples). The buffer is reused.
+
+        A linear prior gets plain ratios.
+        """
         width, length = self.prior.odds.shape[1], min(length, len(rows))
         z, precision = np.zeros((2, length, width), np.float32)
-        ratios = aligned_empty((length, len(self.means), width))
+        ratios, plain = (aligned_empty((length, len(self.means) + extra, width)) for extra in (0, 1))
         for first in range(0, len(rows), length):
             chunk = rows[first : first + length]
             count = len(chunk)
@@ -55,8 +58,10 @@ class Problem:
                 _standardise(self.values, self.sigma, self.probe_scale, chunk, z, precision, LARGEST_Z)
                 self.noise.fill_ratios(z[:count], precision[:count], self.means, ratios[:count])
             else:
-                log2_ratios(self.emission.ratios(chunk, linkage=_LINKAGE), ratios[:count])
-            yield first, ratios[:count]
+                self.emission.ratios(chunk, linkage=_LINKAGE, out=plain[:count])
+                if not self.prior.linear:
+                    log2_ratios(plain[:count], ratios[:count])
+            yield first, (plain if self.prior.linear else ratios)[:count]
 
 
 @kernel(allocates=False)

@@ -1,7 +1,8 @@
 """Each sample's own pass. A private CNV costs the same in a cohort of any size; one that others carry costs less.
 
-The first round takes its shared ends from BARD's segments. In later rounds the chance to enter a CNV at a probe is the
-private rate plus the share of the *other* samples that enter one there, as far as BARD finds the probe abnormal.
+The first round takes its shared ends from BARD's segments. In the second, the chance to enter a CNV at a probe is the
+private rate that the first showed, plus the share of the *other* samples that enter one there, as far as BARD finds
+the probe abnormal.
 """
 
 from __future__ import annotations
@@ -11,29 +12,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.data.intervals import coverage
+from bard_engine.data.intervals import coverage, runs_of
 from bard_engine.inference import chains
-from bard_engine.inference.chains import END, ENTER, FIELDS, LEAVE, START
+from bard_engine.inference.chains import END, ENTER, FIELDS, START
 from bard_engine.inference.emission import Emission
 from bard_engine.runtime.lanes import WIDTH, aligned_empty
 
-# The chance that a private CNV starts at a probe, under the default p_k.
-PRIVATE_RATE = 1e-4
-ROUNDS = 3
+# The chance that a private CNV starts at a probe: in the first round, in a piece with too few to tell, and at most.
+_OPENING_RATE, _USUAL_RATE, _HIGHEST_PRIVATE_RATE = 1e-4, 4e-5, 2e-4
+# The usual rate counts for as much as this many CNVs.
+_PRIOR_CNVS = 4
+_CLEAR, _WORTH_REPEATING = 0.9, 0.03
 SMALLEST_KEPT = 0.002
 # Among few samples one carrier is no large share: it is counted as if among this many more.
 _UNSEEN_SAMPLES = 20
-_MARGIN = 12
+_MARGIN = 8
 _HIGHEST_RATE = 0.45
 
 
 class ChainPrior(NamedTuple):
-    """`private` and `p_affected` are by sample. `known` adds, by probe, the rates of a reference cohort.
+    """`readiness` multiplies each sample's private rate. `known` adds, by probe, the rates of a reference cohort.
 
     `sharing` is how far other samples' losses and gains count, from 0 to 1: less where artefacts are shared too.
     """
 
-    private: np.ndarray
+    readiness: np.ndarray
     p_affected: float
     leave: float
     sharing: tuple[float, float] = (1.0, 1.0)
@@ -75,32 +78,47 @@ def shared_rates(others: np.ndarray, samples: int, p_abnormal: np.ndarray) -> np
     return np.hstack([starts / (samples + _UNSEEN_SAMPLES), ends / (carriers + 1)]).astype(np.float32)
 
 
-def run_sample_pass(emission: Emission, prior: ChainPrior, bard: SharedEnds, tick: Callable[[float], None]) -> Entries:
+def run_sample_pass(
+    emission: Emission, prior: ChainPrior, bard: SharedEnds, tick: Callable[[float], None]
+) -> tuple[Entries, float]:
+    """Also return the private rate that was learnt."""
     probes, samples = emission.values.shape
     groups = [slice(first, min(first + WIDTH, samples)) for first in range(0, samples, WIDTH)]
     runner, live = _Runner(emission, prior), int(np.count_nonzero(emission.sigma == emission.sigma))
-    shared = np.repeat(np.column_stack([bard.starts * prior.p_affected / 2, bard.ends / 2]), 2, axis=1) * (live > 1)
-    rows, found = np.arange(probes), []
+    opening = np.repeat(np.column_stack([bard.starts * prior.p_affected / 2, bard.ends / 2]), 2, axis=1) * (live > 1)
+    found = []
     for group in groups:
-        found.append(runner.run(rows, group, np.repeat(shared.astype(np.float32)[:, :, None], WIDTH, axis=2)))
+        found.append(runner.run(np.arange(probes), group, _OPENING_RATE, opening.astype(np.float32)))
         tick(0)
-    for _ in range(ROUNDS - 1 if live > 1 else 0):
-        totals = _joined(found).totals(probes)
-        shared = shared_rates(totals, live, bard.p_abnormal)
-        raised = np.flatnonzero(shared[:, :2].max(axis=1) > prior.private.min() / 4)
-        for i, (group, own) in enumerate(zip(groups, found, strict=True)):
-            # Elsewhere nothing was found, and nothing has become likelier.
-            rows = _near(np.concatenate([raised, own.probe]), probes)
-            rates = np.repeat(shared[rows][:, :, None], WIDTH, axis=2)
-            without_own = shared_rates(totals[own.probe] - own.counts(), live, bard.p_abnormal[own.probe])
-            rates[np.searchsorted(rows, own.probe), :, own.sample - group.start] = without_own
-            found[i] = runner.run(rows, group, rates) if len(rows) else own
-            tick(0)
-    return _joined(found)
+    totals, rate = (everyone := _joined(found)).totals(probes), _private_rate(everyone, probes * live)
+    shared = shared_rates(totals, live, bard.p_abnormal)
+    raised = _near(np.flatnonzero(np.maximum(shared, opening)[:, :2].max(axis=1) > rate), probes)
+    for i, (group, own) in enumerate(zip(groups, found, strict=True)):
+        # Elsewhere there is next to nothing, and it has become no likelier.
+        run = np.cumsum(np.append(False, (np.diff(own.probe) != 1) | (np.diff(own.sample) != 0)))[: len(own.probe)]
+        again = np.isin(run, run[raised[own.probe] | (own.fields[:, chains.NORMAL] < 1 - _WORTH_REPEATING)])
+        chosen = raised | _near(own.probe[again], probes)
+        if chosen.any():
+            inside = own.take(chosen[own.probe])
+            others = shared_rates(totals[inside.probe] - inside.counts(), live, bard.p_abnormal[inside.probe])
+            new = runner.run(np.flatnonzero(chosen), group, rate, shared, (inside, others))
+            both = _joined([own.take(~chosen[own.probe]), new])
+            found[i] = both.take(np.lexsort((both.probe, both.sample)))
+        tick(0)
+    return _joined(found), rate
+
+
+def _private_rate(entries: Entries, cells: int) -> float:
+    """From the places where some sample has a clear CNV, which about half of all CNVs are."""
+    clear = entries.take(entries.fields[:, chains.NORMAL] < 1 - _CLEAR)
+    stride = int(entries.probe.max(initial=0)) + 2
+    first, last = runs_of(clear.sample.astype(np.int64) * stride + clear.probe)
+    places = len(np.unique(first[last - first >= 2] % stride // 4))
+    return min((2 * places + _PRIOR_CNVS) / (cells + _PRIOR_CNVS / _USUAL_RATE), _HIGHEST_PRIVATE_RATE)
 
 
 def _near(probes: np.ndarray, size: int) -> np.ndarray:
-    return np.flatnonzero(coverage((probes - _MARGIN).clip(0), (probes + _MARGIN).clip(max=size - 1), size))
+    return coverage((probes - _MARGIN).clip(0), (probes + _MARGIN).clip(max=size - 1), size) > 0
 
 
 def _joined(parts: list[Entries]) -> Entries:
@@ -113,32 +131,41 @@ class _Runner:
     def __init__(self, emission: Emission, prior: ChainPrior) -> None:
         self.emission, self.prior = emission, prior
         probes, weights, is_gain = len(emission.values), emission.states.weights, emission.classes >= 2
-        self.sides = np.bincount(is_gain, weights, 2)
+        self.sides, states = np.bincount(is_gain, weights, 2), len(weights)
         self.weights = (weights / self.sides[is_gain.astype(np.intp)]).astype(np.float32)
-        self.filtered, self.work = (
-            aligned_empty((probes + 1, len(weights) + 2, WIDTH)),
-            aligned_empty((len(weights), WIDTH)),
-        )
+        self.ratios, self.filtered = (aligned_empty((probes + 1, states + extra, WIDTH)) for extra in (1, 2))
+        self.rates, self.work = aligned_empty((probes, 4, WIDTH)), aligned_empty((states, WIDTH))
         self.rows, self.out = np.empty(probes, np.int64), aligned_empty((probes, FIELDS, WIDTH))
 
-    def run(self, rows: np.ndarray, group: slice, rates: np.ndarray) -> Entries:
-        """`rates` holds what other samples add, and is completed in place."""
-        prior, count = self.prior, group.stop - group.start
-        rates[:, ENTER : ENTER + 2] *= np.array(prior.sharing, np.float32)[:, None]
-        if prior.known is not None:
-            np.maximum(rates, prior.known[rows, :, None], out=rates)
-        private = np.outer(self.sides, np.resize(prior.private[group], WIDTH)).astype(np.float32)
-        rates[:, ENTER : ENTER + 2] += private
+    def run(
+        self,
+        rows: np.ndarray,
+        group: slice,
+        rate: float,
+        shared: np.ndarray,
+        own: tuple[Entries, np.ndarray] | None = None,
+    ) -> Entries:
+        """`shared` is what others add to the rates at each probe, and `own` what they add at some samples' entries."""
+        prior, rates = self.prior, self.rates[: len(rows)]
+        base = np.full((4, WIDTH), min(prior.leave, _HIGHEST_RATE), np.float32)
+        base[ENTER : ENTER + 2] = np.outer(self.sides, rate * np.resize(prior.readiness[group], WIDTH)).clip(max=0.01)
+        chains.fill_rates(base, self._added(shared[rows], rows), rates)
+        if own is not None:
+            lane = own[0].sample - group.start
+            rates[np.searchsorted(rows, own[0].probe), :, lane] = base.T[lane] + self._added(own[1], own[0].probe)
         if rows[0] == 0:
             # A CNV can have begun before the piece did.
-            rates[0, ENTER : ENTER + 2] += private / prior.leave
-        rates[:, LEAVE:] += prior.leave
-        ceiling = np.array([*_HIGHEST_RATE * (self.sides > 0), 0.99, 0.99], np.float32)
-        np.minimum(rates, ceiling[:, None], out=rates)
-        ratios = self.emission.ratios(slice(None) if len(rows) == len(self.rows) else rows, group)
+            rates[0, ENTER : ENTER + 2] += np.minimum(base[ENTER : ENTER + 2] / prior.leave, 0.01)
+        ratios = self.emission.ratios(rows, group, out=self.ratios[: len(rows)])
         model = ratios, rates, self.weights, self.emission.classes, self.filtered
         chains.forward(*model)
         used = chains.backward(*model, SMALLEST_KEPT, self.work, self.rows, self.out)
         posteriors, places = self.out[:used][::-1], rows[self.rows[:used][::-1]]
-        lane, i = np.nonzero((posteriors[:, chains.NORMAL, :count] < 1 - SMALLEST_KEPT).T)
+        lane, i = np.nonzero((posteriors[:, chains.NORMAL, : group.stop - group.start] < 1 - SMALLEST_KEPT).T)
         return Entries((group.start + lane).astype(np.int32), places[i].astype(np.int32), posteriors[i, :, lane])
+
+    def _added(self, shared: np.ndarray, probes: np.ndarray) -> np.ndarray:
+        shared = shared * np.array([*self.prior.sharing, 1, 1], np.float32)
+        if self.prior.known is not None:
+            shared = np.maximum(shared, self.prior.known[probes])
+        return np.minimum(shared, np.array([*_HIGHEST_RATE * (self.sides > 0), 0.5, 0.5], np.float32))

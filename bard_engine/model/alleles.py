@@ -31,7 +31,7 @@ class AlleleModel(NamedTuple):
     homozygous_spread: np.ndarray
 
     def at(self, rows: slice | np.ndarray) -> AlleleModel:
-        return AlleleModel(*(column[rows] for column in self[:3]), *self[3:])
+        return AlleleModel._make((*(column[rows] for column in self[:3]), *self[3:]))
 
 
 def band(distance: np.ndarray, spread: np.ndarray) -> np.ndarray:
@@ -40,7 +40,7 @@ def band(distance: np.ndarray, spread: np.ndarray) -> np.ndarray:
 
 
 def imbalance_log_ratios(baf: np.ndarray, model: AlleleModel, sample: int, splits: np.ndarray) -> np.ndarray:
-    """Splits x probes: the log likelihood ratio that heterozygotes lie this far from one half. At 0.5 there are none."""
+    """Splits x probes: the log likelihood ratio that heterozygotes lie this far from one half; 0.5 is none."""
     edge, frequency = np.minimum(baf, 1 - baf), np.where(baf < 0.5, 1 - model.frequency, model.frequency)
     spread = model.heterozygous_factor * model.heterozygous_spread[sample]
     homozygous = 2 * band(edge, model.homozygous_factor * model.homozygous_spread[sample])

@@ -7,29 +7,32 @@ copy lack heterozygotes. No copies lie far out under every hypothesis.
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from bard_engine.model.levels import Levels
+from bard_engine.runtime.jit import kernel
 
 COPIES = np.arange(6)
-# The copies that one chromosome can hold, and which pairs of those make each copy number.
-_ALLELES = np.arange(4)
-_PAIRS = (np.add.outer(_ALLELES, _ALLELES).clip(max=5)[..., None] == COPIES).astype(float)
-_LOG_PRIOR = {1: -1.5, 2: 0.0, 3: -2.5, 4: -3.5}
+# What a fit holds. The frequencies are those of alleles with 0 to 3 copies.
+_LOG_LIKELIHOOD, _LEVEL, _WIDTH, _HETEROZYGOSITY, _FREQUENCIES = range(5)
+# By the copy number of the densest cluster.
+_LOG_PRIOR = np.array([np.nan, -1.5, 0.0, -2.5, -3.5])
+# Every density here is Student's t.
+_DF, _PEAK = 7.0, 0.385
 # The spacing of the clusters against the usual levels: the values tried, and the spread of its log.
 _SPACINGS = {False: (np.geomspace(0.55, 2.3, 7), 0.35), True: (np.geomspace(0.55, 1.1, 4), 0.2)}
 # A cluster's own width lies between these shares of a gain, and grows by this share of its shift.
 _NARROWEST, _WIDEST, _UNEVEN_SHIFT = 0.05, 0.35, 0.1
 _STRAY_SHARE = 0.02
-_ALLELE_COSTS = np.array([1.0, 2.0, 3.0])
+_ALLELE_COSTS = np.array([1.0, 0.0, 2.0, 3.0])
 # Arrays may have been centred before they were read, and then the level says nothing. Depths seldom have.
 _UNINFORMATIVE_LEVEL = {False: 0.03, True: 0.003}
 _FALSE_HETEROZYGOTE = 0.03
-_SURE, _CLEAR_CLUSTERS = 0.9, 0.0
-_ITERATIONS, _MOST_SAMPLES = 5, 400
+_SURE = 0.9
+_ITERATIONS, _MOST_SAMPLES = 6, 400
 
 
 class Observed(NamedTuple):
@@ -48,45 +51,57 @@ class Clusters(NamedTuple):
     anchored: bool
 
 
-class _Mixtures(NamedTuple):
-    """One row per hypothesis."""
-
-    means: np.ndarray
-    weights: np.ndarray
-    heterozygosity: np.ndarray
-    width: np.ndarray
-
-
 def fit_clusters(seen: Observed, levels: Levels, level_spread: float) -> Clusters | None:
     """None where one broad group explains the samples as well. `level_spread` is that of normal loci's levels."""
-    used = Observed(*(column[:: 1 + len(column) // _MOST_SAMPLES] for column in seen))
-    mode, grid = _densest(used, levels), _SPACINGS[levels.is_depth]
+    used = Observed(*(np.ascontiguousarray(column[:: 1 + len(column) // _MOST_SAMPLES]) for column in seen))
+    mode, (spacings, spacing_spread) = _densest(used, levels), _SPACINGS[levels.is_depth]
     plainly_normal = abs(mode) < 2 * level_spread and np.mean(np.abs(used.means - mode) < levels.gain / 2) > 0.7
-    tried = np.array([2] if plainly_normal else list(_LOG_PRIOR))
-    spacing = np.tile(grid[0], len(tried) + 1)
-    steps = spacing[:, None] * levels.of(COPIES.astype(float))
+    shape = _shape(levels)
+    steps = np.outer(spacings, shape.steps)
     # Few samples have no clear mode, so two copies are also sought at the genome's own level.
-    starts = mode - steps[np.arange(len(tried) * len(grid[0])), np.repeat(tried, len(grid[0]))]
-    mixtures, log_likelihood = _fit(used, levels, steps, np.append(starts, np.zeros(len(grid[0]))))
-    modal = np.abs(mixtures.means[:, 1:5] - mode).argmin(axis=1) + 1
-    normal_level = mixtures.means[:, 2]
+    starts = [np.full(len(steps), mode)] if plainly_normal else [*(mode - steps[:, 1:5].T), np.zeros(len(steps))]
+    spacing = np.tile(spacings, len(starts))
+    fitted = np.array(
+        [_fit(used, shape, *pair, _ITERATIONS) for pair in zip(spacing, np.concatenate(starts), strict=True)]
+    )
+    normal_level = fitted[:, _LEVEL]
+    modal = np.abs(normal_level[:, None] + np.outer(spacing, shape.steps[1:5]) - mode).argmin(axis=1) + 1
 
     def by_level(level: np.ndarray) -> np.ndarray:
         broad = _UNINFORMATIVE_LEVEL[levels.is_depth] * _density(level, max(1.0, level_spread))
         return np.log(_density(level, level_spread) + broad)
 
-    scores = (
-        log_likelihood + by_level(normal_level) + [_LOG_PRIOR[c] for c in modal] - (np.log(spacing) / grid[1]) ** 2 / 2
-    )
-    if scores.max() < _one_group(used) + by_level(np.median(used.means)) + _CLEAR_CLUSTERS:
+    # Each kind of variant allele is one more thing to believe in.
+    kinds = np.minimum(fitted[:, _FREQUENCIES:] * len(used.means), 1) @ _ALLELE_COSTS
+    scores = fitted[:, _LOG_LIKELIHOOD] - kinds + by_level(normal_level) + _LOG_PRIOR[modal]
+    scores -= (np.log(spacing) / spacing_spread) ** 2 / 2
+    if scores.max() < _one_group(used) + by_level(np.median(used.means)):
         return None
-    best, posterior = int(np.argmax(scores)), special.softmax(scores)
+    best, posterior = int(np.argmax(scores)), np.exp(scores - scores.max())
+    posterior /= posterior.sum()
     anchored = posterior[np.abs(normal_level - normal_level[best]) < levels.gain / 2].sum() >= _SURE
     if not anchored and posterior[modal == 2].sum() > 1 - _SURE:
         best = int(np.argmax(np.where(modal == 2, scores, -np.inf)))
-    chosen = _Mixtures(*(part[best : best + 1] for part in mixtures))
-    joint = _joint(seen, levels, chosen)[0]
-    return Clusters(chosen.means[0], joint / joint.sum(axis=1, keepdims=True), bool(anchored))
+    shares = np.empty((len(seen.means), len(COPIES)))
+    _expect(seen, shape, spacing[best], fitted[best], shares)
+    shifts = np.append(shape.steps[0], spacing[best] * shape.steps[1:])
+    return Clusters(normal_level[best] + shifts, shares, bool(anchored))
+
+
+class _Shape(NamedTuple):
+    """By copy number: its usual shift, the factor on a sample's squared error, and the variance that it adds."""
+
+    steps: np.ndarray
+    error_factor: np.ndarray
+    variance: np.ndarray
+    gain: float
+
+
+@functools.lru_cache(maxsize=8)
+def _shape(levels: Levels) -> _Shape:
+    steps = levels.of(COPIES.astype(float))
+    variance = np.append(levels.no_copies[1], _UNEVEN_SHIFT * steps[1:]) ** 2
+    return _Shape(steps, 2 / COPIES.clip(1) if levels.is_depth else np.ones(len(COPIES)), variance, levels.gain)
 
 
 def _densest(seen: Observed, levels: Levels) -> float:
@@ -94,82 +109,85 @@ def _densest(seen: Observed, levels: Levels) -> float:
     reach = float(levels.of(5) - levels.no_copies_limit) if levels.is_depth else -levels.no_copies_limit
     means = seen.means[seen.means > np.quantile(seen.means, 0.97) - reach]
     width = max(float(np.median(seen.errors)), levels.gain / 4)
-    kernel = np.exp(-0.5 * ((means[:100, None] - means) / width) ** 2)
-    densest = kernel[np.argmax(kernel.sum(axis=1))]
+    nearness = np.exp(-0.5 * ((means[:100, None] - means) / width) ** 2)
+    densest = nearness[np.argmax(nearness.sum(axis=1))]
     return float(densest @ means / densest.sum())
 
 
 def _density(deviation: np.ndarray, spread: np.ndarray | float) -> np.ndarray:
-    """Student's t with 7 degrees of freedom."""
-    base = 1 + (deviation / spread) ** 2 / 7
-    return 0.385 / (spread * (base * base) ** 2)
+    base = 1 + (deviation / spread) ** 2 / _DF
+    return _PEAK / (spread * (base * base) ** 2)
 
 
-def _log_density(deviation: np.ndarray, spread: np.ndarray | float) -> np.ndarray:
-    return np.log(_density(deviation, spread))
+@kernel(allocates=False)
+def _expect(
+    seen: Observed, shape: _Shape, spacing: float, fitted: np.ndarray, shares: np.ndarray
+) -> tuple[float, float, float]:
+    """Fill each sample's `shares`. Return the log likelihood, and scoring steps for the level and the width."""
+    alleles, copies = fitted[_FREQUENCIES:], len(shape.steps)
+    shares[:] = 0
+    for a in range(len(alleles)):
+        for b in range(len(alleles)):
+            shares[-1, min(a + b, copies - 1)] += (1 - _STRAY_SHARE) * alleles[a] * alleles[b]
+    log_likelihood = pull = shift = slope = curvature = 0.0
+    # The last row holds the Hardy-Weinberg proportions until its own turn comes.
+    for k in range(len(seen.means)):
+        total = own_pull = own_shift = own_slope = own_curvature = 0.0
+        for c in range(copies):
+            precision = 1 / (seen.errors[k] ** 2 * shape.error_factor[c] + shape.variance[c] + fitted[_WIDTH] ** 2)
+            deviation = seen.means[k] - fitted[_LEVEL] - shape.steps[c] * (spacing if c else 1.0)
+            tail = 1 / (1 + deviation * deviation * precision / _DF)
+            joint = (shares[-1, c] + _STRAY_SHARE / copies) * _PEAK * np.sqrt(precision) * (tail * tail) ** 2
+            rate = 0.5 if c == 0 else _FALSE_HETEROZYGOTE if c == 1 else fitted[_HETEROZYGOSITY]
+            joint *= rate if seen.heterozygous[k] == 1 else 1 - rate if seen.heterozygous[k] == 0 else 1.0
+            shares[k, c], total = joint, total + joint
+            if c:
+                weight = joint * precision * tail * (_DF + 1) / _DF
+                own_pull, own_shift = own_pull + weight, own_shift + weight * deviation
+                own_slope += (weight * deviation * deviation - joint) * precision
+                own_curvature += joint * precision * precision
+        for c in range(copies):
+            shares[k, c] /= total
+        log_likelihood += np.log(total)
+        pull, shift = pull + own_pull / total, shift + own_shift / total
+        slope, curvature = slope + own_slope / total, curvature + own_curvature / total
+    return log_likelihood, shift / pull, slope / curvature
 
 
-def _spreads(seen: Observed, levels: Levels, width: np.ndarray) -> np.ndarray:
-    """Hypotheses x samples x copy numbers."""
-    by_counting = np.sqrt(2 / COPIES.clip(1)) if levels.is_depth else np.ones(len(COPIES))
-    spreads = np.sqrt(
-        ((seen.errors[:, None] * by_counting) ** 2 + (_UNEVEN_SHIFT * levels.of(COPIES.clip(1))) ** 2)
-        + width[:, None, None] ** 2
-    )
-    spreads[..., 0] = levels.no_copies[1]
-    return spreads
-
-
-def _heterozygote_likelihood(seen: Observed, rate: np.ndarray) -> np.ndarray:
-    """`rate` is hypotheses x copy numbers."""
-    has, rate = seen.heterozygous[:, None], rate[:, None, :]
-    return np.where(has == 1, rate, np.where(has == 0, 1 - rate, 1.0))
-
-
-def _joint(seen: Observed, levels: Levels, mixtures: _Mixtures) -> np.ndarray:
-    """Hypotheses x samples x copy numbers."""
-    joint = _density(seen.means[:, None] - mixtures.means[:, None, :], _spreads(seen, levels, mixtures.width))
-    joint *= mixtures.weights[:, None, :]
-    if np.isnan(seen.heterozygous).all():
-        return joint
-    return joint * _heterozygote_likelihood(seen, mixtures.heterozygosity)
-
-
-def _fit(seen: Observed, levels: Levels, steps: np.ndarray, normal: np.ndarray) -> tuple[_Mixtures, np.ndarray]:
-    """EM for the level of two copies, the alleles' frequencies and the share of samples with a heterozygote."""
-    weights, rate = (
-        np.full(steps.shape, 1 / len(COPIES)),
-        np.tile([0.5, _FALSE_HETEROZYGOTE, *[0.5] * 4], (len(steps), 1)),
-    )
-    alleles, width = np.tile([0.2, 0.58, 0.2, 0.02], (len(steps), 1)), np.full(len(steps), 2 * _NARROWEST * levels.gain)
-    for iteration in range(_ITERATIONS + 1):
-        means = normal[:, None] + steps
-        means[:, 0] = normal + levels.no_copies[0]
-        mixtures = _Mixtures(means, weights, rate, width)
-        joint = _joint(seen, levels, mixtures)
-        total = joint.sum(axis=2)
-        if iteration == _ITERATIONS:
+@kernel
+def _fit(seen: Observed, shape: _Shape, spacing: float, level: float, iterations: int) -> np.ndarray:
+    """EM for the level of two copies, the clusters' width, the share with a heterozygote, and the frequencies."""
+    samples, copies = len(seen.means), len(shape.steps)
+    fitted, shares, sums = np.empty(_FREQUENCIES + 4), np.empty((samples, copies)), np.empty((3, copies))
+    for i, value in enumerate((0.0, level, 2 * _NARROWEST * shape.gain, 0.5, 0.25, 0.48, 0.25, 0.02)):
+        fitted[i] = value
+    alleles, observed, expected, renewed = fitted[_FREQUENCIES:], sums[0], sums[1], sums[2]
+    for iteration in range(iterations + 1):
+        fitted[_LOG_LIKELIHOOD], level_step, variance_step = _expect(seen, shape, spacing, fitted, shares)
+        if iteration == iterations:
             break
-        share = joint / total[..., None]
-        variance, deviation = _spreads(seen, levels, width)[..., 1:] ** 2, seen.means[:, None] - means[:, None, 1:]
-        pull = share[..., 1:] * 8 / (7 * variance + deviation**2)
-        normal = normal + (pull * deviation).sum(axis=(1, 2)) / pull.sum(axis=(1, 2))
-        # One step of Fisher scoring for the variance that the clusters have beyond their samples' errors.
-        slope = (pull * deviation**2 - share[..., 1:]) / variance
-        step = slope.sum(axis=(1, 2)) / (share[..., 1:] / variance**2).sum(axis=(1, 2))
-        width = np.sqrt((width**2 + step).clip((_NARROWEST * levels.gain) ** 2, (_WIDEST * levels.gain) ** 2))
-        observed = share.mean(axis=1)
+        fitted[_LEVEL] += level_step
+        variance = max(fitted[_WIDTH] ** 2 + variance_step, (_NARROWEST * shape.gain) ** 2)
+        fitted[_WIDTH] = min(np.sqrt(variance), _WIDEST * shape.gain)
+        observed[:], shown, typed = 0, 0.5, 1.0
+        for k in range(samples):
+            for c in range(copies):
+                observed[c] += shares[k, c] / samples
+                if c >= 2 and seen.heterozygous[k] >= 0:
+                    shown, typed = shown + shares[k, c] * seen.heterozygous[k], typed + shares[k, c]
+        fitted[_HETEROZYGOSITY] = min(max(shown / typed, _FALSE_HETEROZYGOTE), 1 - _FALSE_HETEROZYGOTE)
         for _ in range(3):
-            partners = np.einsum("hb,abc->hac", alleles, _PAIRS)
-            expected = np.einsum("ha,hac->hc", alleles, partners)
-            alleles = alleles * np.einsum("hac,hc->ha", partners, observed / (expected + 1e-12))
-        weights = (1 - _STRAY_SHARE) * np.einsum("ha,hb,abc->hc", alleles, alleles, _PAIRS) + _STRAY_SHARE / len(COPIES)
-        two_or_more = share[..., 2:].sum(axis=2)
-        shown = (two_or_more @ (seen.heterozygous == 1) + 0.5) / (two_or_more @ ~np.isnan(seen.heterozygous) + 1)
-        rate[:, 2:] = shown.clip(_FALSE_HETEROZYGOTE, 1 - _FALSE_HETEROZYGOTE)[:, None]
-    # Each kind of variant allele is one more thing to believe in.
-    kinds = np.minimum(alleles[:, [0, 2, 3]] * len(seen.means), 1) @ _ALLELE_COSTS
-    return mixtures, np.log(total).sum(axis=1) - kinds
+            expected[:], renewed[:] = 1e-12, 0
+            for a in range(4):
+                for b in range(4):
+                    expected[min(a + b, copies - 1)] += alleles[a] * alleles[b]
+            for a in range(4):
+                for b in range(4):
+                    c = min(a + b, copies - 1)
+                    renewed[a] += alleles[a] * alleles[b] * observed[c] / expected[c]
+            for a in range(4):
+                alleles[a] = renewed[a]
+    return fitted
 
 
 def _one_group(seen: Observed) -> float:
@@ -177,4 +195,6 @@ def _one_group(seen: Observed) -> float:
     deviation, typed = seen.means - np.median(seen.means), seen.heterozygous[~np.isnan(seen.heterozygous)]
     widths = np.hypot(seen.errors, np.abs(deviation).mean() * np.array([[0], [0.5], [0.75], [1], [1.25]]))
     rate = np.clip((typed.sum() + 0.5) / (len(typed) + 1), _FALSE_HETEROZYGOTE, 1 - _FALSE_HETEROZYGOTE)
-    return float(_log_density(deviation, widths).sum(axis=1).max() + np.log(np.where(typed == 1, rate, 1 - rate)).sum())
+    return float(
+        np.log(_density(deviation, widths)).sum(axis=1).max() + np.log(np.where(typed == 1, rate, 1 - rate)).sum()
+    )

@@ -15,15 +15,19 @@ CLASSES = np.array([0, 1, 3, 4])
 _BETWEEN_LOCI, _BETWEEN_PROBES = 0.3, 0.15
 # The default counts for as much as this many loci.
 _PRIOR_LOCI = 2.0
+# The spread of the log of a gain's level, from array to array and from call to call.
+_BETWEEN_ARRAYS, _WITHIN_CLASS = 0.45, 0.12
+_ODDS_ON_ONE_MORE = 4.0
 _NO_COPIES_SHARE, _FOUR_COPIES_SHARE, _AMPLIFIED_SHARE = 0.05, 0.04, 0.01
 
 
 class Levels(NamedTuple):
-    """The mean log2 ratio of one copy and of three, against two."""
+    """The mean log2 ratio of one copy and of three, against two, and the number of loci that showed them."""
 
     loss: float = scale.ARRAY_LOSS
     gain: float = scale.ARRAY_GAIN
     is_depth: bool = False
+    loci: int = 0
 
     @classmethod
     def usual(cls, is_depth: bool) -> Levels:
@@ -54,11 +58,14 @@ class Levels(NamedTuple):
         return np.maximum(against_two(copies) - against_two(normal), self.no_copies[0])
 
     def copies(self, shift: np.ndarray, is_gain: np.ndarray, normal: np.ndarray) -> np.ndarray:
-        """The copy number, on the side given, whose level is nearest."""
-        excess = self.of(normal + 1, normal), self.of(normal + 2, normal)
+        """The copy number, on the side given, that is likeliest."""
+        one_more, two_more = self.of(normal + 1, normal), self.of(normal + 2, normal)
+        # The less sure the levels are, the further a shift must lie to be the rarer of the two.
+        variance = _WITHIN_CLASS**2 + (0 if self.is_depth else _BETWEEN_ARRAYS**2 / (1 + self.loci / _PRIOR_LOCI))
+        boundary = np.sqrt(one_more * two_more) * _ODDS_ON_ONE_MORE ** (variance / np.log(two_more / one_more))
         # High ratios are compressed less than low ones, so these are taken at face value.
         high = np.maximum(normal + 2, np.rint(normal * np.exp2(shift.clip(max=5.6))))
-        gain = np.where(shift < (excess[0] + excess[1]) / 2, normal + 1, high)
+        gain = np.where(shift < boundary, normal + 1, high)
         return np.where(is_gain, gain, np.where(shift < self.no_copies_limit, 0, normal - 1)).astype(np.int64)
 
     def learnt_from(self, shifts: np.ndarray) -> Levels:
@@ -72,7 +79,7 @@ class Levels(NamedTuple):
         # An array compresses both sides alike, so each borrows from the other.
         common = counts @ own / (counts.sum() + _PRIOR_LOCI)
         loss, gain = np.exp((counts * own + _PRIOR_LOCI * common) / (counts + _PRIOR_LOCI)) * self[:2]
-        return Levels(float(loss), float(gain))
+        return Levels(float(loss), float(gain), loci=int(counts.sum()))
 
 
 class States(NamedTuple):
@@ -81,7 +88,7 @@ class States(NamedTuple):
     Attributes:
         weights: The prior of each state; they sum to 1.
         copies: Its copy number out of two, one of `CLASSES`.
-        means, scatter: By ploidy, its shift and the scatter that it adds to the noise. An impossible state's mean is NaN.
+        means, scatter: By ploidy, its shift (NaN if it is impossible) and the scatter that it adds to the noise.
     """
 
     weights: np.ndarray
@@ -103,7 +110,9 @@ def learnt_states(levels: Levels, direction: str, extremes: bool) -> States:
     means = np.array([levels.no_copies[0], *levels.loss * around, *levels.gain * around, levels.of(4), amplified])
     weights = np.array([_NO_COPIES_SHARE, *shares, *shares, _FOUR_COPIES_SHARE, _AMPLIFIED_SHARE])
     copies = np.array([0, 1, 1, 1, 3, 3, 3, 4, 4])
-    keep = (extremes | np.isin(copies, (1, 3))) & {"both": True, "loss": copies < 2, "gain": copies > 2}[direction]
+    keep = (extremes | np.isin(copies, (1, 3))) & {"both": copies != 2, "loss": copies < 2, "gain": copies > 2}[
+        direction
+    ]
     return _states(levels, means[keep], weights[keep], copies[keep])
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from bard_engine.model.alleles import HETEROZYGOUS_EDGE, AlleleModel
 from bard_engine.preprocess import robust
 from bard_engine.preprocess.probes import NO_GENOTYPE
+from bard_engine.runtime import halves
 from bard_engine.runtime.jit import kernel
 
 _USUAL_HETEROZYGOUS, _USUAL_HOMOZYGOUS = 0.035, 0.012
@@ -45,7 +46,7 @@ class ProbeAlleles(NamedTuple):
 
 def learn_sample_alleles(baf: np.ndarray, centre: np.ndarray | None = None) -> SampleAlleles:
     """`centre` is that of each probe's heterozygotes."""
-    baf = baf.astype(np.float32)
+    baf = halves.widened(baf)
     edge = np.minimum(baf, 1 - baf)
     inner = edge > HETEROZYGOUS_EDGE
     deviation = np.where(inner, baf - (np.float32(0.5) if centre is None else centre[:, None]), np.nan)
@@ -64,8 +65,8 @@ def learn_sample_alleles(baf: np.ndarray, centre: np.ndarray | None = None) -> S
 def learn_probe_alleles(
     baf: np.ndarray, samples: SampleAlleles, given: np.ndarray | None, pooled: bool
 ) -> ProbeAlleles:
-    """`given` frequencies outrank the cohort's. Unless `pooled`, a family's shared CNV would pass for the probe's way."""
-    sums = np.concatenate([_sums(baf[rows].astype(np.float32), *samples) for rows in robust.chunks(baf)]).T
+    """`given` frequencies outrank the cohort's. Unless `pooled`, a family's CNV would pass for the probe's bias."""
+    sums = np.concatenate([_sums(halves.widened(baf[rows]), *samples) for rows in robust.chunks(baf)]).T
     heterozygotes, weight, shift, squares, homozygotes, edges, b_homozygotes = sums
     alleles = 2 * (heterozygotes + homozygotes)
     frequency = (heterozygotes + 2 * b_homozygotes + _PRIOR_ALLELES) / (alleles + 2 * _PRIOR_ALLELES)
@@ -86,9 +87,9 @@ def recentred(baf: np.ndarray, probes: ProbeAlleles, samples: SampleAlleles) -> 
     """The BAF with every heterozygous band moved to one half, and the genotypes."""
     moved, genotypes = np.empty(baf.shape, np.float16), np.empty(baf.shape, np.int8)
     for rows in robust.chunks(baf):
-        chunk = baf[rows].astype(np.float32)
+        chunk = halves.widened(baf[rows])
         _recentre(chunk, probes.centre[rows], samples.offset, samples.heterozygous_spread, genotypes[rows])
-        moved[rows] = chunk
+        halves.narrow(chunk, moved[rows])
     return moved, genotypes
 
 

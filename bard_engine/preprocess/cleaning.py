@@ -42,24 +42,38 @@ _EVENT_SHARE, _EVENT_WAVES = 0.75, 3.0
 _COMMON_LEVEL_BINS, _LONGEST_LINKED_BINS = 19, 6
 
 
+class Raw(NamedTuple):
+    """Some probes as they were read. `frequencies` are those of the B allele that the user gave."""
+
+    values: np.ndarray
+    baf: np.ndarray | None = None
+    frequencies: np.ndarray | None = None
+    positions: np.ndarray | None = None
+
+
 @dataclass
 class Piece:
     """A piece on its way through cleaning: each step changes `values` in place, and notes what it found.
 
     Attributes:
+        is_whole: False for stretches laid end to end, in which no loci or long events are sought.
         centre, genotype_levels, wave, scores: What was subtracted from each probe, in the cohort's terms.
         scale: How much noisier than usual each probe is.
+        sigma: Each sample's noise, where it was measured afresh.
         in_event: By bin and sample.
         event_shifts: One for each locus with a clear event in a sample that has two copies.
     """
 
     values: np.ndarray
+    positions: np.ndarray | None = None
+    is_whole: bool = True
     baf: np.ndarray | None = None
     alleles: ProbeAlleles | None = None
     genotypes: np.ndarray | None = None
     genotype_levels: np.ndarray | None = None
     wave: np.ndarray | None = None
     scores: np.ndarray | None = None
+    sigma: np.ndarray | None = None
     common_loci: list[CommonLocus] = field(default_factory=list)
     long_events: list[LongEvent] = field(default_factory=list)
     centre: np.ndarray = field(init=False)
@@ -107,9 +121,9 @@ class Cleaner:
     extra_noise: float = 1.0
     finds_shallow_losses: bool = False
 
-    def clean(self, values: np.ndarray, baf: np.ndarray | None, frequencies: np.ndarray | None) -> Piece:
-        piece = Piece(values - self.offsets)
-        self.centre_alleles(piece, baf, frequencies)
+    def clean(self, raw: Raw) -> Piece:
+        piece = Piece(raw.values - self.offsets, raw.positions)
+        self.centre_alleles(piece, raw)
         self.centre_probes(piece)
         self.remove_cohort_wave(piece)
         self.remove_artefacts(piece)
@@ -119,7 +133,7 @@ class Cleaner:
 
     @property
     def is_pooled(self) -> bool:
-        return np.count_nonzero(self.offsets == self.offsets) >= FEWEST_TO_POOL
+        return int(np.count_nonzero(self.offsets == self.offsets)) >= FEWEST_TO_POOL
 
     def bins(self, piece: Piece) -> np.ndarray:
         limit = np.fmax(ONE_COPY_LIMIT * self.levels.relative_size, 3 * self.before.sigma).astype(np.float32)
@@ -134,10 +148,10 @@ class Cleaner:
     def events(self, piece: Piece, sizes: Sizes) -> np.ndarray:
         return widened(np.logical_or(*self.shifted(self.bins(piece), sizes)))
 
-    def centre_alleles(self, piece: Piece, baf: np.ndarray | None, frequencies: np.ndarray | None) -> None:
-        if baf is not None and self.alleles is not None:
-            piece.alleles = learn_probe_alleles(baf, self.alleles, frequencies, self.is_pooled)
-            piece.baf, piece.genotypes = recentred(baf, piece.alleles, self.alleles)
+    def centre_alleles(self, piece: Piece, raw: Raw) -> None:
+        if raw.baf is not None and self.alleles is not None:
+            piece.alleles = learn_probe_alleles(raw.baf, self.alleles, raw.frequencies, self.is_pooled)
+            piece.baf, piece.genotypes = recentred(raw.baf, piece.alleles, self.alleles)
 
     def centre_probes(self, piece: Piece) -> None:
         values = piece.values
@@ -181,7 +195,7 @@ class Cleaner:
             return None
         # With one copy, neighbours that shift a little together share an allele, and are no CNV.
         diploid, sigma, shared = bool(np.mean(self.ploidy == 1) < 0.5), self.after.sigma, []
-        if self.groups:
+        if self.groups and piece.is_whole:
             around = Surroundings(piece.centre, piece.genotypes, sigma, piece.scale, self.artefacts, self.levels)
             shared = shared_stretches(piece.values, around, anchors=bool((self.ploidy != 1).all()))
             if self.depth_noise is not None:
@@ -215,8 +229,8 @@ class Cleaner:
         piece.in_event = widened(sides[0] | sides[1])
         if self.finds_shallow_losses:
             piece.long_events = shallow_losses(bins, len(piece.values), *self.after)
-        elif piece.baf is not None and piece.alleles is not None and self.alleles is not None:
-            found = allelic_events(piece.baf, piece.alleles.model(self.alleles))
+        elif piece.is_whole and piece.baf is not None and piece.alleles is not None and self.alleles is not None:
+            found = allelic_events(piece.baf, piece.alleles.model(self.alleles), piece.positions)
             piece.long_events = [event for event in found if self.ploidy[event.sample] == 2]
         for event in piece.long_events:
             piece.in_event[event.first // BIN : event.last // BIN + 1, event.sample] = True

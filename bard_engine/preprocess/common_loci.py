@@ -35,7 +35,7 @@ class CommonLocus(NamedTuple):
 
 
 class Surroundings(NamedTuple):
-    """What a piece's loci are judged by. `centre` is what has been subtracted from each probe, and is kept up to date."""
+    """What a piece's loci are judged by. `centre`, what was subtracted from each probe, is kept up to date."""
 
     centre: np.ndarray
     genotypes: np.ndarray | None
@@ -109,8 +109,10 @@ def _candidates(values: np.ndarray, around: Surroundings) -> Iterator[tuple[slic
 def _coherent_parts(
     values: np.ndarray, around: Surroundings, first: int, stop: int, low: int, high: int
 ) -> list[tuple[slice, np.ndarray]]:
-    """The probes that share the stretch's main pattern, which may reach a little beyond it, and the same for the rest."""
-    if stop - first < _FEWEST_PROBES - 1:
+    """The probes that share the stretch's main pattern, and the same for the rest of it."""
+    if stop - first < _FEWEST_PROBES - 1 or (
+        stop - first < _LONGEST_LINKED and not _is_common(values[first:stop], around)
+    ):
         return []
     reach = slice(max(first - _FLANK, low), min(stop + _FLANK, high))
     limit = 3 * around.levels.gain
@@ -130,15 +132,19 @@ def _coherent_parts(
         if end - inside.start < _FEWEST_PROBES:
             return []
     rows = slice(reach.start + inside.start, reach.start + inside.stop)
-    means = robust.mean(values[rows])
-    known = np.flatnonzero((means == means) & (around.sigma == around.sigma))
-    apart = np.abs(means[known] - np.median(means[known])) > 0.55 * around.levels.gain
-    common = np.count_nonzero(apart) >= max(_FEWEST_CARRIERS, _SMALLEST_SHARE * len(known))
+    known = np.flatnonzero(~np.isnan(values[rows]).all(axis=0) & (around.sigma == around.sigma))
     return [
         *_coherent_parts(values, around, first, rows.start, low, rows.start),
-        *[(rows, known)] * bool(common),
+        *[(rows, known)] * _is_common(values[rows], around),
         *_coherent_parts(values, around, rows.stop, stop, rows.stop, high),
     ]
+
+
+def _is_common(block: np.ndarray, around: Surroundings) -> bool:
+    means = robust.mean(block)
+    means = np.sort(means[means == means])
+    apart = np.abs(means - means[len(means) // 2 :][:1]) > 0.55 * around.levels.gain
+    return bool(np.count_nonzero(apart) >= max(_FEWEST_CARRIERS, _SMALLEST_SHARE * len(means)))
 
 
 def _observe(values: np.ndarray, around: Surroundings, rows: slice, samples: np.ndarray) -> Observed:

@@ -11,28 +11,50 @@ from bard_engine.preprocess import robust
 from bard_engine.preprocess.alleles import SampleAlleles, learn_probe_alleles, learn_sample_alleles
 from bard_engine.preprocess.artefacts import learn_artefacts
 from bard_engine.preprocess.baselines import baselines
-from bard_engine.preprocess.cleaning import Cleaner, Piece, Sizes
+from bard_engine.preprocess.cleaning import Cleaner, Piece, Raw, Sizes
 from bard_engine.preprocess.noise import SampleNoise, common_noise, sample_noise
 from bard_engine.preprocess.probes import DepthNoise, ProbeNoise
 from bard_engine.preprocess.waves import learn_cohort_wave, waviness
 from bard_engine.settings import Settings
 
+_ROUGH_ROWS = 3072
 # Targets whose depths differ by this many times the noise say nothing until they are centred, even in a trio.
 _UNEVEN, _FEWEST_FOR_UNEVEN = 2.0, 3
 
 
 def learn_alleles(baf: np.ndarray, pooled: bool) -> SampleAlleles:
     """The samples' bands, measured about the probes' own centres where there are enough samples to tell those."""
-    rough = learn_sample_alleles(baf[:: 1 + len(baf) // 2000] if pooled else baf)
-    return learn_sample_alleles(baf, learn_probe_alleles(baf, rough, None, pooled).centre) if pooled else rough
+    baf = baf[:: 1 + len(baf) // _ROUGH_ROWS]
+    if not pooled:
+        return learn_sample_alleles(baf)
+    rough = learn_sample_alleles(baf[:: 1 + 4 * len(baf) // _ROUGH_ROWS])
+    return learn_sample_alleles(baf, learn_probe_alleles(baf, rough, None, pooled).centre)
+
+
+def _rough_noise(values: np.ndarray, scale: np.ndarray | None = None) -> np.ndarray:
+    rows = robust.subsample_rows(len(values), most=_ROUGH_ROWS)
+    noise = robust.step_noise(values[rows] if scale is None else values[rows] / scale[rows, None])
+    # A sample may have its few values elsewhere.
+    unseen = np.flatnonzero(np.isnan(noise))
+    if len(unseen) and len(rows) < len(values):
+        noise[unseen] = robust.step_noise(values[:, unseen])
+    return noise
 
 
 def learn_cleaner(
-    values: np.ndarray, baf: np.ndarray | None, settings: Settings, given: np.ndarray | None, is_depth: bool
-) -> tuple[Cleaner, SampleNoise]:
-    """The cleaner of the autosomes, and each sample's noise: the sigma `given`, or what cleaning leaves."""
-    sigma = robust.step_noise(values) if given is None else given.astype(np.float32)
-    offsets = np.nan_to_num(baselines(values)) if settings.centre_samples and not is_depth else 0
+    raw: Raw, settings: Settings, given: np.ndarray | None, is_depth: bool, is_whole: bool, mixed: np.ndarray
+) -> tuple[Cleaner, SampleNoise, Piece]:
+    """The cleaner of the autosomes; each sample's noise, the sigma `given` or what cleaning leaves; and `raw`, cleaned.
+
+    `is_whole` says that `raw` is one piece. `mixed` samples hold two people's alleles, which would pass for gains.
+    """
+    values = raw.values
+    sigma = _rough_noise(values) if given is None else given.astype(np.float32)
+    offsets = (
+        np.nan_to_num(baselines(values[robust.subsample_rows(len(values), most=2 * _ROUGH_ROWS)]))
+        if settings.centre_samples and not is_depth
+        else 0
+    )
     sizes = Sizes(sigma, np.zeros_like(sigma))
     cleaner = Cleaner(
         offsets=np.where(np.isnan(sigma), np.nan, offsets).astype(np.float32),
@@ -42,16 +64,18 @@ def learn_cleaner(
         after=sizes,
         removes_drift=settings.remove_waves,
     )
-    pooled, piece = cleaner.is_pooled, Piece(values - cleaner.offsets)
+    pooled, piece = cleaner.is_pooled, Piece(values - cleaner.offsets, raw.positions, is_whole)
 
     def measured() -> Sizes:
-        noise = sigma if given is not None else robust.step_noise(piece.values / piece.scale[:, None])
+        noise = sigma if given is not None else _rough_noise(piece.values, piece.scale)
         noise = np.where(np.isnan(noise), sigma, noise)
         return Sizes(noise, waviness(cleaner.bins(piece), noise))
 
-    if baf is not None:
-        cleaner = replace(cleaner, alleles=learn_alleles(baf, pooled))
-        cleaner.centre_alleles(piece, baf, None)
+    if raw.baf is not None:
+        alleles = learn_alleles(raw.baf, pooled)
+        alleles.heterozygous_spread[mixed] = np.nan
+        cleaner = replace(cleaner, alleles=alleles)
+        cleaner.centre_alleles(piece, raw)
     if settings.centre_probes and (pooled or (is_depth and _is_uneven(piece.values))):
         cleaner = replace(cleaner, groups=(np.arange(len(sigma)),))
         if is_depth:
@@ -73,7 +97,7 @@ def learn_cleaner(
         cleaner = replace(cleaner, probe_noise=ProbeNoise.learn(moments))
     cleaner.scale_probes(piece, moments)
     cleaner.remove_drift(piece)
-    return cleaner, measure_noise(piece, settings, given)
+    return cleaner, measure_noise(piece, settings, given), piece
 
 
 def measure_noise(piece: Piece, settings: Settings, given: np.ndarray | None) -> SampleNoise:

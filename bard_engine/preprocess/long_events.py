@@ -9,10 +9,13 @@ import numpy as np
 from bard_engine.model.alleles import HETEROZYGOUS_EDGE, AlleleModel, imbalance_log_ratios
 from bard_engine.preprocess import robust
 from bard_engine.preprocess.bins import BIN, Stretches, in_high_stretches, shifted_bins, stretches_of
+from bard_engine.runtime import halves
 from bard_engine.runtime.jit import kernel
 
 FEWEST_PROBES = 100
 NO_HETEROZYGOTES = 0.5
+# In bases. Everyone has shorter ones.
+SHORTEST_RUN_OF_HOMOZYGOSITY = 1_000_000
 _SPLITS = np.append(np.arange(0.02, 0.455, 0.01), NO_HETEROZYGOTES)
 _FLANK = 48
 _IMBALANCE_COST, _HOMOZYGOSITY_COST = 12.0, 8.0
@@ -32,17 +35,23 @@ class LongEvent(NamedTuple):
     log_odds: float
 
 
-def allelic_events(baf: np.ndarray, model: AlleleModel) -> list[LongEvent]:
+def allelic_events(baf: np.ndarray, model: AlleleModel, positions: np.ndarray | None) -> list[LongEvent]:
     """Screen every sample's bins, then fit the split and the ends of what the screen finds."""
     if len(baf) < FEWEST_PROBES:
         return []
-    parts = [_screen(baf[rows].astype(np.float32), *model.at(rows)) for rows in robust.chunks(baf)]
+    parts = [_screen(halves.widened(baf[rows]), *model.at(rows)) for rows in robust.chunks(baf)]
     imbalance, homozygosity = np.concatenate(parts, axis=1)
     unbalanced = in_high_stretches(imbalance, _IMBALANCE_COST)
     homozygous = in_high_stretches(homozygosity, _HOMOZYGOSITY_COST)
     # Runs of homozygosity inside a mosaic are part of it, and where the bands near the edges both screens fire.
     merged = stretches_of(unbalanced | homozygous)
-    return [event for stretch in _long_ones(merged, len(baf)) for event in _fitted(baf, model, *stretch)]
+    events = []
+    for sample, first, stop in _long_ones(merged, len(baf)):
+        if unbalanced[first // BIN : stop // BIN, sample].any():
+            events += _fitted(baf, model, _SPLITS, sample, first, stop)
+        elif positions is None or positions[stop - 1] - positions[first] >= SHORTEST_RUN_OF_HOMOZYGOSITY:
+            events += _fitted(baf, model, _SPLITS[-9::4], sample, first, stop)
+    return events
 
 
 def _long_ones(bins: Stretches, probes: int, fewest: int = FEWEST_PROBES) -> list[tuple[int, int, int]]:
@@ -51,25 +60,25 @@ def _long_ones(bins: Stretches, probes: int, fewest: int = FEWEST_PROBES) -> lis
 
 
 def _fitted(
-    baf: np.ndarray, model: AlleleModel, sample: int, first: int, stop: int, flank: int = _FLANK
+    baf: np.ndarray, model: AlleleModel, splits: np.ndarray, sample: int, first: int, stop: int, flank: int = _FLANK
 ) -> list[LongEvent]:
     """The best event in a stretch, and those in what it leaves on each side."""
     if stop - first < FEWEST_PROBES:
         return []
     rows = slice(max(first - flank, 0), min(stop + flank, len(baf)))
-    ratios = imbalance_log_ratios(baf[rows, sample].astype(np.float32), model.at(rows), sample, _SPLITS)
+    ratios = imbalance_log_ratios(baf[rows, sample].astype(np.float32), model.at(rows), sample, splits)
     sums = np.pad(np.cumsum(ratios, axis=1), ((0, 0), (1, 0)))
     gains = sums - np.minimum.accumulate(sums, axis=1)
     best, end = np.unravel_index(np.argmax(gains), gains.shape)
-    begin, split = int(end - np.argmin(sums[best, end::-1])), float(_SPLITS[best])
+    begin, split = int(end - np.argmin(sums[best, end::-1])), float(splits[best])
     log_odds = _LINKAGE_DISCOUNT * float(gains[best, end]) + _LOG_PRIOR_ODDS
     if log_odds < 0 or end - begin < FEWEST_PROBES:
         return []
     event = LongEvent(sample, rows.start + begin, rows.start + int(end) - 1, split, log_odds)
     return [
-        *_fitted(baf, model, sample, first, event.first, 0),
+        *_fitted(baf, model, splits, sample, first, event.first, 0),
         event,
-        *_fitted(baf, model, sample, event.last + 1, stop, 0),
+        *_fitted(baf, model, splits, sample, event.last + 1, stop, 0),
     ]
 
 

@@ -77,18 +77,20 @@ def long_range_noise(bins: np.ndarray) -> np.ndarray:
 def sample_noise(values: np.ndarray, in_event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Sigma and the degrees of freedom, from values that are already divided by their probes' scales."""
     known = np.count_nonzero(values == values, axis=0)
-    noise, df = robust.step_noise(values), np.full(len(known), np.nan, np.float32)
+    noise, df = np.full((2, len(known)), np.nan, np.float32)
     if len(values) >= _FEWEST_FOR_SHAPE:
         outside = np.where(np.repeat(in_event, BIN, axis=0)[: len(values)], np.nan, values)
         middle, tail = robust.quantiles(np.abs(outside), (0.5, _TAIL_SHARE), _FEWEST_FOR_SHAPE // 2)
         usable = middle > 0
         ratios = special.stdtrit(_DEGREES, (1 + _TAIL_SHARE) / 2) / special.stdtrit(_DEGREES, 0.75)
         df[usable] = np.interp(tail[usable] / middle[usable], ratios, _DEGREES)
-        noise = np.where(usable & (noise > 0), robust.SIGMA_PER_MAD * middle, noise)
+        noise = np.where(usable, robust.SIGMA_PER_MAD * middle, np.nan)
         z = np.clip(outside / noise, -_WINSOR_SIGMAS, _WINSOR_SIGMAS, out=outside)
         with np.errstate(invalid="ignore"):
             ratio = BIN * robust.mean(np.diff(block_means(z, BIN), axis=0) ** 2) / (2 * robust.mean(z * z))
         noise = noise * np.sqrt(np.fmax(ratio, 1))
+    unknown = np.flatnonzero(np.isnan(noise))
+    noise[unknown] = robust.step_noise(values[:, unknown])
     own = known / (known + _PRIOR_PROBES)
     shrunk = np.where(np.isnan(noise), np.nan, noise**own * robust.median(noise) ** (1 - own))
     return shrunk.astype(np.float32), df

@@ -34,6 +34,7 @@ class Prepared:
 
     The noise of sample k at probe t is `sigma_at(t)[k] * probe_scale[t]`, which is `sigma[k]` on the autosomes.
     A sample whose sigma is NaN adds nothing. `is_diploid` marks the probes of which both sexes have two copies.
+    `duplicates` are pairs of samples whose genotypes are one person's.
     `sexes` is by sample of `source`; probe numbers are those of `cohort`.
     """
 
@@ -53,6 +54,7 @@ class Prepared:
     notes: tuple[str, ...] = ()
     alleles: AlleleModel | None = None
     panel: GenotypePanel | None = None
+    duplicates: tuple[tuple[int, int], ...] = ()
     common_loci: tuple[CommonLocus, ...] = ()
     long_events: tuple[LongEvent, ...] = ()
 
@@ -60,11 +62,6 @@ class Prepared:
     def source_quality(self) -> pd.DataFrame:
         """Quality of every sample that was read, excluded or not."""
         return self.measure_quality().assign(sex=self.sexes)
-
-    @functools.cached_property
-    def duplicates(self) -> list[tuple[int, int]]:
-        """Pairs of analysed samples whose genotypes are those of one person."""
-        return [] if self.panel is None else self.panel.duplicates()
 
     @functools.cached_property
     def piece_of_probe(self) -> np.ndarray:

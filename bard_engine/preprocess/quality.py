@@ -14,6 +14,7 @@ from bard_engine.preprocess.baselines import BIN, baselines
 from bard_engine.preprocess.cleaning import FEWEST_TO_POOL
 from bard_engine.preprocess.learning import learn_alleles
 from bard_engine.preprocess.sex import on_chromosomes
+from bard_engine.runtime import halves
 
 _OUTLIER_SIGMAS = 4
 _FEWEST_TO_COMPARE = 3
@@ -63,7 +64,7 @@ def sample_quality(cohort: Cohort, roles: Mapping[str, str], use_baf: bool) -> p
     flags = add_flag(flags, is_high_outlier(missing, 0.05) | (missing > _MOST_MISSING), "many missing")
     metrics = {"noise": noise, "waviness": waviness, "autocorrelation": autocorrelation, "missing": missing}
     if use_baf and cohort.baf is not None:
-        baf = cohort.baf[chosen[:: 1 + len(chosen) // 4096]]
+        baf = cohort.baf[chosen[:: 1 + len(chosen) // 2048]]
         spread = learn_alleles(baf, len(noise) >= FEWEST_TO_POOL).heterozygous_spread
         metrics |= {"baf_spread": spread, "heterozygosity": _share_between(baf, HETEROZYGOUS_EDGE, 1)}
         flags = add_flag(flags, _is_smeared(baf) & ~flags.str.contains("noisy").to_numpy(), MIXED_DNA)
@@ -81,7 +82,7 @@ def _missing_share(cohort: Cohort, rows: np.ndarray) -> np.ndarray:
 
 
 def _share_between(baf: np.ndarray, low: float, high: float) -> np.ndarray:
-    edge = 0.5 - np.abs(baf.astype(np.float32) - 0.5)
+    edge = 0.5 - np.abs(halves.widened(baf) - 0.5)
     with np.errstate(invalid="ignore"):
         return np.count_nonzero((edge > low) & (edge < high), axis=0) / np.count_nonzero(edge == edge, axis=0)
 

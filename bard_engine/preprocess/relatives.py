@@ -40,7 +40,7 @@ class GenotypePanel(NamedTuple):
             block, later = slice(start, start + _BLOCK), slice(start, None)
             both, same = typed[:, block].T @ typed[:, later], codes[:, block].T @ codes[:, later]
             alike = (both >= _FEWEST_PROBES) & (same >= _SAME_PERSON * both) & varied[block, None]
-            pairs += map(tuple, (np.argwhere(np.triu(alike, 1)) + start).tolist())
+            pairs += [(a, b) for a, b in (np.argwhere(np.triu(alike, 1)) + start).tolist()]
         return pairs
 
     def opposite_share(self, first: int, second: int) -> float:

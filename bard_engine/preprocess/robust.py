@@ -6,25 +6,41 @@ import numpy as np
 
 SIGMA_PER_MAD = 1.4826
 SUBSAMPLE_ROWS = 16_384
+_TILE = 256
 _SUBSAMPLE_CELLS, _CHUNK_CELLS = 2**24, 2**17
+
+
+def _transposed(values: np.ndarray) -> np.ndarray:
+    """A copy, made in tiles that stay in the processor's cache."""
+    out = np.empty(values.shape[::-1], values.dtype)
+    for first in range(0, len(values), _TILE):
+        out[:, first : first + _TILE] = values[first : first + _TILE].T
+    return out
+
+
+def _known(ordered: np.ndarray) -> np.ndarray:
+    """How many values are not NaN along the last axis, which is sorted."""
+    known, gaps = np.full(ordered.shape[:-1], ordered.shape[-1]), np.isnan(ordered[..., -1])
+    known[gaps] = np.argmax(np.isnan(ordered[gaps]), axis=-1)
+    return known
 
 
 def median(values: np.ndarray, axis: int = 0, fewest: int = 1) -> np.ndarray:
     """`np.nanmedian`, many times faster by way of a vectorised sort, and NaN where under `fewest` are known."""
-    ordered = np.moveaxis(values, axis, -1).copy(order="C")
+    ordered = _transposed(values) if (axis, values.ndim) == (0, 2) else np.moveaxis(values, axis, -1).copy(order="C")
     if ordered.shape[-1] == 0:
         return np.full(ordered.shape[:-1], np.nan, values.dtype)
     ordered.sort()
-    known = np.count_nonzero(ordered == ordered, axis=-1, keepdims=True)
+    known = _known(ordered)[..., None]
     low, high = np.take_along_axis(ordered, (known - 1) // 2, -1), np.take_along_axis(ordered, known // 2, -1)
     return np.where(known >= fewest, (low + high) / 2, np.nan)[..., 0]
 
 
 def quantiles(values: np.ndarray, shares: tuple[float, ...], fewest: int) -> list[np.ndarray]:
     """Down each column, ignoring NaN; NaN where under `fewest` are known."""
-    ordered = values.T.copy(order="C")
+    ordered = _transposed(values)
     ordered.sort()
-    known = np.count_nonzero(ordered == ordered, axis=1)
+    known = _known(ordered)
     picked = (ordered[np.arange(len(known)), (share * (known - 1).clip(0)).astype(np.intp)] for share in shares)
     return [np.where(known >= fewest, column, np.nan) for column in picked]
 

@@ -28,7 +28,8 @@ def select_rows(cohort: Cohort, settings: Settings, roles: Mapping[str, str], no
         pair = "X and Y" if hemizygous_sex(roles) == "male" else "Z and W"
         if on_sex.all():
             raise BardError(
-                f"Every probe is on {pair.replace('and', 'or')}, which are left out by default. Switch on {FLAG.sex_chromosomes}."
+                f"Every probe is on {pair.replace('and', 'or')}, which are left out by default. "
+                f"Switch on {FLAG.sex_chromosomes}."
             )
         keep &= ~on_sex
         notes.append(f"{on_sex.sum():,} probes on {pair} were left out.")

@@ -29,7 +29,7 @@ def sex_roles(cohort: Cohort, named: Iterable[tuple[str, str]] = ()) -> dict[str
     roles = {name: key for key, name in names.items() if key in SEX_CHROMOSOMES}
     for role, contig in named:
         if chromosome_key(contig) not in names:
-            message = f"sex_chromosome_names names {contig!r}, which is no chromosome here. The last is {[*names.values()][-1]!r}."
+            message = f"sex_chromosome_names names {contig!r}, which is no chromosome here."
             raise SettingError(message, "sex_chromosome_names")
         roles[names[chromosome_key(contig)]] = role
     return roles

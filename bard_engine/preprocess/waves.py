@@ -1,4 +1,4 @@
-"""Waves: the cohort's own, which follows GC content and which each sample bends its own way, and each sample's drift."""
+"""Waves: the cohort's, which follows GC content and which each sample bends its own way, and each sample's drift."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ _FLAT_BINS = 2.0
 _SMALLEST_PANEL, _LARGEST_PANEL = 7, 31
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
 _HUBER = 2.0
+# Over the root of their number, about two standard errors of a variance that a median of blocks gives.
+_ERROR_OF_VARIANCE = 5.0
 
 
 class CohortWave(NamedTuple):
@@ -93,7 +95,8 @@ def waviness(bins: np.ndarray, sigma: np.ndarray) -> np.ndarray:
         return np.zeros_like(sigma)
     # Large events widen the first; the second ignores them, but sees little of a slow wave.
     direct, steps = robust.spread(blocks) ** 2, robust.spread(blocks[2:] - blocks[:-2]) ** 2 / 2
-    return np.nan_to_num(np.sqrt(np.minimum(direct - by_chance, 9 * (steps - by_chance)).clip(0)))
+    excess = steps - by_chance * (1 + _ERROR_OF_VARIANCE / np.sqrt(len(blocks)))
+    return np.nan_to_num(np.sqrt(np.minimum(direct - by_chance, 9 * excess).clip(0))).astype(np.float32)
 
 
 def drift(bins: np.ndarray, in_event: np.ndarray, sigma: np.ndarray) -> np.ndarray:

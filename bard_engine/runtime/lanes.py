@@ -121,6 +121,17 @@ def splat(_: Any, value: Any) -> Any:
     return _LANES(types.float32), build
 
 
+@_intrinsic
+def any_less(_: Any, first: Any, second: Any) -> Any:
+    """Whether some lane of the first is under that of the second."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        mask = builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", mask, ir.IntType(WIDTH)(0))
+
+    return types.boolean(_LANES, _LANES), build
+
+
 def _reduction(combine: Callable[..., Any]) -> Any:
     """Teach Numba a function that folds the lanes into one float64."""
 
