@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from bard_engine.api import Posterior, estimate, fit, plot
     from bard_engine.data.cohort import Cohort
     from bard_engine.errors import BardError
+    from bard_engine.io.annotation.annotate import annotate
     from bard_engine.io.reading import read
     from bard_engine.model.noise import NoiseModel
     from bard_engine.settings import ReadOptions, Settings
@@ -27,6 +28,7 @@ __all__ = [
     "ReadOptions",
     "Settings",
     "__version__",
+    "annotate",
     "estimate",
     "fit",
     "plot",
@@ -41,6 +43,7 @@ _HOMES = {
     "Posterior": "api",
     "ReadOptions": "settings",
     "Settings": "settings",
+    "annotate": "io.annotation.annotate",
     "estimate": "api",
     "fit": "api",
     "plot": "api",

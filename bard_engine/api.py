@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from concurrent.futures import Executor
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +14,9 @@ from scipy import sparse
 
 from bard_engine.calling import decisions
 from bard_engine.calling import gamma as gammas
+from bard_engine.calling.evidence import genotypes
+from bard_engine.calling.inheritance import pedigree_warnings
+from bard_engine.calling.results import LOH_COLUMNS, UNKNOWN_COPIES
 from bard_engine.calling.tables import quality_table
 from bard_engine.data import locus as loci
 from bard_engine.data.cohort import Cohort
@@ -19,7 +24,9 @@ from bard_engine.errors import BardError
 from bard_engine.inference import hyperparameters
 from bard_engine.inference.fit import Fit, draws
 from bard_engine.inference.fitting import fit_cohort
+from bard_engine.inference.reference import reference_of
 from bard_engine.io.reading import as_cohort
+from bard_engine.io.stored.reference_file import with_reference, write_reference
 from bard_engine.preprocess.prepare import prepare
 from bard_engine.runtime.workers import Progress, Workers
 from bard_engine.settings import Settings
@@ -70,8 +77,8 @@ class Posterior:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was left out, skipped or removed on the way."""
-        return self._fit.notes
+        """What was left out, skipped or removed on the way, and where the data contradict the pedigree."""
+        return (*self._fit.notes, *pedigree_warnings(self._fit))
 
     @property
     def p_abnormal(self) -> np.ndarray:
@@ -113,7 +120,9 @@ class Posterior:
         Returns:
             `sample`, `chrom`, `start`, `end`, `type` ("loss" or "gain"), `n_probes`, `mean_lrr`, `copy_number`,
             `probability`, the 95% credible intervals of the ends (`start_low`, `start_high`, `end_low`, `end_high`),
-            `first_probe`, `last_probe`, `sample_index`, `first_index` and `last_index`.
+            `first_probe`, `last_probe`, `sample_index`, `first_index`, `last_index`, `cell_fraction` (under 1 for a
+            mosaic), `inheritance` ("de_novo", "paternal", "maternal", "both", "unknown", or empty without parents),
+            `locus`, the sample's quality flag as `sample_flag` and, in the array preset, `log10_odds`.
 
         Raises:
             BardError: `gamma` or `min_probes` is not above 0.
@@ -145,6 +154,86 @@ class Posterior:
         """
         return decisions.regions_of(self._fit, decisions.spans_of(self._fit, gamma, min_probes), gamma, min_probes)
 
+    def loci(self, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
+        """One row per variant: the calls that share most of their probes, in however many people.
+
+        Args:
+            gamma, min_probes: Decide the calls; None means the value in `settings`.
+
+        Returns:
+            `locus`, `chrom`, `start`, `end`, `n_probes`, `n_carriers`, `n_loss`, `n_gain`, the `frequency` of carriers,
+            `copy_scale` ("absolute", or "relative" where nothing anchors the copy numbers), `first_index` and
+            `last_index`.
+
+        Raises:
+            BardError: `gamma` or `min_probes` is not above 0.
+
+        Examples:
+            >>> posterior.loci()[["start", "end", "n_carriers", "frequency"]]
+               start  end  n_carriers  frequency
+            0    101  120           1       0.25
+        """
+        return decisions.results_of(self._fit, gamma, min_probes).loci
+
+    def genotypes(self, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
+        """Every sample's copy number at every locus, for an association study.
+
+        Args:
+            gamma, min_probes: Decide the calls and so the loci; None means the value in `settings`.
+
+        Returns:
+            Loci x samples, indexed by `locus`: whole numbers, missing where the data cannot tell and for mosaics.
+
+        Raises:
+            BardError: `gamma` or `min_probes` is not above 0.
+
+        Examples:
+            >>> posterior.genotypes().iloc[0].tolist()
+            [2, 1, 2, 2]
+        """
+        results = decisions.results_of(self._fit, gamma, min_probes)
+        copies = pd.DataFrame(
+            genotypes(self._fit, results.calls, results.loci), results.loci["locus"], list(self.samples)
+        )
+        return copies.astype("Int8").mask(copies == UNKNOWN_COPIES)
+
+    def loh(self, gamma: float | None = None) -> pd.DataFrame:
+        """Copy-neutral losses of heterozygosity: mosaics, and runs of homozygosity of a megabase or more.
+
+        Args:
+            gamma: A row needs a probability of 1 / (1 + gamma). None means the value in `settings`.
+
+        Returns:
+            `sample`, `chrom`, `start`, `end`, `n_probes`, `cell_fraction`, `probability`, `sample_index`,
+            `first_index` and `last_index`. It is empty without B-allele frequencies.
+
+        Raises:
+            BardError: `gamma` is not above 0.
+
+        Examples:
+            >>> len(posterior.loh())
+            0
+        """
+        table = decisions.loh_of(self._fit, gamma)
+        return pd.DataFrame(columns=LOH_COLUMNS) if table is None else table
+
+    def save_reference(self, path: str | os.PathLike[str]) -> None:
+        """Save what this cohort teaches of its array, for `fit(reference=...)`. It holds no one's values or ids.
+
+        Args:
+            path: The file to write. Only an earlier reference is overwritten.
+
+        Raises:
+            BardError: There are under ten sound samples, probes were not centred, or the file cannot be written.
+
+        Examples:
+            >>> cohort = np.random.default_rng(1).normal(0, 0.05, (300, 12))
+            >>> bard.fit(cohort).save_reference("array.ref")
+            >>> bard.fit(values[:, 1], reference="array.ref").calls()["n_probes"].tolist()
+            [20]
+        """
+        write_reference(reference_of(self._fit), Path(path))
+
     def quality(self, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
         """One row per analysed sample.
 
@@ -153,7 +242,8 @@ class Posterior:
 
         Returns:
             `sample`; `noise`, `waviness`, `autocorrelation` and the share `missing`, all before cleaning; `sex`;
-            the `sigma` that the model used; `n_calls`; and a `flag` that is empty for a sound sample.
+            the `sigma` that the model used; `n_calls`; and a `flag` that is empty for a sound sample. With B-allele
+            frequencies, also `baf_spread` and `heterozygosity`.
 
         Raises:
             BardError: `gamma` or `min_probes` is not above 0.
@@ -251,6 +341,7 @@ def fit(
     threads: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    reference: str | os.PathLike[str] | None = None,
 ) -> Posterior:
     """Clean a cohort's log-R ratios and find its CNVs.
 
@@ -261,12 +352,14 @@ def fit(
         threads: How many pieces to fit at once; every core if left out. The result does not depend on it.
         executor: Runs the pieces instead of threads, such as `dask.distributed.Client.get_executor()`.
         progress: Called with (fraction done, label) in the calling thread; raise in it to cancel.
+        reference: A file from `Posterior.save_reference`, to call one sample or a family against.
 
     Returns:
-        A `Posterior`, from which `calls`, `regions` and `quality` give the tables.
+        A `Posterior`, from which `calls`, `loci`, `regions` and `quality` give the tables.
 
     Raises:
-        BardError: The data are no matrix of numbers, nothing is left to analyse, or the fit would cost too much.
+        BardError: The data are no matrix of numbers, nothing is left to analyse, the reference is of another array,
+            or the fit would cost too much.
 
     Examples:
         >>> values = np.random.default_rng(0).normal(0, 0.05, (300, 4))
@@ -275,7 +368,8 @@ def fit(
         >>> len(posterior.calls())
         1
     """
-    return Posterior(fit_cohort(as_cohort(data), _settings(settings), Workers(threads, executor, progress)))
+    cohort = with_reference(as_cohort(data), None if reference is None else Path(reference))
+    return Posterior(fit_cohort(cohort, _settings(settings), Workers(threads, executor, progress)))
 
 
 def estimate(

@@ -12,13 +12,14 @@ import bard_engine as bard
 
 PARAMETERS = {
     "read": "source probe_map baf options progress",
-    "fit": "data settings threads executor progress",
+    "fit": "data settings threads executor progress reference",
     "estimate": "data settings method fit_p_affected threads",
+    "annotate": "table genome_build genes known_regions",
     "plot": "posterior locus gamma",
 }
 POSTERIOR = """calls cleaned draws expected_false_share gamma_curve gamma_for_false_share gamma_for_probe_share
-    log_bayes_factor log_marginal_likelihood notes p_abnormal p_gain p_loss probes quality regions samples settings
-    support_points"""
+    genotypes loci log_bayes_factor log_marginal_likelihood loh notes p_abnormal p_gain p_loss probes quality regions
+    samples save_reference settings support_points"""
 
 
 def test_the_surface_is_the_documented_one():

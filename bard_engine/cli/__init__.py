@@ -13,7 +13,7 @@ from bard_engine.errors import BardError
 from bard_engine.settings import in_flag_words
 from bard_engine.version import __version__
 
-COMMANDS = ["app", "call", "estimate", "calibrate", "compare", "replicates", "study"]
+COMMANDS = ["app", "call", "reference", "estimate", "calibrate", "compare", "replicates", "study"]
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
 

@@ -36,7 +36,8 @@ def run(arguments: argparse.Namespace) -> None:
         [str(Path(path).absolute()) for path in given or ()]
         for given in (arguments.inputs, arguments.probe_map, arguments.baf)
     )
-    for path in (*inputs, *maps, *baf):
+    reference = arguments.reference and str(Path(arguments.reference).absolute())
+    for path in filter(None, (*inputs, *maps, *baf, reference)):
         if not Path(path).exists():
             raise BardError(f"There is no file or folder {path}. Check the path.")
     flags = list(_PRIVATE)
@@ -49,6 +50,7 @@ def run(arguments: argparse.Namespace) -> None:
         "inputs": inputs + maps[1:],
         "probe_map": maps[0] if maps else None,
         "baf": baf,
+        "reference": reference,
         "options": ReadOptions(**options.given(arguments, options.READING_FLAGS)).to_dict(),
     }
     os.environ[STARTUP_VARIABLE] = json.dumps(startup)

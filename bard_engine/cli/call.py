@@ -82,7 +82,7 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             fit, plan = _fit(data, plan, arguments, workers)
             results = results_of(fit, plan.settings.gamma)
-        results = plan.reviewed(replace(results, report=cohort.report), data.cohort, features)
+        results = plan.reviewed(results, data.cohort, features)
         workers.report(0, "Writing")
         files = {name: text for kind in ("tsv", *formats) for name, text in render(results, kind).items()}
         if _REPORT in plan.exports and fit is not None:

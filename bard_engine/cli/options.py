@@ -33,7 +33,7 @@ def _add_flags(parser: Any, settings: Iterable[Setting]) -> None:
             count = "+" if setting.many else len(setting.metavar) if isinstance(setting.metavar, tuple) else None
             metavar = setting.metavar or ("N" if setting.parse is int else "X")
             details |= {"type": setting.parse, "metavar": metavar, "nargs": count}
-            if setting.name in SIDE_INPUTS:
+            if setting.name in ("probe_map", "baf"):
                 details["action"] = "extend" if setting.many else "append"
         parser.add_argument(setting.flag, **details | {"help": details["help"].replace("%", "%%")})
 

@@ -21,6 +21,7 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
 from bard_engine.io.reading import read, read_intervals, read_pedigree, read_sample_table, read_sexes
+from bard_engine.io.stored.reference_file import with_reference
 from bard_engine.io.stored.run_file import Run, read_run
 from bard_engine.runtime.workers import Workers, cluster_executor
 from bard_engine.settings import DECLARED, Settings
@@ -89,6 +90,7 @@ def load(arguments: argparse.Namespace, workers: Workers, run: Run | None = None
         options=run.read_options,
         progress=workers.progress,
     )
+    cohort = with_reference(cohort, run.reference_path)
     say(*cohort.report.summary_lines())
     if run.inputs and {file["sha256"] for file in run.inputs} != {file["sha256"] for file in cohort.report.files}:
         say("Warning: these inputs differ from the ones that the settings file was made with.")
@@ -166,6 +168,8 @@ def _with_paths(run: Run, arguments: argparse.Namespace) -> Run:
     if [Path(path).name for path in paths] != [Path(path).name for path in run.input_paths]:
         run = replace(run, probe_map=None, baf_paths=())
     probe_map = maps[0] if maps else run.probe_map
+    if getattr(arguments, "reference", None):
+        run = replace(run, reference_path=str(Path(arguments.reference).absolute()))
     return replace(run, input_paths=paths, probe_map=probe_map, baf_paths=absolute("baf") or run.baf_paths)
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from bard_engine.data.genome import chromosome_key
 from bard_engine.data.import_report import ImportReport
+from bard_engine.data.reference import Reference
 from bard_engine.errors import BardError
 
 
@@ -33,6 +34,7 @@ class Cohort:
         allele_frequencies: For each probe, the B allele's frequency in the population (PennCNV's PFB), or None.
             NaN is unknown.
         is_depth: `values` are read counts or mean depths, none negative, which `fit` turns into log2 ratios.
+        reference: What these samples are called against. `fit(reference=...)` sets it.
 
     Raises:
         BardError: The shapes do not agree, or the probes are not in genomic order. `read` and `fit` sort them.
@@ -52,6 +54,7 @@ class Cohort:
     baf: np.ndarray | None = None
     allele_frequencies: np.ndarray | None = None
     is_depth: bool = False
+    reference: Reference | None = None
 
     def __post_init__(self) -> None:
         if self.values.shape != (len(self.probes), len(self.samples)):
@@ -103,7 +106,9 @@ class Cohort:
         """SHA-256 over every value, position and name: a safe cache key."""
         state = hashlib.sha256(np.ascontiguousarray(self.values).data)
         state.update(pd.util.hash_pandas_object(self.probes, index=False).to_numpy().tobytes())
-        state.update(repr((self.samples, self.has_positions, self.is_depth)).encode())
+        state.update(
+            repr((self.samples, self.has_positions, self.is_depth, self.reference and self.reference.digest)).encode()
+        )
         for alleles in (self.baf, self.allele_frequencies):
             state.update(b"none" if alleles is None else alleles.data)
         return state.hexdigest()

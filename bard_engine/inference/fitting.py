@@ -74,7 +74,12 @@ def infer(data: Prepared, settings: Settings, workers: Workers | None = None, *,
             return problem, None
         within = _within(data.long_events, piece), _within(data.common_loci, piece)
         return problem, SampleProblem(
-            chains._replace(sharing=_sharing(data, settings, piece)), data.at(piece.start).noise, data.levels, *within
+            chains._replace(
+                sharing=_sharing(data, settings, piece), known=None if data.known is None else data.known.rates[piece]
+            ),
+            data.at(piece.start).noise,
+            data.levels,
+            *within,
         )
 
     pieces = (workers or Workers()).run(fit_piece, list(map(task, data.pieces)), "Fitting", sizes)
@@ -83,7 +88,7 @@ def infer(data: Prepared, settings: Settings, workers: Workers | None = None, *,
 
 def _sharing(data: Prepared, settings: Settings, piece: slice) -> tuple[float, float]:
     stretch = data.at(piece.start)
-    if not settings.centre_probes or np.count_nonzero(stretch.ploidy) < FEWEST_TO_POOL:
+    if data.known is None and (not settings.centre_probes or np.count_nonzero(stretch.ploidy) < FEWEST_TO_POOL):
         # The probes' biases are still in, and everyone has those.
         return _SHARING_UNCENTRED, _SHARING_UNCENTRED
     # With one copy, a few linked alleles that read high look like a shared gain, unless the BAF has taken them out.

@@ -22,6 +22,7 @@ from bard_engine.runtime.lanes import WIDTH, aligned_empty
 _OPENING_RATE, _USUAL_RATE, _HIGHEST_PRIVATE_RATE = 1e-4, 4e-5, 2e-4
 # The usual rate counts for as much as this many CNVs.
 _PRIOR_CNVS = 4
+_VOTING = (0.3, 0.7)
 _CLEAR, _WORTH_REPEATING = 0.9, 0.03
 SMALLEST_KEPT = 0.002
 # Among few samples one carrier is no large share: it is counted as if among this many more.
@@ -66,9 +67,19 @@ class Entries(NamedTuple):
         fields = self.fields
         return np.stack([fields[:, START:END], fields[:, END : END + 2], fields[:, 0:4:2] + fields[:, 1:4:2]], axis=1)
 
+    def runs(self) -> np.ndarray:
+        """Numbers the runs of neighbouring probes in one sample."""
+        return np.cumsum(np.append(False, (np.diff(self.probe) != 1) | (np.diff(self.sample) != 0)))[: len(self.probe)]
+
+    def votes(self) -> np.ndarray:
+        """`counts` of the runs that the data support. The others only echo their prior, and so whoever raised it."""
+        run = self.runs()
+        peak = 1 - np.minimum.reduceat(self.fields[:, chains.NORMAL], np.flatnonzero(np.diff(run, prepend=-1)))
+        return self.counts() * np.interp(peak, _VOTING, (0, 1)).astype(np.float32)[run, None, None]
+
     def totals(self, probes: int) -> np.ndarray:
-        """`counts`, summed over the samples at each probe."""
-        columns = self.counts().reshape(-1, 6).T
+        """`votes`, summed over the samples at each probe."""
+        columns = self.votes().reshape(-1, 6).T
         return np.column_stack([np.bincount(self.probe, column, probes) for column in columns]).reshape(-1, 3, 2)
 
 
@@ -95,12 +106,14 @@ def run_sample_pass(
     raised = _near(np.flatnonzero(np.maximum(shared, opening)[:, :2].max(axis=1) > rate), probes)
     for i, (group, own) in enumerate(zip(groups, found, strict=True)):
         # Elsewhere there is next to nothing, and it has become no likelier.
-        run = np.cumsum(np.append(False, (np.diff(own.probe) != 1) | (np.diff(own.sample) != 0)))[: len(own.probe)]
+        run = own.runs()
         again = np.isin(run, run[raised[own.probe] | (own.fields[:, chains.NORMAL] < 1 - _WORTH_REPEATING)])
         chosen = raised | _near(own.probe[again], probes)
         if chosen.any():
             inside = own.take(chosen[own.probe])
-            others = shared_rates(totals[inside.probe] - inside.counts(), live, bard.p_abnormal[inside.probe])
+            others = shared_rates(
+                totals[inside.probe] - own.votes()[chosen[own.probe]], live, bard.p_abnormal[inside.probe]
+            )
             new = runner.run(np.flatnonzero(chosen), group, rate, shared, (inside, others))
             both = _joined([own.take(~chosen[own.probe]), new])
             found[i] = both.take(np.lexsort((both.probe, both.sample)))

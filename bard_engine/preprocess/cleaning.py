@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from bard_engine.data.reference import ProbeProfile
 from bard_engine.model.levels import Levels
 from bard_engine.model.scale import EVENT_LEVEL, ONE_COPY_LIMIT
 from bard_engine.preprocess import robust, waves
@@ -43,12 +44,13 @@ _COMMON_LEVEL_BINS, _LONGEST_LINKED_BINS = 19, 6
 
 
 class Raw(NamedTuple):
-    """Some probes as they were read. `frequencies` are those of the B allele that the user gave."""
+    """Some probes as read. `frequencies` are the B allele's, as the user gave them; `known` is from a reference."""
 
     values: np.ndarray
     baf: np.ndarray | None = None
     frequencies: np.ndarray | None = None
     positions: np.ndarray | None = None
+    known: ProbeProfile | None = None
 
 
 @dataclass
@@ -212,9 +214,11 @@ class Cleaner:
             else:
                 moments.levels[rows], moments.log_noise[rows] = 0, log_noise
                 piece.common_loci.append(locus)
+                if piece.scores is not None:
+                    piece.scores[rows] = 0
         if self.groups:
             subtract_levels(piece.values, genotypes, moments.levels)
-            piece.genotype_levels = moments.levels
+            piece.genotype_levels = moments.shared_levels()
         return moments
 
     def scale_probes(self, piece: Piece, moments: ProbeMoments | None) -> None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bard_engine.data.import_report import listing
+from bard_engine.data.reference import ProbeProfile
 from bard_engine.preprocess import robust
 from bard_engine.preprocess.alleles import ProbeAlleles
 from bard_engine.preprocess.cleaning import Cleaner, Piece, Raw
@@ -18,15 +19,17 @@ from bard_engine.preprocess.sex import on_chromosomes, sex_cleaner
 from bard_engine.runtime.workers import Tick, Workers
 from bard_engine.settings import Settings
 
+# An artefact that is mostly one sample's is that person's own values.
+_LARGEST_OWN_SHARE = 0.4
 # Long enough to show waves.
 _LONG_STRETCH = 1024
 
 
 def subsample(data: Prepared, rows: np.ndarray | None = None, *, long: bool = False, with_baf: bool = False) -> Raw:
-    """Stretches that are spread evenly over `rows` of the source, or else over the autosomes."""
+    """Stretches that are spread evenly over these analysed probes, or else over the autosomes."""
     if rows is None:
         on_sex = on_chromosomes(data.cohort, data.sex_roles)
-        rows = data.rows if on_sex.all() else data.rows[~on_sex]
+        rows = np.flatnonzero(on_sex if on_sex.all() else ~on_sex)
     size = (_LONG_STRETCH, robust.subsample_size(len(data.columns))) if long else ()
     return _Selection.of(data, rows[robust.subsample_rows(len(rows), *size)], with_baf).read()
 
@@ -39,13 +42,15 @@ class _Selection(NamedTuple):
     columns: np.ndarray
 
     @classmethod
-    def of(cls, data: Prepared, rows: np.ndarray, with_baf: bool) -> _Selection:
+    def of(cls, data: Prepared, analysed: np.ndarray | slice, with_baf: bool) -> _Selection:
+        known, rows = data.known and data.known.at(analysed), data.rows[analysed]
         source, span = data.source, slice(rows[0], rows[-1] + 1)
         raw = Raw(
             source.values[span],
             source.baf[span] if with_baf and source.baf is not None else None,
             None if source.allele_frequencies is None else source.allele_frequencies[rows],
             source.probes["pos"].to_numpy()[rows] if source.has_positions else None,
+            known,
         )
         return cls(raw, rows - rows[0], data.columns)
 
@@ -82,9 +87,11 @@ def _cleaners(data: Prepared, autosomal: Cleaner) -> tuple[list[Cleaner], list[s
     """One for each piece, and notes on those of the sex chromosomes."""
     cohort, sexes, own, notes = data.cohort, data.sexes[data.columns], {}, []
     for name, role in data.sex_roles.items():
-        rows = data.rows[cohort.chromosomes[name]][~data.is_diploid[cohort.chromosomes[name]]]
+        rows = cohort.chromosomes[name].start + np.flatnonzero(~data.is_diploid[cohort.chromosomes[name]])
         if len(rows):
-            own[name], note = sex_cleaner(autosomal, role, subsample(data, rows).values, sexes)
+            raw = subsample(data, rows)
+            values = raw.values if raw.known is None else raw.values - raw.known.centre[:, None]
+            own[name], note = sex_cleaner(autosomal, role, values, sexes)
             notes += [note] * bool(note)
     if own:
         notes.append("Sexes used: " + ", ".join(f"{np.sum(sexes == sex)} {sex}" for sex in np.unique(sexes)) + ".")
@@ -102,7 +109,7 @@ def cleaned(
         pieces, values, baf = [_lightened(done)], done.values, done.baf
     else:
         tasks = [
-            _Task(cleaner, _Selection.of(data, data.rows[rows], with_baf), learns_noise and cleaner is not autosomal)
+            _Task(cleaner, _Selection.of(data, rows, with_baf), learns_noise and cleaner is not autosomal)
             for rows, cleaner in zip(data.pieces, cleaners, strict=True)
         ]
         pieces, values, baf = _run(tasks, data, with_baf, workers)
@@ -121,8 +128,11 @@ def cleaned(
         stretches=tuple(stretches),
         sigma=noise.sigma,
         probe_scale=np.concatenate([piece.scale for piece in pieces]),
-        levels=data.levels.learnt_from(np.concatenate([piece.event_shifts for piece in pieces])),
-        common_loci=placed("common_loci"),
+        levels=autosomal.levels
+        if data.known
+        else data.levels.learnt_from(np.concatenate([piece.event_shifts for piece in pieces])),
+        common_loci=data.common_loci + placed("common_loci"),
+        learnt=_profile(pieces, autosomal),
         long_events=placed("long_events"),
     )
     if autosomal.alleles is not None:
@@ -156,4 +166,36 @@ def _run(
 def _noise_in(piece: Piece, noise: SampleNoise) -> SampleNoise:
     """Some chromosomes are wavier than the genome, and X and Y are often far noisier. None counts as less so."""
     sigma = noise.sigma if piece.sigma is None else np.where(piece.sigma > noise.sigma, piece.sigma, noise.sigma)
-    return SampleNoise(sigma, noise.df, np.fmax(noise.long_range, piece.long_range))
+    return noise._replace(sigma=sigma, long_range=np.fmax(noise.long_range, piece.long_range))
+
+
+def _profile(pieces: list[Piece], autosomal: Cleaner) -> ProbeProfile | None:
+    """What was learnt of each probe, where probes were centred at all."""
+    if not autosomal.groups:
+        return None
+
+    def joined(name: str, columns: int) -> np.ndarray:
+        parts = ((getattr(piece, name), len(piece.scale)) for piece in pieces)
+        return np.concatenate(
+            [
+                np.zeros((n, columns), np.float32) if part is None else np.reshape(part, (n, columns))
+                for part, n in parts
+            ]
+        )
+
+    loadings = np.ones((1, 0)) if autosomal.artefacts is None else autosomal.artefacts.loadings**2
+    scores = joined("scores", loadings.shape[1])[:, loadings.max(axis=0) < _LARGEST_OWN_SHARE * loadings.sum(axis=0)]
+    wave = joined("wave", int(autosomal.cohort_wave is not None))
+    nothing = np.zeros((len(wave), 0), np.float32)
+    alleles = (
+        nothing if autosomal.alleles is None else np.vstack([np.column_stack(piece.alleles or ()) for piece in pieces])
+    )
+    return ProbeProfile(
+        joined("centre", 1)[:, 0],
+        joined("genotype_levels", 4),
+        joined("scale", 1)[:, 0],
+        wave,
+        scores,
+        alleles,
+        nothing,
+    )

@@ -17,17 +17,17 @@ from bard_engine.preprocess.probes import DepthNoise, ProbeNoise
 from bard_engine.preprocess.waves import learn_cohort_wave, waviness
 from bard_engine.settings import Settings
 
-_ROUGH_ROWS = 3072
+_ROUGH_ROWS, _SHORT_STRETCH = 3072, 8
 # Targets whose depths differ by this many times the noise say nothing until they are centred, even in a trio.
 _UNEVEN, _FEWEST_FOR_UNEVEN = 2.0, 3
 
 
 def learn_alleles(baf: np.ndarray, pooled: bool) -> SampleAlleles:
     """The samples' bands, measured about the probes' own centres where there are enough samples to tell those."""
-    baf = baf[:: 1 + len(baf) // _ROUGH_ROWS]
+    baf = baf[robust.subsample_rows(len(baf), _SHORT_STRETCH, _ROUGH_ROWS)]
     if not pooled:
         return learn_sample_alleles(baf)
-    rough = learn_sample_alleles(baf[:: 1 + 4 * len(baf) // _ROUGH_ROWS])
+    rough = learn_sample_alleles(baf[robust.subsample_rows(len(baf), _SHORT_STRETCH, _ROUGH_ROWS // 4)])
     return learn_sample_alleles(baf, learn_probe_alleles(baf, rough, None, pooled).centre)
 
 
@@ -43,10 +43,11 @@ def _rough_noise(values: np.ndarray, scale: np.ndarray | None = None) -> np.ndar
 
 def learn_cleaner(
     raw: Raw, settings: Settings, given: np.ndarray | None, is_depth: bool, is_whole: bool, mixed: np.ndarray
-) -> tuple[Cleaner, SampleNoise, Piece]:
-    """The cleaner of the autosomes; each sample's noise, the sigma `given` or what cleaning leaves; and `raw`, cleaned.
+) -> tuple[Cleaner, SampleNoise, Piece | None]:
+    """The cleaner of the autosomes, and each sample's noise: the sigma `given`, or what cleaning leaves.
 
-    `is_whole` says that `raw` is one piece. `mixed` samples hold two people's alleles, which would pass for gains.
+    If `raw` `is_whole`, being one piece, it is returned too, cleaned.
+    `mixed` samples hold two people's alleles, which would pass for gains.
     """
     values = raw.values
     sigma = _rough_noise(values) if given is None else given.astype(np.float32)
@@ -89,7 +90,7 @@ def learn_cleaner(
     if pooled and settings.remove_artefacts:
         in_event = cleaner.events(piece, sizes)
         if (artefacts := learn_artefacts(piece.values, sizes.sigma, in_event, piece.scale)) is not None:
-            artefacts.subtract(piece.values, in_event, piece.scale)
+            piece.scores = artefacts.subtract(piece.values, in_event, piece.scale)
             cleaner = replace(cleaner, artefacts=artefacts, after=measured())
     cleaner = replace(cleaner, probe_noise=ProbeNoise() if pooled and settings.probe_noise else None)
     moments = cleaner.refine_probes(piece)
@@ -97,7 +98,7 @@ def learn_cleaner(
         cleaner = replace(cleaner, probe_noise=ProbeNoise.learn(moments))
     cleaner.scale_probes(piece, moments)
     cleaner.remove_drift(piece)
-    return cleaner, measure_noise(piece, settings, given), piece
+    return cleaner, measure_noise(piece, settings, given), piece if is_whole else None
 
 
 def measure_noise(piece: Piece, settings: Settings, given: np.ndarray | None) -> SampleNoise:
@@ -106,7 +107,11 @@ def measure_noise(piece: Piece, settings: Settings, given: np.ndarray | None) ->
     standardised = piece.values / piece.scale[:, None]
     if not settings.sample_noise:
         return SampleNoise.plain(common_noise(standardised))
-    return SampleNoise(*sample_noise(standardised, piece.in_event), piece.long_range)
+    sigma, df = sample_noise(standardised, piece.in_event)
+    if piece.genotype_levels is not None and (samples := np.count_nonzero(sigma == sigma)) > 1:
+        # A carrier has no part in its probe's centre, so it lies further from that than the others do.
+        sigma = sigma * np.float32(np.sqrt((samples + 1) / (samples - 1)))
+    return SampleNoise(sigma, df, piece.long_range)
 
 
 def _is_uneven(values: np.ndarray) -> bool:

@@ -30,11 +30,15 @@ class SampleNoise(NamedTuple):
         sigma: The standard deviation that the median deviation implies, widened where neighbours err together.
         df: The degrees of freedom of Student's t; NaN where they were not learnt.
         long_range: `LONG_RANGES` x samples: the spread of means over that many probes; NaN where it is not known.
+        mixed: True for samples that hold two people's DNA.
+        typical: The sigma of a reference's typical sample; NaN where the samples are compared with each other.
     """
 
     sigma: np.ndarray
     df: np.ndarray
     long_range: np.ndarray
+    mixed: np.ndarray | bool = False
+    typical: float = np.nan
 
     @classmethod
     def plain(cls, sigma: np.ndarray) -> SampleNoise:
@@ -44,7 +48,8 @@ class SampleNoise(NamedTuple):
     @property
     def failed(self) -> np.ndarray:
         """Such an array's errors are not just larger but of another kind, which no probe-wise model describes."""
-        return (self.sigma > _FAILED * robust.median(self.sigma)) & ~np.isnan(self.df)
+        typical = robust.median(self.sigma) if np.isnan(self.typical) else self.typical
+        return (self.sigma > _FAILED * typical) & ~np.isnan(self.df) | self.mixed
 
     def spread_of_mean(self, sample: np.ndarray, probes: np.ndarray) -> np.ndarray:
         """For each of these stretches, the spread of its sample's means over as many probes, or 0 if not known."""

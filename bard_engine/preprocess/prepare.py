@@ -13,6 +13,7 @@ from bard_engine.errors import BardError
 from bard_engine.model.levels import Levels
 from bard_engine.model.scale import EVENT_LEVEL
 from bard_engine.preprocess.cleaning import FEWEST_TO_POOL, Cleaner
+from bard_engine.preprocess.common_loci import CommonLocus
 from bard_engine.preprocess.depth import as_log_ratios
 from bard_engine.preprocess.genome_wide import cleaned, subsample
 from bard_engine.preprocess.learning import learn_cleaner
@@ -20,6 +21,7 @@ from bard_engine.preprocess.noise import SampleNoise, common_noise
 from bard_engine.preprocess.pieces import split_into_pieces
 from bard_engine.preprocess.prepared import Prepared, Stretch
 from bard_engine.preprocess.quality import MIXED_DNA, sample_quality
+from bard_engine.preprocess.referenced import common_loci_of, learn_from_reference, matched_rows
 from bard_engine.preprocess.selection import per_sample, select_columns, select_rows
 from bard_engine.preprocess.sex import infer_sexes, on_chromosomes, pseudoautosomal, sex_roles
 from bard_engine.runtime.blas import single_blas_thread
@@ -37,7 +39,7 @@ def prepare(source: Cohort, settings: Settings, workers: Workers | None = None) 
         any(getattr(settings, step) for step in CLEANING_STEPS),
         settings.use_baf and source.baf is not None,
     )
-    if data.cohort is data.source and not (cleans or data.sex_roles or uses_baf):
+    if data.cohort is data.source and not (cleans or data.sex_roles or uses_baf or data.known):
         noise = SampleNoise.plain(_checked(common_noise(subsample(data).values), data) if given is None else given)
         return replace(
             data,
@@ -53,9 +55,12 @@ def prepare(source: Cohort, settings: Settings, workers: Workers | None = None) 
         mixed = np.zeros(len(data.columns), bool)
         if uses_baf:
             mixed = data.measure_quality()["flag"].str.contains(MIXED_DNA).to_numpy()[data.columns]
-        cleaner, noise, piece = learn_cleaner(raw, settings, given, source.is_depth, is_whole, mixed)
-        done = piece if is_whole else None
-        del raw, piece
+        if source.reference is None:
+            cleaner, noise, done = learn_cleaner(raw, settings, given, source.is_depth, is_whole, mixed)
+        else:
+            (cleaner, noise), done = learn_from_reference(raw, source.reference, settings, given, mixed), None
+        del raw
+        noise = noise._replace(mixed=mixed)
         notes = _describe(cleaner, _checked(noise.sigma, data), data.source, settings)
         return cleaned(replace(data, notes=(*data.notes, *notes)), cleaner, noise, settings, workers or Workers(), done)
 
@@ -67,6 +72,11 @@ def _selected(source: Cohort, settings: Settings) -> Prepared:
         source = as_log_ratios(source, ~on_chromosomes(source, roles))
     quality = _Quality(source, roles, settings.use_baf)
     rows = select_rows(source, settings, roles, notes)
+    known, loci = None, tuple[CommonLocus, ...]()
+    if source.reference is not None:
+        matched = matched_rows(source, rows, source.reference, notes)
+        rows, matched = rows[matched >= 0], matched[matched >= 0]
+        known, loci = source.reference.profile.at(matched), common_loci_of(source.reference, matched)
     columns = select_columns(source, settings, lambda: quality()["flag"], notes)
     cohort = source
     if len(rows) < len(source.probes) or len(columns) < len(source.samples):
@@ -101,6 +111,8 @@ def _selected(source: Cohort, settings: Settings) -> Prepared:
         sex_roles=roles,
         measure_quality=quality,
         notes=tuple(notes),
+        known=known,
+        common_loci=loci,
     )
 
 
@@ -134,6 +146,8 @@ def _silent(sigma: np.ndarray) -> list[str]:
 
 def _describe(cleaner: Cleaner, sigma: np.ndarray, source: Cohort, settings: Settings) -> list[str]:
     notes = _silent(sigma)
+    if source.reference is not None:
+        return notes
     if not cleaner.is_pooled and not cleaner.groups and (settings.centre_probes or settings.remove_artefacts):
         notes.append(f"Cleaning across samples was skipped: with under {FEWEST_TO_POOL} it would erase shared CNVs.")
     if cleaner.alleles is not None and not cleaner.is_pooled and source.allele_frequencies is None:

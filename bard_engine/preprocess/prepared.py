@@ -12,11 +12,13 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.data.cohort import Cohort
+from bard_engine.data.reference import ProbeProfile
 from bard_engine.model.alleles import AlleleModel
 from bard_engine.model.levels import Levels
 from bard_engine.preprocess.common_loci import CommonLocus
 from bard_engine.preprocess.long_events import LongEvent
 from bard_engine.preprocess.noise import SampleNoise
+from bard_engine.preprocess.quality import MIXED_DNA, add_flag
 from bard_engine.preprocess.relatives import GenotypePanel
 
 
@@ -34,6 +36,7 @@ class Prepared:
 
     The noise of sample k at probe t is `sigma_at(t)[k] * probe_scale[t]`, which is `sigma[k]` on the autosomes.
     A sample whose sigma is NaN adds nothing. `is_diploid` marks the probes of which both sexes have two copies.
+    `known` is what a reference says of each probe, and `learnt` what this cohort does.
     `duplicates` are pairs of samples whose genotypes are one person's.
     `sexes` is by sample of `source`; probe numbers are those of `cohort`.
     """
@@ -57,11 +60,16 @@ class Prepared:
     duplicates: tuple[tuple[int, int], ...] = ()
     common_loci: tuple[CommonLocus, ...] = ()
     long_events: tuple[LongEvent, ...] = ()
+    known: ProbeProfile | None = None
+    learnt: ProbeProfile | None = None
 
     @functools.cached_property
     def source_quality(self) -> pd.DataFrame:
         """Quality of every sample that was read, excluded or not."""
-        return self.measure_quality().assign(sex=self.sexes)
+        table, failed = self.measure_quality(), np.zeros(len(self.sexes), bool)
+        failed[self.columns] = self.stretches[0].noise.failed
+        flags = add_flag(table["flag"], failed & ~table["flag"].str.contains(f"noisy|{MIXED_DNA}").to_numpy(), "noisy")
+        return table.assign(flag=flags, sex=self.sexes)
 
     @functools.cached_property
     def piece_of_probe(self) -> np.ndarray:

@@ -17,7 +17,7 @@ _NEIGHBOUR_SIGMAS, _WINSOR_SIGMAS = 3.0, 4.0
 _SHIFTED_SUM = 4.0
 # A genotype's level leans to the probe's as if this many more samples lay there.
 _PRIOR_GENOTYPES = 2.0
-_FEWEST_KNOWN = 5
+_FEWEST_KNOWN, _FEWEST_TO_SHARE = 5, 2.5
 _LARGEST_BIAS_SHARE = 0.7
 
 
@@ -27,6 +27,11 @@ class ProbeMoments(NamedTuple):
     levels: np.ndarray
     log_noise: np.ndarray
     counts: np.ndarray
+    is_rare: np.ndarray
+
+    def shared_levels(self) -> np.ndarray:
+        """Without those of genotypes that so few have that the level is one person's value."""
+        return np.where(self.is_rare, self.levels[:, NO_GENOTYPE:], self.levels)
 
 
 def probe_moments(
@@ -46,7 +51,7 @@ def probe_moments(
     explained = (2 * levels * totals - weights * levels**2).sum(axis=1)
     variance = (squares - explained) / (counts - np.count_nonzero(weights, axis=1)).clip(1)
     log_noise = np.where(counts >= _FEWEST_KNOWN, np.log(variance.clip(0.25)) / 2, np.nan)
-    return ProbeMoments(levels * (typical * scale)[:, None], log_noise, counts)
+    return ProbeMoments(levels * (typical * scale)[:, None], log_noise, counts, weights < _FEWEST_TO_SHARE)
 
 
 @kernel(fastmath={"reassoc", "contract"})

@@ -33,7 +33,7 @@ def is_high_outlier(values: np.ndarray, smallest_excess: float) -> np.ndarray:
 
 
 def add_flag(flags: pd.Series, where: np.ndarray, label: str) -> pd.Series:
-    return flags.mask(where, (flags + ", " + label).str.removeprefix(", "))
+    return flags.mask(where, (flags + ", " + label).str.removeprefix(", ")) if where.any() else flags
 
 
 def sample_quality(cohort: Cohort, roles: Mapping[str, str], use_baf: bool) -> pd.DataFrame:
@@ -64,7 +64,7 @@ def sample_quality(cohort: Cohort, roles: Mapping[str, str], use_baf: bool) -> p
     flags = add_flag(flags, is_high_outlier(missing, 0.05) | (missing > _MOST_MISSING), "many missing")
     metrics = {"noise": noise, "waviness": waviness, "autocorrelation": autocorrelation, "missing": missing}
     if use_baf and cohort.baf is not None:
-        baf = cohort.baf[chosen[:: 1 + len(chosen) // 2048]]
+        baf = cohort.baf[chosen[robust.subsample_rows(len(chosen), 8, 2048)]]
         spread = learn_alleles(baf, len(noise) >= FEWEST_TO_POOL).heterozygous_spread
         metrics |= {"baf_spread": spread, "heterozygosity": _share_between(baf, HETEROZYGOUS_EDGE, 1)}
         flags = add_flag(flags, _is_smeared(baf) & ~flags.str.contains("noisy").to_numpy(), MIXED_DNA)

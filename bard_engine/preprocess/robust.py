@@ -7,7 +7,7 @@ import numpy as np
 SIGMA_PER_MAD = 1.4826
 SUBSAMPLE_ROWS = 16_384
 _TILE = 256
-_SUBSAMPLE_CELLS, _CHUNK_CELLS = 2**24, 2**17
+_SUBSAMPLE_CELLS, CHUNK_CELLS = 2**24, 2**17
 
 
 def _transposed(values: np.ndarray) -> np.ndarray:
@@ -91,7 +91,7 @@ def subsample_rows(count: int, stretch: int = 256, most: int = SUBSAMPLE_ROWS) -
 
 def chunks(values: np.ndarray) -> list[slice]:
     """Rows, a few at a time, so that what is made from them stays in the processor's cache."""
-    step = max(_CHUNK_CELLS // max(values.shape[1], 1) // 8, 1) * 8
+    step = max(CHUNK_CELLS // max(values.shape[1], 1) // 8, 1) * 8
     return [slice(first, min(first + step, len(values))) for first in range(0, len(values), step)]
 
 

@@ -66,13 +66,18 @@ def learn_cohort_wave(bins: np.ndarray) -> CohortWave | None:
     amplitude = np.sign(direction[panel]) * robust.spread(smooth[_LAG:, panel] - smooth[:-_LAG, panel])
     if agreement < 2.5 * np.sqrt(_SMOOTHING / len(bins)) or not amplitude.all():
         return None
-    track = _track(bins, panel, amplitude)
-    knots = np.unique(np.quantile(track, (0.002, *_KNOTS, 0.998)))
-    return CohortWave(panel, amplitude, knots, fit_heights(smooth, track, knots))
+    bent = bent_wave(bins, _track(bins, panel, amplitude))
+    return bent and CohortWave(panel, amplitude, *bent)
 
 
-def fit_heights(smooth: np.ndarray, track: np.ndarray, knots: np.ndarray) -> np.ndarray:
-    """Regress changes on changes: a wave shares the track's fine structure, and a long CNV on a crest does not."""
+def bent_wave(bins: np.ndarray, track: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """Knots along a track, and each sample's height at them.
+
+    Changes are regressed on changes: a wave shares the track's fine structure, and a long CNV on a crest does not.
+    """
+    if len(track) < _FEWEST_BINS:
+        return None
+    smooth, knots = running_mean(bins[: len(track)], _SMOOTHING), np.unique(np.quantile(track, (0.002, *_KNOTS, 0.998)))
     basis = hat_basis(track, knots)
     design, changes = (basis[_LAG:] - basis[:-_LAG]).astype(np.float64), smooth[_LAG:] - smooth[:-_LAG]
     products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1).astype(np.float32)
@@ -85,7 +90,7 @@ def fit_heights(smooth: np.ndarray, track: np.ndarray, knots: np.ndarray) -> np.
         normal = (weights.T @ products).reshape(-1, len(knots), len(knots)) + penalty
         heights = np.linalg.solve(normal, ((weights * changes).T @ design)[..., None])[..., 0].T.astype(np.float32)
         residual = changes - design @ heights
-    return heights
+    return knots, heights
 
 
 def waviness(bins: np.ndarray, sigma: np.ndarray) -> np.ndarray:

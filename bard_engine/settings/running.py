@@ -32,6 +32,14 @@ SIDE_INPUTS = _by_name(
         metavar="FILE",
         many=True,
     ),
+    Setting(
+        "reference",
+        None,
+        _TEXT,
+        "Reference",
+        "What a cohort of the same array taught, to call a few samples against.",
+        metavar="PATH",
+    ),
 )
 PASS = _by_name(
     Setting(

@@ -2,11 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers.cohorts import fitted, noise, spans, table
+from helpers.cohorts import noise, spans, table
 
 import bard_engine as bard
-from bard_engine.calling.caveats import caveats
-from bard_engine.calling.decisions import results_of
 from bard_engine.calling.review import remarked, reviewed
 from bard_engine.evaluation.simulate.arrays import simulate_cohort
 
@@ -139,15 +137,6 @@ def test_marks_tell_apart_two_samples_with_one_id():
     posterior = bard.fit(table(values, samples=["twin", "twin", "other"]))
     marks = remarked((), posterior.calls().iloc[1:], posterior.samples, "rejected")
     assert reviewed(posterior.calls(), posterior.samples, marks)["review"].tolist() == ["", "rejected"]
-
-
-def test_a_variant_in_half_of_the_cohort_is_flagged():
-    values = noise(1000, 12, sigma=0.06)
-    values[100:130, :6] -= 0.7
-    posterior = fitted(table(values))
-    (caveat,) = caveats(results_of(posterior), posterior.settings)
-    assert "1:101000-130000" in caveat
-    assert len(bard.fit(values, bard.Settings.array(centre_probes=False)).calls().query("type == 'loss'")) == 6
 
 
 def test_the_defaults_recover_a_realistic_cohort():

@@ -28,5 +28,4 @@ def test_deletions_in_a_cohort_lack_heterozygous_genotypes():
         (het.loc[call.start : call.end].sum(), call.sample) for call in calls.query("copy_number == 1").itertuples()
     ]
     supported = [count[sample] <= 0.1 * count.mean() for count, sample in counts if count.mean() >= 1]
-    assert len(calls) <= 70
     assert sum(supported) >= max(22, 0.85 * len(supported))

@@ -5,7 +5,7 @@ import pytest
 from helpers.cohorts import fitted, noise, spans, table
 
 import bard_engine as bard
-from bard_engine.preprocess import prepare
+from bard_engine.preprocess import robust
 from bard_engine.settings import CLEANING_STEPS
 
 
@@ -73,10 +73,10 @@ def test_a_long_common_cnv_is_not_taken_for_an_artefact():
     np.testing.assert_allclose(calls["mean_lrr"], -0.45, atol=0.03)
 
 
-def test_blocks_leave_no_seams(monkeypatch):
-    values = noise(3000, 12) + faults("remove_waves", 3000, 12)
+def test_chunks_leave_no_seams(monkeypatch):
+    values = noise(3000, 12) + faults("remove_waves", 3000, 12) + faults("remove_artefacts", 3000, 12)
     whole = bard.fit(values).cleaned
-    monkeypatch.setattr(prepare, "BLOCK_ROWS", 512)
+    monkeypatch.setattr(robust, "CHUNK_CELLS", 12 * 200)
     np.testing.assert_allclose(bard.fit(values).cleaned, whole, atol=1e-5)
 
 

@@ -40,7 +40,7 @@ def annotate(
     Examples:
         >>> import pandas as pd
         >>> calls = pd.DataFrame({"chrom": ["22"], "start": [19_000_000], "end": [21_000_000]})
-        >>> annotate(calls, "GRCh38")["band"].tolist()
+        >>> bard.annotate(calls, "GRCh38")["band"].tolist()
         ['22q11.21']
     """
     if not isinstance(table, pd.DataFrame) or not {"chrom", "start", "end"} <= set(table.columns):

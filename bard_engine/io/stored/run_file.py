@@ -32,6 +32,7 @@ _RULES: dict[str, check.Rule] = {
     "exports": check.many(check.text),
     "input_paths": check.many(check.text),
     "probe_map": check.optional(check.text),
+    "reference_path": check.optional(check.text),
     "baf_paths": check.many(check.text),
     "gene_paths": check.many(check.text),
     "known_region_paths": check.many(check.text),
@@ -59,6 +60,7 @@ class Run:
     inputs: tuple[dict[str, Any], ...] = ()
     import_report: dict[str, Any] = field(default_factory=dict)
     baf_paths: tuple[str, ...] = ()
+    reference_path: str | None = None
     gene_paths: tuple[str, ...] = ()
     known_region_paths: tuple[str, ...] = ()
     filter: Filter = field(default_factory=Filter)

@@ -1,0 +1,59 @@
+"""What a cohort teaches of its array, for calling new samples without it. Nothing here is one person's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+
+class ProbeProfile(NamedTuple):
+    """One row per probe. A part that the cohort did not show has no columns.
+
+    Attributes:
+        centre: The level of two copies.
+        genotype_levels: What each of four genotype codes adds to it.
+        scale: How much noisier than usual the probe is.
+        wave: The cohort's wave.
+        scores: The shared artefacts.
+        alleles: Its heterozygotes' centre, the B allele's frequency, and the factors on the widths of the two bands.
+        rates: The shares of people who enter a loss and a gain here, and of carriers who leave each.
+    """
+
+    centre: np.ndarray
+    genotype_levels: np.ndarray
+    scale: np.ndarray
+    wave: np.ndarray
+    scores: np.ndarray
+    alleles: np.ndarray
+    rates: np.ndarray
+
+    def at(self, rows: np.ndarray | slice) -> ProbeProfile:
+        return ProbeProfile(*(part[rows] for part in self))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reference:
+    """A profile with its probes, and what holds for the whole array.
+
+    Attributes:
+        probes: `probe`, `chrom` and `pos` of each row of `profile`.
+        loci: One row per common locus: first and last probe, whether it is anchored, six levels, six frequencies.
+        levels: The shifts of one copy and of three, and the number of loci that showed them.
+        sigma: The noise of the cohort's typical sample.
+        digest: The SHA-256 of the file that it was read from.
+    """
+
+    probes: pd.DataFrame
+    profile: ProbeProfile
+    loci: np.ndarray
+    levels: tuple[float, float, int]
+    sigma: float
+    samples: int
+    is_depth: bool
+    digest: str = ""
+
+    def __repr__(self) -> str:
+        return f"Reference({len(self.probes):,} probes, from {self.samples:,} samples)"
