@@ -38,7 +38,10 @@ def add_band(figure: go.Figure, x: pd.Series, table: pd.DataFrame, name: str, co
         showlegend=False,
         **place,
     )
+    # One point has no band to stand in.
+    limits = {"array": table[f"{name}_high"] - table[name], "arrayminus": table[name] - table[f"{name}_low"]}
     figure.add_scatter(
+        error_y=limits | {"visible": len(table) == 1},
         x=x,
         y=table[name],
         mode="lines+markers",

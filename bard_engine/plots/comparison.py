@@ -12,6 +12,7 @@ from plotly.subplots import make_subplots
 from bard_engine.data.genome import chromosome_key
 from bard_engine.errors import BardError
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, SECONDARY, plain, styled, translucent
+from bard_engine.plots.window import chromosome_ticks
 
 if TYPE_CHECKING:
     from bard_engine.evaluation.agreement.comparison import Comparison
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 METHOD_COLOURS = {"BARD": PRIMARY, "PASS": SECONDARY}
 _COLUMNS = 1500
-_MOST_NAMED_CHROMOSOMES, _MOST_PAIRS = 40, 100
+_MOST_STRIPED, _MOST_PAIRS = 40, 100
 
 
 def comparison_figure(comparison: Comparison, chrom: str | None = None) -> go.Figure:
@@ -122,9 +123,9 @@ def _describe(region: dict) -> str:
 
 
 def _name_chromosomes(figure: go.Figure, names: list[str], offsets: np.ndarray, lengths: np.ndarray) -> None:
-    longest = np.sort(np.argsort(-lengths)[:_MOST_NAMED_CHROMOSOMES])
+    longest = np.sort(np.argsort(-lengths)[:_MOST_STRIPED])
     stripe = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line_width": 0}
     stripe["fillcolor"] = translucent(NEUTRAL, 0.12)
     figure.update_layout(shapes=[stripe | {"x0": offsets[i], "x1": offsets[i] + lengths[i]} for i in longest[1::2]])
-    middles, labels = (offsets + lengths / 2)[longest], [plain(names[i]) for i in longest]
-    figure.update_xaxes(tickvals=middles, ticktext=labels, showgrid=False).update_xaxes(title="Chromosome", row=2)
+    figure.update_xaxes(chromosome_ticks(names, np.append(offsets, lengths.sum())), showgrid=False, tickfont_size=10)
+    figure.update_xaxes(title="Chromosome", row=2)

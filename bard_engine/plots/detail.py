@@ -69,6 +69,8 @@ def locus_detail(
         surest = _carriers(results, picked).sort_values("probability", ascending=False)["sample_index"].unique()
         for sample in surest[:_MOST_PEOPLE].tolist() or _most_shifted(fit, picked):
             person_panels(panels, fit, results, sample, "", 80)
+    if "type" not in picked:
+        panels.guides(int(picked["start"]), int(picked["end"]))
     _probabilities(panels, fit, picked)
     context_tracks(panels, annotation)
     return panels.sketch(height)
@@ -89,6 +91,8 @@ def others_figure(
         people = {k: family.get(k, "another carrier") for k in likest.unique()[:2].tolist()}
     for sample, role in people.items():
         person_panels(panels, fit, results, sample, role, 80)
+    if people:
+        panels.guides(int(picked["start"]), int(picked["end"]))
     carriers = carriers_in_order(calls)
     rows = carriers[:_MOST_CARRIERS].tolist() if set(carriers) - set(people) else []
     if rows:
@@ -120,7 +124,7 @@ def _own_panels(panels: Panels, fit: Fit, results: Results, picked: pd.Series) -
     panels.panel(130, "LRR,<br>cleaned", samples=[sample], range=list(limits), nticks=6)
     _non_carriers(panels, fit, results.calls, limits)
     lrr_dots(panels, values, limits, calls)
-    call_lines(panels, calls)
+    call_lines(panels, calls, limits)
     for side in ("start", "end") if "type" in picked else ():
         panels.band(int(picked[f"{side}_low"]), int(picked[f"{side}_high"]), TYPE_COLOURS[picked["type"]])
     panels.panel(80, "LRR,<br>as read", samples=[sample], range=list(limits), nticks=4)

@@ -18,17 +18,16 @@ from bard_engine.plots.style import LOSS, NEUTRAL, SECONDARY, TYPE_COLOURS, plai
 _MOST_FEATURES, _MOST_NAMED, _MOST_LANES, _LANE_PIXELS = 1000, 60, 3, 16
 # So many letters of a label fit across the narrowest plot.
 _LETTERS_ACROSS = 95
-_STAINS = {"gneg": 0.08, "gpos25": 0.3, "gpos50": 0.48, "gpos75": 0.66, "gpos100": 0.85}
+# Opaque, so that Plotly can choose the colour of each name, and a dark band is dark in either theme.
+_STAINS = {"gneg": "#F4F4F4", "gpos25": "#CFCFCF", "gpos50": "#A8A8A8", "gpos75": "#6E6E6E", "gpos100": "#454545"}
+_STAINS |= {"acen": "#B5483A", "gvar": "#C5D0DD", "stalk": "#C5D0DD"}
 
 
 def _band_bars(bands: pd.DataFrame, low: int, high: int) -> dict[str, Any]:
     start, end = bands["start"].clip(lower=low).to_numpy(), bands["end"].clip(upper=high).to_numpy()
     names = [plain(name) for name in bands["name"]]
-    roomy = (end - start) / (high - low + 1) * 1.6 * _LETTERS_ACROSS > np.array(list(map(len, names)))
-    colours = [
-        translucent(LOSS, 0.55) if stain == "acen" else translucent(NEUTRAL, _STAINS.get(stain, 0.2))
-        for stain in bands["stain"]
-    ]
+    roomy = (end - start) / (high - low + 1) * 1.9 * _LETTERS_ACROSS > np.array(list(map(len, names)))
+    colours = [_STAINS.get(stain, NEUTRAL) for stain in bands["stain"]]
     return {
         "name": "bands",
         "orientation": "h",

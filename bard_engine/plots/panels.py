@@ -102,6 +102,11 @@ class Panels:
             {"type": "rect", "x0": start, "x1": end, "yref": f"{self._axis} domain", "y0": 0, "y1": 1} | style
         )
 
+    def guides(self, *positions: int) -> None:
+        """Upright lines through all panels."""
+        line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": NEUTRAL, "width": 1, "dash": "dot"}}
+        self._shapes += [line | {"x0": x, "x1": x} for x in positions]
+
     def sketch(self, height: float | None = None, shaded: bool = True) -> Sketch:
         """With a `height`, the panels of 50 pixels and more stretch or shrink to fill it.
 

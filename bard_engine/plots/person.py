@@ -89,16 +89,18 @@ def lrr_dots(panels: Panels, values: np.ndarray, limits: tuple[float, float], ca
 
 def lrr_limits(values: np.ndarray, calls: Sequence[Call]) -> tuple[float, float]:
     """Wide enough for the noise and the calls, and the same from one sound call to the next."""
-    spread = float(np.nan_to_num(robust.spread(values[:: len(values) // 5000 + 1]))) if len(values) else 0.0
-    means = np.array([call.mean_lrr for call in calls])
-    reach = min(3.5 * spread, 2.0)
+    steps = np.diff(values[:: len(values) // 5000 + 1])
+    reach = min(2.5 * float(np.nan_to_num(robust.spread(steps))), 2.0) if len(steps) else 0.0
+    # Among many probes, one deep deletion must not flatten all the rest.
+    means = np.array([call.mean_lrr for call in calls]).clip(*((-1.3, 1.3) if len(values) > MOST_DOTS else (-9, 9)))
     return min(-1.2, -reach, 1.3 * means.min(initial=0) - 0.3), max(1.0, reach, 1.3 * means.max(initial=0) + 0.3)
 
 
-def call_lines(panels: Panels, calls: Sequence[Call]) -> None:
+def call_lines(panels: Panels, calls: Sequence[Call], limits: tuple[float, float]) -> None:
     """Each call's mean. One too short to see at this scale gets a diamond."""
     for colour, group in by_colour(calls).items():
         start, end, mean = np.array([(call.start, call.end, call.mean_lrr) for call in group]).T
+        mean = mean.clip(0.93 * limits[0], 0.93 * limits[1])
         text, rejected = np.array([call.in_words() for call in group]), group[0].rejected
         line = {"color": colour, "width": 2.5, "dash": "dot" if rejected else "solid"}
         hover = {"hovertext": np.repeat(text, 3).tolist(), "hoverinfo": "text"}
@@ -138,7 +140,7 @@ def baf_panel(panels: Panels, data: Prepared, sample: int, height: float, calls:
 def person_title(results: Results, sample: int, role: str = "") -> str:
     flag = results.quality["flag"].iloc[sample]
     warning = f' <span style="color:{HIGHLIGHT}">flagged: {plain(flag)}</span>' if flag else ""
-    return f"<b>{plain(distinct_names(results.samples)[sample])}</b>{f', {role}' * bool(role)}{warning}"
+    return f"<b>{plain(distinct_names(results.samples)[sample])}</b>{f', {role}' * (role not in ('', results.samples[sample]))}{warning}"
 
 
 def person_panels(panels: Panels, fit: Fit, results: Results, sample: int, role: str, height: float) -> None:
@@ -148,7 +150,7 @@ def person_panels(panels: Panels, fit: Fit, results: Results, sample: int, role:
     limits = lrr_limits(values, calls)
     panels.panel(height, "LRR", person_title(results, sample, role), [sample], range=list(limits), nticks=5)
     lrr_dots(panels, values, limits, calls)
-    call_lines(panels, calls)
+    call_lines(panels, calls, limits)
     baf_panel(panels, fit.data, sample, max(0.75 * height, 50), calls + calls_in(panels.window, results.loh, [sample]))
 
 

@@ -38,7 +38,8 @@ def person_report(fit: Fit, results: Results, run: Run, sample: int, annotation:
         f"{f', besides {rejected:,} rejected call(s)' * bool(rejected)}, among {len(results.probes):,} probes on "
         f"chromosome(s) {listing(cohort.chromosomes, 30)}.",
         f"Quality: {quality_in_words(results.quality.iloc[sample])}.",
-        *(f"{role.capitalize()}: {names[k]}." for k, role in parents.items()),
+        " ".join(f"{role.capitalize()}: {names[k]}." for k, role in parents.items()),
+        f"Analysed among {len(names):,} samples. {provenance(run, cohort)}",
         people_figure(fit, results, {sample: ""}, GENOME, height=340),
     ]
     if len(calls):
@@ -52,5 +53,4 @@ def person_report(fit: Fit, results: Results, run: Run, sample: int, annotation:
         view = around(cohort, call["first_index"], call["last_index"])
         parts += [Subheading(headline(call, results)), " · ".join(facts(call, results).values())]
         parts.append(people_figure(fit, results, {sample: ""} | parents, view, annotation))
-    parts += [Heading("Method"), f"Analysed in a cohort of {len(names):,} samples. {provenance(run)}"]
     return html_page(f"Copy number report: {names[sample]}", parts)

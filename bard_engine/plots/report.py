@@ -12,6 +12,8 @@ from bard_engine.calling.caveats import caveats
 from bard_engine.calling.loss import cut_off, false_share
 from bard_engine.calling.results import Results
 from bard_engine.calling.review import is_rejected
+from bard_engine.data.builds import misfit
+from bard_engine.data.cohort import Cohort
 from bard_engine.data.locus import of_rows
 from bard_engine.inference.fit import Fit
 from bard_engine.io.stored.run_file import Run
@@ -26,12 +28,12 @@ from bard_engine.version import __version__
 _DETAILED_REGIONS = 10
 
 
-def provenance(run: Run) -> str:
+def provenance(run: Run, cohort: Cohort) -> str:
     settings = run.settings
     return (
         f"Called with the {settings.preset} preset at gamma = {settings.gamma:.3g} (probability "
         f"{cut_off(settings.gamma):.3g} or more). Genome build: {settings.genome_build or 'not given'}. "
-        f"Made by bard-cnv {__version__}."
+        f"{misfit(cohort, settings.genome_build) or ''} Made by bard-cnv {__version__}."
     )
 
 
@@ -44,7 +46,7 @@ def html_report(fit: Fit, results: Results, run: Run, annotation: Annotation | N
         f"{len(calls):,} calls and {len(regions):,} regions in {len(results.samples):,} samples x "
         f"{len(results.probes):,} probes{f', besides {rejected:,} rejected call(s)' * bool(rejected)}. "
         f"The model expects {false_share(calls['probability'].to_numpy()):.1%} of the calls to be false.",
-        provenance(run),
+        provenance(run, cohort),
         *([f"Filtered by {'; '.join(results.filters)}."] if results.filters else []),
         *caveats(results, settings),
         genome_overview(GenomeAxis(cohort), calls, height=160),

@@ -16,6 +16,20 @@ _PIXELS, _LETTER_PIXELS = 850, 5.6
 _MOST_STRIPES = 40
 
 
+def chromosome_ticks(names: list[str], offsets: np.ndarray) -> dict[str, Any]:
+    """Names as many chromosomes as have room, the longest first."""
+    middles, taken = (offsets[1:] + offsets[:-1]) / 2, np.zeros(_PIXELS + 1, bool)
+    labels = {}
+    for i in np.argsort(-np.diff(offsets), kind="stable")[:100].tolist():
+        label = names[i].removeprefix("chr")
+        label = f"chr{label}" if len(names) <= 8 and len(label) <= 2 else label
+        middle, reach = middles[i] / offsets[-1] * _PIXELS, _LETTER_PIXELS * len(label) / 2 + 0.5
+        room = taken[max(round(middle - reach), 0) : round(middle + reach)]
+        if not room.any():
+            room[:], labels[i] = True, plain(label)
+    return {"tickvals": middles[sorted(labels)].tolist(), "ticktext": [labels[i] for i in sorted(labels)], "tickangle": 0}
+
+
 class GenomeAxis:
     """The chromosomes laid end to end."""
 
@@ -52,24 +66,13 @@ class GenomeAxis:
         return np.concatenate([*bounds, self._stops[-1:]]), np.concatenate([*edges, self.offsets[-1:]])
 
     def ruler(self) -> dict[str, Any]:
-        """Names as many chromosomes as have room, the longest first."""
-        middles, taken = (self.offsets[1:] + self.offsets[:-1]) / 2, np.zeros(_PIXELS + 1, bool)
-        labels = {}
-        for i in np.argsort(-np.diff(self.offsets), kind="stable")[:100].tolist():
-            label = self.names[i].removeprefix("chr")
-            label = f"chr{label}" if len(self.names) <= 8 and len(label) <= 2 else label
-            middle, reach = middles[i] / self.offsets[-1] * _PIXELS, _LETTER_PIXELS * len(label) / 2 + 0.5
-            room = taken[max(round(middle - reach), 0) : round(middle + reach)]
-            if not room.any():
-                room[:], labels[i] = True, plain(label)
-        ticks = {"tickvals": middles[sorted(labels)].tolist(), "ticktext": [labels[i] for i in sorted(labels)]}
-        return ticks | {"range": [0, int(self.offsets[-1])], "tickangle": 0}
+        return chromosome_ticks(self.names, self.offsets) | {"range": [0, int(self.offsets[-1])]}
 
     def stripes(self) -> list[dict[str, Any]]:
         look = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"width": 0}}
         widest = 1 + 2 * np.argsort(-np.diff(self.offsets)[1::2])[:_MOST_STRIPES]
         ends = ({"x0": int(self.offsets[i]), "x1": int(self.offsets[i + 1])} for i in widest)
-        return [look | {"fillcolor": translucent(NEUTRAL, 0.12)} | end for end in ends]
+        return [look | {"fillcolor": translucent(NEUTRAL, 0.09)} | end for end in ends]
 
 
 class Window:

@@ -10,7 +10,6 @@ from bard_engine.calling.caveats import caveats
 from bard_engine.calling.loss import false_share
 from bard_engine.calling.review import is_rejected
 from bard_engine.data import locus as loci
-from bard_engine.data.builds import misfit
 from bard_engine.data.locus import GENOME, Locus
 from bard_engine.errors import BardError
 from bard_engine.plots import signal
@@ -59,9 +58,7 @@ def summary(shown: Shown) -> None:
 
 def warnings(shown: Shown) -> None:
     """Folded to one line, so that the viewer keeps its room."""
-    build = shown.run.settings.genome_build
-    wrong_build = shown.cached.derived(("misfit", build), lambda: misfit(shown.cohort, build) or "")
-    found = [wrong_build, *caveats(shown.results, shown.run.settings), *shown.cohort.report.warnings]
+    found = [shown.misfit, *caveats(shown.results, shown.run.settings), *shown.cohort.report.warnings]
     # Every page says in full that positions are missing.
     lines = [in_app_words(line) for line in found if line and (shown.cohort.has_positions or "position" not in line)]
     with st.container():

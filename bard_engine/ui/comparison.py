@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import numpy as np
 import streamlit as st
 
 from bard_engine.evaluation.agreement.comparison import Comparison, compare
+from bard_engine.pass_scan import scan
 from bard_engine.pass_scan.run import run_pass
 from bard_engine.plots.comparison import comparison_figure
 from bard_engine.runtime.workers import Workers
@@ -46,15 +48,20 @@ def run(shown: Shown) -> Comparison | None:
             share = remembered(st.number_input, "Share (%)", min_value=0.01, max_value=50.0, value=4.0, width=170) / 100
 
     def work(workers: Workers) -> Comparison:
+        # Compiling reports no progress, so it gets a label of its own, and a scrap of data.
+        workers.report(0, "Preparing PASS (up to a minute, the first time on a machine)")
+        scan(np.full((8, 4), 5.0), 1.0, max_length=4)
+        matched = rule in (_EQUAL, _SHARE)
+        scanned = 0.5 if matched else 0.97
         found = run_pass(
             fit.data,
             threshold="simulated" if rule == _SIMULATED else "quick",
             error_rate=error_rate,
             max_length=longest,
             seed=fit.settings.seed,
-            workers=workers.within(0, 0.6),
+            workers=workers.within(0.03, scanned),
         )
-        return compare(fit, found, equal_share=rule in (_EQUAL, _SHARE), share=share, workers=workers.within(0.6, 1))
+        return compare(fit, found, equal_share=matched, share=share, workers=workers.within(scanned, 1))
 
     key = (shown.cached.key, fit.settings, rule, longest, error_rate, share)
     empty = "PASS (Jeng, Cai and Li, 2013), the paper's benchmark, is a scan statistic that pools samples."

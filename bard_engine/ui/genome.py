@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 import streamlit as st
 
-from bard_engine.data.builds import BUILDS, misfit, shipped_bands
+from bard_engine.data.builds import BUILDS, shipped_bands
 from bard_engine.data.import_report import listing
 from bard_engine.io.annotation import downloads
 from bard_engine.io.annotation.features import read_features
@@ -40,8 +40,8 @@ def genome_tab(space: Workspace, shown: Shown | None) -> None:
         )
         scope = f"for every data set on {literal(build)}" if build else "for this data set, until a build is chosen"
         st.caption(f"Genes, known regions and bands are remembered {scope}.")
-    if shown is not None and (warning := misfit(shown.cohort, build)):
-        st.warning(message(warning))
+    if shown is not None and shown.misfit:
+        st.warning(message(shown.misfit))
     for place, kind in zip(st.columns(3), _TRACKS, strict=True):
         with place:
             _annotation(space, kind, build)
@@ -90,12 +90,13 @@ def _loaded(space: Workspace, kind: str) -> None:
 
 def known_uploader(space: Workspace) -> None:
     label = "Known CNVs: BED, or a table of chrom, start, end, sample and type"
-    uploader(label, "known", lambda file: space.keep_track(KNOWN_CNVS, Track(read_intervals(file), file.name)))
+    uploader(label, "known", lambda file: space.keep_track(KNOWN_CNVS, Track(space.read_side_table(read_intervals, file, cohort=space.cohort), file.name)))
 
 
 def _excluded_regions(space: Workspace) -> None:
     def exclude(file: Upload) -> None:
-        space.change(exclude_regions=list(read_intervals(file)[["chrom", "start", "end"]].itertuples(index=False)))
+        regions = space.read_side_table(read_intervals, file, cohort=space.cohort)
+        space.change(exclude_regions=list(regions[["chrom", "start", "end"]].itertuples(index=False)))
 
     uploader(f"{DECLARED['exclude_regions'].label}: BED", "exclude_regions", exclude)
     if excluded := space.settings.exclude_regions:

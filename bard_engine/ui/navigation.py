@@ -28,6 +28,11 @@ _STYLE = """<style>
   position: fixed; top: 1rem; right: 3.5rem; z-index: 999991; width: auto; max-width: calc(100vw - 880px);
 }
 .st-key-data-set p { white-space: nowrap; overflow: hidden; text-overflow: ellipsis; font-size: 0.9rem; }
+[role="progressbar"][aria-valuenow="0"] [data-testid="stProgressBarTrack"] {
+  background-image: linear-gradient(90deg, transparent 35%, #19A97F 50%, transparent 65%);
+  background-size: 200% 100%; animation: bard-busy 1.6s linear infinite;
+}
+@keyframes bard-busy { from { background-position: 150% 0; } to { background-position: -50% 0; } }
 .st-key-facts p { line-height: 1.7; }
 @media (max-width: 1150px) {
   [data-testid="stLayoutWrapper"]:has(> .st-key-data-set), .st-key-data-set { position: static; max-width: 100%; }
@@ -62,3 +67,7 @@ def ensure_frame() -> None:
     """A server whose first visit is a link to a page runs that page without `app.py`."""
     if not st.session_state.get("framed"):
         _frame()
+        # The page's widgets change their identity once the frame exists, which would lose the first click.
+        if "started again" not in st.session_state:
+            st.session_state["started again"] = True
+            st.rerun()

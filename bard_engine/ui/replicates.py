@@ -83,7 +83,7 @@ def _uploaded(space: Workspace, shown: Shown) -> Replicates | None:
 
 def _pairs(space: Workspace, shown: Shown) -> Replicates | None:
     label = "Two columns: a sample, and its replicate or a label that they share"
-    uploader(label, "pairs", lambda file: setattr(space, "pairs", read_sample_table(file)))
+    uploader(label, "pairs", lambda file: setattr(space, "pairs", space.read_side_table(read_sample_table, file)))
     fit, pairs, known, share = shown.fit, space.pairs, space.known, _share()
     return task(
         "pairs",

@@ -66,7 +66,7 @@ def sidebar(space: Workspace, shown: Shown | None) -> None:
 def _changes(space: Workspace, shown: Shown) -> None:
     """The calls that the last change of settings brought and took."""
     changes = space.steps.changes
-    if changes is None:
+    if changes is None or changes.empty:
         return
 
     def look(event: Event) -> None:
@@ -82,16 +82,13 @@ def _changes(space: Workspace, shown: Shown) -> None:
     came = int((changes["change"] == "came").sum())
     label = f"{came:,} came, {len(changes) - came:,} went"
     with st.popover(
-        label, type="tertiary", disabled=changes.empty, help="Calls, at the last change of settings", key="changes"
+        label, type="tertiary",  help="Calls, at the last change of settings", key="changes"
     ):
         more = f" These are the first {PAGE_ROWS}." if len(changes) > PAGE_ROWS else ""
         st.caption(f"Click a call to see it in Explore.{more}")
-        if len(changes):
-            with st.container(width=640):
-                hidden = ("locus", "frequency", "inheritance", "cell_fraction", "copy_number", "sample_flag")
-                row_table(
-                    with_derived(changes, shown.results), shown.results, "changed calls", 320, without=hidden, page=0
-                )
+        with st.container(width=640):
+            hidden = ("locus", "frequency", "inheritance", "cell_fraction", "copy_number", "sample_flag")
+            row_table(with_derived(changes, shown.results), shown.results, "changed calls", 320, without=hidden, page=0)
 
 
 def _gamma(space: Workspace, shown: Shown | None) -> None:

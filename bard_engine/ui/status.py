@@ -56,8 +56,9 @@ def open_page(has_place: bool = False) -> tuple[Workspace, Shown | None]:
         name.markdown(":gray[No data is open]")
     else:
         build = f" · {literal(space.settings.genome_build)}" * bool(space.settings.genome_build)
+        doubt = " :orange[does not fit]" if shown and shown.misfit else ""
         size = f"{len(space.cohort.probes):,} probes x {len(space.cohort.samples):,} samples"
-        name.markdown(f"**{literal(space.source.title)}** :gray[· {size}{build}]")
+        name.markdown(f"**{literal(space.source.title)}** :gray[· {size}{build}]{doubt}")
     if not has_place or shown is None:
         address.write(space, keep=shown is None)
     return space, shown

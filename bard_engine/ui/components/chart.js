@@ -82,6 +82,8 @@ function start(link) {
   link.plot.style.height = `${link.data.height}px`;
   if (link.data.name) {
     const buttons = add(frame, "div", "bard-save");
+    // Without a margin to stand in, they would hide some of the figure.
+    buttons.classList.toggle("shy", JSON.parse(link.data.figure).layout.margin.r < 40);
     for (const format of ["png", "svg"]) {
       const button = add(buttons, "button", "", format.toUpperCase());
       button.title = `Save this figure as ${format.toUpperCase()}`;

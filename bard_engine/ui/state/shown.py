@@ -14,6 +14,7 @@ from bard_engine.calling.changes import changed_calls
 from bard_engine.calling.decisions import results_of
 from bard_engine.calling.results import Results
 from bard_engine.calling.review import with_marks
+from bard_engine.data.builds import misfit
 from bard_engine.data.cohort import Cohort, distinct_names
 from bard_engine.inference.fit import Fit
 from bard_engine.io.stored.run_file import Run
@@ -46,6 +47,12 @@ class Shown:
     @functools.cached_property
     def names(self) -> list[str]:
         return distinct_names(self.results.samples)
+
+    @property
+    def misfit(self) -> str:
+        """A warning if the probes do not fit the genome build."""
+        build = self.run.settings.genome_build
+        return self.cached.derived(("misfit", build), lambda: misfit(self.cohort, build) or "")
 
     def numbers(self, names: tuple[str, ...]) -> list[int]:
         """Of those of these samples that are analysed."""

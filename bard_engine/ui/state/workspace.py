@@ -6,7 +6,7 @@ import contextlib
 import copy
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -14,7 +14,7 @@ from bard_engine.calling.annotation import Annotation
 from bard_engine.calling.filters import TOUCHING, Filter
 from bard_engine.calling.marks import Mark
 from bard_engine.data.cohort import Cohort
-from bard_engine.data.import_report import listing
+from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
 from bard_engine.evaluation.simulate.scenario import Scenario
 from bard_engine.io.reading import ReadOptions, Upload
@@ -32,6 +32,7 @@ from bard_engine.ui.state.saved import KNOWN_CNVS, SavedWork
 from bard_engine.ui.state.shown import Shown, Steps
 from bard_engine.ui.state.sources import Source, first_source, sample_track
 
+Table = TypeVar("Table")
 # A fit this quick is drawn at once, without a flash of "outdated".
 _PATIENCE_SECONDS = 0.7
 
@@ -128,6 +129,13 @@ class Workspace:
         except BardError as error:
             if (message := ("error", f"{lead}{error}")) not in self.messages:
                 self.messages.append(message)
+
+    def read_side_table(self, reader: Callable[..., Table], file: Upload, **more: Any) -> Table:
+        """What the reader had to assume or leave out becomes messages."""
+        report = ImportReport()
+        table = reader(file, encoding=self.source.options.encoding if self.source else None, report=report, **more)
+        self.messages += [*(("warning", text) for text in report.warnings), *(("info", text) for text in report.notes)]
+        return table
 
     def track(self, kind: str) -> Track | None:
         """Of the annotation, or the known CNVs. The bundled cohort brings its own."""
