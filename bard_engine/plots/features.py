@@ -13,7 +13,7 @@ from bard_engine.data.locus import Locus
 from bard_engine.plots.overview import view_frame
 from bard_engine.plots.panels import MARGIN, Panels, segments
 from bard_engine.plots.sketch import Sketch
-from bard_engine.plots.style import LOSS, NEUTRAL, SECONDARY, TYPE_COLOURS, plain, translucent
+from bard_engine.plots.style import NEUTRAL, SECONDARY, TYPE_COLOURS, plain
 
 _MOST_FEATURES, _MOST_NAMED, _MOST_LANES, _LANE_PIXELS = 1000, 60, 3, 16
 # So many letters of a label fit across the narrowest plot.

@@ -104,7 +104,13 @@ class Panels:
 
     def guides(self, *positions: int) -> None:
         """Upright lines through all panels."""
-        line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": NEUTRAL, "width": 1, "dash": "dot"}}
+        line = {
+            "type": "line",
+            "yref": "paper",
+            "y0": 0,
+            "y1": 1,
+            "line": {"color": NEUTRAL, "width": 1, "dash": "dot"},
+        }
         self._shapes += [line | {"x0": x, "x1": x} for x in positions]
 
     def sketch(self, height: float | None = None, shaded: bool = True) -> Sketch:

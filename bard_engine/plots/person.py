@@ -140,7 +140,8 @@ def baf_panel(panels: Panels, data: Prepared, sample: int, height: float, calls:
 def person_title(results: Results, sample: int, role: str = "") -> str:
     flag = results.quality["flag"].iloc[sample]
     warning = f' <span style="color:{HIGHLIGHT}">flagged: {plain(flag)}</span>' if flag else ""
-    return f"<b>{plain(distinct_names(results.samples)[sample])}</b>{f', {role}' * (role not in ('', results.samples[sample]))}{warning}"
+    name = distinct_names(results.samples)[sample]
+    return f"<b>{plain(name)}</b>{f', {role}' * (role not in ('', name))}{warning}"
 
 
 def person_panels(panels: Panels, fit: Fit, results: Results, sample: int, role: str, height: float) -> None:

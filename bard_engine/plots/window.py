@@ -21,13 +21,17 @@ def chromosome_ticks(names: list[str], offsets: np.ndarray) -> dict[str, Any]:
     middles, taken = (offsets[1:] + offsets[:-1]) / 2, np.zeros(_PIXELS + 1, bool)
     labels = {}
     for i in np.argsort(-np.diff(offsets), kind="stable")[:100].tolist():
-        label = names[i].removeprefix("chr")
-        label = f"chr{label}" if len(names) <= 8 and len(label) <= 2 else label
+        label = names[i].removeprefix("chr") if len(names) > 8 else names[i]
+        label = f"Chromosome {label}" if len(names) == 1 else label
         middle, reach = middles[i] / offsets[-1] * _PIXELS, _LETTER_PIXELS * len(label) / 2 + 0.5
         room = taken[max(round(middle - reach), 0) : round(middle + reach)]
         if not room.any():
             room[:], labels[i] = True, plain(label)
-    return {"tickvals": middles[sorted(labels)].tolist(), "ticktext": [labels[i] for i in sorted(labels)], "tickangle": 0}
+    return {
+        "tickvals": middles[sorted(labels)].tolist(),
+        "ticktext": [labels[i] for i in sorted(labels)],
+        "tickangle": 0,
+    }
 
 
 class GenomeAxis:

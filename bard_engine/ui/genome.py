@@ -90,7 +90,13 @@ def _loaded(space: Workspace, kind: str) -> None:
 
 def known_uploader(space: Workspace) -> None:
     label = "Known CNVs: BED, or a table of chrom, start, end, sample and type"
-    uploader(label, "known", lambda file: space.keep_track(KNOWN_CNVS, Track(space.read_side_table(read_intervals, file, cohort=space.cohort), file.name)))
+    uploader(
+        label,
+        "known",
+        lambda file: space.keep_track(
+            KNOWN_CNVS, Track(space.read_side_table(read_intervals, file, cohort=space.cohort), file.name)
+        ),
+    )
 
 
 def _excluded_regions(space: Workspace) -> None:

@@ -95,7 +95,10 @@ def family(space: Workspace, samples: tuple[str, ...]) -> None:
     with left:
         label = "Pedigree: PLINK .fam or .ped, or a table of child, father and mother"
         uploader(
-            label, "pedigree", lambda file: space.change(pedigree=space.read_side_table(read_pedigree, file)), help=DECLARED["pedigree"].help
+            label,
+            "pedigree",
+            lambda file: space.change(pedigree=space.read_side_table(read_pedigree, file)),
+            help=DECLARED["pedigree"].help,
         )
         if settings.pedigree:
             table = pd.DataFrame(settings.pedigree, columns=["Sample", "Father", "Mother", "Sex"])
@@ -108,7 +111,9 @@ def family(space: Workspace, samples: tuple[str, ...]) -> None:
             st.dataframe(table, hide_index=True, height=min(36 + 35 * len(table), 250))
     with right:
         uploader(
-            "Sexes: a table of sample and sex, or a .fam", "sexes", lambda file: space.change(sexes=space.read_side_table(read_sexes, file))
+            "Sexes: a table of sample and sex, or a .fam",
+            "sexes",
+            lambda file: space.change(sexes=space.read_side_table(read_sexes, file)),
         )
         _sex_overrides(space, list(dict.fromkeys(samples)))
         named = " ".join(map("=".join, settings.sex_chromosome_names))

@@ -81,9 +81,7 @@ def _changes(space: Workspace, shown: Shown) -> None:
     receive("changed calls", look)
     came = int((changes["change"] == "came").sum())
     label = f"{came:,} came, {len(changes) - came:,} went"
-    with st.popover(
-        label, type="tertiary",  help="Calls, at the last change of settings", key="changes"
-    ):
+    with st.popover(label, type="tertiary", help="Calls, at the last change of settings", key="changes"):
         more = f" These are the first {PAGE_ROWS}." if len(changes) > PAGE_ROWS else ""
         st.caption(f"Click a call to see it in Explore.{more}")
         with st.container(width=640):

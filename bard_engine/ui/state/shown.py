@@ -84,7 +84,7 @@ class Steps:
 
     def _called(self, cached: CachedFit, run: Run) -> tuple[Fit, Results]:
         fit = cached.fit.called_with(run.settings)
-        results = replace(results_of(fit), report=fit.data.source.report)
+        results = results_of(fit)
         if "calls" in self._last:
             self.changes = changed_calls(self._last["calls"][1][1].calls, results.calls)
         return fit, results
