@@ -13,8 +13,10 @@ if space.cohort is None:
     files.projects(space)
     st.stop()
 
-report, quality, family, cleaning, context, saved = st.tabs(
-    ["Import report", "Quality", "Family", "Cleaning", "Genome", "Saved work"], key="data tab", on_change="rerun"
+report, quality, family, cleaning, context, reference, saved = st.tabs(
+    ["Import report", "Quality", "Family", "Cleaning", "Genome", "Reference", "Saved work"],
+    key="data tab",
+    on_change="rerun",
 )
 with report:
     if report.open:
@@ -35,6 +37,9 @@ with cleaning:
 with context:
     if context.open:
         genome.genome_tab(space, shown)
+with reference:
+    if reference.open:
+        files.reference(space, shown)
 with saved:
     if saved.open:
         files.saving(space, shown)

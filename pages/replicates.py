@@ -12,7 +12,7 @@ sidebar(space, result)
 shown = need_result(result)
 
 st.markdown("#### Do replicates agree?")
-source = choice("Replicates", list(replicates.SOURCES))
+source = choice("Replicates", list(replicates.SOURCES), replicates.PAIRS if shown.fit.data.duplicates else None)
 with st.container():
     compared = replicates.SOURCES[source](space, shown)
 if compared is not None:

@@ -40,13 +40,13 @@ def _window(fit: Fit, picked: pd.Series, view: Locus | None) -> Window:
 
 
 def _carriers(results: Results, picked: pd.Series) -> pd.DataFrame:
-    """The calls of a locus, or those of other samples that overlap a call or region."""
+    """The calls of other samples at the row's locus, or those in a region. A copy-neutral stretch has none."""
     calls = results.calls
-    if "locus" in picked and "sample" not in picked:
+    if picked.get("locus"):
         chosen = (calls["locus"] == picked["locus"]).to_numpy(bool)
     else:
         first, last = calls["first_index"].to_numpy(), calls["last_index"].to_numpy()
-        chosen = (last >= picked["first_index"]) & (first <= picked["last_index"])
+        chosen = (last >= picked["first_index"]) & (first <= picked["last_index"]) & ("sample" not in picked)
     return calls[chosen & (calls["sample_index"].to_numpy() != picked.get("sample_index"))]
 
 
@@ -67,7 +67,7 @@ def locus_detail(
         _own_panels(panels, fit, results, picked)
     else:
         surest = _carriers(results, picked).sort_values("probability", ascending=False)["sample_index"].unique()
-        for sample in surest[:_MOST_PEOPLE].tolist() or _most_shifted(fit, picked):
+        for sample in (surest.tolist() or _most_shifted(fit, picked))[: _MOST_PEOPLE - signal.has_baf(fit.data)]:
             person_panels(panels, fit, results, sample, "", 80)
     if "type" not in picked:
         panels.guides(int(picked["start"]), int(picked["end"]))

@@ -102,9 +102,9 @@ class Heatmap:
             hatching = {
                 "shape": "/",
                 "size": 6,
-                "solidity": 0.3,
-                "fgcolor": "#555",
-                "bgcolor": translucent(NEUTRAL, 0.8),
+                "solidity": 0.2,
+                "fgcolor": _INK,
+                "bgcolor": translucent("#C4C7CC", 0.8),
             }
             marker = {"color": NEUTRAL, "pattern": hatching, "line": {"color": NEUTRAL, "width": 1}}
         panels.trace(

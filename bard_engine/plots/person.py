@@ -128,7 +128,12 @@ def baf_panel(panels: Panels, data: Prepared, sample: int, height: float, calls:
     panels.level(0.5, translucent(NEUTRAL, 0.35))
     _dots(panels, "BAF", values, _BAF_LIMITS, calls)
     for colour, group in by_colour([call for call in calls if not call.rejected]).items():
-        levels = (expected_baf(min(call.copy_number, 6), call.cell_fraction) for call in group)
+        # With one copy to begin with, no probe is heterozygous, whatever is lost or gained.
+        diploid = data.ploidy(np.array([call.first_index for call in group]), np.full(len(group), sample)) == 2
+        levels = (
+            expected_baf(min(call.copy_number, 6), call.cell_fraction) if both else []
+            for call, both in zip(group, diploid, strict=True)
+        )
         bands = [(call.start, call.end, level) for call, own in zip(group, levels, strict=True) for level in own]
         if bands:
             what = "copy-neutral loss of heterozygosity" if colour == SECONDARY else "this call"

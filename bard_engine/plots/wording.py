@@ -28,7 +28,6 @@ COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "change": ("Change", str),
     "review": ("Review", str),
     "sample": ("Sample", str),
-    "locus": ("Locus", str),
     "place": ("Place", str),
     "band": ("Band", str),
     "type": ("Type", str),

@@ -8,19 +8,22 @@ from typing import Any
 import streamlit as st
 
 from bard_engine.data.import_report import listing
+from bard_engine.errors import BardError
+from bard_engine.inference.reference import reference_of
 from bard_engine.io.reading import Upload
 from bard_engine.io.stored.home import home
 from bard_engine.io.stored.projects import delete_project, list_projects, project_folder, save_project
+from bard_engine.io.stored.reference_file import reference_bytes
 from bard_engine.io.stored.run_file import parse_run
 from bard_engine.settings import DECLARED
 from bard_engine.ui.exports import download
 from bard_engine.ui.state.shown import Shown
-from bard_engine.ui.state.sources import SAMPLE, Source, startup_source
+from bard_engine.ui.state.sources import SAMPLE, SINGLE_ROLES, Source, startup_source
 from bard_engine.ui.state.workspace import Workspace
-from bard_engine.ui.widgets import guarded, literal, row, uploader
+from bard_engine.ui.widgets import guarded, literal, message, row, uploader
 
 _MOST_LISTED = 8
-_ROLE_WORDS = {"files": "", "baf": "BAF: ", "probe_map": "Map: "}
+_ROLE_WORDS = {"files": "", "baf": "BAF: ", "probe_map": "Map: ", "reference": "Reference: "}
 
 
 def _own(space: Workspace) -> Source | None:
@@ -84,7 +87,7 @@ def _close(space: Workspace, source: Source, role: str, number: int) -> None:
     if role == "files" and not rest:
         space.start_over()
     else:
-        space.open(replace(source, **{role: None if role == "probe_map" else rest}), extends=source is space.source)  # type: ignore[arg-type]
+        space.open(replace(source, **{role: None if role in SINGLE_ROLES else rest}), extends=source is space.source)  # type: ignore[arg-type]
 
 
 def _open_files(space: Workspace) -> None:
@@ -107,6 +110,26 @@ def _open_files(space: Workspace) -> None:
                 st.button(
                     f"Open {name}", on_click=space.open, args=(source,), type="tertiary", icon=":material/folder_open:"
                 )
+
+
+def reference(space: Workspace, shown: Shown | None) -> None:
+    def use(file: Upload) -> None:
+        if space.source is not None:
+            space.open(replace(space.source, reference=file))
+
+    left, right = st.columns(2, gap="large")
+    with left:
+        uploader("Call these samples against a reference", "reference", use, disabled=_own(space) is None)
+        st.caption(DECLARED["reference"].help)
+    with right:
+        st.caption("A reference keeps what this cohort teaches of its array, and no one's values or ids.")
+        # Made on request and not by the download, whose refusal nobody would see.
+        if shown is not None and st.button("Make a reference of this cohort"):
+            try:
+                content = reference_bytes(reference_of(shown.fit))
+                download("Reference", "cohort.ref", lambda: content, type="primary")
+            except BardError as error:
+                st.error(message(error))
 
 
 def saving(space: Workspace, shown: Shown | None) -> None:

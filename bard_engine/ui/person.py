@@ -76,7 +76,7 @@ def person_page(space: Workspace, shown: Shown) -> None:
         if len(table):
             if key == "own LOH":
                 st.caption("Copy-neutral loss of heterozygosity:")
-            hidden = ("sample", "locus", "sample_flag")
+            hidden = ("sample", "sample_flag")
             row_table(with_derived(table, results), results, key, 260, _row_in_view(steering, table), hidden)
     address.write(space, locus=steering.view, sample=place.sample)
 

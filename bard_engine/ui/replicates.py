@@ -8,6 +8,7 @@ from dataclasses import replace
 import pandas as pd
 import streamlit as st
 
+from bard_engine.data.import_report import listing
 from bard_engine.evaluation.agreement.pairs import find_pairs
 from bard_engine.evaluation.agreement.replicates import Replicates, compare_pairs, compare_replicates
 from bard_engine.inference.fitting import fit_cohort
@@ -24,8 +25,9 @@ from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.sources import SAMPLE_TRACKS, Source, sample_intervals
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.status import task
-from bard_engine.ui.widgets import chart, notes, remembered, table, uploader
+from bard_engine.ui.widgets import chart, literal, notes, remembered, table, uploader
 
+PAIRS = "Pairs of samples in this cohort"
 _BUTTON = "Compare them"
 _BUNDLED = {f"replicate {i}": Source((SAMPLE_FOLDER / f"simulated_replicate_{i}.tsv.gz",)) for i in (1, 2, 3)}
 
@@ -84,20 +86,27 @@ def _uploaded(space: Workspace, shown: Shown) -> Replicates | None:
 def _pairs(space: Workspace, shown: Shown) -> Replicates | None:
     label = "Two columns: a sample, and its replicate or a label that they share"
     uploader(label, "pairs", lambda file: setattr(space, "pairs", space.read_side_table(read_sample_table, file)))
-    fit, pairs, known, share = shown.fit, space.pairs, space.known, _share()
-    return task(
-        "pairs",
-        _BUTTON,
-        (shown.cached.key, fit.settings, id(pairs), id(known), share),
-        lambda workers: compare_pairs(fit, find_pairs(fit.samples, pairs), known, share=share, workers=workers),
-        "Without a table, samples that have the same id are paired.",
-    )
+    fit, pairs, known = shown.fit, space.pairs, space.known
+    twins = list(fit.data.duplicates)
+    if twins:
+        names = listing(f"{shown.names[a]} and {shown.names[b]}" for a, b in twins)
+        st.info(f"By their genotypes, these are one person or identical twins: {literal(names)}.")
+    if pairs is not None:
+        st.button(f"Forget the table of {len(pairs):,} rows", on_click=setattr, args=(space, "pairs", None))
+    share = _share()
+
+    def work(workers: Workers) -> Replicates:
+        named = find_pairs(fit.samples, pairs) if pairs or not twins or len(set(fit.samples)) < len(fit.samples) else []
+        return compare_pairs(fit, named if pairs else sorted({*named, *twins}), known, share=share, workers=workers)
+
+    key = (shown.cached.key, fit.settings, id(pairs), id(known), share)
+    return task("pairs", _BUTTON, key, work, "Without a table, samples with the same id or genotypes are paired.")
 
 
 SOURCES: dict[str, Callable[[Workspace, Shown], Replicates | None]] = {
     "Simulated example": _bundled,
     "My replicate data sets": _uploaded,
-    "Pairs of samples in this cohort": _pairs,
+    PAIRS: _pairs,
 }
 
 

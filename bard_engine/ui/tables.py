@@ -127,9 +127,9 @@ def result_tables(space: Workspace) -> None:
         st.info("Nothing passes. Clear the filters above." if active else nothing)
         evidence.write_address(queue, shown, None)
         return
-    picked, hidden = table.iloc[number], ("locus",) if queue.kind == "Calls" else ()
+    picked = table.iloc[number]
     height = max(address.room(0) * 35 // 100, 230)
-    row_table(table, shown.results, "table", height, number, hidden, sort=queue.sort, selected=selection.rows)
+    row_table(table, shown.results, "table", height, number, sort=queue.sort, selected=selection.rows)
     evidence.heading(queue, shown, picked)
     evidence.buttons(queue, shown, picked, selection.act)
     evidence.figures(queue, shown, picked, max(address.room(height + 270), 440), fill=None)

@@ -134,10 +134,10 @@ def remembered(widget: Callable[..., Any], label: str, **options: Any) -> Any:
     return widget(label, key=label, persist_state="session", **options)
 
 
-def choice(label: str, options: list[str]) -> str:
+def choice(label: str, options: list[str], default: str | None = None) -> str:
     """One of a few views, as a row of buttons."""
     look = {"required": True, "label_visibility": "collapsed"}
-    return remembered(st.segmented_control, label, options=options, default=options[0], **look)
+    return remembered(st.segmented_control, label, options=options, default=default or options[0], **look)
 
 
 def with_value(grid: Iterable[float], value: float, shown: Callable[[float], str]) -> dict[str, Any]:

@@ -89,7 +89,8 @@ def test_a_model_that_explains_noise_by_cnvs_is_flagged(small):
     assert not tab.app.warning
     assert (
         "probes look abnormal"
-        in tab.set("number_input", "Noise (sigma)", 0.002)
+        in tab.set("button_group", "Preset", "paper")
+        .set("number_input", "Noise (sigma)", 0.002)
         .set("slider", "Size of a carrier's shift (mean prior)", (0.0, 0.2))
         .app.warning[0]
         .value
@@ -238,6 +239,40 @@ def test_replicates_from_the_bundle_from_uploads_and_from_pairs(small):
     assert tab.settle().press("Compare them").app.dataframe[0].value["dissimilarity"].tolist() == [0, 0]
     tab.set("button_group", "Replicates", "Pairs of samples in this cohort").upload("pairs", "pairs.tsv", b"S0\tS1\n")
     assert tab.press("Compare them").app.dataframe[0].value["dissimilarity"].iloc[0] == 0
+
+
+def test_two_arrays_of_one_person_are_offered_as_replicates(small):
+    random = np.random.default_rng(0)
+    baf = random.binomial(2, 0.5, (3000, 12)) / 2
+    baf[:, 7] = baf[:, 3]
+    files = [
+        table(m.round(3)).to_csv(index=False).encode()
+        for m in (noise(3000, 12), (baf + noise(3000, 12, 0.02, 1)).clip(0, 1))
+    ]
+    tab = (
+        Tab("data").upload("data files", "signal.csv", files[0]).press("Replace").upload("baf", "alleles.csv", files[1])
+    )
+    assert {"baf_spread", "heterozygosity"} <= set(tab.show("Quality").app.dataframe[0].value)
+    tab.go("replicates").press("Compare them")
+    assert tab.labelled("button_group", "Replicates").value == "Pairs of samples in this cohort"
+    assert tab.app.dataframe[0].value[["first", "second"]].iloc[0].tolist() == ["S3", "S7"]
+
+
+def test_one_sample_is_called_against_a_reference(small, tmp_path):
+    bard.fit(bard.read(small)).save_reference(tmp_path / "array.ref")
+    alone = wide_table(bard.read(small)).drop(columns=[f"S{k}" for k in range(1, 12)]).to_csv(index=False).encode()
+    tab = Tab("data").upload("data files", "one.csv", alone).press("Replace").show("Reference")
+    tab.upload("reference", "array.ref", (tmp_path / "array.ref").read_bytes())
+    assert tab.space.cached.fit.data.known is not None
+    assert tab.calls["start"].tolist() == [101_000]
+    assert tab.press("close reference 0").space.cached.fit.data.known is None
+
+
+def test_a_locus_shows_its_copy_numbers(small):
+    tab = Tab("calls").set("button_group", "Table", "Loci")
+    assert tab.column("n_carriers") == ["2", "1"]
+    assert [bars["name"] for bars in tab.charts[0]["data"]] == ["1 copy (2)", "2 copies (10)"]
+    assert tab.press("rejected").calls["review"].tolist() == ["rejected", "rejected", ""]
 
 
 def test_a_quick_study(small):

@@ -18,7 +18,7 @@ from bard_engine.io.reading import ReadOptions, Upload
 from bard_engine.io.stored.home import home, reading, versioned, writing_in
 
 FORMAT_VERSION = 1
-ROLES = ("files", "probe_map", "baf")
+ROLES = ("files", "probe_map", "baf", "reference")
 
 
 def data_key(files: Iterable[Mapping[str, Any]]) -> str:

@@ -5,6 +5,8 @@ export default function (component) {
   connect(component, (link) =>
     listen(link, "keydown", (event) => {
       const key = event.key.toLowerCase();
+      // Once a comment is saved, the keys judge again.
+      if (key === "enter" && event.target.closest?.(".st-key-comment")) setTimeout(() => event.target.blur());
       const action = link.data.actions[key];
       const modified = event.altKey || ((event.ctrlKey || event.metaKey) && key !== "z");
       // A slider keeps the focus after it is moved, and has no use for letters.

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.decisions import calls_of, results_of
+from bard_engine.calling.decisions import results_of
 from bard_engine.calling.gamma import gamma_curve
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.locus import of_rows
@@ -102,7 +102,7 @@ def _compile(workers: Workers) -> None:
     """Run each kernel on a scrap of data, so that compiling has its own label and is not timed as a fit."""
 
     def stage(fraction: float) -> None:
-        workers.report(fraction, "Preparing the engine (half a minute, the first time on a machine)")
+        workers.report(fraction, "Preparing the engine (a minute or so, the first time on a machine)")
 
     values = np.random.default_rng(0).normal(0, 0.1, (64, 10))
     values[20:30, 0] -= 1
@@ -112,7 +112,7 @@ def _compile(workers: Workers) -> None:
     infer(data, Settings.paper())
     stage(0.7)
     fit = infer(data, Settings())
-    calls = calls_of(fit)
+    calls = results_of(fit).calls
     stage(0.9)
     binned_values(fit, columns_of(fit, of_rows(data.cohort, 0, len(values) - 1)), np.arange(10), calls)
     _COMPILED.set()

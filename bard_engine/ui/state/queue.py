@@ -74,7 +74,7 @@ class Queue:
         if self.can_mark and "review" not in table:
             table = table.assign(review="")
         column, descending = self.sort if self.sort[0] in table else _IN_GENOMIC_ORDER
-        column = "place" if column in ("band", "locus") else column
+        column = "place" if column == "band" else column
         if not descending and table[column].is_monotonic_increasing:
             return table
         return table.sort_values(column, ascending=not descending, kind="stable", ignore_index=True)

@@ -15,11 +15,13 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import listing
 from bard_engine.io.reading import ReadOptions, Upload, column_names, read, read_intervals
 from bard_engine.io.stored.projects import Project, list_projects
+from bard_engine.io.stored.reference_file import with_reference
 from bard_engine.io.stored.tracks import Track
 from bard_engine.runtime.resources import SAMPLE_FOLDER, STARTUP_VARIABLE
 from bard_engine.runtime.workers import Workers
 from bard_engine.ui.state.saved import KNOWN_CNVS
 
+SINGLE_ROLES = ("probe_map", "reference")
 SAMPLE_TRACKS = {"genes": "simulated_genes.bed", KNOWN_CNVS: "simulated_cohort_truth.tsv"}
 
 
@@ -31,14 +33,17 @@ class Source:
     probe_map: Path | Upload | None = None
     options: ReadOptions = field(default_factory=ReadOptions)
     baf: tuple[Path | Upload, ...] = ()
+    reference: Path | Upload | None = None
 
     @classmethod
     def of_project(cls, project: Project) -> Source:
         paths = project.paths
-        return cls(paths["files"], next(iter(paths["probe_map"]), None), project.options, paths["baf"])
+        probe_map, reference = (next(iter(paths[role]), None) for role in SINGLE_ROLES)
+        return cls(paths["files"], probe_map, project.options, paths["baf"], reference)
 
     def by_role(self) -> dict[str, tuple[Path | Upload, ...]]:
-        return {"files": self.files, "probe_map": (self.probe_map,) if self.probe_map else (), "baf": self.baf}
+        single = {role: tuple(filter(None, [getattr(self, role)])) for role in SINGLE_ROLES}
+        return {"files": self.files, "baf": self.baf} | single
 
     @property
     def is_sample(self) -> bool:
@@ -68,6 +73,7 @@ class Source:
             options=self.options,
             progress=workers.progress,
         )
+        cohort = with_reference(cohort, self.reference)
         _ = cohort.digest
         return cohort
 
@@ -94,13 +100,9 @@ def _parse_startup(text: str) -> Source:
     startup = json.loads(text)
     if not startup.get("inputs"):
         return SAMPLE
-    probe_map = Path(startup["probe_map"]) if startup["probe_map"] else None
-    return Source(
-        tuple(map(Path, startup["inputs"])),
-        probe_map,
-        ReadOptions.from_dict(startup["options"]),
-        tuple(map(Path, startup.get("baf", ()))),
-    )
+    probe_map, reference = (Path(startup[role]) if startup.get(role) else None for role in SINGLE_ROLES)
+    files, baf = (tuple(map(Path, startup.get(role, ()))) for role in ("inputs", "baf"))
+    return Source(files, probe_map, ReadOptions.from_dict(startup["options"]), baf, reference)
 
 
 def sample_track(kind: str) -> Track | None:

@@ -76,7 +76,7 @@ def test_a_project_opens():
 
 
 def test_a_project_stays_in_its_folder_and_a_failed_save_leaves_the_last(home):
-    files = {"files": [Upload("../../a.tsv", b"1"), Upload("a.tsv", b"2")], "probe_map": [], "baf": []}
+    files = {"files": [Upload("../../a.tsv", b"1"), Upload("a.tsv", b"2")], "probe_map": [], "baf": [], "reference": []}
     save_project("key", "first", files, bard.ReadOptions())
     with pytest.raises(bard.BardError, match="Nothing can be saved"):
         save_project("key", "second", files | {"baf": [home / "gone"]}, bard.ReadOptions())
