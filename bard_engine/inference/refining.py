@@ -59,12 +59,13 @@ def allowing_for_waves(spans: Spans, entries: Entries, prior: ChainPrior, noise:
     starts = np.pad(np.cumsum(entries.totals(probes)[:, 0], axis=0), ((1, 0), (0, 0)))
     low, high = (spans.first - _NEAR_START).clip(0), (spans.first + _NEAR_START + 1).clip(max=probes)
     side, failed = spans.is_gain.astype(np.intp), noise.failed[spans.sample]
-    # Failed arrays go wrong together, so they borrow nothing from one another.
-    others = np.where(failed, 0, np.take(prior.sharing, side) * (starts[high, side] - starts[low, side] - 1).clip(0))
+    # Failed arrays go wrong together, and mixed DNA shows a part of someone else's CNVs, so neither borrows.
+    alone = (noise.failed | noise.mixed)[spans.sample]
+    others = np.where(alone, 0, np.take(prior.sharing, side) * (starts[high, side] - starts[low, side] - 1).clip(0))
     rate = (_NEAR_START + 0.5) * prior.readiness[spans.sample] + others / max(samples, 20)
     if prior.known is not None:
         known = np.pad(np.cumsum(prior.known[:, :2], axis=0, dtype=np.float64), ((1, 0), (0, 0)))
-        rate += np.where(failed, 0, known[high, side] - known[low, side])
+        rate += np.where(alone, 0, known[high, side] - known[low, side])
     log_prior = np.log(rate)
     df, squared = np.where(failed, _FAILED_DF, _WAVE_DF), spans.mean_lrr**2
     against_waves = (df + 1) / 2 * np.log1p(squared / np.maximum(variance, by_chance) / df)

@@ -198,7 +198,9 @@ class Cleaner:
         # With one copy, neighbours that shift a little together share an allele, and are no CNV.
         diploid, sigma, shared = bool(np.mean(self.ploidy == 1) < 0.5), self.after.sigma, []
         if self.groups and piece.is_whole:
-            around = Surroundings(piece.centre, piece.genotypes, sigma, piece.scale, self.artefacts, self.levels)
+            around = Surroundings(
+                piece.centre, piece.genotypes, sigma, piece.scale, self.artefacts, piece.scores, self.levels
+            )
             shared = shared_stretches(piece.values, around, anchors=bool((self.ploidy != 1).all()))
             if self.depth_noise is not None:
                 piece.scale = self.depth_noise.scale(piece.centre)
@@ -214,8 +216,6 @@ class Cleaner:
             else:
                 moments.levels[rows], moments.log_noise[rows] = 0, log_noise
                 piece.common_loci.append(locus)
-                if piece.scores is not None:
-                    piece.scores[rows] = 0
         if self.groups:
             subtract_levels(piece.values, genotypes, moments.levels)
             piece.genotype_levels = moments.shared_levels()

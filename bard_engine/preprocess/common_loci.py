@@ -35,13 +35,14 @@ class CommonLocus(NamedTuple):
 
 
 class Surroundings(NamedTuple):
-    """What a piece's loci are judged by. `centre`, what was subtracted from each probe, is kept up to date."""
+    """What a piece's loci are judged by. `centre` and `scores`, what was subtracted, are kept up to date."""
 
     centre: np.ndarray
     genotypes: np.ndarray | None
     sigma: np.ndarray
     scale: np.ndarray
     artefacts: Artefacts | None
+    scores: np.ndarray | None
     levels: Levels
 
 
@@ -177,8 +178,10 @@ def _recentre(
     centre = np.nan_to_num(robust.median(residual, axis=1))
     before = residual - centre[:, None]
     after, scale = before.copy(), np.ones(len(block), np.float32)
-    if around.artefacts is not None:
-        around.artefacts.subtract(after, np.zeros((len(block) // BIN + 1, block.shape[1]), bool), scale)
+    if around.artefacts is not None and around.scores is not None:
+        around.scores[rows] += around.artefacts.subtract(
+            after, np.zeros((len(block) // BIN + 1, block.shape[1]), bool), scale
+        )
     block += np.nan_to_num(after - before) - centre[:, None]
     around.centre[rows] += centre
     z = (after / around.sigma).clip(-_WINSOR_SIGMAS, _WINSOR_SIGMAS)

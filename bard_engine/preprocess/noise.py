@@ -49,7 +49,7 @@ class SampleNoise(NamedTuple):
     def failed(self) -> np.ndarray:
         """Such an array's errors are not just larger but of another kind, which no probe-wise model describes."""
         typical = robust.median(self.sigma) if np.isnan(self.typical) else self.typical
-        return (self.sigma > _FAILED * typical) & ~np.isnan(self.df) | self.mixed
+        return (self.sigma > _FAILED * typical) & ~np.isnan(self.df)
 
     def spread_of_mean(self, sample: np.ndarray, probes: np.ndarray) -> np.ndarray:
         """For each of these stretches, the spread of its sample's means over as many probes, or 0 if not known."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +13,18 @@ import pandas as pd
 from scipy import ndimage
 
 from bard_engine.data.cohort import Cohort
+from bard_engine.data.genome import chromosome_key
 from bard_engine.data.intervals import Intervals
 from bard_engine.errors import BardError
 from bard_engine.evaluation.calibration.result import Calibration, assemble
 from bard_engine.evaluation.scoring.refit import fit_inside, with_calling, without_selection
 from bard_engine.evaluation.scoring.tally import Scope, Tally, gamma_grid, tally
+from bard_engine.evaluation.simulate.alleles import with_copies
 from bard_engine.evaluation.simulate.from_model import Event, add_events
 from bard_engine.inference.fit import Fit
 from bard_engine.inference.fitting import fit_cohort
 from bard_engine.inference.hyperparameters.windows import spread_windows
+from bard_engine.model.levels import Levels
 from bard_engine.preprocess.sex import on_chromosomes
 from bard_engine.runtime.workers import Tick, Workers
 from bard_engine.settings import Settings
@@ -53,11 +57,12 @@ class _Round(NamedTuple):
     live: np.ndarray
     loci: list[_Locus]
     number: int
+    levels: Levels
 
 
-def default_shifts(settings: Settings) -> tuple[float, ...]:
+def default_shifts(settings: Settings, mean_range: tuple[float, float] | None = None) -> tuple[float, ...]:
     """The ends and the middle of the mean prior, on the sides that it allows."""
-    low, high = settings.mean_range
+    low, high = mean_range or settings.mean_range
     signs = {"both": (-1, 1), "loss": (-1,), "gain": (1,)}[settings.direction]
     sizes = [float(f"{size:.3g}") for size in (low, (low + high) / 2, high) if size]
     return tuple(sorted(sign * size for sign in signs for size in sizes))
@@ -77,7 +82,7 @@ def calibrate_by_planting(
     """Plant each combination of length, shift and carriers `repeats` times, then clean and fit afresh."""
     workers, settings = workers or Workers(), with_calling(fit, gamma, min_probes).settings
     repeats = check.whole(1, 1000)("The number of repeats", repeats)
-    designs = _designs(lengths, default_shifts(settings) if shifts is None else shifts, carriers)
+    designs = _designs(lengths, default_shifts(settings, fit.mean_range) if shifts is None else shifts, carriers)
     cohort, settings = _stage(fit, settings)
     stage = workers.within(0, _BASELINE_SHARE)
     untouched = fit_cohort(cohort, settings, stage)
@@ -93,7 +98,10 @@ def calibrate_by_planting(
         )
     layouts = _lay_out(possible, repeats, free, np.random.default_rng([settings.seed, 0, 4]))
     scope = Scope.in_blocks(len(piece))._replace(skipped=skipped)
-    rounds = [_Round(cohort, settings, scope, live, loci, number) for number, loci in enumerate(layouts)]
+    rounds = [
+        _Round(cohort, settings, scope, live, loci, number, untouched.data.levels)
+        for number, loci in enumerate(layouts)
+    ]
     tallies, outcomes = zip(*workers.within(_BASELINE_SHARE, 1).run(_one_round, rounds, "Planting"), strict=True)
     shares = {"detected": ("detected", "mean"), "region_detected": ("region_detected", "mean")}
     power = pd.concat(outcomes).groupby(["gamma", *Design._fields]).agg(planted=("detected", "size"), **shares)
@@ -145,11 +153,24 @@ def _stage(fit: Fit, settings: Settings) -> tuple[Cohort, Settings]:
     windows = spread_windows(pieces, min(_MOST_CELLS // len(data.columns), _MOST_PROBES))
     rows = np.concatenate([data.rows[window] for window in windows])
     probes = source.probes.iloc[rows].reset_index(drop=True)
-    cohort = Cohort(source.values[np.ix_(rows, data.columns)], probes, fit.samples, source.has_positions)
+    values = source.values[rows].take(data.columns, axis=1)
+    cohort = replace(
+        source,
+        values=np.nan_to_num(np.exp2(values)) if source.is_depth else values,
+        probes=probes,
+        samples=fit.samples,
+        baf=None if source.baf is None or not settings.use_baf else source.baf[rows].take(data.columns, axis=1),
+        allele_frequencies=None if source.allele_frequencies is None else source.allele_frequencies[rows],
+    )
     by_sample = {name: getattr(settings, name) for name in ("p_affected", "sigma")}
     changes = {name: np.take(value, data.columns) for name, value in by_sample.items() if isinstance(value, tuple)}
+    names = [
+        pair
+        for pair in settings.sex_chromosome_names
+        if chromosome_key(pair[1]) in map(chromosome_key, cohort.chromosomes)
+    ]
     sexes = [pair for pair in settings.sexes if pair[0] in fit.samples]
-    return cohort, without_selection(settings).replace(sexes=sexes, **changes)
+    return cohort, without_selection(settings).replace(sexes=sexes, sex_chromosome_names=names, **changes)
 
 
 def _lay_out(designs: list[Design], repeats: int, free: Intervals, random: np.random.Generator) -> list[list[_Locus]]:
@@ -173,8 +194,10 @@ def _one_round(task: _Round, tick: Tick) -> tuple[Tally, pd.DataFrame]:
         Event(first, first + length - 1, random.choice(task.live, count, replace=False), np.full(count, shift))
         for first, (length, shift, count) in task.loci
     ]
-    values, truth = add_events(cohort.values.copy(), events)
-    fit = fit_inside(Cohort(values, cohort.probes, cohort.samples, cohort.has_positions), task.settings, tick)
+    shifts, truth = add_events(np.zeros_like(cohort.values), events)
+    values = cohort.values * np.exp2(shifts) if cohort.is_depth else cohort.values + shifts
+    baf = None if cohort.baf is None else _with_alleles(cohort.baf.copy(), events, task.levels, random)
+    fit = fit_inside(replace(cohort, values=values, baf=baf), task.settings, tick)
     gammas = gamma_grid(task.settings.gamma)
     sums, (regions, cnvs) = tally(fit, truth, task.scope, gammas)
     locus = np.searchsorted(regions.truth.first, cnvs.truth.first, side="right") - 1
@@ -182,3 +205,11 @@ def _one_round(task: _Round, tick: Tick) -> tuple[Tally, pd.DataFrame]:
     table = pd.DataFrame([design for _, design in task.loci] * len(gammas))
     table["gamma"], table["region_detected"] = np.repeat(gammas, len(events)), regions.detected.ravel()
     return sums, table.assign(detected=called.ravel() / table["carriers"])
+
+
+def _with_alleles(baf: np.ndarray, events: list[Event], levels: Levels, random: np.random.Generator) -> np.ndarray:
+    """In place. Each shift stands for its likeliest copy number."""
+    for first, last, carriers, shifts in events:
+        for sample, copies in zip(carriers, levels.copies(shifts, shifts > 0, np.full(len(shifts), 2)), strict=True):
+            baf[first : last + 1, sample] = with_copies(baf[first : last + 1, sample], copies, random)
+    return baf

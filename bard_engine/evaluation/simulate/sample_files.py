@@ -8,11 +8,15 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.data.cohort import Cohort
-from bard_engine.evaluation.simulate.arrays import simulate_cohort
+from bard_engine.evaluation.simulate.arrays import add_event, mix_dna, simulate_cohort
 from bard_engine.io.writing import write_files
 from bard_engine.runtime.resources import SAMPLE_FOLDER
 
 _COHORT = {"chr1": 4200, "chr2": 3600, "chr3": 3000, "chr4": 2400, "chrX": 600}
+_TRIOS = ((0, 1, 2), (4, 5, 7))
+# Sample, first probe, probe after the last, copies, share of the cells: two new CNVs, a mosaic, a copy-neutral event.
+_EVENTS = ((2, 2850, 2885, 1, 1.0), (7, 6700, 6750, 3, 1.0), (10, 4200, 5400, 1, 0.4), (13, 9600, 10800, 2, 0.6))
+_MIXTURE = (20, 21, 0.25)
 _REPLICATE = {"chr1": 4000, "chr2": 2500}
 
 
@@ -22,12 +26,13 @@ def _tsv(table: pd.DataFrame, header: bool = True) -> bytes:
     ).encode()
 
 
-def wide_table(cohort: Cohort) -> pd.DataFrame:
-    return cohort.probes[["probe", "chrom", "pos"]].join(pd.DataFrame(cohort.values, columns=cohort.samples))
+def wide_table(cohort: Cohort, values: np.ndarray | None = None) -> pd.DataFrame:
+    matrix = cohort.values if values is None else values.astype(np.float32)
+    return cohort.probes[["probe", "chrom", "pos"]].join(pd.DataFrame(matrix, columns=cohort.samples))
 
 
-def _matrix(cohort: Cohort) -> bytes:
-    return gzip.compress(_tsv(wide_table(cohort)), mtime=0)
+def _matrix(cohort: Cohort, values: np.ndarray | None = None) -> bytes:
+    return gzip.compress(_tsv(wide_table(cohort, values)), mtime=0)
 
 
 def _genes(cohort: Cohort) -> bytes:
@@ -38,10 +43,36 @@ def _genes(cohort: Cohort) -> bytes:
     return _tsv(anchors[["chrom", "pos"]].assign(end=ends, name=names), header=False)
 
 
+def _cohort() -> tuple[Cohort, pd.DataFrame]:
+    cohort, truth = simulate_cohort(_COHORT, samples=60, seed=1, with_baf=True, trios=_TRIOS)
+    random, probes, added = np.random.default_rng(1), cohort.probes, []
+    for sample, first, stop, copies, fraction in _EVENTS:
+        add_event(cohort, sample, slice(first, stop), copies, random, fraction)
+        if copies != 2:
+            place = probes["chrom"][first], probes["pos"][first], probes["pos"][stop - 1]
+            added.append((cohort.samples[sample], *place, "loss" if copies < 2 else "gain", stop - first, copies))
+    mix_dna(cohort, *_MIXTURE)
+    truth = pd.concat([truth, pd.DataFrame(added, columns=truth.columns)])
+    return cohort, truth.sort_values(["chrom", "start"], kind="stable")
+
+
+def _pedigree(cohort: Cohort) -> bytes:
+    rows = []
+    for number, trio in enumerate(_TRIOS, 1):
+        father, mother, _ = (cohort.samples[k] for k in trio)
+        rows += [
+            (f"FAM{number}", cohort.samples[k], *((father, mother) if k == trio[2] else (0, 0)), 1 + k % 2, -9)
+            for k in trio
+        ]
+    return _tsv(pd.DataFrame(rows), header=False)
+
+
 def sample_files() -> dict[str, bytes]:
-    cohort, truth = simulate_cohort(_COHORT, samples=60, seed=1)
+    cohort, truth = _cohort()
     files = {
         "simulated_cohort.tsv.gz": _matrix(cohort),
+        "simulated_cohort_baf.tsv.gz": _matrix(cohort, cohort.baf),
+        "simulated_cohort.fam": _pedigree(cohort),
         "simulated_cohort_truth.tsv": _tsv(truth),
         "simulated_genes.bed": _genes(cohort),
     }
