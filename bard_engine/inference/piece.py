@@ -60,7 +60,7 @@ def fit_piece(task: tuple[Problem, SampleProblem | None], tick: Callable[[float]
     entries, rate = run_sample_pass(emission, own.prior, _shared_ends(segments, probability, track), tick)
     spans = find_candidates(entries, emission)
     spans = allowing_for_waves(
-        spans, entries, own.prior._replace(readiness=rate * own.prior.readiness), own.noise, own.levels
+        spans, entries, emission, own.prior._replace(readiness=rate * own.prior.readiness), own.noise, own.levels
     )
     spans = with_copy_numbers(spans, emission, own.levels, own.common_loci)
     spans, neutral = with_long_events(spans, own.long_events, emission.values, own.noise, own.levels)

@@ -12,9 +12,11 @@ from bard_engine.data.spans import Spans
 from bard_engine.inference.carriers import SMALLEST_STORED
 from bard_engine.inference.emission import Emission
 from bard_engine.inference.sample_pass import ChainPrior, Entries
+from bard_engine.model.alleles import THREE_COPIES_SPLIT, imbalance_log_ratios
 from bard_engine.model.levels import Levels
 from bard_engine.preprocess.bins import span_means
 from bard_engine.preprocess.common_loci import CommonLocus
+from bard_engine.preprocess.long_events import NO_HETEROZYGOTES
 from bard_engine.preprocess.noise import SampleNoise
 
 # Pieces merge across a gap of at most this share of their joint span...
@@ -27,6 +29,8 @@ _WAVE_MARGIN, _NOTICEABLE_WAVES = 2.0, 1.8
 _LEAST_WAVE = 0.15
 _WAVE_DF, _FAILED_DF = 20, 4
 _NEAR_START = 2
+# Log odds: from which a call is beyond doubt, and the most that a run of homozygosity can add.
+_SURE, _MOST_BY_HOMOZYGOSITY = 12.0, 2.0
 
 
 def with_copy_numbers(spans: Spans, emission: Emission, levels: Levels, loci: Sequence[CommonLocus]) -> Spans:
@@ -47,7 +51,9 @@ def with_copy_numbers(spans: Spans, emission: Emission, levels: Levels, loci: Se
     return spans._replace(copy_number=copies).take(possible & (spans.probability >= SMALLEST_STORED))
 
 
-def allowing_for_waves(spans: Spans, entries: Entries, prior: ChainPrior, noise: SampleNoise, levels: Levels) -> Spans:
+def allowing_for_waves(
+    spans: Spans, entries: Entries, emission: Emission, prior: ChainPrior, noise: SampleNoise, levels: Levels
+) -> Spans:
     """The pass takes probes to err independently. No call is surer than its mean is against its sample's own waves.
 
     `prior.readiness` is here each sample's private rate.
@@ -72,8 +78,25 @@ def allowing_for_waves(spans: Spans, entries: Entries, prior: ChainPrior, noise:
     evidence = np.where(failed | (variance > _NOTICEABLE_WAVES * by_chance), against_waves, np.inf)
     least = (_LEAST_WAVE * levels.gain) ** 2
     evidence = np.minimum(evidence, np.where(by_chance < least, squared / (2 * least), np.inf))
-    log_odds = np.minimum(spans.log_odds, log_prior + evidence)
+    ceiling = log_prior + evidence
+    if emission.baf is not None:
+        for i in np.flatnonzero((ceiling < np.minimum(spans.log_odds, _SURE)) & (spans.log_odds > 0)):
+            ceiling[i] += _by_alleles(
+                emission, spans.sample[i], slice(spans.first[i], spans.last[i] + 1), spans.is_gain[i]
+            )
+    log_odds = np.minimum(spans.log_odds, ceiling)
     return spans._replace(log_odds=log_odds, probability=special.expit(log_odds))
+
+
+def _by_alleles(emission: Emission, sample: int, rows: slice, is_gain: bool) -> float:
+    """What the BAF says for a call, of which waves know nothing. A lack of heterozygotes can say only so much."""
+    if emission.baf is None or emission.alleles is None or emission.ploidy[sample] != 2:
+        return 0.0
+    split = np.array([THREE_COPIES_SPLIT if is_gain else NO_HETEROZYGOTES])
+    ratios = imbalance_log_ratios(
+        emission.baf[rows, sample].astype(np.float32), emission.alleles.at(rows), sample, split
+    )
+    return float(np.clip(ratios.sum(), 0, _SURE if is_gain else _MOST_BY_HOMOZYGOSITY))
 
 
 def merged(spans: Spans, values: np.ndarray) -> Spans:

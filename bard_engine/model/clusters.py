@@ -17,19 +17,19 @@ from bard_engine.runtime.jit import kernel
 
 COPIES = np.arange(6)
 # What a fit holds. The frequencies are those of alleles with 0 to 3 copies.
-_LOG_LIKELIHOOD, _LEVEL, _WIDTH, _HETEROZYGOSITY, _FREQUENCIES = range(5)
+_LOG_LIKELIHOOD, _LEVEL, _SPACING, _WIDTH, _HETEROZYGOSITY, _FREQUENCIES = range(6)
 # By the copy number of the densest cluster.
-_LOG_PRIOR = np.array([np.nan, -1.5, 0.0, -2.5, -3.5])
+_LOG_PRIOR = np.array([np.nan, -1.0, 0.0, -1.5, -2.0])
 # Every density here is Student's t.
 _DF, _PEAK = 7.0, 0.385
-# The spacing of the clusters against the usual levels: the values tried, and the spread of its log.
-_SPACINGS = {False: (np.geomspace(0.55, 2.3, 7), 0.35), True: (np.geomspace(0.55, 1.1, 4), 0.2)}
+# The spacing of the clusters against the usual levels: where the search starts, and the spread of its log.
+_SPACINGS = {False: (np.array([0.75, 1.2, 1.9]), 0.3), True: (np.array([0.75, 1.0]), 0.15)}
 # A cluster's own width lies between these shares of a gain, and grows by this share of its shift.
-_NARROWEST, _WIDEST, _UNEVEN_SHIFT = 0.05, 0.35, 0.1
-_STRAY_SHARE = 0.02
+_NARROWEST, _WIDEST, _UNEVEN_SHIFT = 0.05, 0.35, {False: 0.07, True: 0.03}
+_STRAY_SHARE, _EXTINCTION_COST = 0.02, 8.0
 _ALLELE_COSTS = np.array([1.0, 0.0, 2.0, 3.0])
 # Arrays may have been centred before they were read, and then the level says nothing. Depths seldom have.
-_UNINFORMATIVE_LEVEL = {False: 0.03, True: 0.003}
+_UNINFORMATIVE_LEVEL = {False: 0.01, True: 0.003}
 _FALSE_HETEROZYGOTE = 0.03
 _SURE = 0.9
 _ITERATIONS, _MOST_SAMPLES = 6, 400
@@ -60,11 +60,13 @@ def fit_clusters(seen: Observed, levels: Levels, level_spread: float) -> Cluster
     steps = np.outer(spacings, shape.steps)
     # Few samples have no clear mode, so two copies are also sought at the genome's own level.
     starts = [np.full(len(steps), mode)] if plainly_normal else [*(mode - steps[:, 1:5].T), np.zeros(len(steps))]
-    spacing = np.tile(spacings, len(starts))
     fitted = np.array(
-        [_fit(used, shape, *pair, _ITERATIONS) for pair in zip(spacing, np.concatenate(starts), strict=True)]
+        [
+            _fit(used, shape, *pair, _ITERATIONS)
+            for pair in zip(np.tile(spacings, len(starts)), np.concatenate(starts), strict=True)
+        ]
     )
-    normal_level = fitted[:, _LEVEL]
+    normal_level, spacing, alleles = fitted[:, _LEVEL], fitted[:, _SPACING], fitted[:, _FREQUENCIES:]
     modal = np.abs(normal_level[:, None] + np.outer(spacing, shape.steps[1:5]) - mode).argmin(axis=1) + 1
 
     def by_level(level: np.ndarray) -> np.ndarray:
@@ -72,7 +74,10 @@ def fit_clusters(seen: Observed, levels: Levels, level_spread: float) -> Cluster
         return np.log(_density(level, level_spread) + broad)
 
     # Each kind of variant allele is one more thing to believe in.
-    kinds = np.minimum(fitted[:, _FREQUENCIES:] * len(used.means), 1) @ _ALLELE_COSTS
+    kinds = np.minimum(alleles * len(used.means), 1) @ _ALLELE_COSTS
+    # Alleles of no copies and of two mimic those of none and one exactly, but the normal allele is seldom extinct.
+    both = np.minimum(alleles[:, 0], alleles[:, 2:].sum(axis=1))
+    kinds += _EXTINCTION_COST * np.minimum(10 * both, 1) * (1 - 5 * alleles[:, 1]).clip(0)
     scores = fitted[:, _LOG_LIKELIHOOD] - kinds + by_level(normal_level) + _LOG_PRIOR[modal]
     scores -= (np.log(spacing) / spacing_spread) ** 2 / 2
     if scores.max() < _one_group(used) + by_level(np.median(used.means)):
@@ -83,7 +88,7 @@ def fit_clusters(seen: Observed, levels: Levels, level_spread: float) -> Cluster
     if not anchored and posterior[modal == 2].sum() > 1 - _SURE:
         best = int(np.argmax(np.where(modal == 2, scores, -np.inf)))
     shares = np.empty((len(seen.means), len(COPIES)))
-    _expect(seen, shape, spacing[best], fitted[best], shares)
+    _expect(seen, shape, fitted[best], shares, np.empty(7))
     shifts = np.append(shape.steps[0], spacing[best] * shape.steps[1:])
     return Clusters(normal_level[best] + shifts, shares, bool(anchored))
 
@@ -95,13 +100,20 @@ class _Shape(NamedTuple):
     error_factor: np.ndarray
     variance: np.ndarray
     gain: float
+    spacing_spread: float
 
 
 @functools.lru_cache(maxsize=8)
 def _shape(levels: Levels) -> _Shape:
     steps = levels.of(COPIES.astype(float))
-    variance = np.append(levels.no_copies[1], _UNEVEN_SHIFT * steps[1:]) ** 2
-    return _Shape(steps, 2 / COPIES.clip(1) if levels.is_depth else np.ones(len(COPIES)), variance, levels.gain)
+    variance = np.append(levels.no_copies[1], _UNEVEN_SHIFT[levels.is_depth] * steps[1:]) ** 2
+    return _Shape(
+        steps,
+        2 / COPIES.clip(1) if levels.is_depth else np.ones(len(COPIES)),
+        variance,
+        levels.gain,
+        _SPACINGS[levels.is_depth][1],
+    )
 
 
 def _densest(seen: Observed, levels: Levels) -> float:
@@ -120,54 +132,61 @@ def _density(deviation: np.ndarray, spread: np.ndarray | float) -> np.ndarray:
 
 
 @kernel(allocates=False)
-def _expect(
-    seen: Observed, shape: _Shape, spacing: float, fitted: np.ndarray, shares: np.ndarray
-) -> tuple[float, float, float]:
-    """Fill each sample's `shares`. Return the log likelihood, and scoring steps for the level and the width."""
-    alleles, copies = fitted[_FREQUENCIES:], len(shape.steps)
-    shares[:] = 0
+def _expect(seen: Observed, shape: _Shape, fitted: np.ndarray, shares: np.ndarray, sums: np.ndarray) -> float:
+    """Fill each sample's `shares`, and return the log likelihood.
+
+    `sums` gets the five sums of a weighted regression of deviations on steps, and the score and the information of the
+    clusters' variance.
+    """
+    alleles, copies, log_likelihood = fitted[_FREQUENCIES:], len(shape.steps), 0.0
+    shares[-1], sums[:] = _STRAY_SHARE / copies, 0
     for a in range(len(alleles)):
         for b in range(len(alleles)):
             shares[-1, min(a + b, copies - 1)] += (1 - _STRAY_SHARE) * alleles[a] * alleles[b]
-    log_likelihood = pull = shift = slope = curvature = 0.0
     # The last row holds the Hardy-Weinberg proportions until its own turn comes.
     for k in range(len(seen.means)):
-        total = own_pull = own_shift = own_slope = own_curvature = 0.0
+        total = w = wx = wxx = wy = wxy = score = information = 0.0
         for c in range(copies):
             precision = 1 / (seen.errors[k] ** 2 * shape.error_factor[c] + shape.variance[c] + fitted[_WIDTH] ** 2)
-            deviation = seen.means[k] - fitted[_LEVEL] - shape.steps[c] * (spacing if c else 1.0)
+            step = shape.steps[c]
+            deviation = seen.means[k] - fitted[_LEVEL] - step * (fitted[_SPACING] if c else 1.0)
             tail = 1 / (1 + deviation * deviation * precision / _DF)
-            joint = (shares[-1, c] + _STRAY_SHARE / copies) * _PEAK * np.sqrt(precision) * (tail * tail) ** 2
+            joint = shares[-1, c] * _PEAK * np.sqrt(precision) * (tail * tail) ** 2
             rate = 0.5 if c == 0 else _FALSE_HETEROZYGOTE if c == 1 else fitted[_HETEROZYGOSITY]
             joint *= rate if seen.heterozygous[k] == 1 else 1 - rate if seen.heterozygous[k] == 0 else 1.0
             shares[k, c], total = joint, total + joint
             if c:
                 weight = joint * precision * tail * (_DF + 1) / _DF
-                own_pull, own_shift = own_pull + weight, own_shift + weight * deviation
-                own_slope += (weight * deviation * deviation - joint) * precision
-                own_curvature += joint * precision * precision
+                w, wx, wxx = w + weight, wx + weight * step, wxx + weight * step * step
+                wy, wxy = wy + weight * deviation, wxy + weight * deviation * step
+                score += (weight * deviation * deviation - joint) * precision
+                information += joint * precision * precision
         for c in range(copies):
             shares[k, c] /= total
+        for i, value in enumerate((w, wx, wxx, wy, wxy, score, information)):
+            sums[i] += value / total
         log_likelihood += np.log(total)
-        pull, shift = pull + own_pull / total, shift + own_shift / total
-        slope, curvature = slope + own_slope / total, curvature + own_curvature / total
-    return log_likelihood, shift / pull, slope / curvature
+    return log_likelihood
 
 
 @kernel
 def _fit(seen: Observed, shape: _Shape, spacing: float, level: float, iterations: int) -> np.ndarray:
-    """EM for the level of two copies, the clusters' width, the share with a heterozygote, and the frequencies."""
+    """EM for all that a fit holds, from this spacing and this level of two copies."""
     samples, copies = len(seen.means), len(shape.steps)
-    fitted, shares, sums = np.empty(_FREQUENCIES + 4), np.empty((samples, copies)), np.empty((3, copies))
-    for i, value in enumerate((0.0, level, 2 * _NARROWEST * shape.gain, 0.5, 0.25, 0.48, 0.25, 0.02)):
+    fitted, shares, sums = np.empty(_FREQUENCIES + 4), np.empty((samples, copies)), np.empty((4, 7))
+    for i, value in enumerate((0.0, level, spacing, 2 * _NARROWEST * shape.gain, 0.5, 0.25, 0.48, 0.25, 0.02)):
         fitted[i] = value
     alleles, observed, expected, renewed = fitted[_FREQUENCIES:], sums[0], sums[1], sums[2]
     for iteration in range(iterations + 1):
-        fitted[_LOG_LIKELIHOOD], level_step, variance_step = _expect(seen, shape, spacing, fitted, shares)
+        fitted[_LOG_LIKELIHOOD] = _expect(seen, shape, fitted, shares, sums[3])
         if iteration == iterations:
             break
-        fitted[_LEVEL] += level_step
-        variance = max(fitted[_WIDTH] ** 2 + variance_step, (_NARROWEST * shape.gain) ** 2)
+        w, wx, wxx, wy, wxy, score, information = sums[3]
+        prior = 1 / (fitted[_SPACING] * shape.spacing_spread) ** 2
+        slope = (wxy - wx * wy / w - prior * fitted[_SPACING] * np.log(fitted[_SPACING])) / (wxx - wx * wx / w + prior)
+        slope = min(max(slope, -0.3 * fitted[_SPACING]), 0.3 * fitted[_SPACING])
+        fitted[_LEVEL], fitted[_SPACING] = fitted[_LEVEL] + (wy - slope * wx) / w, fitted[_SPACING] + slope
+        variance = max(fitted[_WIDTH] ** 2 + score / information, (_NARROWEST * shape.gain) ** 2)
         fitted[_WIDTH] = min(np.sqrt(variance), _WIDEST * shape.gain)
         observed[:], shown, typed = 0, 0.5, 1.0
         for k in range(samples):

@@ -40,6 +40,7 @@ from bard_engine.preprocess.probes import (
 FEWEST_TO_POOL = 10
 # A stretch is an event, which cleaning leaves alone, from this share of `EVENT_LEVEL` and this many times the waviness.
 _EVENT_SHARE, _EVENT_WAVES = 0.75, 3.0
+_SURE_SHARE_OF_SPREAD = 0.85
 _COMMON_LEVEL_BINS, _LONGEST_LINKED_BINS = 19, 6
 
 
@@ -209,16 +210,15 @@ class Cleaner:
         if not diploid:
             in_event = ndimage.binary_opening(in_event, np.ones((_LONGEST_LINKED_BINS + 1, 1)))
         moments = probe_moments(piece.values, genotypes, sigma, piece.scale, in_event, diploid)
-        for rows, noise, locus in shared:
-            log_noise = np.log((noise / piece.scale[rows]).clip(0.8))
-            if locus is None:
-                moments.log_noise[rows] = np.fmax(moments.log_noise[rows], log_noise)
-            else:
-                moments.levels[rows], moments.log_noise[rows] = 0, log_noise
-                piece.common_loci.append(locus)
         if self.groups:
             subtract_levels(piece.values, genotypes, moments.levels)
             piece.genotype_levels = moments.shared_levels()
+        for stretch in shared:
+            stretch.restore(piece.values)
+            # The spread of a few dozen means is itself uncertain, so only a clear excess counts.
+            excess = np.log(max(stretch.noise * _SURE_SHARE_OF_SPREAD, 1e-3) / piece.scale[stretch.rows])
+            moments.log_noise[stretch.rows] = np.fmax(moments.log_noise[stretch.rows], excess)
+        piece.common_loci = [stretch.locus for stretch in shared if stretch.locus is not None]
         return moments
 
     def scale_probes(self, piece: Piece, moments: ProbeMoments | None) -> None:

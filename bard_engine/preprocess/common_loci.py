@@ -8,19 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bard_engine.data.intervals import runs_of
 from bard_engine.model.clusters import Clusters, Observed, fit_clusters
 from bard_engine.model.levels import Levels
 from bard_engine.preprocess import robust
 from bard_engine.preprocess.artefacts import Artefacts, winsorised
-from bard_engine.preprocess.bins import BIN, in_high_stretches, stretches_of
+from bard_engine.preprocess.bins import BIN, in_high_stretches
 from bard_engine.preprocess.probes import NO_GENOTYPE
 
 _FEWEST_PROBES = 3
 _SMALLEST_CORRELATION = 0.2
 # With fewer carriers than this, the median does as well.
 _FEWEST_CARRIERS, _SMALLEST_SHARE = 3, 0.08
-_FLANK, _LONGEST_LINKED = 3, 25
-_WINSOR_SIGMAS = 4.0
+# From three copies to four is the smallest step, at some 0.7 of a gain.
+_SMALLEST_STEP = 0.38
+_LONGEST_FLANK, _BLOCK, _LONGEST_LINKED = 40, 4, 25
 _MEDIAN_INEFFICIENCY = 1.5
 
 
@@ -46,27 +48,40 @@ class Surroundings(NamedTuple):
     levels: Levels
 
 
-def shared_stretches(
-    values: np.ndarray, around: Surroundings, anchors: bool
-) -> list[tuple[slice, np.ndarray, CommonLocus | None]]:
-    """The stretches in which many samples are shifted, each with the noise of its probes in sigmas.
+class SharedStretch(NamedTuple):
+    """Probes at which many samples are shifted. They count as at least `noise` sigmas, since they err together.
 
-    Where the samples form clusters, and `anchors` allows, the stretch is a locus and is centred in place. Where they
-    only spread out, its probes err together, and count for as little as that spread implies.
+    At a `locus`, `lifted` is what was taken out of the values: each sample's cluster, and all of one with no copies.
     """
-    found: list[tuple[slice, np.ndarray, CommonLocus | None]] = []
-    level_spread = functools.cache(functools.partial(_level_spread, around))
+
+    rows: slice
+    noise: float
+    locus: CommonLocus | None = None
+    lifted: np.ndarray | None = None
+
+    def restore(self, values: np.ndarray) -> None:
+        if self.lifted is not None:
+            values[self.rows] = np.nan_to_num(values[self.rows]) + self.lifted
+
+
+def shared_stretches(values: np.ndarray, around: Surroundings, anchors: bool) -> list[SharedStretch]:
+    """Where the samples form clusters, and `anchors` allows, the stretch is a locus.
+
+    Its probes are then centred on two copies, in place, and left without the clusters until they are restored.
+    """
+    found, level_spread = [], functools.cache(functools.partial(_level_spread, around))
     for rows, samples in _candidates(values, around):
         probes, seen = rows.stop - rows.start, _observe(values, around, rows, samples)
-        size = min(1 << int(np.log2(probes)), 64)
+        size, locus, lifted = min(1 << int(np.log2(probes)), 64), None, None
         if anchors and (clusters := fit_clusters(seen, around.levels, level_spread(size))) is not None:
-            noise = _recentre(values, around, rows, samples, clusters)
             shifts, frequencies = clusters.means - clusters.means[2], clusters.posterior.mean(axis=0)
-            found.append((rows, noise, CommonLocus(rows.start, rows.stop - 1, shifts, frequencies, clusters.anchored)))
-        elif probes <= _LONGEST_LINKED:
-            deviation = np.abs(seen.means - np.median(seen.means)) / around.sigma[samples]
-            spread = robust.spread(deviation)
-            found.append((rows, np.full(probes, spread * np.sqrt(probes)), None))
+            locus = CommonLocus(rows.start, rows.stop - 1, shifts, frequencies, clusters.anchored)
+            lifted = _lift_clusters(values, around, rows, samples, clusters)
+        elif probes > _LONGEST_LINKED:
+            continue
+        means = robust.mean(values[rows])
+        spread = np.nan_to_num(robust.spread((means - robust.median(means)) / around.sigma))
+        found.append(SharedStretch(rows, float(spread * np.sqrt(min(probes, _LONGEST_LINKED))), locus, lifted))
     return found
 
 
@@ -84,20 +99,23 @@ def _candidates(values: np.ndarray, around: Surroundings) -> Iterator[tuple[slic
     """Stretches over which the samples keep their order from probe to probe, or in which most have no copies."""
     samples = np.count_nonzero(around.sigma == around.sigma)
     correlation, nowhere = np.zeros(len(values), np.float32), np.zeros((len(values) // BIN + 1, values.shape[1]), bool)
+    blocks = np.zeros((len(values) // _BLOCK, values.shape[1]), np.float32)
     for rows in robust.chunks(values):
-        rows = slice(rows.start, rows.stop + 1)
-        z = winsorised(values[rows], around.sigma, around.scale[rows], nowhere)
-        size = np.sqrt(np.einsum("ij,ij->i", z, z)) + 1e-6
-        correlation[rows.start : rows.start + len(z) - 1] = np.einsum("ij,ij->i", z[1:], z[:-1]) / (
-            size[1:] * size[:-1]
-        )
-    correlation -= np.median(correlation).clip(0)
+        z = winsorised(values[rows.start : rows.stop + 1], around.sigma, around.scale[rows.start :], nowhere)
+        correlation[rows.start : rows.start + len(z) - 1] = _neighbour_correlation(z)
+        sums = blocks[rows.start // _BLOCK : rows.stop // _BLOCK]
+        for offset in range(_BLOCK):
+            sums += z[offset::_BLOCK][: len(sums)]
     if not around.levels.is_depth:
         empty = around.centre < around.levels.no_copies_limit
         correlation[:-1][empty[1:] & empty[:-1]] = 1
     bar = max(_SMALLEST_CORRELATION, 1.3 / np.sqrt(samples))
-    scores = (2 * bar * min(samples, 100) * (correlation - bar)).astype(np.float32)
-    _, first, last = stretches_of(in_high_stretches(scores[:, None], 3.0))
+    inside = _high(correlation, bar, samples)
+    if len(blocks) > 1:
+        # Slight shifts, as between three copies and four, show only in sums over a few probes.
+        slight = np.repeat(_high(_neighbour_correlation(blocks), 1.5 * bar, samples), _BLOCK)
+        inside[_BLOCK // 2 :][: len(slight)] |= slight
+    first, last = runs_of(np.flatnonzero(inside))
     reached = 0
     for low, high in zip(first.tolist(), (last + 2).tolist(), strict=True):
         for rows, known in _coherent_parts(
@@ -105,6 +123,16 @@ def _candidates(values: np.ndarray, around: Surroundings) -> Iterator[tuple[slic
         ):
             reached = max(reached, rows.stop)
             yield rows, known
+
+
+def _neighbour_correlation(z: np.ndarray) -> np.ndarray:
+    size = np.sqrt(np.einsum("ij,ij->i", z, z)) + 1e-6
+    return np.einsum("ij,ij->i", z[1:], z[:-1]) / (size[1:] * size[:-1])
+
+
+def _high(correlation: np.ndarray, bar: float, samples: int) -> np.ndarray:
+    scores = 2 * bar * min(samples, 100) * (correlation - np.median(correlation).clip(0) - bar)
+    return in_high_stretches(scores.astype(np.float32)[:, None], 3.0)[:, 0]
 
 
 def _coherent_parts(
@@ -115,7 +143,8 @@ def _coherent_parts(
         stop - first < _LONGEST_LINKED and not _is_common(values[first:stop], around)
     ):
         return []
-    reach = slice(max(first - _FLANK, low), min(stop + _FLANK, high))
+    flank = min(max(2 * (stop - first), _FEWEST_PROBES), _LONGEST_FLANK)
+    reach = slice(max(first - flank, low), min(stop + flank, high))
     limit = 3 * around.levels.gain
     block = np.nan_to_num(values[reach].clip(-limit, limit) / around.sigma)
     block -= block.mean(axis=1, keepdims=True)
@@ -143,8 +172,10 @@ def _coherent_parts(
 
 def _is_common(block: np.ndarray, around: Surroundings) -> bool:
     means = robust.mean(block)
-    means = np.sort(means[means == means])
-    apart = np.abs(means - means[len(means) // 2 :][:1]) > 0.55 * around.levels.gain
+    known = means == means
+    means, errors = means[known], around.sigma[known] / np.sqrt(len(block))
+    middle = np.sort(means)[len(means) // 2 :][:1]
+    apart = np.abs(means - middle) > np.maximum(_SMALLEST_STEP * around.levels.gain, 2.5 * errors)
     return bool(np.count_nonzero(apart) >= max(_FEWEST_CARRIERS, _SMALLEST_SHARE * len(means)))
 
 
@@ -164,27 +195,20 @@ def _observe(values: np.ndarray, around: Surroundings, rows: slice, samples: np.
     return Observed(means.astype(np.float64), 1.15 * sigma / np.sqrt(max(probes, 0.1)), heterozygous)
 
 
-def _recentre(
+def _lift_clusters(
     values: np.ndarray, around: Surroundings, rows: slice, samples: np.ndarray, clusters: Clusters
 ) -> np.ndarray:
-    """Take out each sample's cluster, centre and clean what is left, and put the clusters back."""
+    """Take out each sample's cluster and return that. What is left is centred and cleaned again."""
     copies, block = clusters.posterior.argmax(axis=1), values[rows]
-    shift = np.zeros(block.shape[1], np.float32)
-    shift[samples] = clusters.means[copies] - clusters.means[2]
+    shift, empty = np.zeros(block.shape[1], np.float32), np.zeros(block.shape[1], bool)
+    shift[samples], empty[samples] = clusters.means[copies] - clusters.means[2], copies == 0
     # Where there are no copies, values are too erratic to say anything of the probe.
-    empty = np.zeros(block.shape[1], bool)
-    empty[samples] = copies == 0
     residual = np.where(empty, np.nan, block - shift)
     centre = np.nan_to_num(robust.median(residual, axis=1))
-    before = residual - centre[:, None]
-    after, scale = before.copy(), np.ones(len(block), np.float32)
-    if around.artefacts is not None and around.scores is not None:
-        around.scores[rows] += around.artefacts.subtract(
-            after, np.zeros((len(block) // BIN + 1, block.shape[1]), bool), scale
-        )
-    block += np.nan_to_num(after - before) - centre[:, None]
+    lifted = np.where(empty | np.isnan(block), block - centre[:, None], shift)
+    block[:] = residual - centre[:, None]
     around.centre[rows] += centre
-    z = (after / around.sigma).clip(-_WINSOR_SIGMAS, _WINSOR_SIGMAS)
-    # Within a cluster, too, the probes can err together.
-    together = np.nan_to_num(robust.spread(robust.mean(z))) * np.sqrt(min(len(block), _LONGEST_LINKED))
-    return np.fmax(np.sqrt(robust.mean(z * z, axis=1)), together)
+    if around.artefacts is not None and around.scores is not None:
+        nowhere = np.zeros((len(block) // BIN + 1, block.shape[1]), bool)
+        around.scores[rows] += around.artefacts.subtract(block, nowhere, np.ones(len(block), np.float32))
+    return lifted

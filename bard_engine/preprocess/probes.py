@@ -13,8 +13,8 @@ from bard_engine.runtime.jit import kernel
 # The genotype codes are the number of B alleles, and this where there is none.
 NO_GENOTYPE = 3
 _NEIGHBOUR_SIGMAS, _WINSOR_SIGMAS = 3.0, 4.0
-# Four neighbours that sum to this many sigmas are two standard errors from normal.
-_SHIFTED_SUM = 4.0
+# Four neighbours that sum to this many sigmas are one and a half standard errors from normal.
+_SHIFTED_SUM = 3.0
 # A genotype's level leans to the probe's as if this many more samples lay there.
 _PRIOR_GENOTYPES = 2.0
 _FEWEST_KNOWN, _FEWEST_TO_SHARE = 5, 2.5
