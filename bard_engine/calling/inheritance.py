@@ -17,7 +17,7 @@ LABELS = ("de_novo", "paternal", "maternal", "both")
 UNKNOWN = "unknown"
 # Few CNVs are new. A child with no copies has a loss from each parent, nearly always.
 _PRIOR, _PRIOR_WITH_NO_COPIES = np.array([0.04, 0.45, 0.45, 0.06]), np.array([0.002, 0.024, 0.024, 0.95])
-_SURE = 0.9
+_SURE, _LEAST_EVIDENCE = 0.9, 1.0
 # A parent and a child never have opposite homozygotes but by error; unrelated people have them at a tenth or more.
 _MOST_OPPOSITE = 0.03
 ABSENT = -1
@@ -67,9 +67,15 @@ def _label(fit: Fit, parents: Family, child: int, first: int, last: int, is_gain
     if ABSENT in parents and ploidy[child] != 1:
         # Of a parent who was not measured, nothing is claimed.
         best = 1 + parents.index(max(parents))
-        return LABELS[best] if posterior[best] + posterior[3] >= _SURE and evidence[best - 1] > 0 else UNKNOWN
+        return (
+            LABELS[best]
+            if posterior[best] + posterior[3] >= _SURE and evidence[best - 1] > _LEAST_EVIDENCE
+            else UNKNOWN
+        )
     sources = [k for k, possible in zip(parents, prior[1:3], strict=True) if possible]
-    return LABELS[best] if posterior[best] >= _SURE and ABSENT not in sources else UNKNOWN
+    # The prior alone, or the other parent's lack of it, makes nobody a carrier.
+    shown = all(evidence[parent] > _LEAST_EVIDENCE for parent in range(2) if best & (1 << parent))
+    return LABELS[best] if posterior[best] >= _SURE and shown and ABSENT not in sources else UNKNOWN
 
 
 def pedigree_warnings(fit: Fit) -> list[str]:

@@ -56,7 +56,9 @@ def fit_clusters(seen: Observed, levels: Levels, level_spread: float) -> Cluster
     used = Observed(*(np.ascontiguousarray(column[:: 1 + len(column) // _MOST_SAMPLES]) for column in seen))
     mode, (spacings, spacing_spread) = _densest(used, levels), _SPACINGS[levels.is_depth]
     plainly_normal = abs(mode) < 2 * level_spread and np.mean(np.abs(used.means - mode) < levels.gain / 2) > 0.7
-    shape = _shape(levels)
+    # No copies lie far out wherever two do, so their place tells no hypothesis from another.
+    empty = used.means[used.means < mode + levels.no_copies_limit]
+    shape = _shape(levels)._replace(no_copies=float(np.median(empty)) if len(empty) else mode + levels.no_copies[0])
     steps = np.outer(spacings, shape.steps)
     # Few samples have no clear mode, so two copies are also sought at the genome's own level.
     starts = [np.full(len(steps), mode)] if plainly_normal else [*(mode - steps[:, 1:5].T), np.zeros(len(steps))]
@@ -101,6 +103,7 @@ class _Shape(NamedTuple):
     variance: np.ndarray
     gain: float
     spacing_spread: float
+    no_copies: float = np.nan
 
 
 @functools.lru_cache(maxsize=8)
@@ -149,7 +152,7 @@ def _expect(seen: Observed, shape: _Shape, fitted: np.ndarray, shares: np.ndarra
         for c in range(copies):
             precision = 1 / (seen.errors[k] ** 2 * shape.error_factor[c] + shape.variance[c] + fitted[_WIDTH] ** 2)
             step = shape.steps[c]
-            deviation = seen.means[k] - fitted[_LEVEL] - step * (fitted[_SPACING] if c else 1.0)
+            deviation = seen.means[k] - (fitted[_LEVEL] + step * fitted[_SPACING] if c else shape.no_copies)
             tail = 1 / (1 + deviation * deviation * precision / _DF)
             joint = shares[-1, c] * _PEAK * np.sqrt(precision) * (tail * tail) ** 2
             rate = 0.5 if c == 0 else _FALSE_HETEROZYGOTE if c == 1 else fitted[_HETEROZYGOSITY]

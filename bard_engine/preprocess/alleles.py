@@ -19,7 +19,7 @@ _PRIOR_CENTRE, _PRIOR_WIDTH = 3.0, 8.0
 # Pseudo-counts of each allele. With few samples they keep frequencies near one half, where homozygotes say little.
 _PRIOR_ALLELES = 0.75
 _RAREST_ALLELE = 0.01
-_FEWEST_VALUES = 20
+_FEWEST_VALUES, _ROWS_PER_PART, _MOST_PARTS = 20, 500, 6
 # The scale of a band, over the median and the mean of its absolute deviations.
 _SCALE_PER_MEDIAN, _SCALE_PER_MEAN = 1.376, 1.1
 
@@ -51,7 +51,10 @@ def learn_sample_alleles(baf: np.ndarray, centre: np.ndarray | None = None) -> S
     inner = edge > HETEROZYGOUS_EDGE
     deviation = np.where(inner, baf - (np.float32(0.5) if centre is None else centre[:, None]), np.nan)
     offset = np.nan_to_num(robust.median(deviation, fewest=_FEWEST_VALUES))
-    heterozygous = _SCALE_PER_MEDIAN * robust.median(np.abs(deviation - offset), fewest=_FEWEST_VALUES)
+    # A mosaic widens the band in its own part of the genome, so the narrower parts tell.
+    parts = np.array_split(np.abs(deviation - offset), int(np.clip(len(baf) // _ROWS_PER_PART, 1, _MOST_PARTS)))
+    by_part = np.array([robust.median(part, fewest=_FEWEST_VALUES) for part in parts])
+    heterozygous = _SCALE_PER_MEDIAN * robust.quantiles(by_part, (0.4,), 1)[0]
     # Half of the homozygotes are clipped to exactly 0 or 1, so their median says little.
     homozygous = 1.5 * _SCALE_PER_MEAN * robust.mean(np.where(inner, np.nan, edge))
     absent = np.where(np.isnan(baf).all(axis=0), np.nan, 0)

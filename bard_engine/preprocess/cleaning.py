@@ -138,8 +138,11 @@ class Cleaner:
     def is_pooled(self) -> bool:
         return int(np.count_nonzero(self.offsets == self.offsets)) >= FEWEST_TO_POOL
 
-    def bins(self, piece: Piece) -> np.ndarray:
-        limit = np.fmax(ONE_COPY_LIMIT * self.levels.relative_size, 3 * self.before.sigma).astype(np.float32)
+    def bins(self, piece: Piece, of_waves: bool = False) -> np.ndarray:
+        """Waves can rise higher than a CNV does, so for them less is cut off."""
+        limit = np.fmax((1 + of_waves) * ONE_COPY_LIMIT * self.levels.relative_size, 3 * self.before.sigma).astype(
+            np.float32
+        )
         return bin_means(piece.values, limit, piece.scale**-2)
 
     def shifted(self, bins: np.ndarray, sizes: Sizes) -> tuple[np.ndarray, np.ndarray]:
@@ -185,7 +188,7 @@ class Cleaner:
 
     def remove_cohort_wave(self, piece: Piece) -> None:
         if self.cohort_wave is not None:
-            piece.wave = waves.at_probes(self.cohort_wave.track(self.bins(piece)), len(piece.values))
+            piece.wave = waves.at_probes(self.cohort_wave.track(self.bins(piece, of_waves=True)), len(piece.values))
             self.cohort_wave.subtract(piece.values, piece.wave)
 
     def remove_artefacts(self, piece: Piece) -> None:

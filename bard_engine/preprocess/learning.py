@@ -84,7 +84,7 @@ def learn_cleaner(
             cleaner = replace(cleaner, depth_noise=DepthNoise.learn(piece.values - centre[:, None], centre))
         cleaner.centre_probes(piece)
     if pooled and settings.remove_waves:
-        cleaner = replace(cleaner, cohort_wave=learn_cohort_wave(cleaner.bins(piece)))
+        cleaner = replace(cleaner, cohort_wave=learn_cohort_wave(cleaner.bins(piece, of_waves=True)))
         cleaner.remove_cohort_wave(piece)
     cleaner = replace(cleaner, before=(sizes := measured()), after=sizes)
     if pooled and settings.remove_artefacts:

@@ -132,7 +132,7 @@ def learn_from_reference(
     if (
         settings.remove_waves
         and known.wave.shape[1]
-        and (bent := waves.bent_wave(cleaner.bins(piece), known.wave[BIN // 2 :: BIN, 0]))
+        and (bent := waves.bent_wave(cleaner.bins(piece, of_waves=True), known.wave[BIN // 2 :: BIN, 0]))
     ):
         cleaner = replace(cleaner, knots=bent[0], heights=bent[1])
         piece.values -= waves.hat_basis(known.wave[:, 0], bent[0]) @ bent[1]

@@ -15,7 +15,9 @@ _SMOOTHING, _LAG, _DRIFT_WIDTH, _FEWEST_BINS, _WAVINESS_WIDTH = 3, 6, 37, 100, 4
 _FLAT_BINS = 2.0
 _SMALLEST_PANEL, _LARGEST_PANEL = 7, 31
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
-_HUBER = 2.0
+_HUBER, _DISCORD = 2.0, 3.0
+# The outermost knots rest on a place or two, so they keep to the slope of their neighbours unless many say otherwise.
+_STIFFNESS = 10.0
 # Over the root of their number, about two standard errors of a variance that a median of blocks gives.
 _ERROR_OF_VARIANCE = 5.0
 
@@ -46,7 +48,12 @@ def at_probes(track: np.ndarray, probes: int) -> np.ndarray:
 
 
 def _track(bins: np.ndarray, panel: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
-    return np.nan_to_num(robust.median(running_mean(bins[:, panel], _SMOOTHING) / amplitude, axis=1))
+    """Where the panel disagrees, as at a common CNV, it shows no wave, and the track is bridged."""
+    views = running_mean(bins[:, panel], _SMOOTHING) / amplitude
+    track = np.nan_to_num(robust.median(views, axis=1))
+    discord = np.sort(np.abs(views - track[:, None]), axis=1)[:, len(panel) * 3 // 4]
+    agreed = np.flatnonzero(discord <= np.maximum(_DISCORD * np.median(discord), np.abs(track)))
+    return np.interp(np.arange(len(track)), agreed, track[agreed]) if len(agreed) else track
 
 
 def hat_basis(track: np.ndarray, knots: np.ndarray) -> np.ndarray:
@@ -84,6 +91,10 @@ def bent_wave(bins: np.ndarray, track: np.ndarray) -> tuple[np.ndarray, np.ndarr
     # Neighbouring heights are drawn together a little, and their mean, which changes cannot tell, is held at 0.
     steps = np.diff(np.eye(len(knots)), axis=0)
     penalty = 0.5 * steps.T @ steps + np.outer(basis.mean(axis=0), basis.mean(axis=0)) * len(design)
+    slopes = steps / np.diff(knots)[:, None]
+    if len(knots) > 3:
+        bends = np.diff(slopes, axis=0)[[0, -1]] * np.diff(knots)[[0, -1], None]
+        penalty += _STIFFNESS * bends.T @ bends
     design, residual = design.astype(np.float32), changes
     for _ in range(3):
         weights = 1 / (1 + (residual / (_HUBER * robust.spread(residual) + 1e-9)) ** 2)

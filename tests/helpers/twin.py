@@ -23,12 +23,13 @@ def dense_nodes(settings, count=60):
 
 
 class Twin:
-    def __init__(self, values, settings, nodes=None, log_density=None):
+    def __init__(self, values, settings, nodes=None, log_density=None, ratios=None):
         self.settings, (self.n, self.d) = settings, values.shape
         self.means, self.weights = nodes or dense_nodes(settings)
         log_density = log_density or (stats.norm if settings.noise == "gaussian" else stats.t(settings.noise_df)).logpdf
         y, sigma = values.astype(np.float32).astype(float)[:, None, :], np.asarray(settings.sigma)
         self.ratios = np.nan_to_num(log_density((y - self.means[:, None]) / sigma) - log_density(y / sigma))
+        self.ratios = self.ratios if ratios is None else ratios.astype(float)
         self.laws = {"N": stats.nbinom(*settings.normal_length), "A": stats.nbinom(*settings.abnormal_length)}
         spans = [(first, stop) for stop in range(1, self.n + 1) for first in range(stop)]
         self.abnormal = {span: self._abnormal_segment(*span) for span in spans}

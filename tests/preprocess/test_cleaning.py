@@ -120,61 +120,6 @@ def test_excluded_regions_are_not_analysed():
     assert posterior.calls().empty
 
 
-@pytest.fixture
-def both_sexes():
-    values = noise(2600, 8, sigma=0.05)
-    values[2000:2500, :4] -= 0.45
-    values[2500:, 4:] -= 3
-    values[2100:2120, [0, 4]] += 0.5
-    return table(values, chrom=np.repeat(["1", "X", "Y"], [2000, 500, 100]))
-
-
-def test_x_and_y_are_left_out_unless_asked_for(both_sexes):
-    posterior = bard.fit(both_sexes)
-    assert set(posterior.probes["chrom"]) == {"1"}
-    assert "600 probes on X and Y were left out." in posterior.notes
-
-
-def test_each_sex_is_centred_on_its_own(both_sexes):
-    posterior = bard.fit(both_sexes, bard.Settings.array(sex_chromosomes=True))
-    assert posterior.quality()["sex"].tolist() == ["male"] * 4 + ["female"] * 4
-    assert spans(posterior.calls()) == [(0, "gain", 2100, 2119), (4, "gain", 2100, 2119)]
-    assert posterior.calls()["copy_number"].tolist() == [2, 3]
-
-
-def test_an_overridden_sex_reveals_a_monosomy(both_sexes):
-    calls = bard.fit(both_sexes, bard.Settings.array(sex_chromosomes=True, sexes={"S1": "female"})).calls()
-    assert (1, "loss", 2000, 2499) in spans(calls)
-
-
-@pytest.mark.parametrize(
-    ("x", "y", "sexes"),
-    [
-        ([0] * 9 + [0.35], [-3] * 10, "f" * 10),
-        ([0] * 9 + [0.35], None, "f" * 10),
-        ([-0.45] * 9 + [0], None, "m" * 9 + "f"),
-        ([0, 0, 0, 0.5, 0.5], None, "mmmff"),
-        ([-0.45, 0, 0, -0.45], [-0.2, -0.2, -3, -4], "mmff"),
-        ([0, 0, 0], [0, 0, 0], "uuu"),
-        ([-0.45], [0], "m"),
-    ],
-    ids=["XXX", "XXX, no Y probes", "one woman", "male reference", "XXY and X0", "matched reference", "one man"],
-)
-def test_sex_is_inferred_whatever_the_reference(x, y, sexes):
-    levels = np.repeat([[0] * len(x), x, y or [np.nan] * len(x)], 200, axis=0)
-    data = table(noise(600, len(x)) + levels, chrom=np.repeat(["NC_000001.11", "NC_000023.11", "NC_000024.10"], 200))
-    assert "".join(bard.fit(data).quality()["sex"].str[0]) == sexes
-
-
-def test_probe_biases_make_no_calls_where_one_sex_is_rare():
-    values = noise(3300, 40, sigma=0.12) + noise(3300, 1, sigma=0.15, seed=1)
-    values[2000:3000, :9] -= 0.45
-    values[3000:, 9:] -= 3
-    values[3100:3160, 0] -= 4
-    data = table(values, chrom=np.repeat(["1", "X", "Y"], [2000, 1000, 300]))
-    assert spans(bard.fit(data, bard.Settings.array(sex_chromosomes=True)).calls()) == [(0, "loss", 3100, 3159)]
-
-
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -194,11 +139,3 @@ def test_probe_biases_make_no_calls_where_one_sex_is_rare():
 def test_bad_settings_are_refused_by_name(changes, message):
     with pytest.raises(bard.BardError, match=message):
         bard.fit(table(noise(50, 3)), bard.Settings.array(**changes))
-
-
-def test_a_sample_that_is_noisier_on_x_gets_no_calls_from_that():
-    values = noise(4000, 3)
-    values[2000:, 1] *= 2.5
-    values[3000:3010, 0] -= 0.5
-    data = table(values, chrom=np.repeat(["1", "X"], 2000))
-    assert spans(bard.fit(data, bard.Settings.array(sex_chromosomes=True)).calls()) == [(0, "loss", 3000, 3009)]

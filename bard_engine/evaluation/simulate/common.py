@@ -54,3 +54,13 @@ def simulate_exome(copies: np.ndarray, random: np.random.Generator, reads: float
         }
     )
     return Cohort(counts, probes, tuple(f"E{k + 1}" for k in range(samples)), is_depth=True)
+
+
+def typed_copies(calls: pd.DataFrame, cohort: Cohort, places: list[slice]) -> np.ndarray:
+    """Places x samples: the copy number of a call that covers half of the place, and else 2."""
+    typed, pos = np.full((len(places), len(cohort.samples)), 2), cohort.probes["pos"].to_numpy()
+    for row, rows in zip(typed, places, strict=True):
+        covered = np.searchsorted(pos[rows], calls["end"], side="right") - np.searchsorted(pos[rows], calls["start"])
+        covering = calls[2 * covered >= rows.stop - rows.start]
+        row[covering["sample_index"]] = covering["copy_number"]
+    return typed
