@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bard_engine.errors import BardError
     from bard_engine.io.annotation.annotate import annotate
     from bard_engine.io.reading import read
+    from bard_engine.io.stored.store import store
     from bard_engine.model.noise import NoiseModel
     from bard_engine.settings import ReadOptions, Settings
 
@@ -33,6 +34,7 @@ __all__ = [
     "fit",
     "plot",
     "read",
+    "store",
 ]
 
 # Loaded on first use, so that `bard --help` does not wait for Numba.
@@ -48,6 +50,7 @@ _HOMES = {
     "fit": "api",
     "plot": "api",
     "read": "io.reading",
+    "store": "io.stored.store",
 }
 
 

@@ -12,6 +12,7 @@ import bard_engine as bard
 
 PARAMETERS = {
     "read": "source probe_map baf options progress",
+    "store": "source out add probe_map baf options progress",
     "fit": "data settings threads executor progress reference",
     "estimate": "data settings method fit_p_affected threads",
     "annotate": "table genome_build genes known_regions",

@@ -24,10 +24,11 @@ from bard_engine.settings import DECLARED
 _LONGEST_DULL_STRETCH = 10
 
 
-def tracks_of(fit: Fit) -> Tracks:
-    matrix = fit.carriers
+def tracks_of(fit: Fit, rows: slice = slice(None)) -> Tracks:
+    """Probes are counted from the first of `rows`."""
+    matrix = fit.carriers if rows == slice(None) else fit.carriers[:, rows]
     offsets, probe = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
-    return Tracks(offsets, probe, matrix.data, fit.cleaned, fit.data.piece_of_probe, NO_COPIES_LRR)
+    return Tracks(offsets, probe, matrix.data, fit.cleaned[rows], fit.data.piece_of_probe[rows], NO_COPIES_LRR)
 
 
 def _thresholds(fit: Fit, gamma: float | None, min_probes: int | None) -> tuple[float, int]:
@@ -47,7 +48,17 @@ def spans_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None
     cut_off, least = _thresholds(fit, gamma, min_probes)
     if (candidates := _candidates(fit)) is not None:
         return candidates.take(_chosen(candidates, cut_off, least))
-    whole, real = find_runs(tracks_of(fit), cut_off, fit.settings.merge_calls, least)
+    if fit.data.folder is None:
+        return _runs(tracks_of(fit), cut_off, fit.settings.merge_calls, least)
+    # The values are on disk, and are read a piece at a time.
+    if fit.derived.get("runs", (None,))[0] != (asked := (cut_off, fit.settings.merge_calls, least)):
+        parts = [_runs(tracks_of(fit, rows), *asked).moved(rows.start) for rows in fit.data.pieces]
+        fit.derived["runs"] = asked, Spans.joined(parts).sorted()
+    return fit.derived["runs"][1]
+
+
+def _runs(tracks: Tracks, cut_off: float, merge: bool, least: int) -> Spans:
+    whole, real = find_runs(tracks, cut_off, merge, least)
     row, first, last, count = whole[:, :4].T
     return Spans(row // 2, row % 2 == 1, first, last, count, real[:, 0], real[:, 1], whole[:, 4:])
 

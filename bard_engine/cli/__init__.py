@@ -13,7 +13,7 @@ from bard_engine.errors import BardError
 from bard_engine.settings import in_flag_words
 from bard_engine.version import __version__
 
-COMMANDS = ["app", "call", "reference", "estimate", "calibrate", "compare", "replicates", "study"]
+COMMANDS = ["app", "call", "store", "reference", "estimate", "calibrate", "compare", "replicates", "study"]
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
 
@@ -45,7 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"bard: error: {in_flag_words(error)}", file=sys.stderr)
         return _BAD_INPUT
     except MemoryError:
-        print("bard: error: out of memory. Analyse fewer samples or chromosomes at a time.", file=sys.stderr)
+        mend = "Convert the input with `bard store` and give that, or give fewer --threads."
+        print(f"bard: error: out of memory. {mend}", file=sys.stderr)
         return _BAD_INPUT
     except KeyboardInterrupt:
         print("bard: stopped. Earlier results are unchanged.", file=sys.stderr)

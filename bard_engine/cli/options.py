@@ -46,10 +46,12 @@ def _as_typed(value: Any) -> str:
     return value if isinstance(value, str) else f"{value:.3g}"
 
 
-def add_inputs(parser: argparse.ArgumentParser, nargs: str = "+") -> None:
+def add_inputs(parser: argparse.ArgumentParser, nargs: str = "+", *, without: str = "") -> None:
     """INPUT..., the side inputs, and the flags that override the reader's guesses."""
-    parser.add_argument("inputs", nargs=nargs, metavar="INPUT", help="files, folders or zips of log-R ratios or depths")
-    _add_flags(parser, SIDE_INPUTS.values())
+    parser.add_argument(
+        "inputs", nargs=nargs, metavar="INPUT", help="files, folders or zips of log-R ratios or depths; or a store"
+    )
+    _add_flags(parser, (setting for name, setting in SIDE_INPUTS.items() if name != without))
     _add_flags(parser.add_argument_group("reading (only where the automatic choice is wrong)"), READING.values())
 
 

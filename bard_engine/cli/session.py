@@ -23,7 +23,7 @@ from bard_engine.errors import BardError
 from bard_engine.io.reading import read, read_intervals, read_pedigree, read_sample_table, read_sexes
 from bard_engine.io.stored.reference_file import with_reference
 from bard_engine.io.stored.run_file import Run, read_run
-from bard_engine.runtime.workers import Workers, cluster_executor
+from bard_engine.runtime.workers import Progress, Workers, cluster_executor
 from bard_engine.settings import DECLARED, Settings
 
 if TYPE_CHECKING:
@@ -41,17 +41,23 @@ def say(*lines: str) -> None:
 
 
 @contextlib.contextmanager
-def open_workers(arguments: argparse.Namespace) -> Iterator[Workers]:
-    """The threads or cluster that the flags ask for, reporting to a progress bar on a terminal."""
-    with contextlib.ExitStack() as stack:
-        layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
-        bar = stack.enter_context(tqdm(total=1.0, bar_format=layout, disable=None, leave=False, miniters=0))
+def progress_bar() -> Iterator[Progress]:
+    """Shown on a terminal only."""
+    layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
+    with tqdm(total=1.0, bar_format=layout, disable=None, leave=False, miniters=0) as bar:
 
         def progress(fraction: float, label: str) -> None:
             bar.set_description_str(label, refresh=False)
             bar.update(fraction - bar.n)
 
-        workers = Workers(arguments.threads, progress=progress)
+        yield progress
+
+
+@contextlib.contextmanager
+def open_workers(arguments: argparse.Namespace) -> Iterator[Workers]:
+    """The threads or cluster that the flags ask for, reporting to a progress bar."""
+    with contextlib.ExitStack() as stack:
+        workers = Workers(arguments.threads, progress=stack.enter_context(progress_bar()))
         if arguments.scheduler:
             workers = replace(workers, executor=stack.enter_context(cluster_executor(arguments.scheduler)))
         yield workers

@@ -14,6 +14,7 @@ import pandas as pd
 
 from bard_engine.data.genome import chromosome_key
 from bard_engine.data.import_report import ImportReport
+from bard_engine.data.lazy import LazyMatrix
 from bard_engine.data.reference import Reference
 from bard_engine.errors import BardError
 
@@ -23,7 +24,8 @@ class Cohort:
     """Log-R ratios of many samples along the genome.
 
     Attributes:
-        values: Probes x samples, float32 in C order. NaN is missing; nothing is infinite.
+        values: Probes x samples, float32 in C order. NaN is missing; nothing is infinite. Those of a store
+            stay on disk, as does its `baf`: indexing reads a part, and `np.asarray` all.
         probes: One row per probe, in genomic order, with a default index: `probe` (text), `chrom` (categorical),
             `pos` and `end` (int64, 1-based, inclusive; equal unless the probe is a bin).
         samples: Ids as typed, so one may occur twice.
@@ -70,7 +72,8 @@ class Cohort:
             if (given := getattr(self, name)) is not None:
                 if np.shape(given) != shape:
                     raise BardError(f"{name} has shape {np.shape(given)}, where the values call for {shape}.")
-                object.__setattr__(self, name, np.ascontiguousarray(given, dtype))
+                if not isinstance(given, LazyMatrix):
+                    object.__setattr__(self, name, np.ascontiguousarray(given, dtype))
 
     def _check_order(self) -> None:
         if absent := [name for name in ("chrom", "pos") if name not in self.probes]:
@@ -104,14 +107,18 @@ class Cohort:
     @cached_property
     def digest(self) -> str:
         """SHA-256 over every value, position and name: a safe cache key."""
-        state = hashlib.sha256(np.ascontiguousarray(self.values).data)
+        state = hashlib.sha256(_content(self.values))
         state.update(pd.util.hash_pandas_object(self.probes, index=False).to_numpy().tobytes())
         state.update(
             repr((self.samples, self.has_positions, self.is_depth, self.reference and self.reference.digest)).encode()
         )
         for alleles in (self.baf, self.allele_frequencies):
-            state.update(b"none" if alleles is None else alleles.data)
+            state.update(b"none" if alleles is None else _content(alleles))
         return state.hexdigest()
+
+
+def _content(matrix: np.ndarray | LazyMatrix) -> bytes | memoryview:
+    return matrix.digest.encode() if isinstance(matrix, LazyMatrix) else np.ascontiguousarray(matrix).data
 
 
 def distinct_names(samples: Sequence[str]) -> list[str]:

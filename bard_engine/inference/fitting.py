@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bard_engine.data.cohort import Cohort
+from bard_engine.data.lazy import Matrix, deferred
 from bard_engine.inference.cost import refuse_if_too_costly
 from bard_engine.inference.evidence import mixture
 from bard_engine.inference.fit import Fit
-from bard_engine.inference.piece import SampleProblem, fit_piece
+from bard_engine.inference.piece import PieceFit, SampleProblem, fit_piece
 from bard_engine.inference.problem import Problem
 from bard_engine.inference.sample_pass import ChainPrior
 from bard_engine.inference.states import (
@@ -27,8 +30,10 @@ from bard_engine.model.noise import noise_model
 from bard_engine.preprocess.cleaning import FEWEST_TO_POOL
 from bard_engine.preprocess.prepare import prepare
 from bard_engine.preprocess.prepared import Prepared
-from bard_engine.runtime.workers import Workers
+from bard_engine.runtime.checkpoints import keep, key_of, recalled
+from bard_engine.runtime.workers import Tick, Workers
 from bard_engine.settings import Settings
+from bard_engine.settings.analysis import model_key
 
 _CLEANING_SHARE = 0.25
 _SHARING_UNCENTRED = 0.03
@@ -56,7 +61,7 @@ def infer(data: Prepared, settings: Settings, workers: Workers | None = None, *,
     renewal = renewal_tables(normal, abnormal, settings.pi_normal, max(sizes))
     chains = ChainPrior(p_affected / default_p_affected(len(p_affected)), float(p_affected.mean()), 1 / abnormal.mean)
 
-    def task(piece: slice) -> tuple[Problem, SampleProblem | None]:
+    def task(data: Prepared, piece: slice) -> tuple[Problem, SampleProblem | None]:
         problem = Problem(
             values=data.cohort.values[piece],
             sigma=data.sigma_at(piece.start),
@@ -82,8 +87,43 @@ def infer(data: Prepared, settings: Settings, workers: Workers | None = None, *,
             *within,
         )
 
-    pieces = (workers or Workers()).run(fit_piece, list(map(task, data.pieces)), "Fitting", sizes)
-    return Fit(settings, data, states, tuple(pieces))
+    workers, cohort = workers or Workers(), data.cohort
+    if data.folder is None:
+        pieces = workers.run(fit_piece, [task(data, piece) for piece in data.pieces], "Fitting", sizes)
+        return Fit(settings, data, states, tuple(pieces))
+    blank = replace(data, cohort=replace(cohort, values=np.broadcast_to(np.float32(0), cohort.values.shape), baf=None))
+    # MCEM's many trial fits are not worth keeping, and a user's noise model may change under the same name.
+    is_kept, key = not bard_alone and isinstance(settings.noise, str), key_of(model_key(settings))
+    tasks = []
+    for piece in data.pieces:
+        problem, own = task(blank, piece)
+        baf = None if cohort.baf is None or problem.emission is None else deferred(cohort.baf, piece)
+        path = data.folder / f"fit-{key}" / f"{piece.start}-{piece.stop}.npz" if is_kept else None
+        tasks.append(_OnDisk(_with_signal(problem, deferred(cohort.values, piece), baf), own, path))
+    found = [None if each.path is None else recalled(each.path) for each in tasks]
+    return Fit(settings, data, states, tuple(workers.resumed(_fit_from_disk, tasks, found, "Fitting", sizes)))
+
+
+class _OnDisk(NamedTuple):
+    """A piece whose worker reads the signal itself, and keeps the fit at `path`."""
+
+    problem: Problem
+    own: SampleProblem | None
+    path: Path | None
+
+
+def _with_signal(problem: Problem, values: Matrix, baf: Matrix | None) -> Problem:
+    emission = problem.emission and replace(problem.emission, values=values, baf=baf)
+    return replace(problem, values=values, emission=emission)
+
+
+def _fit_from_disk(task: _OnDisk, tick: Tick) -> PieceFit:
+    baf = task.problem.emission and task.problem.emission.baf
+    problem = _with_signal(task.problem, np.asarray(task.problem.values), None if baf is None else np.asarray(baf))
+    fitted = fit_piece((problem, task.own), tick)
+    if task.path is not None:
+        keep(task.path, fitted)
+    return fitted
 
 
 def _sharing(data: Prepared, settings: Settings, piece: slice) -> tuple[float, float]:

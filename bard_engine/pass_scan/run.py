@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bard_engine import pass_scan
+from bard_engine.data.lazy import deferred
 from bard_engine.data.spans import Spans
 from bard_engine.errors import BardError
 from bard_engine.model.noise import LARGEST_Z
@@ -52,7 +53,7 @@ class PassResult:
         rows = [np.empty((0, 5))]
         live = _live_samples(self.data)
         for first, last in zip(self.intervals["first"], self.intervals["last"], strict=True):
-            stretch = _stretch(self.data, slice(first, last + 1))
+            stretch = _stretch(self.data, slice(first, last + 1)).loaded()
             samples = live[pass_scan.carriers(stretch.z(), 0, last - first)]
             values = stretch.values[:, samples]
             counts = np.count_nonzero(values == values, axis=0)
@@ -151,6 +152,9 @@ class _Stretch(NamedTuple):
     probe_scale: np.ndarray
     sigma: np.ndarray
 
+    def loaded(self) -> _Stretch:
+        return self._replace(values=np.asarray(self.values))
+
     def z(self) -> np.ndarray:
         live = ~np.isnan(self.sigma)
         values = self.values if live.all() else self.values[:, live]
@@ -158,7 +162,7 @@ class _Stretch(NamedTuple):
 
 
 def _stretch(data: Prepared, rows: slice) -> _Stretch:
-    return _Stretch(data.cohort.values[rows], data.probe_scale[rows], data.sigma_at(rows.start))
+    return _Stretch(deferred(data.cohort.values, rows), data.probe_scale[rows], data.sigma_at(rows.start))
 
 
 def _live_samples(data: Prepared) -> np.ndarray:
@@ -172,7 +176,7 @@ def _apply(task: tuple[Callable[[Any], float], Any], tick: Tick) -> float:
 
 def _scan_piece(task: tuple[_Stretch, int, float, int], tick: Tick) -> pd.DataFrame:
     stretch, offset, threshold, max_length = task
-    z = stretch.z()
+    z = stretch.loaded().z()
     found = pass_scan.scan(z if z.size else np.empty((0, 1)), threshold, max_length=max_length, tick=tick)
     found[["first", "last"]] += offset
     return found

@@ -8,14 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bard_engine.data.import_report import listing
+from bard_engine.data.lazy import deferred
 from bard_engine.data.reference import ProbeProfile
 from bard_engine.preprocess import robust
 from bard_engine.preprocess.alleles import ProbeAlleles
 from bard_engine.preprocess.cleaning import Cleaner, Piece, Raw
+from bard_engine.preprocess.kept_pieces import KeptPiece, stacked
 from bard_engine.preprocess.noise import SampleNoise, sample_noise
 from bard_engine.preprocess.prepared import Prepared, Stretch
 from bard_engine.preprocess.relatives import GenotypePanel
 from bard_engine.preprocess.sex import on_chromosomes, sex_cleaner
+from bard_engine.runtime.checkpoints import remembered
 from bard_engine.runtime.workers import Tick, Workers
 from bard_engine.settings import Settings
 
@@ -46,8 +49,8 @@ class _Selection(NamedTuple):
         known, rows = data.known and data.known.at(analysed), data.rows[analysed]
         source, span = data.source, slice(rows[0], rows[-1] + 1)
         raw = Raw(
-            source.values[span],
-            source.baf[span] if with_baf and source.baf is not None else None,
+            deferred(source.values, span),
+            deferred(source.baf, span) if with_baf and source.baf is not None else None,
             None if source.allele_frequencies is None else source.allele_frequencies[rows],
             source.probes["pos"].to_numpy()[rows] if source.has_positions else None,
             known,
@@ -67,13 +70,14 @@ class _Task(NamedTuple):
     cleaner: Cleaner
     selection: _Selection
     measures_noise: bool
+    kept: KeptPiece | None
 
 
 def _clean(task: _Task, tick: Tick) -> Piece:
     piece = task.cleaner.clean(task.selection.read())
     if task.measures_noise:
         piece.sigma = sample_noise(piece.values / piece.scale[:, None], piece.in_event)[0]
-    return _lightened(piece)
+    return _lightened(piece) if task.kept is None else task.kept.keep(_lightened(piece))
 
 
 def _lightened(piece: Piece) -> Piece:
@@ -105,13 +109,19 @@ def cleaned(
     """`done` is the only piece, where that has been cleaned already."""
     (cleaners, notes), with_baf = _cleaners(data, autosomal), autosomal.alleles is not None
     learns_noise = settings.sigma is None and settings.sample_noise
-    if done is not None:
+    shapes = [(rows.stop - rows.start, len(data.columns)) for rows in data.pieces]
+    kept: list[Any] = [data.folder and KeptPiece(data.folder, i, shape, with_baf) for i, shape in enumerate(shapes)]
+    tasks = [
+        _Task(cleaner, _Selection.of(data, rows, with_baf), learns_noise and cleaner is not autosomal, own)
+        for rows, cleaner, own in zip(data.pieces, cleaners, kept, strict=True)
+    ]
+    if data.folder is not None:
+        found = [own.recalled() or (done and own.keep(_lightened(done))) for own in kept]
+        pieces = workers.resumed(_clean, tasks, found, "Cleaning", [rows for rows, _ in shapes])
+        values, baf = stacked(kept)
+    elif done is not None:
         pieces, values, baf = [_lightened(done)], done.values, done.baf
     else:
-        tasks = [
-            _Task(cleaner, _Selection.of(data, rows, with_baf), learns_noise and cleaner is not autosomal)
-            for rows, cleaner in zip(data.pieces, cleaners, strict=True)
-        ]
         pieces, values, baf = _run(tasks, data, with_baf, workers)
     stretches = [
         Stretch(rows.start, _noise_in(piece, noise) if learns_noise else noise, cleaner.ploidy)
@@ -141,7 +151,7 @@ def cleaned(
             p.genotypes for p, cleaner in zip(pieces, cleaners, strict=True) if cleaner is autosomal
         ]
         panel = GenotypePanel.of(np.concatenate(genotypes)) if genotypes else None
-        duplicates = panel.duplicates() if panel else []
+        duplicates = remembered(data.folder, "duplicates", panel.duplicates) if panel else []
         data = replace(data, alleles=probes.model(autosomal.alleles), panel=panel, duplicates=tuple(duplicates))
         if duplicates:
             pairs = listing(f"{data.cohort.samples[a]} and {data.cohort.samples[b]}" for a, b in duplicates)

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import functools
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bard_engine.data.cohort import Cohort
+from bard_engine.data.lazy import work_folder
 from bard_engine.errors import BardError
 from bard_engine.model.levels import Levels
 from bard_engine.model.scale import EVENT_LEVEL
-from bard_engine.preprocess.cleaning import FEWEST_TO_POOL, Cleaner
+from bard_engine.preprocess.cleaning import FEWEST_TO_POOL, Cleaner, Piece
 from bard_engine.preprocess.common_loci import CommonLocus
 from bard_engine.preprocess.depth import as_log_ratios
 from bard_engine.preprocess.genome_wide import cleaned, subsample
@@ -25,8 +27,10 @@ from bard_engine.preprocess.referenced import common_loci_of, learn_from_referen
 from bard_engine.preprocess.selection import per_sample, select_columns, select_rows
 from bard_engine.preprocess.sex import infer_sexes, on_chromosomes, pseudoautosomal, sex_roles
 from bard_engine.runtime.blas import single_blas_thread
+from bard_engine.runtime.checkpoints import key_of, remembered, run_folder
 from bard_engine.runtime.workers import Workers
 from bard_engine.settings import CLEANING_STEPS, Settings
+from bard_engine.settings.analysis import preparation_key
 
 
 def prepare(source: Cohort, settings: Settings, workers: Workers | None = None) -> Prepared:
@@ -48,21 +52,26 @@ def prepare(source: Cohort, settings: Settings, workers: Workers | None = None) 
             sigma=noise.sigma,
             notes=(*data.notes, *_silent(noise.sigma)),
         )
-    with single_blas_thread():
+
+    def learnt() -> tuple[Cleaner, SampleNoise, Piece | None]:
         raw = subsample(data, long=cleans, with_baf=uses_baf)
         # A small cohort of one piece is cleaned once and for all while it is learnt from.
         is_whole = len(raw.values) == len(data.rows) and len(data.pieces) == 1 and not data.sex_roles
+        if source.reference is None:
+            return learn_cleaner(raw, settings, given, source.is_depth, is_whole, mixed)
+        return *learn_from_reference(raw, source.reference, settings, given, mixed), None
+
+    workers = workers or Workers()
+    with single_blas_thread():
         mixed = np.zeros(len(data.columns), bool)
+        if data.folder is not None:
+            workers.report(0, "Measuring the samples")
         if uses_baf:
             mixed = data.measure_quality()["flag"].str.contains(MIXED_DNA).to_numpy()[data.columns]
-        if source.reference is None:
-            cleaner, noise, done = learn_cleaner(raw, settings, given, source.is_depth, is_whole, mixed)
-        else:
-            (cleaner, noise), done = learn_from_reference(raw, source.reference, settings, given, mixed), None
-        del raw
+        cleaner, noise, done = remembered(data.folder, "learnt", learnt)
         noise = noise._replace(mixed=mixed)
         notes = _describe(cleaner, _checked(noise.sigma, data), data.source, settings)
-        return cleaned(replace(data, notes=(*data.notes, *notes)), cleaner, noise, settings, workers or Workers(), done)
+        return cleaned(replace(data, notes=(*data.notes, *notes)), cleaner, noise, settings, workers, done)
 
 
 def _selected(source: Cohort, settings: Settings) -> Prepared:
@@ -96,6 +105,7 @@ def _selected(source: Cohort, settings: Settings) -> Prepared:
         source, roles if settings.preset == "array" else {}, settings.genome_build, np.array(sexes)
     )
     diploid = (two_copies | ~on_chromosomes(source, roles))[rows]
+    work = work_folder(source.values)
     return Prepared(
         source=source,
         is_diploid=diploid,
@@ -113,6 +123,7 @@ def _selected(source: Cohort, settings: Settings) -> Prepared:
         notes=tuple(notes),
         known=known,
         common_loci=loci,
+        folder=work and run_folder(work, key_of(source.digest, settings.preset, preparation_key(settings))),
     )
 
 
@@ -124,7 +135,15 @@ class _Quality:
 
     @functools.cached_property
     def _table(self) -> pd.DataFrame:
-        return sample_quality(*self._arguments)
+        source, *choices = self._arguments
+        if (work := work_folder(source.values)) is None:
+            return sample_quality(*self._arguments)
+
+        def columns() -> dict[str, Any]:
+            table = sample_quality(*self._arguments)
+            return {str(name): x.tolist() if x.dtype == "str" else x.to_numpy() for name, x in table.items()}
+
+        return pd.DataFrame(remembered(work, f"quality-{key_of(source.digest, choices)}", columns))
 
     def __call__(self) -> pd.DataFrame:
         return self._table

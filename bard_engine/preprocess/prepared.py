@@ -6,6 +6,7 @@ import bisect
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,7 @@ class Prepared:
     `known` is what a reference says of each probe, and `learnt` what this cohort does.
     `duplicates` are pairs of samples whose genotypes are one person's.
     `sexes` is by sample of `source`; probe numbers are those of `cohort`.
+    `folder` keeps the finished pieces of a cohort that is on disk.
     """
 
     source: Cohort
@@ -62,6 +64,7 @@ class Prepared:
     long_events: tuple[LongEvent, ...] = ()
     known: ProbeProfile | None = None
     learnt: ProbeProfile | None = None
+    folder: Path | None = None
 
     @functools.cached_property
     def source_quality(self) -> pd.DataFrame:

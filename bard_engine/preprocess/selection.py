@@ -9,7 +9,7 @@ import pandas as pd
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError, SettingError
-from bard_engine.preprocess import robust
+from bard_engine.preprocess.depth import uncovered
 from bard_engine.preprocess.pieces import in_regions
 from bard_engine.preprocess.sex import hemizygous_sex, on_chromosomes
 from bard_engine.settings import FLAG, Settings
@@ -34,9 +34,7 @@ def select_rows(cohort: Cohort, settings: Settings, roles: Mapping[str, str], no
         keep &= ~on_sex
         notes.append(f"{on_sex.sum():,} probes on {pair} were left out.")
     if cohort.is_depth:
-        empty = (
-            np.concatenate([np.isnan(cohort.values[rows]).all(axis=1) for rows in robust.chunks(cohort.values)]) & keep
-        )
+        empty = uncovered(cohort.values) & keep
         keep &= ~empty
         if empty.any():
             notes.append(f"{empty.sum():,} bins that nobody covers were left out.")

@@ -134,7 +134,7 @@ def pseudoautosomal(cohort: Cohort, roles: Mapping[str, str], build: str, sexes:
             reach = (rows.stop - rows.start) // 10
             for end in (np.arange(rows.start, rows.start + reach), np.arange(rows.stop - reach, rows.stop)[::-1]):
                 if level < -EVENT_LEVEL and reach >= _FEWEST_PROBES:
-                    track = robust.median(cohort.values[np.sort(end)][:, hemizygous], axis=1)[:: end[1] - end[0]]
+                    track = robust.median(cohort.values[np.ix_(np.sort(end), hemizygous)], axis=1)[:: end[1] - end[0]]
                     found[end[: _leading_two_copies(track, level)]] = True
     return found
 

@@ -64,6 +64,20 @@ class Workers:
         results = dict(self.as_completed(function, tasks, label, sizes))
         return [results[i] for i in range(len(tasks))]
 
+    def resumed(
+        self,
+        function: Callable[[Task, Tick], Result],
+        tasks: Sequence[Task],
+        found: Sequence[Result | None],
+        label: str,
+        sizes: Sequence[float],
+    ) -> list[Result]:
+        """As `run`, but only for the tasks whose result is not `found` already."""
+        left = [i for i, result in enumerate(found) if result is None]
+        rest = self.within(1 - sum(sizes[i] for i in left) / sum(sizes), 1)
+        made = iter(rest.run(function, [tasks[i] for i in left], label, [sizes[i] for i in left]) if left else ())
+        return [next(made) if result is None else result for result in found]
+
     def as_completed(
         self,
         function: Callable[[Task, Tick], Result],

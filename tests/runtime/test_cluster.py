@@ -1,6 +1,7 @@
 """The same work on a Dask cluster of two worker processes on loopback."""
 
 import os
+import pickle
 import signal
 
 import pandas as pd
@@ -50,3 +51,15 @@ def test_a_worker_killed_mid_run_changes_nothing(client, cohort):
     assert not victims
     assert remote.p_abnormal.tobytes() == local.p_abnormal.tobytes()
     pd.testing.assert_frame_equal(remote.calls(), local.calls(), check_exact=True)
+
+
+def test_workers_read_a_store_themselves(client, cohort, tmp_path, monkeypatch):
+    wide_table(cohort).to_csv(tmp_path / "lrr.csv", index=False)
+    stored, executor, sent = bard.store(tmp_path / "lrr.csv", tmp_path / "a.zarr"), client.get_executor(pure=False), []
+    submit = executor.submit
+    monkeypatch.setattr(executor, "submit", lambda *call: sent.append(pickle.dumps(call)) or submit(*call))
+    remote, local = bard.fit(stored, executor=executor), bard.fit(bard.read(tmp_path / "lrr.csv"))
+    pd.testing.assert_frame_equal(remote.calls(), local.calls(), check_exact=True)
+    # Every task that held its values would hold one of these rows.
+    rows = [matrix[row].tobytes() for matrix in (stored.values, local.cleaned) for row in range(0, 12_000, 300)]
+    assert len(sent) == 32 and not any(row in task for task in sent for row in rows)

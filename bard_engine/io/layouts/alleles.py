@@ -13,6 +13,7 @@ from bard_engine.errors import BardError
 from bard_engine.io.layouts.joining import rows_in_union, ways_to_match
 from bard_engine.io.layouts.part import Part, as_baf, has_places, text_series, unnamed
 from bard_engine.io.layouts.roles import find_roles
+from bard_engine.io.tables.matrices import all_missing, blank_rows, blocks, scratch_of, tiles
 from bard_engine.io.tables.table import Selection, Table
 from bard_engine.io.tables.vocabulary import plain, without_measure
 from bard_engine.settings import FLAG
@@ -36,20 +37,22 @@ def looks_like_baf(values: np.ndarray, *, named: bool = False) -> bool:
 def attach_baf(part: Part, sources: list[Part], report: ImportReport) -> None:
     """Fill `part.baf` from files that hold nothing else, matched by probe and sample."""
     if part.baf is None:
-        part.baf = np.full(part.values.shape, np.nan, np.float16)
-    matched: tuple[pd.DataFrame, np.ndarray] | None = None
+        part.baf = all_missing(part.values.shape, np.float16, scratch_of(part.values))
+    matched = None
     for source in sources:
-        if matched is None or not source.probes.equals(matched[0]):
-            matched = source.probes, _matching_rows(part, source)
-        rows = matched[1]
-        known = np.flatnonzero(rows >= 0)
-        is_filled = ~np.isnan(part.baf[rows[known[:: max(1, len(known) // 50)]]]).all(axis=0)
+        if matched is None or not source.probes.equals(matched):
+            matched, rows = source.probes, _matching_rows(part, source)
+            known = np.flatnonzero(rows >= 0)
+            witnesses = rows[known[:: max(1, len(known) // 50)]]
+            is_filled = ~np.isnan(part.baf[witnesses]).all(axis=0)
         pairs = _matching_samples(part, source, is_filled)
         report.count("BAF rows without a probe in the signal", len(rows) - len(known))
         report.count("BAF samples without a signal", len(source.samples) - len(pairs))
-        step = max(1, 1_000_000 // len(source.samples))
-        for band in np.split(known, range(step, len(known), step)):
-            part.baf[rows[band, None], list(pairs.values())] = as_baf(source.values[band][:, list(pairs)])
+        given, own = np.array(list(pairs)), np.array(list(pairs.values()))
+        for band, group in tiles(source.values, len(known), len(pairs)):
+            values = source.values[np.ix_(known[band], given[group])]
+            part.baf[np.ix_(rows[known[band]], own[group])] = as_baf(values)
+        is_filled[own] = ~np.isnan(part.baf[np.ix_(witnesses, own)]).all(axis=0)
         report.note(f"B-allele frequencies were taken from {listing((each.name for each in sources), 3)}.")
 
 
@@ -117,7 +120,7 @@ def attach_frequencies(part: Part, table: Table) -> None:
         return
     no_alleles = (given < 0) | (given > 1)
     if part.baf is not None:
-        part.baf[no_alleles] = np.nan
+        blank_rows(part.baf, no_alleles)
     given = np.where(no_alleles, np.nan, given)
     part.frequencies = given if part.frequencies is None else np.where(np.isnan(given), part.frequencies, given)
     report.note(f"The population's allele frequencies were taken from {table.name}.")
@@ -125,13 +128,16 @@ def attach_frequencies(part: Part, table: Table) -> None:
 
 def settled_baf(baf: np.ndarray, names: pd.Series, samples: list[str], report: ImportReport) -> np.ndarray | None:
     """Blank the probes that measure intensity only, and report what has no BAF. None if nothing is left."""
-    baf[names.str.match(_INTENSITY_ONLY).to_numpy(bool)] = np.nan
-    missing = np.isnan(baf)
-    without = missing.all(axis=0)
+    blank_rows(baf, names.str.match(_INTENSITY_ONLY).to_numpy(bool))
+    by_sample, unmeasured = [], np.ones(len(baf), bool)
+    for missing in map(np.isnan, blocks(baf)):
+        by_sample.append(missing.all(axis=0))
+        unmeasured &= missing.all(axis=1)
+    without = np.concatenate(by_sample)
     if without.all():
         return None
     report.count("samples with BAF", np.count_nonzero(~without))
-    report.count("probes without BAF", np.count_nonzero(missing.all(axis=1)))
+    report.count("probes without BAF", np.count_nonzero(unmeasured))
     if without.any():
         ids = listing(samples[k] for k in np.flatnonzero(without))
         report.warn(f"These samples have no B-allele frequencies, and use the log ratios alone: {ids}.")

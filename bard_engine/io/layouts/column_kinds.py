@@ -12,6 +12,7 @@ from bard_engine.errors import BardError
 from bard_engine.io.layouts.alleles import looks_like_baf
 from bard_engine.io.layouts.part import Part, as_baf, sampled_rows
 from bard_engine.io.layouts.scale import HIGHEST_COPY_NUMBER, LOWEST_RATIO, WIDE_NOISE, robust_noise
+from bard_engine.io.tables.matrices import taken
 from bard_engine.io.tables.measure_names import follows
 from bard_engine.settings import FLAG
 
@@ -44,10 +45,10 @@ def one_kind(part: Part, report: ImportReport) -> tuple[Part, dict[int, str]]:
         return part, {}
     kept = np.delete(np.arange(len(part.samples)), others)
     alleles = [column.place for column in columns if column.kind == "baf"]
-    baf = None if part.baf is None else part.baf.take(kept, axis=1)
+    baf = None if part.baf is None else taken(part.baf, kept, axis=1)
     roles = dict.fromkeys(others, "ignored")
     if baf is None and len(alleles) == len(kept):
-        baf = as_baf(part.values.take(alleles, axis=1))
+        baf = taken(part.values, np.array(alleles), axis=1, convert=as_baf)
         roles |= dict.fromkeys(alleles, "BAF")
         report.warn(f"{_names(part, alleles)} were read as the B-allele frequencies of {_names(part, list(kept))}.")
     if ignored := [k for k in others if roles[k] == "ignored"]:
@@ -55,7 +56,8 @@ def one_kind(part: Part, report: ImportReport) -> tuple[Part, dict[int, str]]:
             f"These columns hold another kind of number than the signal, and were ignored: {_names(part, ignored)}. "
             f"If they are samples, list all the samples with {FLAG.value_columns}."
         )
-    return replace(part, values=part.values.take(kept, axis=1), samples=[part.samples[k] for k in kept], baf=baf), roles
+    values = taken(part.values, kept, axis=1)
+    return replace(part, values=values, samples=[part.samples[k] for k in kept], baf=baf), roles
 
 
 def _names(part: Part, places: list[int]) -> str:

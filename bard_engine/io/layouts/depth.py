@@ -10,6 +10,7 @@ from bard_engine.errors import BardError
 from bard_engine.io.layouts.part import Part, sampled_rows
 from bard_engine.io.layouts.scale import HIGHEST_COPY_NUMBER, LOWEST_RATIO
 from bard_engine.io.tables.context import Context
+from bard_engine.io.tables.matrices import blocks, extremes
 from bard_engine.settings import FLAG
 
 _FEWEST_BINS = 20
@@ -45,12 +46,13 @@ def _levels(part: Part) -> list[float]:
 
 def keep_depths(part: Part, context: Context) -> None:
     values = part.values
-    if (lowest := np.fmin.reduce(values, axis=None)) < 0:
+    if (lowest := extremes(values)[0]) < 0:
         raise BardError(
             f"{part.name} has negative values, such as {lowest:g}, so it does not hold read depths. "
             f"Write NA for a missing value, or set another {FLAG.scale}."
         )
-    values[np.isinf(values)] = np.nan
+    for block in blocks(values, changes=True):
+        block[np.isinf(block)] = np.nan
     if context.options.scale == "auto":
         tell = context.report.note if _is_named_as_depth(part) else context.report.warn
         tell(f"The values were taken for read counts or depths. If they are not, set {FLAG.scale}.")

@@ -13,6 +13,7 @@ from bard_engine.errors import BardError
 from bard_engine.io.layouts.part import Part, as_text, has_places, place_names, unnamed
 from bard_engine.io.tables.cells import NO_POSITION
 from bard_engine.io.tables.context import Context
+from bard_engine.io.tables.matrices import all_missing, copy_into
 from bard_engine.settings import FLAG
 
 Keys = Callable[[pd.DataFrame], pd.Series]
@@ -38,13 +39,14 @@ def join(parts: list[Part], context: Context) -> Part:
         )
     context.cells_read = 0
     context.check_cells("Joining the files", size * len(samples))
-    values = np.full((size, len(samples)), np.nan, np.float32)
-    baf = np.full(values.shape, np.nan, np.float16) if any(part.baf is not None for part in parts) else None
+    values = all_missing((size, len(samples)), np.float32, context.scratch)
+    has_baf = any(part.baf is not None for part in parts)
+    baf = all_missing(values.shape, np.float16, context.scratch) if has_baf else None
     filled: dict[int, int] = {}
     for part, part_rows, column in zip(parts, rows, columns, strict=True):
-        values[part_rows, column : column + len(part.samples)] = part.values
+        copy_into(values, part_rows, column, part.values)
         if baf is not None and part.baf is not None:
-            baf[part_rows, column : column + len(part.samples)] = part.baf
+            copy_into(baf, part_rows, column, part.baf)
         filled[column] = filled.get(column, 0) + len(part_rows)
     if lacking := [part.name for part, column in zip(parts, columns, strict=True) if filled[column] < size]:
         report.count("absent (sample, probe) pairs", values.size - sum(part.values.size for part in parts))

@@ -11,12 +11,13 @@ from bard_engine.data.import_report import listing
 from bard_engine.errors import BardError
 from bard_engine.io.layouts.part import Part, as_baf, place_names, probe_frame, unnamed
 from bard_engine.io.layouts.recognition import Layout
+from bard_engine.io.tables.matrices import lengthened, side_by_side, spilled
+from bard_engine.io.tables.scratch import Scratch
 from bard_engine.io.tables.table import Chunk, Table
 from bard_engine.settings import FLAG
 
 BATCH_ROWS = 50_000
 _MIN_PROBES_IN_STEP = 100
-_BAND_ROWS = 4096
 _MOST_RERUNS = 50
 
 
@@ -38,39 +39,30 @@ def read_long(table: Table, layout: Layout, stem: str) -> Part:
     return pivot.finish(stem)
 
 
-def _side_by_side(columns: list[np.ndarray], length: int) -> np.ndarray:
-    """Columns as a matrix, padded with NaN; filled in bands of rows that stay in the processor's cache."""
-    values = np.full((length, len(columns)), np.nan, columns[0].dtype)
-    for start in range(0, length, _BAND_ROWS):
-        band = values[start : start + _BAND_ROWS]
-        for k, column in enumerate(columns):
-            piece = column[start : start + len(band)]
-            band[: len(piece), k] = piece
-    return values
-
-
 class _Series:
     """One sample's values by probe number, and apart from them its second and later values for a probe."""
 
-    def __init__(self, has_baf: bool) -> None:
-        self.values = np.empty(0, np.float32)
-        self.baf = np.empty(0, np.float16) if has_baf else None
-        self.seen = np.empty(0, bool)
+    def __init__(self, has_baf: bool, scratch: Scratch | None) -> None:
+        self.scratch = scratch
+        self.values = spilled(np.empty((0, 1), np.float32), scratch)
+        self.baf = spilled(np.empty((0, 1), np.float16), scratch) if has_baf else None
+        self.seen = spilled(np.empty((0, 1), bool), scratch)
+        self.count = 0
         self.repeats: list[tuple[np.ndarray, np.ndarray]] = []
 
     def _grow(self, length: int) -> None:
-        if (more := length - len(self.values)) > 0:
-            more = max(more, len(self.values) // 4)
-            self.values = np.concatenate([self.values, np.full(more, np.nan, np.float32)])
-            self.seen = np.concatenate([self.seen, np.zeros(more, bool)])
+        if length > len(self.values):
+            length = max(length, len(self.values) * 5 // 4)
+            self.values, self.seen = lengthened(self.values, length, np.nan), lengthened(self.seen, length, False)
             if self.baf is not None:
-                self.baf = np.concatenate([self.baf, np.full(more, np.nan, np.float16)])
+                self.baf = lengthened(self.baf, length, np.nan)
 
     def _store(self, probes: slice | np.ndarray, values: np.ndarray) -> None:
-        self.values[probes] = values[:, 0]
-        self.seen[probes] = True
+        self.values[probes, 0] = values[:, 0]
+        self.seen[probes, 0] = True
+        self.count += len(values)
         if self.baf is not None:
-            self.baf[probes] = as_baf(values[:, 1])
+            self.baf[probes, 0] = as_baf(values[:, 1])
 
     def put_run(self, first: int, values: np.ndarray) -> None:
         """Rows of signal and any BAF, for consecutive probes."""
@@ -83,7 +75,7 @@ class _Series:
 
     def put(self, probes: np.ndarray, values: np.ndarray) -> None:
         self._grow(int(probes.max()) + 1)
-        repeated = self.seen[probes]
+        repeated = self.seen[probes, 0]
         if not (np.diff(probes) > 0).all():
             repeated |= pd.Index(probes).duplicated()
         if repeated.any():
@@ -98,8 +90,8 @@ class _Series:
         probes, values = map(np.concatenate, zip(*self.repeats, strict=True))
         turn = pd.Series(probes).groupby(probes).cumcount().to_numpy()
         sizes = np.bincount(turn)
-        whole = int(np.count_nonzero(2 * sizes > max(int(self.seen.sum()), 2)))
-        reruns = [_Series(self.baf is not None) for _ in range(whole)]
+        whole = int(np.count_nonzero(2 * sizes > max(self.count, 2)))
+        reruns = [_Series(self.baf is not None, self.scratch) for _ in range(whole)]
         for rerun, rows in zip(
             reruns, np.split(np.argsort(turn, kind="stable"), np.cumsum(sizes[:whole])), strict=False
         ):
@@ -171,10 +163,11 @@ class _Pivot:
             )
 
     def _series_of(self, sample: str) -> _Series:
-        series = self.series.setdefault(sample, _Series(bool(self.layout.baf)))
+        if sample not in self.series:
+            self.series[sample] = _Series(bool(self.layout.baf), self.table.context.scratch)
         self.table.context.check_cells(self.table.name, len(self.keys) * len(self.series))
         self.table.context.check_columns(self.table.name, len(self.series), "samples")
-        return series
+        return self.series[sample]
 
     def _number_probes(self, rows: pd.DataFrame) -> np.ndarray:
         """Each row's probe, numbered in order of first appearance."""
@@ -200,8 +193,8 @@ class _Pivot:
             reruns, strays[sample] = series.reruns()
             columns += [(sample or stem, each) for each in (series, *reruns)]
         self.table.context.check_cells(self.table.name, len(self.keys) * len(columns))
-        values = _side_by_side([series.values for _, series in columns], len(self.keys))
-        absent = [(sample, len(self.keys) - np.count_nonzero(series.seen)) for sample, series in columns]
+        values = side_by_side([series.values for _, series in columns], len(self.keys))
+        absent = [(sample, len(self.keys) - series.count) for sample, series in columns]
         report.count("absent (sample, probe) pairs", sum(number for _, number in absent))
         report.count("repeated (sample, probe) pairs", sum(strays.values()))
         if lacking := [sample for sample, number in absent if number]:
@@ -215,5 +208,5 @@ class _Pivot:
             report.warn(f"{self.table.name} gives some probes more than one position; the first was kept.")
         samples = [sample for sample, _ in columns]
         alleles = [series.baf for _, series in columns if series.baf is not None]
-        baf = _side_by_side(alleles, len(self.keys)) if alleles else None
+        baf = side_by_side(alleles, len(self.keys)) if alleles else None
         return Part(self.table.name, self.layout.name, self.probes, values, samples, self.layout.scale, baf)

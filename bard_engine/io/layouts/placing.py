@@ -17,6 +17,7 @@ from bard_engine.io.layouts.chromosomes import tidy_name, unified_names
 from bard_engine.io.layouts.part import Part, as_text, has_places, place_names, unnamed
 from bard_engine.io.tables.cells import is_missing
 from bard_engine.io.tables.context import Context
+from bard_engine.io.tables.matrices import blocks, taken
 from bard_engine.settings import FLAG
 
 NO_POSITIONS_WARNING = (
@@ -126,13 +127,16 @@ def _probe_names(given: pd.DataFrame, placed: pd.DataFrame, has_positions: bool)
 
 def _sorted_matrix(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     untouched = len(rows) == len(values) and (np.diff(rows) > 0).all()
-    return np.ascontiguousarray(values if untouched else values.take(rows, axis=0))
+    values = values if untouched else taken(values, rows)
+    return np.ascontiguousarray(values) if isinstance(values, np.ndarray) else values
 
 
 def _take_stock(cohort: Cohort, repeated_names: int) -> None:
     report, probes, values = cohort.report, cohort.probes, cohort.values
     report.counts = {"probes": len(probes), "samples": len(cohort.samples), **report.counts}
-    report.counts["missing values"] = int(np.count_nonzero(np.isnan(values)))
+    stock = [(np.count_nonzero(np.isnan(x)), np.fmin.reduce(x, 0), np.fmax.reduce(x, 0)) for x in blocks(values)]
+    missing, lows, highs = zip(*stock, strict=True)
+    report.counts["missing values"] = int(sum(missing))
     for name, rows in cohort.chromosomes.items():
         if (key := chromosome_key(name)) in SEX_CHROMOSOMES:
             report.count(f"probes on {key}", rows.stop - rows.start)
@@ -144,7 +148,7 @@ def _take_stock(cohort: Cohort, repeated_names: int) -> None:
     if repeated := {sample: n for sample, n in Counter(cohort.samples).items() if n > 1}:
         report.count("repeated sample ids", sum(repeated.values()) - len(repeated))
         report.warn(f"These sample ids are repeated, and each repeat was kept as its own sample: {listing(repeated)}.")
-    lowest, highest = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+    lowest, highest = np.concatenate(lows), np.concatenate(highs)
     for kind, which in (("empty", np.isnan(lowest)), ("constant", (lowest == highest) & (len(values) > 1))):
         if which.any():
             report.count(f"{kind} samples", np.count_nonzero(which))

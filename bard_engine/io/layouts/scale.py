@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
 from bard_engine.io.layouts.part import Part, sampled_rows
 from bard_engine.io.tables.context import Context
+from bard_engine.io.tables.matrices import blocks, extremes
 from bard_engine.settings import FLAG
 from bard_engine.settings.reading import DEFAULT_FLOOR
 
@@ -25,26 +28,35 @@ _NO_DATA, _EMPTY_BIN = 99, (-1080, -1001)
 def blank_sentinels(part: Part, context: Context) -> None:
     """Make missing the numbers that stand for no data: one negative value among linear ones, or -999 and its like."""
     values, sampled = part.values, sampled_rows(part.values)
-    lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    lowest, highest = extremes(values)
     is_linear = not {part.scale, context.options.scale} & {"log2", *_LOG_BASES}
     positive = sampled[sampled > 0]
     if is_linear and lowest <= -1 and float(lowest).is_integer() and positive.size:
         is_stated = (part.scale, context.options.scale) != ("auto", "auto")
-        if (is_stated or np.median(positive) >= LOWEST_RATIO) and not ((values < 0) & (values > lowest)).any():
-            _blank(values, values == lowest, context.report)
+        other_negatives = (((block < 0) & (block > lowest)).any() for block in blocks(values))
+        if (is_stated or np.median(positive) >= LOWEST_RATIO) and not any(other_negatives):
+            _blank(values, lambda block: block == lowest, context.report)
             return
     if max(-lowest, highest) >= _NO_DATA:
         ordinary = sampled[np.abs(sampled) < _NO_DATA]
         if (ordinary < 0).any() and np.quantile(np.abs(ordinary), 0.8) < 2:
-            is_empty_bin = (values >= _EMPTY_BIN[0]) & (values <= _EMPTY_BIN[1])
-            _blank(values, np.isfinite(values) & (np.abs(values) >= _NO_DATA) & ~is_empty_bin, context.report)
+            _blank(values, _is_no_data, context.report)
 
 
-def _blank(values: np.ndarray, sentinels: np.ndarray, report: ImportReport) -> None:
-    if sentinels.any():
+def _is_no_data(values: np.ndarray) -> np.ndarray:
+    is_empty_bin = (values >= _EMPTY_BIN[0]) & (values <= _EMPTY_BIN[1])
+    return np.isfinite(values) & (np.abs(values) >= _NO_DATA) & ~is_empty_bin
+
+
+def _blank(values: np.ndarray, is_sentinel: Callable[[np.ndarray], np.ndarray], report: ImportReport) -> None:
+    found = np.empty(0, values.dtype)
+    for block in blocks(values, changes=True):
+        sentinels = is_sentinel(block)
         report.count("values that stand for no data", np.count_nonzero(sentinels))
-        report.warn(f"Values of {listing(f'{x:g}' for x in np.unique(values[sentinels]))} were read as missing.")
-        values[sentinels] = np.nan
+        found = np.union1d(found, block[sentinels])
+        block[sentinels] = np.nan
+    if found.size:
+        report.warn(f"Values of {listing(f'{x:g}' for x in found)} were read as missing.")
 
 
 def to_log_ratios(part: Part, context: Context) -> None:
@@ -53,13 +65,15 @@ def to_log_ratios(part: Part, context: Context) -> None:
     sampled = sampled_rows(values)
     scale = _judge_scale(part, sampled, report) if options.scale == "auto" else options.scale
     if scale in _LOG_BASES:
-        values *= np.log2(_LOG_BASES[scale])
+        for block in blocks(values, changes=True):
+            block *= np.log2(_LOG_BASES[scale])
         report.note(f"The values were read as {scale} ratios and converted to log2 ratios.")
     elif scale in NORMAL_LEVEL:
-        np.maximum(values, 0, out=values)
-        values /= NORMAL_LEVEL[scale]
-        with np.errstate(divide="ignore"):
-            np.log2(values, out=values)
+        for block in blocks(values, changes=True):
+            np.maximum(block, 0, out=block)
+            block /= NORMAL_LEVEL[scale]
+            with np.errstate(divide="ignore"):
+                np.log2(block, out=block)
         what = "copy numbers (2 is normal)" if scale == "copy_number" else "ratios (1 is normal)"
         message = f"The values were read as linear {what} and converted to log2 ratios."
         if options.scale == "auto":
@@ -72,12 +86,17 @@ def to_log_ratios(part: Part, context: Context) -> None:
 
 def clip(values: np.ndarray, floor: float, report: ImportReport, *, finite_too: bool) -> None:
     """Raise -Inf, and if asked all else below the floor, to the floor. +Inf says nothing and becomes missing."""
+    if not finite_too:
+        floor = min(float(block.min(where=np.isfinite(block), initial=floor)) for block in blocks(values))
+    for block in blocks(values, changes=True):
+        _clip_block(block, floor, report)
+
+
+def _clip_block(values: np.ndarray, floor: float, report: ImportReport) -> None:
     if np.fmax.reduce(values, axis=None) == np.inf:
         infinite = values == np.inf
         report.count("+Inf values read as missing", np.count_nonzero(infinite))
         values[infinite] = np.nan
-    if not finite_too:
-        floor = float(values.min(where=np.isfinite(values), initial=floor))
     low = values < floor
     if low.any():
         if np.isin(values[low], (-99, -999, -9999)).any():

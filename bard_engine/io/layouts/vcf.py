@@ -15,6 +15,7 @@ from bard_engine.io.layouts.segments import segments_refusal
 from bard_engine.io.layouts.wide import collect
 from bard_engine.io.tables.cells import parse_numbers
 from bard_engine.io.tables.context import NoSignal
+from bard_engine.io.tables.matrices import blocks
 from bard_engine.io.tables.table import Chunk, Selection, Table
 from bard_engine.io.tables.vocabulary import plain
 
@@ -43,7 +44,7 @@ def read_vcf(table: Table) -> Part:
     fields = [signal, "BAF"] if layout.baf else [signal]
     chunks = table.probe_chunks(Selection([_CHROM, _ID, _FORMAT, *columns], [_POS]))
     part = collect(table, layout, (_with_fields(table, chunk, columns, fields) for chunk in chunks))
-    if np.isnan(part.values).all():
+    if all(np.isnan(block).all() for block in blocks(part.values)):
         raise no_signal
     record_columns(table, replace(layout, baf={}))
     table.context.report.note("VCF records were read whatever their FILTER.")

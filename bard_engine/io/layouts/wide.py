@@ -12,6 +12,7 @@ from bard_engine.errors import BardError
 from bard_engine.io.layouts.part import Part, as_baf, probe_frame, text_series
 from bard_engine.io.layouts.recognition import Layout
 from bard_engine.io.tables.cells import is_fraction, parse_numbers, parse_positions
+from bard_engine.io.tables.matrices import Rows, side_by_side, spilled
 from bard_engine.io.tables.table import Chunk, Table
 from bard_engine.io.tables.vocabulary import role_of
 from bard_engine.settings import FLAG
@@ -24,25 +25,22 @@ def read_wide(table: Table, layout: Layout) -> Part:
 def collect(table: Table, layout: Layout, stream: Iterable[Chunk]) -> Part:
     """Each chunk has the columns of `layout.values`, then those of `layout.baf`."""
     chunks, rows, width = [], 0, len(layout.values)
-    values, baf = np.empty((0, width), np.float32), np.empty((0, width if layout.baf else 0), np.float16)
+    scratch = table.context.scratch
+    values, baf = Rows(width, np.float32, scratch), Rows(width, np.float16, scratch) if layout.baf else None
     for chunk in stream:
-        start, rows = rows, rows + len(chunk.values)
+        rows += len(chunk.values)
         table.context.check_cells(table.name, rows * width)
-        if rows > len(values):
-            # Growing in place spares a second copy of the matrix at the end.
-            for matrix in (values, baf):
-                matrix.resize((rows + start // 4, matrix.shape[1]), refcheck=False)
-        values[start:rows] = chunk.values[:, :width]
-        if layout.baf:
-            baf[start:rows] = np.nan
-            baf[start:rows, list(layout.baf)] = as_baf(chunk.values[:, width:])
-        chunks.append(Chunk(chunk.text, chunk.positions, np.empty((rows - start, 0))))
-    for matrix in (values, baf):
-        matrix.resize((rows, matrix.shape[1]), refcheck=False)
+        values.append(chunk.values[:, :width])
+        if baf is not None:
+            alleles = np.full((len(chunk.values), width), np.nan, np.float16)
+            alleles[:, list(layout.baf)] = as_baf(chunk.values[:, width:])
+            baf.append(alleles)
+        chunks.append(Chunk(chunk.text, chunk.positions, np.empty((len(chunk.values), 0))))
     probes = probe_frame(chunks, layout.roles, layout.zero_based)
     for name, j in layout.about.items():
         probes[name] = text_series(chunk.text[j] for chunk in chunks)
-    return Part(table.name, layout.name, probes, values, layout.samples, layout.scale, baf if layout.baf else None)
+    signal, frequencies = values.matrix(), None if baf is None else baf.matrix()
+    return Part(table.name, layout.name, probes, signal, layout.samples, layout.scale, frequencies)
 
 
 def read_transposed(table: Table) -> Part:
@@ -75,7 +73,7 @@ def read_transposed(table: Table) -> Part:
         elif not options.value_columns or name in options.value_columns:
             table.context.check_cells(table.name, (len(samples) + 1) * len(columns))
             samples.append(name)
-            series.append(_row_values(table, number, cells, columns))
+            series.append(spilled(_row_values(table, number, cells, columns)[:, None], table.context.scratch))
     if absent := [name for name in options.value_columns if name not in samples]:
         raise BardError(
             f"{table.name} has no row {absent[0]!r}. With {FLAG.transpose}, {FLAG.value_columns} names sample rows."
@@ -93,7 +91,7 @@ def read_transposed(table: Table) -> Part:
     if label is not None:
         report.columns[table.labels[label]] = "sample id"
     report.note("Rows were read as samples and columns as probes.")
-    return Part(table.name, "Wide table, transposed", probes, np.stack(series, axis=1), samples)
+    return Part(table.name, "Wide table, transposed", probes, side_by_side(series, len(columns)), samples)
 
 
 def _row_values(table: Table, number: int, cells: list[str], columns: list[int]) -> np.ndarray:

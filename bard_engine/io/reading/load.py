@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TypeAlias
 
 import pandas as pd
 
 from bard_engine.data.cohort import Cohort
+from bard_engine.data.import_report import listing
 from bard_engine.errors import BardError
 from bard_engine.io.layouts.alleles import attach_baf, attach_frequencies, frequency_column
 from bard_engine.io.layouts.chromosomes import decode_numbers
@@ -19,9 +21,10 @@ from bard_engine.io.reading.maps import maps_among, open_map, placing
 from bard_engine.io.reading.one_table import with_rows
 from bard_engine.io.reading.parts import read_baf, read_parts
 from bard_engine.io.reading.sample_names import name_samples
-from bard_engine.io.tables.context import Context, NoSignal, Progress
+from bard_engine.io.store.opening import open_store, store_among
+from bard_engine.io.tables.context import USE_A_STORE, Context, NoSignal, Progress
 from bard_engine.io.tables.opening import is_npy, npy_shape, open_table
-from bard_engine.io.tables.sources import Inputs, Source, gather
+from bard_engine.io.tables.sources import Inputs, Source, gather, listed
 from bard_engine.io.tables.typed_tables import frame_table
 from bard_engine.settings import FLAG
 from bard_engine.settings.reading import ReadOptions
@@ -41,7 +44,7 @@ def read(
     """Read log-R ratios or read depths in any supported layout; `cohort.report` says what was done to them.
 
     Args:
-        source: One or several files, folders, zips or uploads.
+        source: One or several files, folders, zips or uploads; or one store, whose values then stay on disk.
         probe_map: A table of probe name, chromosome and position, which overrides positions in the data. The PFB
             column of a PennCNV `.pfb` gives the population's allele frequencies.
         baf: Tables of B-allele frequencies, matched by probe and sample. Those in `source` are read anyway.
@@ -61,16 +64,41 @@ def read(
         Cohort(2 probes x 2 samples)
     """
     context = Context(options or ReadOptions(), progress=progress, has_map=probe_map is not None)
+    return read_in(context, source, probe_map, baf)
+
+
+def read_in(context: Context, source: Inputs, probe_map: SideInput, baf: SideInput) -> Cohort:
+    source = listed(source)
+    if (path := store_among(source)) is not None:
+        return _from_store(path, probe_map is not None or baf is not None, context.options)
     try:
         with context.open_files:
             return _read(source, probe_map, baf, context)
     except MemoryError:
-        raise BardError("The input does not fit in memory. Read fewer samples or one chromosome at a time.") from None
+        mend = USE_A_STORE if context.scratch is None else "Add its files to the store a few at a time."
+        raise BardError(f"The input does not fit in memory. {mend}") from None
+
+
+def _from_store(path: Path, has_side_inputs: bool, options: ReadOptions) -> Cohort:
+    if has_side_inputs:
+        raise BardError(
+            f"{path.name} is a store, whose probes and B-allele frequencies are settled. "
+            f"Give {FLAG.probe_map} and {FLAG.baf} when the store is made."
+        )
+    cohort, usual = open_store(path), ReadOptions().to_dict()
+    # The encoding serves side tables too, and the limits change no value.
+    names = [name for name, value in options.to_dict().items() if value != usual[name]]
+    if names := [name for name in names if name != "encoding" and not name.startswith("max_")]:
+        flags = listing(getattr(FLAG, name) for name in names)
+        cohort.report.warn(f"A store is used as it was made, so these had no effect: {flags}.")
+    return cohort
 
 
 def column_names(source: Inputs, options: ReadOptions | None = None) -> list[str]:
-    """The column names of the first table, as the column options take them."""
-    context = Context(options or ReadOptions())
+    """The column names of the first table, as the column options take them. A store has none."""
+    context, source = Context(options or ReadOptions()), listed(source)
+    if store_among(source) is not None:
+        return []
     with context.open_files:
         return _first_header(gather(source, context), context)
 

@@ -19,6 +19,7 @@ from bard_engine.io.layouts.vcf import is_vcf, read_vcf
 from bard_engine.io.layouts.wide import read_transposed, read_wide
 from bard_engine.io.tables.cells import NotANumber, is_fraction
 from bard_engine.io.tables.context import NoSignal
+from bard_engine.io.tables.matrices import taken
 from bard_engine.io.tables.table import Table
 from bard_engine.io.tables.vocabulary import plain
 from bard_engine.settings import FLAG
@@ -128,8 +129,9 @@ def _without_controls(part: Part, table: Table) -> Part:
     table.context.report.count("probes left out: controls", np.count_nonzero(~keep))
     if not keep.any():
         raise NoSignal(f"{table.name} has only control spots.")
-    probes, baf = part.probes[keep].reset_index(drop=True), None if part.baf is None else part.baf[keep]
-    return replace(part, probes=probes, values=part.values[keep], baf=baf)
+    rows = np.flatnonzero(keep)
+    probes, baf = part.probes[keep].reset_index(drop=True), None if part.baf is None else taken(part.baf, rows)
+    return replace(part, probes=probes, values=taken(part.values, rows), baf=baf)
 
 
 def _is_prose(table: Table, layout: Layout) -> bool:

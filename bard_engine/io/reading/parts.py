@@ -14,8 +14,8 @@ from bard_engine.io.layouts.joining import join
 from bard_engine.io.layouts.part import Part, sampled_rows
 from bard_engine.io.layouts.scale import blank_sentinels
 from bard_engine.io.reading.one_table import read_table
-from bard_engine.io.tables.cells import as_float32
 from bard_engine.io.tables.context import Context, NoSignal
+from bard_engine.io.tables.matrices import taken
 from bard_engine.io.tables.opening import is_npy, npy_matrix, open_table
 from bard_engine.io.tables.soft import is_soft, soft_tables
 from bard_engine.io.tables.sources import Source
@@ -123,7 +123,6 @@ def _read_soft(file: Source, context: Context) -> Part:
 
 def _read_npy(file: Source, context: Context) -> Part:
     matrix = npy_matrix(file, context)
-    matrix = matrix.T if context.options.transpose else matrix
     samples = [f"S{k + 1}" for k in range(matrix.shape[1])] if matrix.shape[1] > 1 else [file.stem]
     if chosen := context.options.value_columns:
         numbers = {str(k + 1): k for k in range(len(samples))}
@@ -132,5 +131,5 @@ def _read_npy(file: Source, context: Context) -> Part:
                 f"{file.name} has no column {absent[0]!r}. Give {FLAG.value_columns} from 1 to {len(samples)}."
             )
         columns = [numbers[name] for name in chosen]
-        matrix, samples = matrix[:, columns], [samples[k] for k in columns]
-    return Part(file.name, "NumPy matrix", pd.DataFrame(index=pd.RangeIndex(len(matrix))), as_float32(matrix), samples)
+        matrix, samples = taken(matrix, np.array(columns), axis=1), [samples[k] for k in columns]
+    return Part(file.name, "NumPy matrix", pd.DataFrame(index=pd.RangeIndex(len(matrix))), matrix, samples)

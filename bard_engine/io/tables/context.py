@@ -8,12 +8,17 @@ from dataclasses import dataclass, field
 
 from bard_engine.data.import_report import ImportReport
 from bard_engine.errors import BardError
+from bard_engine.io.tables.scratch import Scratch
+from bard_engine.runtime.memory import memory_size
 from bard_engine.settings import FLAG
 from bard_engine.settings.reading import ReadOptions
 
 Progress = Callable[[float, str], object]
 # Where rows are samples, the columns are probes, of which arrays have this many times more.
 _PROBE_COLUMNS = 5
+# As read, and as cleaned.
+_BYTES_PER_CELL = 8
+USE_A_STORE = "Convert it once with `bard store`, and give that store as the input: it is analysed piece by piece."
 
 
 class NoSignal(BardError):
@@ -35,6 +40,8 @@ class Context:
     bytes_read: int = 0
     cells_read: int = 0
     digests: dict[object, str] = field(default_factory=dict)
+    # Set while a store is made: the matrices then go to files, and may be of any size.
+    scratch: Scratch | None = None
     # Zips stay open for the whole load, as opening one costs time in proportion to its members.
     open_files: ExitStack = field(default_factory=ExitStack)
 
@@ -66,8 +73,12 @@ class Context:
             )
 
     def check_cells(self, name: str, more: int) -> None:
+        if self.scratch is not None:
+            return
         if self.cells_read + more > self.options.max_cells:
             raise BardError(
                 f"{name} takes the input past the limit of {self.options.max_cells:,} cells (probes x samples). "
-                f"Read fewer samples or one chromosome at a time, or raise {FLAG.max_cells}."
+                f"{USE_A_STORE} Or raise {FLAG.max_cells}."
             )
+        if (self.cells_read + more) * _BYTES_PER_CELL > memory_size():
+            raise BardError(f"{name} takes the input past {memory_size() / 1e9:.1f} GB of memory. {USE_A_STORE}")

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import io
 import tokenize
+from collections.abc import Iterator
+from typing import IO
 
 import numpy as np
 
 from bard_engine.errors import BardError
+from bard_engine.io.tables.cells import as_float32
 from bard_engine.io.tables.context import Context
+from bard_engine.io.tables.matrices import from_lines
 from bard_engine.io.tables.sources import Source
 from bard_engine.io.tables.table import Table
 from bard_engine.io.tables.text_table import TextTable
@@ -17,6 +21,7 @@ from bard_engine.io.tables.workbook import SheetTable
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _PARQUET = b"PAR1\x15"
+_NPY_CELLS = 2**21
 
 
 def is_text(source: Source) -> bool:
@@ -28,7 +33,7 @@ def open_table(source: Source, context: Context) -> Table:
     if start.startswith(_WORKBOOKS):
         return SheetTable(source.name, _whole(source, context), context)
     if start.startswith(_PARQUET):
-        return parquet_table(source.name, _whole(source, context), context)
+        return parquet_table(source, context)
     return TextTable(source, context)
 
 
@@ -45,19 +50,23 @@ def is_npy(source: Source) -> bool:
 
 def npy_shape(source: Source) -> tuple[int, int]:
     """Rows and columns, from the header alone."""
-    stream = io.BytesIO(source.start(1 << 16))
+    return _npy_header(source.name, io.BytesIO(source.start(1 << 16)))[0]
+
+
+def _npy_header(name: str, stream: IO[bytes]) -> tuple[tuple[int, int], bool, np.dtype]:
     try:
         major, _ = np.lib.format.read_magic(stream)
         read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
-        shape, _, dtype = read_header(stream)
+        shape, by_column, dtype = read_header(stream)
     except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
-        raise BardError(f"{source.name} is a damaged .npy file. Save it again with numpy.save.") from None
+        raise BardError(f"{name} is a damaged .npy file. Save it again with numpy.save.") from None
     if dtype.kind not in "fiu" or len(shape) not in (1, 2) or min(shape) < 1:
-        raise BardError(f"{source.name} holds {dtype} of shape {shape}. Save a probes x samples matrix of numbers.")
-    return shape[0], shape[1] if len(shape) == 2 else 1
+        raise BardError(f"{name} holds {dtype} of shape {shape}. Save a probes x samples matrix of numbers.")
+    return (shape[0], shape[1] if len(shape) == 2 else 1), by_column, dtype
 
 
 def npy_matrix(source: Source, context: Context) -> np.ndarray:
+    """Probes x samples, as float32."""
     rows, columns = npy_shape(source)
     context.check_probes(source.name, columns if context.options.transpose else rows)
     context.check_columns(source.name, rows if context.options.transpose else columns)
@@ -65,7 +74,16 @@ def npy_matrix(source: Source, context: Context) -> np.ndarray:
     context.check_bytes(source.name, max(source.size, rows * columns))
     context.bytes_read += source.size
     with source.open() as (stream, _):
-        try:
-            return np.lib.format.read_array(stream, allow_pickle=False).reshape(rows, columns)
-        except ValueError:
-            raise BardError(f"{source.name} is cut short. Copy or save it again.") from None
+        _, by_column, dtype = _npy_header(source.name, stream)
+        count, length = (columns, rows) if by_column else (rows, columns)
+
+        def lines() -> Iterator[np.ndarray]:
+            step = max(1, _NPY_CELLS // length)
+            for done in range(0, count, step):
+                size = min(step, count - done) * length * dtype.itemsize
+                if len(data := stream.read(size)) < size:
+                    raise BardError(f"{source.name} is cut short. Copy or save it again.")
+                yield as_float32(np.frombuffer(data, dtype).reshape(-1, length))
+                context.advance(done / count, f"Reading {source.name}")
+
+        return from_lines(lines(), (count, length), by_column != context.options.transpose, context.scratch)

@@ -25,7 +25,7 @@ from bard_engine.io.tables.context import Context
 BLOCK_BYTES = 8 << 20
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh.1AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
-_CLUTTER = re.compile(r"(^|/)(\.[^./]|__MACOSX/|~\$|Thumbs\.db$|desktop\.ini$)")
+_CLUTTER = re.compile(r"(^|/)(\.[^./]|__MACOSX/|~\$|Thumbs\.db$|desktop\.ini$|[^/]*\.zarr(\.work)?/)")
 _SUFFIXES = re.compile(
     r"(\.(txt|tsv|csv|tab|dat|cn[rn]?|vcf|xlsx?|ods|parquet|npy|bedgraph|gpr|soft|b?gz|bz2|xz"
     r"|regions\.bed|counts|(anti)?targetcoverage))+$",
@@ -116,11 +116,16 @@ def _naming_damage(name: str) -> Iterator[None]:
         raise BardError(f"{name} is damaged or cut short ({error}). Copy or download it again.") from None
 
 
+def listed(inputs: Any) -> list[Input]:
+    single = isinstance(inputs, str | bytes | os.PathLike | Upload) or not isinstance(inputs, Iterable)
+    return [inputs] if single else list(inputs)
+
+
 def gather(inputs: Inputs, context: Context) -> list[Source]:
     """Every file that `inputs` stands for, in the order given; folders and zips in natural order."""
-    single = isinstance(inputs, str | bytes | os.PathLike | Upload) or not isinstance(inputs, Iterable)
-    items: Any = [inputs] if single else inputs
-    sources = [member for item in items for file in _files(item, context) for member in _unzipped(file, context)]
+    sources = [
+        member for item in listed(inputs) for file in _files(item, context) for member in _unzipped(file, context)
+    ]
     if not sources:
         raise BardError("No file was given. Give at least one file, folder or zip.")
     return sources
@@ -177,7 +182,11 @@ def _folder(folder: Path) -> list[Source]:
 
 
 def _without_clutter(names: list[str], container: str) -> list[str]:
-    kept = sorted(name for name in names if not _CLUTTER.search(name))
+    # A store among the files that it was made from is no further sample.
+    stores = tuple(name.removesuffix("zarr.json") for name in names if name.rpartition("/")[2] == "zarr.json")
+    kept = sorted(name for name in names if not _CLUTTER.search(name) and not name.startswith(stores))
+    if stores and not kept:
+        raise BardError(f"{container} holds a store. Give the store's own folder, unpacked.")
     if not kept:
         raise BardError(f"{container} holds no files. Give the folder or zip that holds the signal files.")
     return sorted(kept, key=lambda name: chromosome_order(name)[1])

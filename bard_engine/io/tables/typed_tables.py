@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
+import zipfile
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,10 +19,12 @@ from bard_engine.errors import BardError
 from bard_engine.io.tables.cells import as_float32, parse_numbers, parse_positions
 from bard_engine.io.tables.context import Context
 from bard_engine.io.tables.header import HEAD_ROWS, Header, Row
+from bard_engine.io.tables.sources import Source
 from bard_engine.io.tables.table import Chunk, Selection, Table
 from bard_engine.io.tables.vocabulary import role_of
 
 _CELLS_PER_BATCH = 4_000_000
+_PARQUET_BUFFER = 1 << 14
 
 
 class ArrowTable(Table):
@@ -79,22 +84,28 @@ def _text_rows(batch: pa.RecordBatch) -> list[Row]:
     return [[cell or "NA" for cell in row] for row in zip(*columns, strict=True)]
 
 
-def parquet_table(name: str, data: bytes, context: Context) -> ArrowTable:
-    def batches(size: int) -> Iterator[pa.RecordBatch]:
-        try:
-            yield from file.iter_batches(size)
-        except (pa.ArrowException, OSError) as error:
-            raise _damaged_parquet(name, error) from None
+def parquet_table(source: Source, context: Context) -> ArrowTable:
+    @contextlib.contextmanager
+    def opened() -> Iterator[pyarrow.parquet.ParquetFile]:
+        with source.open() as (stream, raw):
+            # Parquet is read out of order, which is slow inside a zip or another compressed stream.
+            is_plain = stream is raw and not isinstance(raw, zipfile.ZipExtFile)
+            file = stream if is_plain else pa.BufferReader(b"".join(x for x, _ in source.blocks(replace(context))))
+            try:
+                yield pyarrow.parquet.ParquetFile(file, buffer_size=_PARQUET_BUFFER, pre_buffer=False)
+            except (pa.ArrowException, OSError) as error:
+                raise _damaged_parquet(source.name, error) from None
 
-    try:
-        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
-    except (pa.ArrowException, OSError) as error:
-        raise _damaged_parquet(name, error) from None
-    stored = file.metadata
-    context.check_bytes(name, sum(stored.row_group(i).total_byte_size for i in range(stored.num_row_groups)))
-    context.bytes_read += len(data)
-    names = ["" if title == "__index_level_0__" else title.strip() for title in file.schema_arrow.names]
-    return ArrowTable(name, context, names, stored.num_rows, batches)
+    def batches(size: int) -> Iterator[pa.RecordBatch]:
+        with opened() as file:
+            yield from file.iter_batches(size, use_threads=False)
+
+    with opened() as file:
+        stored, titles = file.metadata, file.schema_arrow.names
+    context.check_bytes(source.name, sum(stored.row_group(i).total_byte_size for i in range(stored.num_row_groups)))
+    context.bytes_read += source.size
+    names = ["" if title == "__index_level_0__" else title.strip() for title in titles]
+    return ArrowTable(source.name, context, names, stored.num_rows, batches)
 
 
 def _damaged_parquet(name: str, error: Exception) -> BardError:

@@ -1,0 +1,95 @@
+"""A matrix in a plain file, from which a few rows and a few columns are both cheap to read.
+
+The file is read and written, never mapped, as mapped pages would count as the process's memory.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from bard_engine.data.lazy import LazyMatrix, as_slice
+from bard_engine.errors import BardError
+
+_BLOCK_CELLS = 2**21
+# To read through a gap of this many cells takes as long as to seek past it.
+_GAP_CELLS = 2**13
+
+
+class DiskMatrix(LazyMatrix):
+    """Stripes of `height` rows follow one another, and within a stripe the columns do."""
+
+    def __init__(self, path: Path, shape: tuple[int, int], dtype: Any, height: int) -> None:
+        self.path, self.shape, self.dtype, self.height = path, shape, np.dtype(dtype), height
+
+    @property
+    def file_size(self) -> int:
+        return -(-len(self) // self.height) * self.height * self.shape[1] * self.dtype.itemsize
+
+    def read(self, rows: np.ndarray, columns: np.ndarray, order: Literal["C", "F"] = "C") -> np.ndarray:
+        out = np.empty((len(rows), len(columns)), self.dtype, order)
+        with self._opened("rb") as file:
+            for place, offset, shape, within in self._blocks(rows, columns):
+                out[place] = self._block(file, offset, shape).T[within]
+        return out
+
+    def write(self, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
+        """`rows` and `columns` are as for `read`. The file grows as needed."""
+        with self._opened("r+b" if self.path.exists() else "w+b") as file:
+            if file.seek(0, 2) < self.file_size:
+                file.truncate(self.file_size)
+            for place, offset, shape, within in self._blocks(rows, columns):
+                is_whole = values[place].shape == shape[::-1]
+                block = np.empty(shape, self.dtype) if is_whole else self._block(file, offset, shape)
+                block.T[within] = values[place]
+                file.seek(offset)
+                file.write(block.data)
+
+    def _blocks(self, rows: np.ndarray, columns: np.ndarray) -> Iterator[tuple[Any, int, tuple[int, int], Any]]:
+        """Yield (place among those wanted, offset in the file, columns x rows there, the index of the wanted)."""
+        apart = np.diff(columns) > 1 + _GAP_CELLS // self.height
+        apart |= np.diff(columns // max(1, _BLOCK_CELLS // self.height)) > 0
+        if len(self) <= self.height and self.height - (rows[-1] - rows[0]) > _GAP_CELLS:
+            apart[:] = True
+        runs = [(run, int(columns[run.start]), columns[run] - columns[run.start]) for run in _runs(apart)]
+        for stripe in _runs(np.diff(rows // self.height) > 0):
+            number = int(rows[stripe.start]) // self.height
+            inside = rows[stripe] - number * self.height
+            # Of a lone column, only the rows from the first to the last wanted are touched.
+            trimmed = int(inside[0]), int(inside[-1]) + 1, as_slice(inside - inside[0])
+            for run, first, own in runs:
+                top, stop, down = trimmed if len(own) == 1 else (0, self.height, as_slice(inside))
+                across = as_slice(own)
+                if not isinstance(down, slice) and not isinstance(across, slice):
+                    down = down[:, None]
+                offset = ((number * self.shape[1] + first) * self.height + top) * self.dtype.itemsize
+                yield (stripe, run), offset, (int(own[-1]) + 1, stop - top), (down, across)
+
+    def _block(self, file: Any, offset: int, shape: tuple[int, int]) -> np.ndarray:
+        block = np.empty(shape, self.dtype)
+        file.seek(offset)
+        if file.readinto(block.data) != block.nbytes:
+            raise BardError(f"The working file {self.path} is cut short. Run again, which makes it anew.")
+        return block
+
+    @contextlib.contextmanager
+    def _opened(self, mode: str) -> Iterator[Any]:
+        try:
+            with self.path.open(mode) as file:
+                yield file
+        except OSError as error:
+            raise BardError(
+                f"The working file {self.path} cannot be used: {error.strerror}. Check that its disk has room and "
+                "that every worker can reach it, and run again."
+            ) from None
+
+
+def _runs(apart: np.ndarray) -> list[slice]:
+    """`apart[i]` ends a run after item i."""
+    edges = [0, *(np.flatnonzero(apart) + 1).tolist(), len(apart) + 1]
+    return list(itertools.starmap(slice, itertools.pairwise(edges)))

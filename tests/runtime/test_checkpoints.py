@@ -1,0 +1,34 @@
+import io
+import json
+import os
+
+import numpy as np
+import pytest
+
+from bard_engine.preprocess.cleaning import Sizes
+from bard_engine.runtime.checkpoints import keep, key_of, recalled, run_folder
+from bard_engine.runtime.records import save_record
+
+
+def test_a_record_keeps_its_types(tmp_path):
+    keep(tmp_path / "a", {"x": [Sizes(np.arange(3, dtype=np.float16), np.float32(0.1)), (None, 2, "b", np.inf)]})
+    sizes, rest = recalled(tmp_path / "a")["x"]
+    assert type(sizes) is Sizes and sizes.sigma.dtype == np.float16 and type(sizes.waviness) is np.float32
+    assert rest == (None, 2, "b", np.inf)
+
+
+def test_only_the_engines_records_are_saved_or_loaded(tmp_path):
+    with pytest.raises(TypeError):
+        save_record(tmp_path, io.BytesIO())
+    outline = json.dumps({"record": ["pathlib", "Path", {}]}).encode()
+    np.savez(tmp_path / "a.npz", outline=np.frombuffer(outline, np.uint8))
+    assert recalled(tmp_path / "a.npz") is None
+
+
+def test_old_runs_go_but_the_latest_and_those_in_use_stay(tmp_path):
+    folders = [run_folder(tmp_path, key_of(i)) for i in range(5)]
+    assert all(folder.exists() for folder in folders)
+    for i, folder in enumerate(folders):
+        os.utime(folder, (i, i))
+    run_folder(tmp_path, key_of(0))
+    assert [folder.exists() for folder in folders] == [True, False, False, True, True]
