@@ -53,7 +53,8 @@ def spans_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None
     # The values are on disk, and are read a piece at a time.
     if fit.derived.get("runs", (None,))[0] != (asked := (cut_off, fit.settings.merge_calls, least)):
         parts = [_runs(tracks_of(fit, rows), *asked).moved(rows.start) for rows in fit.data.pieces]
-        fit.derived["runs"] = asked, Spans.joined(parts).sorted()
+        columns = (np.concatenate(column) for column in zip(*parts, strict=True) if column[0] is not None)
+        fit.derived["runs"] = asked, Spans(*columns).sorted()
     return fit.derived["runs"][1]
 
 

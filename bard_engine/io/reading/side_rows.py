@@ -45,6 +45,12 @@ def warn(report: ImportReport | None, message: str) -> None:
         report.warn(message)
 
 
+def _rawcnv_line(line: str) -> str:
+    """As PennCNV wrote it, whichever separator a spreadsheet has since put for its spaces or its commas."""
+    line = re.sub(r'["\t;|]|,+\s*$|,+(?=[a-z]+=)', " ", line)
+    return re.sub(r",?\b(state[1-6])[\s,]+(cn=[0-9]+),*", r" \1,\2 ", line)
+
+
 def _rows(file: Source, context: Context) -> Iterator[tuple[int, Row]]:
     if not is_text(file):
         table = open_table(file, context)
@@ -59,7 +65,7 @@ def _rows(file: Source, context: Context) -> Iterator[tuple[int, Row]]:
     separator = find_separator(data) if data else "\t"
     # The commas of chr1:1,001-2,000, and of PennCNV's lengths and states, part no cells.
     if any("numsnp=" in line for line in data):
-        separator, lines = SPACES, [re.sub(r'["\t;]|,\s*$', " ", line) for line in lines]
+        separator, lines = SPACES, list(map(_rawcnv_line, lines))
     elif separator == "," and all(_GROUPED_LOCUS.match(line) for line in data[len(data) // 2 :]):
         separator = SPACES
     for number, line in enumerate(lines, 1):

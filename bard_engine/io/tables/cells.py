@@ -139,8 +139,14 @@ def parse_positions(cells: pa.Array, decimal: str, locate: Locate, report: Impor
         tidy = _without_missing(cells)
     grouped = pc.match_substring_regex(tidy, _GROUPED)
     if decimal == "." and not pc.any(pc.match_substring_regex(tidy, r"\..*\.")).as_py():
-        # Here 1.234 is a fraction, perhaps of megabases.
-        grouped = pc.and_not(grouped, pc.match_substring(tidy, "."))
+        dotted = pc.match_substring(tidy, ".")
+        if pc.any(dotted).as_py() and _first_mismatch(tidy, r"[0-9]{1,3}(\.000)?") < 0:
+            # No array lies wholly within its first thousand bases.
+            if report is not None:
+                report.warn("In positions such as 100.000, the dot was taken to part the thousands.")
+        else:
+            # Here 1.234 is a fraction, perhaps of megabases.
+            grouped = pc.and_not(grouped, dotted)
     tidy = pc.if_else(grouped, pc.replace_substring_regex(tidy, "[^0-9]", ""), pc.replace_substring(tidy, ",", "."))
     if (bad := _first_mismatch(tidy, _NUMBER)) < 0:
         numbers = tidy.cast(pa.float64()).fill_null(NO_POSITION).to_numpy().clip(-1e16, 1e16)

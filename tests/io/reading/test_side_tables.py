@@ -77,3 +77,21 @@ def test_sample_tables_of_numbers_and_pairs():
     assert read_sample_table(Upload("a", b"sample1,sample2\n")) == {"sample1": "sample2"}
     with pytest.raises(BardError, match="both"):
         read_sample_table(Upload("a", b"A,male\nA,female\n"))
+
+
+@pytest.mark.parametrize(("comma", "space"), [("\t", " "), (";", " "), (" ", " "), (",", ","), (";", ";"), ("|", "|")])
+def test_rawcnv_whose_separators_a_spreadsheet_changed(comma, space):
+    line = "chr1:1001-2000 numsnp=5 length=1,000 state2,cn=1 123 startsnp=a endsnp=b\n"
+    text = line.replace(",", comma).replace(" ", space)
+    known = read_intervals(Upload("known.csv", text.encode()))
+    assert known[["start", "end", "sample", "type"]].to_numpy().tolist() == [[1001, 2000, "123", "loss"]]
+
+
+@pytest.mark.parametrize(
+    ("written", "positions"), [("100.000 105.000", [100_000, 105_000]), ("100.000 1050.000", [100, 1050])]
+)
+def test_dots_in_the_positions_of_a_probe_map(written, positions):
+    probe_map = Upload("map.csv", "Name,Chr,Position\na,1,{}\nb,1,{}\n".format(*written.split()).encode())
+    cohort = read(Upload("lrr.csv", b"probe,Ann\na,0.1\nb,-0.1\n"), probe_map=probe_map)
+    assert cohort.probes["pos"].tolist() == positions
+    assert any("thousands" in warning for warning in cohort.report.warnings) == (positions[0] > 100)
