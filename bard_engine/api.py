@@ -72,7 +72,7 @@ class Posterior:
 
     @property
     def cleaned(self) -> np.ndarray:
-        """The values that the model saw, probes x samples."""
+        """The values that the model saw, probes x samples. Those of a store stay on disk until they are indexed."""
         return self._fit.cleaned
 
     @property

@@ -1,6 +1,6 @@
 """Peak memory and time of converting a large cohort to a store, and of calling it.
 
-    python benchmarks/store.py [--chromosomes 20] [--text] [--folder DIR]
+    python benchmarks/store.py [--chromosomes 20] [--text] [--app] [--folder DIR]
 
 Each chromosome is 10,000 probes x 5,000 samples with BAF, and takes up to 1.2 GB of disk while this runs.
 """
@@ -83,7 +83,15 @@ def share_found(truth: pd.DataFrame, calls: pd.DataFrame) -> float:
     return len(hits.drop_duplicates(["chrom", "pos", "sample"])) / len(truth)
 
 
-def measure(folder: Path, chromosomes: int, as_text: bool) -> int:
+def redraws(store: Path, board: Scoreboard) -> None:
+    import response
+
+    (sample, _), (stored, _) = response.measure(), response.measure(store)
+    for name, small in sample.items():
+        board.at_most(f"{name}, store over sample", stored[name] / small, 2, f"{stored[name]:.2f} s, {small:.2f} s")
+
+
+def measure(folder: Path, chromosomes: int, as_text: bool, with_app: bool) -> int:
     board, store, truth = Scoreboard(), folder / "cohort.zarr", write_inputs(folder, chromosomes, as_text)
     lrr, baf = (sorted((folder / "input").glob(f"{name}_*")) for name in ("lrr", "baf"))
     print(f"{chromosomes * PROBES:,} probes x {SAMPLES:,} samples with BAF", flush=True)
@@ -98,6 +106,8 @@ def measure(folder: Path, chromosomes: int, as_text: bool) -> int:
         board.at_most(f"{what}, peak GB", peak, MOST_GB, f"in {seconds:.0f} s")
     calls = pd.read_csv(folder / "calls" / "calls.tsv", sep="\t")
     print(f"{len(calls):,} calls, which find {share_found(truth, calls):.1%} of the {len(truth):,} planted losses")
+    if with_app:
+        redraws(store, board)
     return board.status
 
 
@@ -105,9 +115,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--chromosomes", type=int, default=20)
     parser.add_argument("--text", action="store_true", help="start from CSV files, not from .npy")
+    parser.add_argument("--app", action="store_true", help="also time the app's redraws in Chromium")
     parser.add_argument("--folder", type=Path, help="a new folder in which to leave the store and its run")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         if given.folder:
             given.folder.mkdir(parents=True)
-        sys.exit(measure(given.folder or Path(temporary), given.chromosomes, given.text))
+        sys.exit(measure(given.folder or Path(temporary), given.chromosomes, given.text, given.app))

@@ -23,6 +23,8 @@ class LazyMatrix(ABC):
     """
 
     ndim = 2
+    # What it takes of memory.
+    nbytes = 0
     shape: tuple[int, int]
     dtype: np.dtype
     digest = ""

@@ -16,6 +16,9 @@ from bard_engine.inference import fitting
 from bard_engine.io.store import opening
 from bard_engine.preprocess import genome_wide
 
+# These name the input's path.
+BY_RUN = ("run.json", "settings.json")
+
 
 @pytest.fixture(scope="module")
 def inputs(tmp_path_factory):
@@ -45,19 +48,24 @@ def in_own_folder(monkeypatch, tmp_path):
         ("short.csv", "call"),
         ("lrr.csv", "call --preset paper"),
         ("lrr.csv", "call --method pass --pass-threshold quick"),
-        ("lrr.csv", "call --fit-lengths pass"),
+        ("lrr.csv", "estimate --method pass"),
+        ("short.csv", "compare --pass-threshold quick"),
+        ("lrr.csv", "calibrate --lengths 20 --shifts -0.8 --carriers 2"),
+        ("short.csv", "replicates --pairs pairs.txt --no-pass"),
         ("lrr.csv --baf baf.csv", "reference"),
     ],
 )
 def test_the_same_files_as_from_memory(inputs, reading, command):
     source = [str(inputs / word) if word.endswith(".csv") else word for word in reading.split()]
     name, *flags = command.split()
+    Path("pairs.txt").write_text("SIM001\tSIM002\n")
     assert main(["store", *source, "--out", "a.zarr"]) == 0
+    # The second run on the store is made of what the first has kept.
     found = []
-    for out, given in (("memory", source), ("store", ["a.zarr"]), ("again", ["a.zarr"])):
+    for out, given in (("memory", source), ("store", ["a.zarr"]), ("again", ["a.zarr"]))[: 2 + (name == "call")]:
         assert main([name, *given, *flags, "--out", out + "/ref" * (name == "reference")]) == 0
-        found.append({path.name: path.read_bytes() for path in Path(out).iterdir() if path.name != "run.json"})
-    assert found[0] and found[0] == found[1] == found[2]
+        found.append({path.name: path.read_bytes() for path in Path(out).iterdir() if path.name not in BY_RUN})
+    assert found[0] and found[0] == found[1] == found[-1]
 
 
 def counted(monkeypatch, module, name):
