@@ -28,18 +28,19 @@ browsing = importlib.import_module("helpers.browsing")
 
 ROUNDS = 9
 QUEUE = "a key in the queue"
+# Set before the app loads, since the queue keeps its keys from later listeners.
+CLOCK = "for (const t of ['keydown', 'click']) addEventListener(t, () => window.started ??= performance.now(), true)"
 ARM = """(chart) => {
     const shown = plot => JSON.stringify([plot?._fullLayout?.xaxis.range, plot?._fullLayout?.shapes[0]?.y0,
         plot?.layout?.meta?.samples, plot?.layout?.annotations?.[0]?.text]);
     const state = () => shown(document.querySelector(`[class*=st-key-${chart}] .js-plotly-plot`));
     const before = state();
-    let started;
-    for (const type of ['keydown', 'click']) addEventListener(type, () => started ??= performance.now(), true);
+    window.started = undefined;
     window.redrawn = new Promise(resolve => {
         // The figures beside it are drawn last, so the page must have come to rest too.
         const busy = () => chart === 'detail'
             && document.querySelector('[data-stale=true], [data-test-script-state=running]');
-        const done = () => resolve(performance.now() - started);
+        const done = () => resolve(performance.now() - window.started);
         const look = () => requestAnimationFrame(state() === before || busy() ? look : done);
         look();
     });
@@ -81,6 +82,7 @@ def measure(*inputs: Path, checkout: Path | None = None) -> tuple[dict[str, floa
     with browsing.serve(*inputs, checkout=checkout) as address, browsing.laptop() as context:
         page = context.new_page()
         page.on("websocket", lambda socket: socket.on("framereceived", lambda frame: sizes.append(len(frame))))
+        page.add_init_script(CLOCK)
         page.goto(address)
         page.locator(".heatmaplayer image").first.wait_for()
         if checkout:
