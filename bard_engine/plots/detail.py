@@ -152,11 +152,13 @@ def _probabilities(panels: Panels, fit: Fit, picked: pd.Series) -> None:
     window = panels.window
     columns = columns_of(fit, window.locus)
     key = [(PRIMARY, "━ any sample"), (HIGHLIGHT, "╍ cut-off")]
-    key[1:1] = [(TYPE_COLOURS[picked["type"]], f"••• a {picked['type']} in this sample")] if "type" in picked else []
+    # A mosaic is found over its whole length, and has no probability probe by probe.
+    by_probe = "type" in picked and picked["cell_fraction"] == 1
+    key[1:1] = [(TYPE_COLOURS[picked["type"]], f"••• a {picked['type']} in this sample")] if by_probe else []
     title = "   ".join(f'<span style="color:{colour}">{words}</span>' for colour, words in key)
     panels.panel(36, "Probability", title, range=[-0.05, 1.05], tickvals=[0, 1])
     tracks = [("P(some sample is abnormal)", fit.p_abnormal, {"color": PRIMARY})]
-    if "type" in picked:
+    if by_probe:
         own = fit.carriers[[2 * picked["sample_index"] + (picked["type"] == "gain")]].toarray()[0]
         tracks.append(
             (f"P(this sample has a {picked['type']})", own, {"color": TYPE_COLOURS[picked["type"]], "dash": "dot"})

@@ -97,16 +97,20 @@ def _gesture(queue: Queue, event: Event) -> None:
 def heading(queue: Queue, shown: Shown, picked: pd.Series) -> None:
     verdict, place = picked.get("review", ""), Locus(picked["chrom"], picked["start"], picked["end"])
     badge = f" :{_BADGES[verdict]}-badge[{verdict}]" if verdict else ""
-    phrases = [
-        f":{_STRESSED[name]}-background[{literal(text)}]" if name in _STRESSED else literal(text)
+    phrases = {
+        name: f":{_STRESSED[name]}-background[{literal(text)}]" if name in _STRESSED else literal(text)
         for name, text in facts(picked, shown.results).items()
         if name != "comment"
-    ]
+    }
+    # The lines are as many for every call, so that the buttons stay under the pointer.
+    touched = [phrases.pop(name) for name in ("known_regions", "genes") if name in phrases]
+    annotated = "genes" in picked or "known_regions" in picked
+    lines = [phrases.values(), *[touched or [":gray[No gene or known region]"]] * annotated]
     title = (
         f"**{literal(headline(picked, shown.results))}**{badge} &ensp; :small[{links_out(shown, place) or '&nbsp;'}]"
     )
     with st.container(key="facts"):
-        st.markdown(f"{title}  \n:small[{' · '.join(phrases)}]")
+        st.markdown("  \n".join([title, *(f":small[{' · '.join(line)}]" for line in lines)]))
 
 
 def buttons(queue: Queue, shown: Shown, picked: pd.Series, on_action: Callable[[str], object]) -> None:

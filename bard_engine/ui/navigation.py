@@ -33,7 +33,8 @@ _STYLE = """<style>
   background-size: 200% 100%; animation: bard-busy 1.6s linear infinite;
 }
 @keyframes bard-busy { from { background-position: 150% 0; } to { background-position: -50% 0; } }
-.st-key-facts p { line-height: 1.7; }
+.st-key-facts { min-width: 0; }
+.st-key-facts p { line-height: 1.5; white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }
 @media (max-width: 1150px) {
   [data-testid="stLayoutWrapper"]:has(> .st-key-data-set), .st-key-data-set { position: static; max-width: 100%; }
 }

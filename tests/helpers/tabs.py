@@ -19,7 +19,6 @@ class Tab:
         self.space = self.run().app.session_state["workspace"]
         if page != "explore":
             self.go(page)
-        self.settle()
 
     @property
     def address(self):

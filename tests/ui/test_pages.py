@@ -21,7 +21,9 @@ from bard_engine.ui.widgets import literal
 
 def test_the_first_screen_shows_results_on_the_sample():
     tab = Tab()
-    expected = bard.fit(bard.read(APP_FOLDER / "sample_data" / "simulated_cohort.tsv.gz")).calls()
+    lrr, baf = (APP_FOLDER / "sample_data" / f"simulated_cohort{part}.tsv.gz" for part in ("", "_baf"))
+    expected = bard.fit(bard.read(lrr, baf=baf)).calls()
+    assert "de_novo" in set(tab.calls["inheritance"])
     assert "a simulated cohort" in tab.app.markdown[0].value
     assert tab.labelled("metric", "Calls").value == str(len(expected))
     assert any(trace["type"] == "heatmap" for trace in json.loads(tab.component("viewer")["figure"])["data"])

@@ -8,7 +8,7 @@ from bard_engine.io.stored.home import write_whole
 from bard_engine.io.stored.journal import journal_at
 from bard_engine.io.stored.projects import work_folder
 from bard_engine.io.stored.run_file import Run, read_run
-from bard_engine.io.stored.tracks import Track, build_folder, recall, remember
+from bard_engine.io.stored.tracks import KINDS, Track, build_folder, recall, remember
 
 KNOWN_CNVS = "known_cnvs"
 
@@ -33,6 +33,13 @@ class SavedWork:
 
     def track(self, kind: str, build: str = "") -> Track | None:
         return recall(self._home_of(kind, build), kind) or recall(self._folder, kind)
+
+    def take_over(self, other: SavedWork) -> None:
+        """Add the marks and tables of the data set that this one extends."""
+        self.journal.edit(lambda marks: dict.fromkeys((*marks, *other.journal.marks)))
+        for kind in (*KINDS, KNOWN_CNVS):
+            if track := other.track(kind):
+                self.keep(kind, "", track)
 
     def keep(self, kind: str, build: str, track: Track | None) -> None:
         remember(self._home_of(kind, build), kind, track)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import listing
-from bard_engine.io.reading import ReadOptions, Upload, column_names, read, read_intervals
+from bard_engine.io.reading import ReadOptions, Upload, column_names, read, read_intervals, read_pedigree
 from bard_engine.io.stored.projects import Project, list_projects
 from bard_engine.io.stored.reference_file import with_reference
 from bard_engine.io.stored.tracks import Track
@@ -78,7 +78,7 @@ class Source:
         return cohort
 
 
-SAMPLE = Source((SAMPLE_FOLDER / "simulated_cohort.tsv.gz",))
+SAMPLE = Source((SAMPLE_FOLDER / "simulated_cohort.tsv.gz",), baf=(SAMPLE_FOLDER / "simulated_cohort_baf.tsv.gz",))
 # Every new tab opens on one of two sources, which are read once.
 _SHARED: dict[Source, Cohort] = {}
 _LOCK = threading.Lock()
@@ -103,6 +103,10 @@ def _parse_startup(text: str) -> Source:
     probe_map, reference = (Path(startup[role]) if startup.get(role) else None for role in SINGLE_ROLES)
     files, baf = (tuple(map(Path, startup.get(role, ()))) for role in ("inputs", "baf"))
     return Source(files, probe_map, ReadOptions.from_dict(startup["options"]), baf, reference)
+
+
+def sample_pedigree() -> list[tuple[str, str, str, str]]:
+    return read_pedigree(SAMPLE_FOLDER / "simulated_cohort.fam")
 
 
 def sample_track(kind: str) -> Track | None:

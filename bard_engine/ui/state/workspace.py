@@ -30,7 +30,7 @@ from bard_engine.ui.state.fits import CachedFit, cached_fit, compute_fit, fit_ke
 from bard_engine.ui.state.place import Place
 from bard_engine.ui.state.saved import KNOWN_CNVS, SavedWork
 from bard_engine.ui.state.shown import Shown, Steps
-from bard_engine.ui.state.sources import Source, first_source, sample_track
+from bard_engine.ui.state.sources import Source, first_source, sample_pedigree, sample_track
 
 Table = TypeVar("Table")
 # A fit this quick is drawn at once, without a flash of "outdated".
@@ -201,6 +201,8 @@ class Workspace:
         extends = (same or self._extends) and old is not None
         if not extends:
             self.settings, self.earlier = presets.for_other_data(self.settings), before or self.earlier
+            if source.is_sample:
+                self.change(pedigree=sample_pedigree())
         elif old is not None and old.samples != cohort.samples:
             self.settings = presets.for_other_samples(self.settings, cohort.samples)
         self.filter, self.awaited = old_filter if extends else Filter(), ""
@@ -208,10 +210,7 @@ class Workspace:
         self._saved = None if extends else self._run(self.settings)
         with self.telling("The saved work could not be restored. "):
             if extends and not same and old and old_work and old.has_positions == cohort.has_positions:
-                self.work.journal.edit(lambda marks: dict.fromkeys((*marks, *old_work.journal.marks)))
-                for kind in (*KINDS, KNOWN_CNVS):
-                    if track := old_work.track(kind):
-                        self.work.keep(kind, "", track)
+                self.work.take_over(old_work)
             if run := self._waiting.pop(self.work.key, None):
                 self.restore(run)
             elif not extends and (run := self.work.run()):
