@@ -100,7 +100,7 @@ def others_figure(
         count = f"{len(carriers):,} {'' if own is None else 'other '}carrier{'s' * (len(carriers) > 1)}"
         most = (height or 500) - (60 + 160 * len(people))
         heatmap.draw(panels, rows, max(min(15 * len(rows), most), min(15 * len(rows), 49)), "LRR", f"<b>{count}</b>")
-    natural = 215 * len(people) + 15 * len(rows) + 60
+    natural = max(215, 0.4 * (height or 0)) * len(people) + 15 * len(rows) + 60
     return panels.sketch(height and min(height, natural)) if people or rows else None
 
 

@@ -83,15 +83,16 @@ def context_tracks(panels: Panels, annotation: Annotation | None, known: pd.Data
         panels.trace("bar", **_band_bars(bands, window.low, window.high))
 
 
-def _lanes(start: np.ndarray, end: np.ndarray, names: list[str], letter: float) -> tuple[np.ndarray, list[str]]:
-    """Each feature's lane, and its label if that has room."""
+def _lanes(
+    start: np.ndarray, end: np.ndarray, middle: np.ndarray, reach: np.ndarray, names: list[str]
+) -> tuple[np.ndarray, list[str]]:
+    """Each feature's lane, and its label if that has room, from `middle - reach` to `middle + reach`."""
     reached, lanes, labels = np.full(_MOST_LANES, -np.inf), [], []
-    for low, high, name in zip(start, end, names, strict=True):
-        reach = (len(name) + 1) * letter / 2
-        free = np.flatnonzero(reached < min(low, (low + high) / 2 - reach))
+    for low, high, centre, half, name in zip(start, end, middle, reach, names, strict=True):
+        free = np.flatnonzero(reached < min(low, centre - half))
         lanes.append(free[0] if len(free) else reached.argmin())
         labels.append(name if len(free) else "")
-        reached[lanes[-1]] = max(reached[lanes[-1]], high, (low + high) / 2 + reach * bool(len(free)))
+        reached[lanes[-1]] = max(reached[lanes[-1]], high, centre + half * bool(len(free)))
     return np.array(lanes, int), labels
 
 
@@ -103,7 +104,10 @@ def _track(panels: Panels, name: str, table: pd.DataFrame) -> None:
     end, names = np.maximum(end, start + window.width / 500), table["name"].tolist()
     named = len(table) <= _MOST_NAMED and any(names)
     short = [text if len(text) <= 48 else f"{text[:38]}…{text[-8:]}" for text in names]
-    lane, labels = _lanes(start, end, short, window.width / _LETTERS_ACROSS) if named else (np.zeros(len(start)), [])
+    # A label stays inside the plot.
+    reach = np.array([len(text) + 1 for text in short]) * named * window.width / _LETTERS_ACROSS / 2
+    middle = ((start + end) / 2).clip(window.low + reach, window.high - reach)
+    lane, labels = _lanes(start, end, middle, reach, short) if named else (np.zeros(len(start)), [])
     lanes = int(lane.max(initial=0)) + 1
     limits = [-0.2, lanes - 0.1] if named else [-1, 1]
     panels.panel(_LANE_PIXELS * lanes + 1 if named else 12, name, range=limits, visible=False)
@@ -113,4 +117,4 @@ def _track(panels: Panels, name: str, table: pd.DataFrame) -> None:
         panels.trace("scatter", name=name, mode="lines", line={"color": line, "width": 4}, hoverinfo="skip", **bars)
     text = {"mode": "text", "text": list(map(plain, labels)), "textposition": "top center", "textfont": {"size": 10}}
     look = text | {"cliponaxis": False} if named else {"mode": "lines", "line": {"width": 0}}
-    panels.trace("scatter", x=(start + end) / 2, y=lane, hovertext=list(map(plain, names)), hoverinfo="text", **look)
+    panels.trace("scatter", x=middle, y=lane, hovertext=list(map(plain, names)), hoverinfo="text", **look)

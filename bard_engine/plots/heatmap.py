@@ -41,7 +41,9 @@ class Heatmap:
     def __init__(self, fit: Fit, columns: Columns, calls: pd.DataFrame, samples: np.ndarray, mode: str = "LRR") -> None:
         self._columns, self._calls, self._rows = columns, calls, pd.Index(samples)
         self._labels = np.array(sample_labels(fit.samples), object)
-        limit = max(ONE_COPY_LIMIT, 2.5 * float(np.nan_to_num(robust.median(fit.data.sigma))))
+        # Read depth shifts further than an array does.
+        learnt = fit.mean_range[1] if fit.settings.learn_levels else 0
+        limit = max(ONE_COPY_LIMIT, learnt, 2.5 * float(np.nan_to_num(robust.median(fit.data.sigma))))
         self._scale: dict[str, Any] = {"colorscale": DIVERGING, "zmin": -limit, "zmax": limit}
         self._bar: dict[str, Any] = {
             "title": {"text": mode[0] if mode == "Probability" else mode, "font": {"size": 11}}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 
+import numpy as np
 import streamlit as st
 
 from bard_engine.calling.caveats import caveats
@@ -152,7 +153,9 @@ def _opening_view(shown: Shown) -> Locus:
     regions = shown.results.regions
     if regions.empty:
         return loci.whole_chromosome(shown.cohort, next(iter(shown.cohort.chromosomes)))
-    busiest = regions.loc[(regions["n_loss"] + regions["n_gain"]).idxmax()]
+    # A long region that everyone carries is more often a centromere than a CNV.
+    carriers = (regions["n_loss"] + regions["n_gain"]) / np.maximum(regions["n_probes"] / 100, 1)
+    busiest = regions.loc[carriers.idxmax()]
     return loci.around(shown.cohort, busiest["first_index"], busiest["last_index"], flank=90)
 
 

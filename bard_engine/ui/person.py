@@ -6,6 +6,7 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
@@ -87,10 +88,11 @@ def _zoom_to_row(steering: Steering, table: pd.DataFrame, event: Event) -> None:
 
 
 def _row_in_view(steering: Steering, table: pd.DataFrame) -> int | None:
-    """The longest that lies wholly in a view on one chromosome."""
-    rows = steering.view.rows(steering.shown.cohort)
-    inside = table["n_probes"] * ((table["first_index"] >= rows.start) & (table["last_index"] < rows.stop))
-    return int(inside.argmax()) if inside.any() and steering.view != GENOME else None
+    """The row that the view was zoomed to."""
+    cohort, ends = steering.shown.cohort, table[["first_index", "last_index"]].to_numpy()
+    rows = steering.view.rows(cohort)
+    inside = np.flatnonzero((ends[:, 0] >= rows.start) & (ends[:, 1] < rows.stop))
+    return next((int(row) for row in inside[:20] if around(cohort, *ends[row]) == steering.view), None)
 
 
 def _header(space: Workspace, shown: Shown, sample: int, beside: list[int]) -> None:

@@ -16,9 +16,8 @@ class Tab:
         self.app = AppTest.from_file(str(APP_FOLDER / "app.py"), default_timeout=PATIENCE)
         self.opened = {}
         self.app.query_params.update(address or {})
+        self.app.switch_page(f"pages/{page}.py")
         self.space = self.run().app.session_state["workspace"]
-        if page != "explore":
-            self.go(page)
 
     @property
     def address(self):

@@ -277,6 +277,17 @@ def test_a_locus_shows_its_copy_numbers(small):
     assert tab.press("rejected").calls["review"].tolist() == ["rejected", "rejected", ""]
 
 
+def test_huge_statistics_are_printed_short():
+    def page():
+        import pandas as pd
+
+        from bard_engine.ui.widgets import table
+
+        table(pd.DataFrame({"statistic": [2.82878519344751e31, 47.345, None]}))
+
+    assert AppTest.from_function(page).run().dataframe[0].value["statistic"].tolist() == ["2.8e+31", "47.34", ""]
+
+
 def test_a_quick_study(small):
     tab = Tab("studies").set("selectbox", "Study", "theorems").press("Run the study")
     assert len(tab.app.dataframe[0].value) >= 3
