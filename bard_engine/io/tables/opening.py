@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import tokenize
+import zipfile
 from collections.abc import Iterator
 from typing import IO
 
@@ -33,7 +34,10 @@ def open_table(source: Source, context: Context) -> Table:
     if start.startswith(_WORKBOOKS):
         return SheetTable(source.name, _whole(source, context), context)
     if start.startswith(_PARQUET):
-        return parquet_table(source, context)
+        with source.open() as (stream, raw):
+            # Parquet is read out of order, which is slow inside a zip or another compressed stream.
+            is_streamed = context.scratch is not None and stream is raw and not isinstance(raw, zipfile.ZipExtFile)
+        return parquet_table(source, None if is_streamed else _whole(source, context), context)
     return TextTable(source, context)
 
 

@@ -25,7 +25,7 @@ from bard_engine.io.tables.context import Context
 BLOCK_BYTES = 8 << 20
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh.1AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
-_CLUTTER = re.compile(r"(^|/)(\.[^./]|__MACOSX/|~\$|Thumbs\.db$|desktop\.ini$|[^/]*\.zarr(\.work)?/)")
+_CLUTTER = re.compile(r"(^|/)(\.[^./]|__MACOSX/|~\$|Thumbs\.db$|desktop\.ini$)")
 _SUFFIXES = re.compile(
     r"(\.(txt|tsv|csv|tab|dat|cn[rn]?|vcf|xlsx?|ods|parquet|npy|bedgraph|gpr|soft|b?gz|bz2|xz"
     r"|regions\.bed|counts|(anti)?targetcoverage))+$",
@@ -183,7 +183,8 @@ def _folder(folder: Path) -> list[Source]:
 
 def _without_clutter(names: list[str], container: str) -> list[str]:
     # A store among the files that it was made from is no further sample.
-    stores = tuple(name.removesuffix("zarr.json") for name in names if name.rpartition("/")[2] == "zarr.json")
+    folders = [name.removesuffix("zarr.json") for name in names if name.rpartition("/")[2] == "zarr.json"]
+    stores = (*folders, *(f"{folder[:-1]}.work/" for folder in folders))
     kept = sorted(name for name in names if not _CLUTTER.search(name) and not name.startswith(stores))
     if stores and not kept:
         raise BardError(f"{container} holds a store. Give the store's own folder, unpacked.")

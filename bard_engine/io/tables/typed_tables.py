@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import zipfile
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -84,21 +82,23 @@ def _text_rows(batch: pa.RecordBatch) -> list[Row]:
     return [[cell or "NA" for cell in row] for row in zip(*columns, strict=True)]
 
 
-def parquet_table(source: Source, context: Context) -> ArrowTable:
+def parquet_table(source: Source, data: bytes | None, context: Context) -> ArrowTable:
+    """Without its `data`, the file is read from the disk as it is needed."""
+
     @contextlib.contextmanager
     def opened() -> Iterator[pyarrow.parquet.ParquetFile]:
-        with source.open() as (stream, raw):
-            # Parquet is read out of order, which is slow inside a zip or another compressed stream.
-            is_plain = stream is raw and not isinstance(raw, zipfile.ZipExtFile)
-            file = stream if is_plain else pa.BufferReader(b"".join(x for x, _ in source.blocks(replace(context))))
-            try:
-                yield pyarrow.parquet.ParquetFile(file, buffer_size=_PARQUET_BUFFER, pre_buffer=False)
-            except (pa.ArrowException, OSError) as error:
-                raise _damaged_parquet(source.name, error) from None
+        try:
+            if data is not None:
+                yield pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+            else:
+                with source.open_raw() as raw:
+                    yield pyarrow.parquet.ParquetFile(raw, buffer_size=_PARQUET_BUFFER, pre_buffer=False)
+        except (pa.ArrowException, OSError) as error:
+            raise _damaged_parquet(source.name, error) from None
 
     def batches(size: int) -> Iterator[pa.RecordBatch]:
         with opened() as file:
-            yield from file.iter_batches(size, use_threads=False)
+            yield from file.iter_batches(size, use_threads=data is not None)
 
     with opened() as file:
         stored, titles = file.metadata, file.schema_arrow.names

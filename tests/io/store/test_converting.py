@@ -81,6 +81,14 @@ def test_a_bare_matrix_with_shuffled_map_baf_and_frequencies(order, transpose):
     assert stored.report == read.report and np.isnan(stored.allele_frequencies).sum() == 1
 
 
+def test_parquet_and_a_transposed_table():
+    frame = table(noise(60, 7).round(3))
+    frame.to_parquet("a.parquet", row_group_size=25)
+    frame.set_index("probe").T.to_csv("turned.csv", index_label="sample")
+    assert_same(bard.store("a.parquet", "a.zarr"), bard.read("a.parquet"))
+    assert_same(bard.store("turned.csv", "b.zarr", options=bard.ReadOptions(transpose=True)), bard.read("a.parquet"))
+
+
 def test_added_samples_are_as_if_read_together():
     files = [written("1.csv", "abc"), written("2.csv", "defg", np.s_[:4:-1], with_baf=True), written("3.csv", "hi")]
     digests = {bard.store(files[0], "a.zarr").digest}
@@ -92,6 +100,8 @@ def test_added_samples_are_as_if_read_together():
     assert len(digests) == 3 and stored.report.files == read.report.files
     assert all(stored.report.counts[what] == read.report.counts[what] for what in ("samples", "missing values"))
     assert_same(bard.store("a.zarr", "copy.zarr"), read)
+    Path("a.zarr.work").mkdir()
+    shutil.copy("1.csv", "a.zarr.work")
     assert bard.read(".").samples == read.samples
 
 
