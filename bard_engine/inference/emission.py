@@ -31,7 +31,7 @@ from bard_engine.runtime.lanes import (
 
 # Under any state a value can be wild, with this density against the peak of the noise. It bounds one probe's say.
 WILD_DENSITY, _WILD_IN_OTHER_NOISE = 1e-5, 1e-12
-_CHUNK_VALUES = 2**13
+_CHUNK_VALUES = 2**15
 _ROOT_SCALE = float(2 / np.log(2))
 _HALF_NAT_IN_BITS = float(0.5 / np.log(2))
 
@@ -156,10 +156,12 @@ def _padded(values: np.ndarray) -> np.ndarray:
 
 @kernel(allocates=False)
 def _gather(values: np.ndarray, rows: np.ndarray, first: int, stop: int, out: np.ndarray) -> None:
+    columns, width, whole = values.shape[1], out.shape[1], (stop - first) // WIDTH * WIDTH
     for i in range(len(rows)):
-        row, target = values[rows[i], first:stop], out[i]
-        for k in range(len(row)):
-            target[k] = row[k]
+        for k in range(0, whole, WIDTH):
+            store(out, i * width + k, load(values, rows[i] * columns + first + k))
+        for k in range(whole, stop - first):
+            out[i, k] = values[rows[i], first + k]
 
 
 @kernel(allocates=False)
@@ -181,15 +183,22 @@ def signal_ratios(
             curvature, power = precision * precision / df, splat(-0.5) * (df + one)
             if not student:
                 curvature, power = precision * precision, splat(-_HALF_NAT_IN_BITS)
-            squared = x * x * curvature
-            against = known / (exp2(power * (log2(one + squared) if student else squared)) + floor)
+            # One long chain of steps would leave the processor waiting, so each loop takes a part of it.
+            first, last = t * slots * width + k, (t * slots + slots - 1) * width + k
+            store(out, last, x * x * curvature)
             for j in range(slots - 1):
-                sharpness = load(own.sharpness, j * width + k)
-                deviation = (x - load(own.means, j * width + k)) * sharpness
-                squared = deviation * deviation * curvature
-                density = multiply_add(sharpness, exp2(power * (log2(one + squared) if student else squared)), floor)
-                store(out, (t * slots + j) * width + k, multiply_add(density, against, one - known))
-            store(out, (t * slots + slots - 1) * width + k, one)
+                deviation = (x - load(own.means, j * width + k)) * load(own.sharpness, j * width + k)
+                store(out, first + j * width, deviation * deviation * curvature)
+            if student:
+                for j in range(slots):
+                    store(out, first + j * width, log2(one + load(out, first + j * width)))
+            for j in range(slots):
+                store(out, first + j * width, exp2(power * load(out, first + j * width)))
+            against = known / (load(out, last) + floor)
+            for j in range(slots - 1):
+                density = multiply_add(load(own.sharpness, j * width + k), load(out, first + j * width), floor)
+                store(out, first + j * width, multiply_add(density, against, one - known))
+            store(out, last, one)
 
 
 # A kernel's cache would not notice a change to another folder's constants, so they are passed in.

@@ -145,7 +145,8 @@ def advance_linear(odds: np.ndarray, totals: np.ndarray, ratios: np.ndarray) -> 
         scale = load(odds, size + width + k)
         weight = larger(load(odds, size + k) * scale, floor)
         store(odds, size + k, weight)
-        for offset in range(k, size, width):
+        for j in range(len(odds) - 2):
+            offset = j * width + k
             after = larger(load(odds, offset) * scale, floor) * load(ratios, offset)
             store(odds, offset, after)
             weight = weight + after

@@ -107,7 +107,7 @@ def run_sample_pass(
     for i, (group, own) in enumerate(zip(groups, found, strict=True)):
         # Elsewhere there is next to nothing, and it has become no likelier.
         run = own.runs()
-        again = np.isin(run, run[raised[own.probe] | (own.fields[:, chains.NORMAL] < 1 - _WORTH_REPEATING)])
+        again = np.bincount(run, raised[own.probe] | (own.fields[:, chains.NORMAL] < 1 - _WORTH_REPEATING))[run] > 0
         chosen = raised | _near(own.probe[again], probes)
         if chosen.any():
             inside = own.take(chosen[own.probe])

@@ -58,7 +58,7 @@ def fit_clusters(seen: Observed, levels: Levels, level_spread: float) -> Cluster
     plainly_normal = abs(mode) < 2 * level_spread and np.mean(np.abs(used.means - mode) < levels.gain / 2) > 0.7
     # No copies lie far out wherever two do, so their place tells no hypothesis from another.
     empty = used.means[used.means < mode + levels.no_copies_limit]
-    shape = _shape(levels)._replace(no_copies=float(np.median(empty)) if len(empty) else mode + levels.no_copies[0])
+    shape = _shape(levels)._replace(no_copies=float(_median(empty)) if len(empty) else mode + levels.no_copies[0])
     steps = np.outer(spacings, shape.steps)
     # Few samples have no clear mode, so two copies are also sought at the genome's own level.
     starts = [np.full(len(steps), mode)] if plainly_normal else [*(mode - steps[:, 1:5].T), np.zeros(len(steps))]
@@ -82,7 +82,7 @@ def fit_clusters(seen: Observed, levels: Levels, level_spread: float) -> Cluster
     kinds += _EXTINCTION_COST * np.minimum(10 * both, 1) * (1 - 5 * alleles[:, 1]).clip(0)
     scores = fitted[:, _LOG_LIKELIHOOD] - kinds + by_level(normal_level) + _LOG_PRIOR[modal]
     scores -= (np.log(spacing) / spacing_spread) ** 2 / 2
-    if scores.max() < _one_group(used) + by_level(np.median(used.means)):
+    if scores.max() < _one_group(used) + by_level(_median(used.means)):
         return None
     best, posterior = int(np.argmax(scores)), np.exp(scores - scores.max())
     posterior /= posterior.sum()
@@ -93,6 +93,12 @@ def fit_clusters(seen: Observed, levels: Levels, level_spread: float) -> Cluster
     _expect(seen, shape, fitted[best], shares, np.empty(7))
     shifts = np.append(shape.steps[0], spacing[best] * shape.steps[1:])
     return Clusters(normal_level[best] + shifts, shares, bool(anchored))
+
+
+def _median(values: np.ndarray) -> np.float64:
+    """On so few values, `np.median` spends its time in checks."""
+    ordered = np.sort(values)
+    return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
 class _Shape(NamedTuple):
@@ -122,8 +128,8 @@ def _shape(levels: Levels) -> _Shape:
 def _densest(seen: Observed, levels: Levels) -> float:
     """The mode of the samples that have some copies."""
     reach = float(levels.of(5) - levels.no_copies_limit) if levels.is_depth else -levels.no_copies_limit
-    means = seen.means[seen.means > np.quantile(seen.means, 0.97) - reach]
-    width = max(float(np.median(seen.errors)), levels.gain / 4)
+    means = seen.means[seen.means > np.sort(seen.means)[int(0.97 * (len(seen.means) - 0.5))] - reach]
+    width = max(float(_median(seen.errors)), levels.gain / 4)
     nearness = np.exp(-0.5 * ((means[:100, None] - means) / width) ** 2)
     densest = nearness[np.argmax(nearness.sum(axis=1))]
     return float(densest @ means / densest.sum())
@@ -214,7 +220,7 @@ def _fit(seen: Observed, shape: _Shape, spacing: float, level: float, iterations
 
 def _one_group(seen: Observed) -> float:
     """The log likelihood of a single cluster of any width."""
-    deviation, typed = seen.means - np.median(seen.means), seen.heterozygous[~np.isnan(seen.heterozygous)]
+    deviation, typed = seen.means - _median(seen.means), seen.heterozygous[~np.isnan(seen.heterozygous)]
     widths = np.hypot(seen.errors, np.abs(deviation).mean() * np.array([[0], [0.5], [0.75], [1], [1.25]]))
     rate = np.clip((typed.sum() + 0.5) / (len(typed) + 1), _FALSE_HETEROZYGOTE, 1 - _FALSE_HETEROZYGOTE)
     return float(

@@ -6,6 +6,7 @@ import numpy as np
 
 from bard_engine.model.scale import EVENT_LEVEL
 from bard_engine.preprocess import robust
+from bard_engine.preprocess.columns import group_medians
 
 BIN = 16
 
@@ -16,7 +17,7 @@ def baselines(values: np.ndarray) -> np.ndarray:
     A plain median would be dragged off by a whole-arm event in a file of one or two chromosomes.
     """
     size = min(BIN, max(1, len(values) // BIN))
-    levels = robust.median(robust.binned(values, size), axis=1)
+    levels = group_medians(values, size)
     radius = np.fmax(EVENT_LEVEL, 3 * robust.step_noise(levels))
     ordered, known = np.sort(levels, axis=0), np.count_nonzero(levels == levels, axis=0)
     low, high = (ordered[(known * share).astype(int), np.arange(len(known))] for share in (0.25, 0.75))

@@ -5,10 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from bard_engine.data.intervals import runs_of
-from bard_engine.preprocess import robust
+from bard_engine.preprocess.columns import group_means
 from bard_engine.runtime.jit import kernel
 
 BIN = 8
@@ -22,24 +21,6 @@ class Stretches(NamedTuple):
     sample: np.ndarray
     first: np.ndarray
     last: np.ndarray
-
-
-@kernel(fastmath={"reassoc", "contract"})
-def bin_means(values: np.ndarray, limit: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Bins x samples, of values winsorised at each sample's `limit` and weighted by probe. NaN where none is known."""
-    n, samples = values.shape
-    out, mass, zero = np.zeros((-(-n // BIN), samples), np.float32), np.zeros(samples, np.float32), np.float32(0)
-    for i in range(len(out)):
-        sums = out[i]
-        for t in range(i * BIN, min((i + 1) * BIN, n)):
-            row, w = values[t], weight[t]
-            for k in range(samples):
-                x = row[k]
-                sums[k] += w * min(max(x, -limit[k]), limit[k]) if x == x else zero
-                mass[k] += w if x == x else zero
-        for k in range(samples):
-            sums[k], mass[k] = sums[k] / mass[k], zero
-    return out
 
 
 @kernel
@@ -100,21 +81,13 @@ def widened(inside: np.ndarray) -> np.ndarray:
     return wider
 
 
-def running_mean(bins: np.ndarray, width: int, flat_bins: float = 1e-3) -> np.ndarray:
-    """It skips NaN, and leans to zero as if `flat_bins` more bins lay there."""
-    known = bins == bins
-    sums = ndimage.uniform_filter1d(np.where(known, bins, 0), width, axis=0, mode="constant")
-    counts = ndimage.uniform_filter1d(known.astype(np.float32), width, axis=0, mode="constant")
-    return sums / (counts + np.float32(flat_bins / width))
-
-
 def block_means(bins: np.ndarray, width: int) -> np.ndarray:
     """Means over `width` bins, leaving out the last few."""
-    return robust.mean(bins[: len(bins) // width * width].reshape(-1, width, bins.shape[1]), axis=1)
+    return group_means(bins[: len(bins) // width * width], width)
 
 
 def subtract_binned(values: np.ndarray, bins: np.ndarray) -> None:
-    """In place."""
-    for offset in range(BIN):
-        rows = values[offset::BIN]
-        rows -= bins[: len(rows)]
+    """In place; `values` is contiguous."""
+    whole = len(values) // BIN
+    values[: whole * BIN].reshape(whole, BIN, values.shape[1])[:] -= bins[:whole, None]
+    values[whole * BIN :] -= bins[-1]

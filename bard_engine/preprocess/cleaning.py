@@ -16,14 +16,13 @@ from bard_engine.preprocess.alleles import ProbeAlleles, SampleAlleles, learn_pr
 from bard_engine.preprocess.artefacts import Artefacts
 from bard_engine.preprocess.bins import (
     BIN,
-    bin_means,
-    running_mean,
     shifted_bins,
     span_means,
     stretches_of,
     subtract_binned,
     widened,
 )
+from bard_engine.preprocess.columns import group_means, running_mean
 from bard_engine.preprocess.common_loci import CommonLocus, Surroundings, shared_stretches
 from bard_engine.preprocess.long_events import LongEvent, allelic_events, shallow_losses
 from bard_engine.preprocess.noise import long_range_noise
@@ -143,7 +142,7 @@ class Cleaner:
         limit = np.fmax((1 + of_waves) * ONE_COPY_LIMIT * self.levels.relative_size, 3 * self.before.sigma).astype(
             np.float32
         )
-        return bin_means(piece.values, limit, piece.scale**-2)
+        return group_means(piece.values, BIN, limit, piece.scale**-2)
 
     def shifted(self, bins: np.ndarray, sizes: Sizes) -> tuple[np.ndarray, np.ndarray]:
         """The bins in losses, and those in gains."""

@@ -14,6 +14,7 @@ from bard_engine.model.levels import Levels
 from bard_engine.preprocess import robust
 from bard_engine.preprocess.artefacts import Artefacts, winsorised
 from bard_engine.preprocess.bins import BIN, in_high_stretches
+from bard_engine.preprocess.columns import group_means
 from bard_engine.preprocess.probes import NO_GENOTYPE
 
 _FEWEST_PROBES = 3
@@ -87,7 +88,7 @@ def shared_stretches(values: np.ndarray, around: Surroundings, anchors: bool) ->
 
 def _level_spread(around: Surroundings, size: int) -> float:
     """How far from zero the uncentred level of a normal stretch of this size lies."""
-    means = robust.mean(robust.binned(around.centre[:, None], size), axis=1)[:, 0]
+    means = group_means(around.centre[:, None], size)[:, 0]
     return float(
         np.hypot(
             np.nan_to_num(robust.spread(means)) if len(means) >= 8 else around.levels.gain, around.levels.gain / 10

@@ -12,6 +12,7 @@ from bard_engine.model.alleles import HETEROZYGOUS_EDGE
 from bard_engine.preprocess import robust
 from bard_engine.preprocess.baselines import BIN, baselines
 from bard_engine.preprocess.cleaning import FEWEST_TO_POOL
+from bard_engine.preprocess.columns import group_medians
 from bard_engine.preprocess.learning import learn_alleles
 from bard_engine.preprocess.sex import on_chromosomes
 from bard_engine.runtime import halves
@@ -48,13 +49,13 @@ def sample_quality(cohort: Cohort, roles: Mapping[str, str], use_baf: bool) -> p
     if cohort.is_depth and len(cohort.samples) >= _FEWEST_TO_COMPARE:
         # Bins differ in depth far more than samples do.
         subsample = subsample - robust.median(subsample, axis=1)[:, None]
-    subsample = subsample - baselines(subsample)
+    subsample -= baselines(subsample)
     noise = robust.step_noise(subsample)
-    local = robust.spread(robust.median(robust.binned(subsample, BIN), axis=1))
+    local = robust.spread(group_medians(subsample, BIN))
     # The median of a bin of independent noise has variance (pi / 2) sigma^2 / size; waves are what is left.
     waviness = np.sqrt((local**2 - np.pi / 2 * noise**2 / BIN).clip(0))
-    z = (subsample / noise).clip(-3, 3)
-    autocorrelation = robust.mean(z[1:] * z[:-1]) / robust.mean(z * z)
+    z = np.clip(np.divide(subsample, noise, out=subsample), -3, 3, out=subsample)
+    autocorrelation = robust.mean(z[1:] * z[:-1]) / robust.mean(np.square(z, out=z))
     missing = _missing_share(cohort, rows)
     typical = float(np.nan_to_num(robust.median(noise)))
     flags = pd.Series([""] * len(noise), dtype=str)
@@ -75,9 +76,10 @@ def _missing_share(cohort: Cohort, rows: np.ndarray) -> np.ndarray:
     """Bins that nobody covers are not the sample's fault."""
     missing, counted = np.zeros(len(cohort.samples)), 0
     for block in np.array_split(rows, len(rows) * len(missing) // _BLOCK_CELLS + 1):
-        absent = np.isnan(cohort.values[block])
+        is_one_run = len(block) and block[-1] - block[0] == len(block) - 1
+        absent = np.isnan(cohort.values[slice(block[0], block[-1] + 1) if is_one_run else block])
         absent = absent[~absent.all(axis=1)] if cohort.is_depth else absent
-        missing, counted = missing + absent.sum(axis=0), counted + len(absent)
+        missing, counted = missing + absent[absent.any(axis=1)].sum(axis=0), counted + len(absent)
     return missing / max(counted, 1)
 
 

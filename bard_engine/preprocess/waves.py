@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bard_engine.preprocess import robust
-from bard_engine.preprocess.bins import BIN, block_means, running_mean
+from bard_engine.preprocess.bins import BIN, block_means
+from bard_engine.preprocess.columns import running_mean
 
 # All in bins.
 _SMOOTHING, _LAG, _DRIFT_WIDTH, _FEWEST_BINS, _WAVINESS_WIDTH = 3, 6, 37, 100, 4
