@@ -1,3 +1,3 @@
-from bard_engine.cli import main
+from bard_engine.cli import program
 
-raise SystemExit(main())
+raise SystemExit(program())

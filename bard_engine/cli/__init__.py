@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import importlib
 import io
 import sys
@@ -15,6 +16,7 @@ from bard_engine.version import __version__
 
 COMMANDS = ["app", "call", "store", "reference", "estimate", "calibrate", "compare", "replicates", "study"]
 _BAD_INPUT, _INTERRUPTED = 2, 130
+_OBJECTS_PER_COLLECTION = 500_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -52,3 +54,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("bard: stopped. Earlier results are unchanged.", file=sys.stderr)
         return _INTERRUPTED
     return 0
+
+
+def program() -> int:
+    """`main` in a process of its own, where the libraries' million lasting objects are not worth collecting."""
+    if sys.argv[1:2] != ["app"]:
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    status = main()
+    gc.freeze()
+    return status

@@ -13,7 +13,7 @@ from bard_engine.errors import BardError
 if TYPE_CHECKING:
     from bard_engine.inference.fit import Fit
     from bard_engine.io.stored.run_file import Run
-    from bard_engine.preprocess.prepare import Prepared
+    from bard_engine.preprocess.prepared import Prepared
     from bard_engine.runtime.workers import Workers
 
 _REPORT = "html"
@@ -88,7 +88,7 @@ def run(arguments: argparse.Namespace) -> None:
         if _REPORT in plan.exports and fit is not None:
             from bard_engine.plots.report import html_report
 
-            files["report.html"] = html_report(fit, results, plan)
+            files["report.html"] = html_report(fit, results, plan, features)
         write_files(Path(arguments.out), files | {"run.json": plan.to_json()})
     session.say(*(f"Warning: {caveat}" for caveat in caveats(results, plan.settings)))
     session.say(f"{len(results.calls):,} calls and {len(results.regions):,} regions written to {arguments.out}")

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import itertools
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -23,12 +24,13 @@ from bard_engine.errors import BardError
 from bard_engine.io.reading import read, read_intervals, read_pedigree, read_sample_table, read_sexes
 from bard_engine.io.stored.reference_file import with_reference
 from bard_engine.io.stored.run_file import Run, read_run
+from bard_engine.runtime.jit import on_compiling
 from bard_engine.runtime.workers import Progress, Workers, cluster_executor
 from bard_engine.settings import DECLARED, Settings
 
 if TYPE_CHECKING:
     from bard_engine.pass_scan.run import PassResult
-    from bard_engine.preprocess.prepare import Prepared
+    from bard_engine.preprocess.prepared import Prepared
 
 _PER_SAMPLE = ("p_affected", "sigma")
 _SIDE_FILES = ("exclude_regions", "sexes", "pedigree")
@@ -42,15 +44,22 @@ def say(*lines: str) -> None:
 
 @contextlib.contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """Shown on a terminal only."""
+    """Shown on a terminal only. Compiling is announced anywhere, since it would pass for a hang."""
     layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
+    compiled = itertools.count(1)
     with tqdm(total=1.0, bar_format=layout, disable=None, leave=False, miniters=0) as bar:
 
         def progress(fraction: float, label: str) -> None:
             bar.set_description_str(label, refresh=False)
             bar.update(fraction - bar.n)
 
-        yield progress
+        def compiling() -> None:
+            if (count := next(compiled)) == 1:
+                tqdm.write("Compiling the engine for this machine. Later runs start at once.", file=sys.stderr)
+            bar.set_description_str(f"Compiling, part {count}")
+
+        with on_compiling(compiling):
+            yield progress
 
 
 @contextlib.contextmanager

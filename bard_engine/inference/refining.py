@@ -27,6 +27,8 @@ _SHORT_GAP, _GAP_SHIFT = 10, 1 / 3
 _WAVE_MARGIN, _NOTICEABLE_WAVES = 2.0, 1.8
 # However long a stretch is, its mean can be off by this share of a gain for reasons other than its copy number.
 _LEAST_WAVE = 0.15
+# Over a crest of this many probes, the wave that was removed can be off by this share of itself.
+_CREST_PROBES, _WAVE_LEFT = 50, 0.2
 _WAVE_DF, _FAILED_DF = 20, 4
 _NEAR_START = 2
 # Log odds: from which a call is beyond doubt, and the most that a run of homozygosity can add.
@@ -61,6 +63,8 @@ def allowing_for_waves(
     assert spans.log_odds is not None
     by_chance = noise.sigma[spans.sample] ** 2 / spans.n_probes
     variance = by_chance + _WAVE_MARGIN * (noise.spread_of_mean(spans.sample, spans.n_probes) ** 2 - by_chance)
+    left_over = _WAVE_LEFT * noise.wave_removed(spans.sample, spans.first, spans.last)
+    variance += left_over**2 / (spans.n_probes / _CREST_PROBES).clip(1)
     probes, samples = int(entries.probe.max(initial=0)) + 1, len(noise.sigma)
     starts = np.pad(np.cumsum(entries.totals(probes)[:, 0], axis=0), ((1, 0), (0, 0)))
     low, high = (spans.first - _NEAR_START).clip(0), (spans.first + _NEAR_START + 1).clip(max=probes)

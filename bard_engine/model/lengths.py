@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 NORMAL, ABNORMAL = 0, 1
 # Added to a type, it selects the law of a piece's first segment.
 FIRST = 2
 _SMALLEST_TAIL = 1e-200
+
+
+def _root(function: Callable[[float], float], low: float, high: float, tolerance: float = 2e-12) -> float:
+    from scipy.optimize import brentq  # slow to import, and no fit needs it
+
+    return brentq(function, low, high, xtol=tolerance)
 
 
 class LengthLaw(NamedTuple):
@@ -37,7 +44,7 @@ class LengthLaw(NamedTuple):
     def of_shape(cls, k: float, mean: float) -> LengthLaw:
         """The law with this k and this mean."""
         mean = max(mean, 1.001)
-        logit = optimize.brentq(lambda x: cls(k, special.expit(x)).mean - mean, -40, 25, xtol=1e-12)
+        logit = _root(lambda x: cls(k, special.expit(x)).mean - mean, -40, 25, 1e-12)
         return cls(k, float(special.expit(logit)))
 
     @classmethod
@@ -51,7 +58,7 @@ class LengthLaw(NamedTuple):
         spread = float(np.clip(spread, law(narrowest).spread, law(widest).spread))
         if abs(spread - law(0.0).spread) <= 0.005 * spread:
             return law(0.0)  # geometric, which is the fastest to fit
-        return law(optimize.brentq(lambda log_k: law(log_k).spread - spread, widest, narrowest))
+        return law(_root(lambda log_k: law(log_k).spread - spread, widest, narrowest))
 
     def log_pmf(self, lengths: np.ndarray) -> np.ndarray:
         choose = -np.log(lengths) - special.betaln(self.k, lengths)

@@ -13,7 +13,7 @@ from bard_engine.data.locus import GENOME, Locus
 from bard_engine.inference.fit import Fit
 from bard_engine.plots import signal
 from bard_engine.plots.window import GenomeAxis
-from bard_engine.preprocess.prepare import Prepared
+from bard_engine.preprocess.prepared import Prepared
 from bard_engine.runtime.jit import kernel
 
 MOST_COLUMNS = 450

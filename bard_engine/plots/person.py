@@ -19,7 +19,7 @@ from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, SECONDARY, plain, translucent
 from bard_engine.plots.window import Window
 from bard_engine.preprocess import robust
-from bard_engine.preprocess.prepare import Prepared
+from bard_engine.preprocess.prepared import Prepared
 
 # Beyond this many probes, dots become an image, in which each still leaves its mark.
 MOST_DOTS = 2500

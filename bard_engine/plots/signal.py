@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bard_engine.preprocess.prepare import Prepared
+from bard_engine.preprocess.prepared import Prepared
 
 Samples = int | np.ndarray | slice
 ALL = slice(None)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from bard_engine.data.reference import ProbeProfile
 from bard_engine.model.levels import Levels
@@ -210,6 +209,8 @@ class Cleaner:
         genotypes = np.full((1, len(sigma)), NO_GENOTYPE, np.int8) if piece.genotypes is None else piece.genotypes
         in_event = self.events(piece, self.after)
         if not diploid:
+            from scipy import ndimage  # slow to import, and only sex chromosomes need it
+
             in_event = ndimage.binary_opening(in_event, np.ones((_LONGEST_LINKED_BINS + 1, 1)))
         moments = probe_moments(piece.values, genotypes, sigma, piece.scale, in_event, diploid)
         if self.groups:

@@ -18,6 +18,7 @@ from bard_engine.preprocess.noise import SampleNoise, sample_noise
 from bard_engine.preprocess.prepared import Prepared, Stretch
 from bard_engine.preprocess.relatives import GenotypePanel
 from bard_engine.preprocess.sex import on_chromosomes, sex_cleaner
+from bard_engine.preprocess.waves import hat_basis
 from bard_engine.runtime.checkpoints import remembered
 from bard_engine.runtime.workers import Tick, Workers
 from bard_engine.settings import Settings
@@ -124,7 +125,7 @@ def cleaned(
     else:
         pieces, values, baf = _run(tasks, data, with_baf, workers)
     stretches = [
-        Stretch(rows.start, _noise_in(piece, noise) if learns_noise else noise, cleaner.ploidy)
+        Stretch(rows.start, _noise_in(piece, noise, cleaner) if learns_noise else noise, cleaner.ploidy)
         for rows, piece, cleaner in zip(data.pieces, pieces, cleaners, strict=True)
     ]
 
@@ -173,9 +174,11 @@ def _run(
     return [found[i] for i in range(len(tasks))], values, baf
 
 
-def _noise_in(piece: Piece, noise: SampleNoise) -> SampleNoise:
+def _noise_in(piece: Piece, noise: SampleNoise, cleaner: Cleaner) -> SampleNoise:
     """Some chromosomes are wavier than the genome, and X and Y are often far noisier. None counts as less so."""
     sigma = noise.sigma if piece.sigma is None else np.where(piece.sigma > noise.sigma, piece.sigma, noise.sigma)
+    if cleaner.cohort_wave is not None and piece.wave is not None:
+        noise = noise._replace(wave=(hat_basis(piece.wave, cleaner.cohort_wave.knots), cleaner.cohort_wave.heights))
     return noise._replace(sigma=sigma, long_range=np.fmax(noise.long_range, piece.long_range))
 
 

@@ -31,6 +31,7 @@ class SampleNoise(NamedTuple):
         df: The degrees of freedom of Student's t; NaN where they were not learnt.
         long_range: `LONG_RANGES` x samples: the spread of means over that many probes; NaN where it is not known.
         mixed: True for samples that hold two people's DNA.
+        wave: The cohort's wave as it was taken from a piece: its probes x knots basis, and knots x samples heights.
         typical: The sigma of a reference's typical sample; NaN where the samples are compared with each other.
     """
 
@@ -39,6 +40,7 @@ class SampleNoise(NamedTuple):
     long_range: np.ndarray
     mixed: np.ndarray | bool = False
     typical: float = np.nan
+    wave: tuple[np.ndarray, np.ndarray] | None = None
 
     @classmethod
     def plain(cls, sigma: np.ndarray) -> SampleNoise:
@@ -50,6 +52,13 @@ class SampleNoise(NamedTuple):
         """Such an array's errors are not just larger but of another kind, which no probe-wise model describes."""
         typical = robust.median(self.sigma) if np.isnan(self.typical) else self.typical
         return (self.sigma > _FAILED * typical) & ~np.isnan(self.df)
+
+    def wave_removed(self, sample: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """Its mean over each of these stretches."""
+        if self.wave is None:
+            return np.zeros(len(sample))
+        sums = np.pad(np.cumsum(self.wave[0], axis=0, dtype=np.float64), ((1, 0), (0, 0)))
+        return np.einsum("ij,ji->i", sums[last + 1] - sums[first], self.wave[1][:, sample]) / (last - first + 1)
 
     def spread_of_mean(self, sample: np.ndarray, probes: np.ndarray) -> np.ndarray:
         """For each of these stretches, the spread of its sample's means over as many probes, or 0 if not known."""

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import os
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
 import platformdirs
+from numba.core import event
 
 _CONFIG_LOCK = threading.Lock()
 
@@ -58,3 +60,19 @@ def kernel(function: Callable[..., Any] | None = None, *, allocates: bool = True
             return numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function)
         finally:
             config.CACHE_DIR = previous
+
+
+@contextlib.contextmanager
+def on_compiling(report: Callable[[], None]) -> Iterator[None]:
+    """Call `report` whenever a kernel is not in the cache, and so has to be compiled."""
+
+    class Listener(event.Listener):
+        def on_start(self, started: Any) -> None:
+            if started.data["dispatcher"].py_func.__module__.startswith(__name__.partition(".")[0]):
+                report()
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

@@ -66,7 +66,7 @@ def _planted(space: Workspace, shown: Shown) -> Calibration | None:
     with st.container(horizontal=True):
         design = {
             "lengths": _numbers("Lengths (probes)", LENGTHS),
-            "shifts": _numbers("Shifts (LRR)", default_shifts(shown.run.settings)),
+            "shifts": _numbers("Shifts (LRR)", default_shifts(shown.run.settings, shown.fit.mean_range)),
             "carriers": _numbers("Carriers", carriers),
         }
         repeats = remembered(st.number_input, "Loci of each kind", min_value=1, max_value=200, value=10, width=150)

@@ -8,7 +8,7 @@ import streamlit as st
 from bard_engine.calling.gamma import gamma_for_false_share, gamma_for_probe_share
 from bard_engine.calling.loss import cut_off
 from bard_engine.data.locus import Locus, around
-from bard_engine.inference.fitting import default_p_affected, mean_prior
+from bard_engine.inference.states import default_p_affected, mean_prior
 from bard_engine.model.lengths import LengthLaw
 from bard_engine.plots.tuning import calls_against_gamma, prior_over_data
 from bard_engine.plots.wording import with_derived

@@ -15,7 +15,7 @@ from bard_engine.evaluation.scoring.refit import with_calling
 from bard_engine.evaluation.scoring.tally import Scope, gamma_grid, tally
 from bard_engine.evaluation.scoring.truth import Truth
 from bard_engine.inference.fit import Fit
-from bard_engine.preprocess.prepare import Prepared
+from bard_engine.preprocess.prepared import Prepared
 
 _INCOMPLETE = (
     "A catalogue is incomplete. Every real CNV that it lacks counts as false here, which pulls the points below the "
