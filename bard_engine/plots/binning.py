@@ -14,6 +14,7 @@ from bard_engine.inference.fit import Fit
 from bard_engine.plots import signal
 from bard_engine.plots.window import GenomeAxis
 from bard_engine.preprocess.prepared import Prepared
+from bard_engine.runtime.checkpoints import key_of, remembered
 from bard_engine.runtime.jit import kernel
 
 MOST_COLUMNS = 450
@@ -81,13 +82,17 @@ def _binned(
         if 2 * len(samples) < len(fit.samples):
             return shrink(fit, rows, bounds - bounds[0], samples).T
         return shrink(fit, rows, bounds - bounds[0], signal.ALL).T[samples]
-    known = _GENOMES.setdefault(fit.data, {})
-    if shrink not in known:
+
+    def genome() -> np.ndarray:
         cells = np.full((len(bounds) - 1, len(fit.samples)), np.nan, np.float32)
         for rows in chromosomes:
             first, last = columns.of_probe(np.array([rows.start, rows.stop - 1]))
             cells[first : last + 1] = shrink(fit, rows, bounds[first : last + 2] - rows.start, signal.ALL)
-        known[shrink] = cells.T
+        return cells.T
+
+    known = _GENOMES.setdefault(fit.data, {})
+    if shrink not in known:
+        known[shrink] = remembered(fit.data.folder, f"genome-{key_of(shrink.__name__, bounds.tobytes())}", genome)
     return known[shrink][samples]
 
 

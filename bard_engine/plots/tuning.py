@@ -22,7 +22,8 @@ _LAYOUT = {
 
 def level_histogram(values: np.ndarray) -> pd.DataFrame:
     """How often a sample's median over five probes takes each `level`."""
-    levels = robust.median(robust.binned(values[robust.subsample_rows(len(values))], _RUN), axis=1)
+    rows = robust.subsample_rows(len(values), most=robust.subsample_size(values.shape[1]))
+    levels = robust.median(robust.binned(values[rows], _RUN), axis=1)
     reach = max(1.2, 5 * float(np.nan_to_num(robust.spread(levels.ravel()))))
     counts, edges = np.histogram(levels[levels == levels], 160, (-2 * reach, 2 * reach))
     return pd.DataFrame({"level": (edges[1:] + edges[:-1]) / 2, "count": counts})

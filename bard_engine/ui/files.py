@@ -23,6 +23,11 @@ from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.widgets import guarded, literal, message, row, uploader
 
 _MOST_LISTED = 8
+_ABOUT_FILES = (
+    "Files stay on this machine. Large ones open faster with `bard app FILE`. For thousands of samples, run "
+    "`bard store FILE... --out cohort.zarr`, then `bard app cohort.zarr`."
+)
+_ABOUT_A_STORE = "This store stays on disk, and so do its finished runs. `bard store --add` adds samples to it."
 _ROLE_WORDS = {"files": "", "baf": "BAF: ", "probe_map": "Map: ", "reference": "Reference: "}
 
 
@@ -34,7 +39,7 @@ def _own(space: Workspace) -> Source | None:
 def file_pickers(space: Workspace) -> None:
     def offer(files: tuple[Upload, ...]) -> None:
         space.offered = (*space.offered, *files)
-        if _own(space) is None:
+        if (source := _own(space)) is None or source.is_store:
             _answer(space, "Replace")
 
     def attach(**files: object) -> None:
@@ -43,6 +48,8 @@ def file_pickers(space: Workspace) -> None:
 
     own = _own(space)
     first: dict[str, Any] = {"disabled": True, "help": "Load the signal first."} if own is None else {}
+    if own is not None and own.is_store:
+        first = {"disabled": True, "help": "A store keeps those that it was made with."}
     left, middle, right = st.columns([4, 3, 3])
     with left:
         kinds = "Wide tables, Final Reports, PennCNV, Affymetrix, CNVkit, GATK, mosdepth, VCF or GEO; zipped too."
@@ -100,7 +107,7 @@ def _open_files(space: Workspace) -> None:
                     look = {"icon": ":material/close:", "icon_position": "right", "help": "Close this file"}
                     st.button(label, key=f"close {role} {i}", on_click=_close, args=(space, own, role, i), **look)  # type: ignore[arg-type]
             st.button("Start over", on_click=space.start_over, help="Close all files. Marks and settings stay saved.")
-        st.caption("Files stay on this machine. Large ones open faster with `bard app FILE`.", width="stretch")
+        st.caption(_ABOUT_A_STORE if own is not None and own.is_store else _ABOUT_FILES, width="stretch")
         others = {"the files given at the start": startup_source(), "the simulated cohort": SAMPLE}
         offers = {source: name for name, source in others.items()}
         if space.earlier is not None:
@@ -146,7 +153,7 @@ def saving(space: Workspace, shown: Shown | None) -> None:
     st.caption(f"Marks and settings are saved as they change, in {literal(home())}. Signal is saved only as a project.")
     left, right = st.columns(2, gap="large")
     with left:
-        words = "Copies the open files there, so that they open again without an upload."
+        words = "Copies the open files there, so that they open again without an upload. A store is only linked."
         st.button("Save as a project", on_click=guarded(save), disabled=space.source in (None, SAMPLE), help=words)
         projects(space)
     with right:

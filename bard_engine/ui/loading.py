@@ -41,7 +41,7 @@ def _option(declared: Setting, value: Any, columns: list[str], key: str) -> None
 
 def reading_options(space: Workspace) -> None:
     source = space.wanted
-    if source is None:
+    if source is None or source.is_store:
         return
     try:
         columns = list(dict.fromkeys(source.columns))

@@ -93,10 +93,14 @@ def _pairs(space: Workspace, shown: Shown) -> Replicates | None:
         st.info(f"By their genotypes, these are one person or identical twins: {literal(names)}.")
     if pairs is not None:
         st.button(f"Forget the table of {len(pairs):,} rows", on_click=setattr, args=(space, "pairs", None))
+    present = set(fit.samples)
+    own = pairs and {sample: label for sample, label in pairs.items() if sample in present}
+    if extra := [sample for sample in pairs or () if sample not in present]:
+        st.info(f"These samples of the table are not analysed, and are passed over: {literal(listing(extra))}.")
     share = _share()
 
     def work(workers: Workers) -> Replicates:
-        named = find_pairs(fit.samples, pairs) if pairs or not twins or len(set(fit.samples)) < len(fit.samples) else []
+        named = find_pairs(fit.samples, own) if pairs or not twins or len(set(fit.samples)) < len(fit.samples) else []
         return compare_pairs(fit, named if pairs else sorted({*named, *twins}), known, share=share, workers=workers)
 
     key = (shown.cached.key, fit.settings, id(pairs), id(known), share)

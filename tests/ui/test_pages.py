@@ -239,7 +239,8 @@ def test_replicates_from_the_bundle_from_uploads_and_from_pairs(small):
     tab.set("button_group", "Replicates", "My replicate data sets")
     tab.app.file_uploader(key="replicate files").set_value([(name, content, "text/csv") for name in ("a.csv", "b.csv")])
     assert tab.settle().press("Compare them").app.dataframe[0].value["dissimilarity"].tolist() == [0, 0]
-    tab.set("button_group", "Replicates", "Pairs of samples in this cohort").upload("pairs", "pairs.tsv", b"S0\tS1\n")
+    tab.set("button_group", "Replicates", "Pairs of samples in this cohort")
+    assert any("Nobody" in info.value for info in tab.upload("pairs", "pairs.tsv", b"S0\tS1\nNobody\tS2\n").app.info)
     assert tab.press("Compare them").app.dataframe[0].value["dissimilarity"].iloc[0] == 0
 
 

@@ -15,6 +15,7 @@ from typing import Any
 
 from bard_engine.errors import BardError
 from bard_engine.io.reading import ReadOptions, Upload
+from bard_engine.io.store.manifest import is_store
 from bard_engine.io.stored.home import home, reading, versioned, writing_in
 
 FORMAT_VERSION = 1
@@ -63,6 +64,9 @@ def _copied(file: Path | Upload, folder: Path) -> str:
     target = folder / _last_part(file.name)
     if isinstance(file, Upload):
         target.write_bytes(file.data)
+    elif is_store(file):
+        # A copy would be huge, and without the runs that are finished.
+        target.symlink_to(file.resolve(), target_is_directory=True)
     else:
         (shutil.copytree if file.is_dir() else shutil.copyfile)(file, target)
     return target.name

@@ -14,6 +14,7 @@ import pandas as pd
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import listing
 from bard_engine.io.reading import ReadOptions, Upload, column_names, read, read_intervals, read_pedigree
+from bard_engine.io.store.manifest import is_store
 from bard_engine.io.stored.projects import Project, list_projects
 from bard_engine.io.stored.reference_file import with_reference
 from bard_engine.io.stored.tracks import Track
@@ -48,6 +49,10 @@ class Source:
     @property
     def is_sample(self) -> bool:
         return self.files == SAMPLE.files
+
+    @functools.cached_property
+    def is_store(self) -> bool:
+        return len(self.files) == 1 and isinstance(self.files[0], Path) and is_store(self.files[0])
 
     @property
     def title(self) -> str:
