@@ -57,6 +57,9 @@ class LazyMatrix(ABC):
         rows, columns, order = located(keys, self.shape)
         shape = len(rows), len(columns)
         block = self.read(rows, columns) if min(shape) else np.empty(shape, self.dtype)
+        if isinstance(order[0], slice) and not isinstance(order[1], slice):
+            # Several times faster than an index.
+            return block[order[0]].take(order[1], axis=1)
         return block[order]
 
 
