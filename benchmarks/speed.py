@@ -60,6 +60,7 @@ def peers(board: Scoreboard) -> None:
         CAPA(max_segment_length=200).fit(values).predict(values)
 
     study, cohort = bard.read(SHARED / "reference/study1.tsv.gz"), bard.read(SHARED / "data/brge_chr22_lrr.tsv.gz")
+    with_baf = bard.read(SHARED / "data/brge_chr22_lrr.tsv.gz", baf=SHARED / "data/brge_chr22_baf.tsv.gz")
     values, data = study.values.astype(np.float64), prepare(study, STUDY)
     cleaned = np.nan_to_num(bard.fit(cohort).cleaned).astype(np.float64)
     with threadpool_limits(1):
@@ -68,8 +69,15 @@ def peers(board: Scoreboard) -> None:
         )
         board.at_least("study1, times faster than CAPA", peer / ours, 55, f"{ours * 1000:.1f} ms against {peer:.2f} s")
         board.at_least("study1, PASS, times faster than CAPA", peer / scan, 1, f"{scan * 1000:.0f} ms")
-        peer, ours = median_seconds(lambda: capa(cleaned), lambda: analyse(cohort), rounds=3)
-        board.at_least("real cohort, times faster than CAPA", peer / ours, 10, f"{ours:.2f} s against {peer:.2f} s")
+        (peer,) = median_seconds(lambda: capa(cleaned), rounds=2)
+        plain, ours = median_seconds(lambda: analyse(cohort), lambda: analyse(with_baf), rounds=9)
+    board.at_least(
+        "real cohort with BAF, times faster than CAPA", peer / ours, 25, f"{ours:.2f} s against {peer:.1f} s"
+    )
+    board.at_most("  its time against that without BAF", ours / plain, 1.5, f"{plain:.2f} s")
+    board.at_most(
+        "  its matrices against those without", 1 + np.asarray(with_baf.baf).nbytes / cohort.values.nbytes, 1.5
+    )
 
 
 def _peak_of_fit(path: Path, threads: int) -> tuple[int, int]:
@@ -149,7 +157,7 @@ def assembly(board: Scoreboard) -> None:
     """Numba cannot show the code of a cached kernel, so these are compiled afresh."""
     import numba
 
-    from bard_engine.inference import evidence, pool
+    from bard_engine.inference import chains, evidence, pool
     from bard_engine.model import noise
 
     block, cube, doubles = numba.float32[:, ::1], numba.float32[:, :, ::1], numba.float64[::1]
@@ -158,6 +166,8 @@ def assembly(board: Scoreboard) -> None:
         (pool.plain_bayes_factor, (block, doubles, block)),
         (evidence.advance_shared, (block, doubles, block, doubles)),
         (evidence.advance_per_carrier, (block, doubles, block)),
+        (evidence.advance_linear, (block, doubles, block)),
+        (chains.forward, (cube, cube, numba.float32[::1], numba.int64[::1], cube)),
         (noise.gaussian_ratios, (block, block, doubles, cube)),
         (noise.student_ratios, (block, block, doubles, numba.float64, cube)),
     ):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -43,11 +43,12 @@ def diagnose(fit: Fit, gamma: float | None = None, min_probes: int | None = None
     settings, calls = fit.settings, calls_of(fit, gamma, min_probes)
     draws = int(np.clip(_DRAWN_PROBES // len(fit.probes), _FEWEST_DRAWS, _MOST_DRAWS))
     lengths = posterior_counts(fit, draws).lengths
+    prior = replace(mean_prior(settings), mean_range=fit.mean_range)
     sizes = [piece.stop - piece.start for piece in fit.data.pieces]
     return Diagnostics(
         _lengths(lengths[ABNORMAL][0], LengthLaw(*settings.abnormal_length), sizes),
         _lengths(lengths[NORMAL][0], LengthLaw(*settings.normal_length), sizes),
-        _means(calls["mean_lrr"].to_numpy(), mean_prior(settings).blocks()),
+        _means(calls["mean_lrr"].to_numpy(), prior.blocks()),
         _residuals(fit, calls),
     )
 

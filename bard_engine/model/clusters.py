@@ -71,7 +71,7 @@ def fit_clusters(seen: Observed, levels: Levels, level_spread: float) -> Cluster
     normal_level, spacing, alleles = fitted[:, _LEVEL], fitted[:, _SPACING], fitted[:, _FREQUENCIES:]
     modal = np.abs(normal_level[:, None] + np.outer(spacing, shape.steps[1:5]) - mode).argmin(axis=1) + 1
 
-    def by_level(level: np.ndarray) -> np.ndarray:
+    def by_level(level: np.ndarray | float) -> np.ndarray:
         broad = _UNINFORMATIVE_LEVEL[levels.is_depth] * _density(level, max(1.0, level_spread))
         return np.log(_density(level, level_spread) + broad)
 
@@ -135,8 +135,8 @@ def _densest(seen: Observed, levels: Levels) -> float:
     return float(densest @ means / densest.sum())
 
 
-def _density(deviation: np.ndarray, spread: np.ndarray | float) -> np.ndarray:
-    base = 1 + (deviation / spread) ** 2 / _DF
+def _density(deviation: np.ndarray | float, spread: np.ndarray | float) -> np.ndarray:
+    base = 1 + np.divide(deviation, spread) ** 2 / _DF
     return _PEAK / (spread * (base * base) ** 2)
 
 

@@ -98,7 +98,7 @@ def _level_spread(around: Surroundings, size: int) -> float:
 
 def _candidates(values: np.ndarray, around: Surroundings) -> Iterator[tuple[slice, np.ndarray]]:
     """Stretches over which the samples keep their order from probe to probe, or in which most have no copies."""
-    samples = np.count_nonzero(around.sigma == around.sigma)
+    samples = int(np.count_nonzero(around.sigma == around.sigma))
     correlation, nowhere = np.zeros(len(values), np.float32), np.zeros((len(values) // BIN + 1, values.shape[1]), bool)
     blocks = np.zeros((len(values) // _BLOCK, values.shape[1]), np.float32)
     for rows in robust.chunks(values):
