@@ -36,7 +36,7 @@ from bard_engine.settings import Settings
 from bard_engine.settings.analysis import model_key
 
 _CLEANING_SHARE = 0.25
-_SHARING_UNCENTRED = 0.03
+_SHARING_UNCENTRED, _ENOUGH_FOR_ARTEFACTS = 0.03, 60
 
 
 def fit_cohort(cohort: Cohort, settings: Settings, workers: Workers | None = None) -> Fit:
@@ -127,12 +127,15 @@ def _fit_from_disk(task: _OnDisk, tick: Tick) -> PieceFit:
 
 
 def _sharing(data: Prepared, settings: Settings, piece: slice) -> tuple[float, float]:
-    stretch = data.at(piece.start)
+    stretch, trust = data.at(piece.start), 1.0
     if data.known is None and (not settings.centre_probes or np.count_nonzero(stretch.ploidy) < FEWEST_TO_POOL):
         # The probes' biases are still in, and everyone has those.
         return _SHARING_UNCENTRED, _SHARING_UNCENTRED
+    if data.alleles is None and not data.levels.is_depth and data.learnt is not None and data.learnt.scores.size:
+        # A small cohort can model only its largest artefacts. The others are shared as a CNV is, and nearly as deep.
+        trust = min((len(data.columns) / _ENOUGH_FOR_ARTEFACTS) ** 2, 1.0)
     # With one copy, a few linked alleles that read high look like a shared gain, unless the BAF has taken them out.
-    return 1.0, float(data.alleles is not None or np.mean(stretch.ploidy == 1) < 0.5)
+    return trust, trust * float(data.alleles is not None or np.mean(stretch.ploidy == 1) < 0.5)
 
 
 def _within(found: Sequence[Any], piece: slice) -> tuple[Any, ...]:

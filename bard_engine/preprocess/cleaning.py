@@ -24,7 +24,7 @@ from bard_engine.preprocess.bins import (
 from bard_engine.preprocess.columns import group_means, running_mean
 from bard_engine.preprocess.common_loci import CommonLocus, Surroundings, shared_stretches
 from bard_engine.preprocess.long_events import LongEvent, allelic_events, shallow_losses
-from bard_engine.preprocess.noise import long_range_noise
+from bard_engine.preprocess.noise import SampleNoise, long_range_noise
 from bard_engine.preprocess.probes import (
     NO_GENOTYPE,
     DepthNoise,
@@ -38,7 +38,7 @@ from bard_engine.preprocess.probes import (
 FEWEST_TO_POOL = 10
 # A stretch is an event, which cleaning leaves alone, from this share of `EVENT_LEVEL` and this many times the waviness.
 _EVENT_SHARE, _EVENT_WAVES = 0.75, 3.0
-_SURE_SHARE_OF_SPREAD = 0.85
+_SURE_SHARE_OF_SPREAD, _CLEAR_SPREADS = 0.85, 7.0
 _COMMON_LEVEL_BINS, _LONGEST_LINKED_BINS = 19, 6
 
 
@@ -260,8 +260,11 @@ class Cleaner:
                 inside[event.first // BIN : event.last // BIN + 1, event.sample] = False
         sample, first, last = stretches_of(inside)
         long = last - first >= 2
-        shifts = span_means(piece.values, sample[long], BIN * (first[long] + 1), BIN * last[long] - 1)[1]
-        clear = np.abs(shifts) > _EVENT_SHARE * EVENT_LEVEL
+        probes, shifts = span_means(piece.values, sample[long], BIN * (first[long] + 1), BIN * last[long] - 1)
+        # Waves that pass for events would draw the levels towards themselves, and then be called.
+        noise = SampleNoise.plain(self.after.sigma)._replace(long_range=piece.long_range)
+        by_waves = _CLEAR_SPREADS * noise.spread_of_mean(sample[long], probes.clip(1))
+        clear = np.abs(shifts) > np.maximum(_EVENT_SHARE * EVENT_LEVEL, by_waves)
         shifts, place = shifts[clear], first[long][clear] // 4
         return np.array([np.median(shifts[place == start]) for start in np.unique(place)])
 
