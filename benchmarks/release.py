@@ -38,7 +38,11 @@ print(time.perf_counter() - start)
 
 
 def python(version: Path, *arguments: object, **environment: str) -> str:
-    command, environment = [sys.executable, *map(str, arguments)], {**os.environ, **environment}
+    # An installed package has its bytecode.
+    command, environment = (
+        [sys.executable, *map(str, arguments)],
+        {**os.environ, "PYTHONDONTWRITEBYTECODE": "", **environment},
+    )
     return subprocess.run(command, cwd=version, env=environment, capture_output=True, text=True, check=True).stdout
 
 
