@@ -8,6 +8,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import itertools
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -37,9 +38,14 @@ _SIDE_FILES = ("exclude_regions", "sexes", "pedigree")
 
 
 def say(*lines: str) -> None:
-    """Print above the progress bar."""
+    """Print above the progress bar. A reader that has left, as `head` does, must not cost the results."""
     for line in lines:
-        tqdm.write(line, file=sys.stderr if line.startswith("Warning") else sys.stdout)
+        stream = sys.stderr if line.startswith("Warning") else sys.stdout
+        try:
+            tqdm.write(line, file=stream)
+            stream.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 @contextlib.contextmanager

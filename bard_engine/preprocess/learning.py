@@ -51,11 +51,7 @@ def learn_cleaner(
     """
     values = raw.values
     sigma = _rough_noise(values) if given is None else given.astype(np.float32)
-    offsets = (
-        np.nan_to_num(baselines(values[robust.subsample_rows(len(values), most=2 * _ROUGH_ROWS)]))
-        if settings.centre_samples and not is_depth
-        else 0
-    )
+    offsets = np.nan_to_num(baselines(values)) if settings.centre_samples and not is_depth else 0
     sizes = Sizes(sigma, np.zeros_like(sigma))
     cleaner = Cleaner(
         offsets=np.where(np.isnan(sigma), np.nan, offsets).astype(np.float32),

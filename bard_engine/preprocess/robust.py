@@ -104,7 +104,8 @@ def binned(values: np.ndarray, size: int) -> np.ndarray:
 
 def step_noise(values: np.ndarray) -> np.ndarray:
     """Each sample's noise from the steps between neighbours, which CNVs hardly touch. NaN if it never varies."""
-    noise = spread(np.diff(values, axis=0)) / np.float32(np.sqrt(2))
+    steps = np.diff(values, axis=0)
+    noise = spread(np.divide(steps, np.float32(np.sqrt(2)), out=steps))
     for k in np.flatnonzero(~(noise > 0)):
         # No two neighbours are both known, or most of them are equal.
         known = np.diff(values[:, k][~np.isnan(values[:, k])])

@@ -226,3 +226,11 @@ def test_filters_and_the_switch_for_rejected_calls_are_kept_for_a_rerun(lrr, tmp
     assert vcf.count("##bard_filter=") == 2 and vcf.splitlines()[-1].split("\t")[10:12] == ["./.", "0/0:2"]
     assert call("--settings", tmp_path / "a" / "run.json", "--out", tmp_path / "b") == 0
     assert contents(tmp_path / "a") == contents(tmp_path / "b")
+
+
+def test_results_are_written_though_nobody_reads_the_messages(lrr, tmp_path):
+    command = [sys.executable, "-m", "bard_engine", "call", str(lrr), "--out", str(tmp_path / "out")]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 0
+    assert (tmp_path / "out/calls.tsv").exists()

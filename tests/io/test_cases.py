@@ -166,3 +166,17 @@ def test_no_name_crashes_the_console(tmp_path):
     done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert done.returncode == 0 and rb"\u0141\u0105ka_1" in done.stdout
     np.testing.assert_array_equal(pd.read_csv(tmp_path / "quality.tsv", sep="\t")["sample"], ["Łąka_1", "A2", "A3"])
+
+
+@pytest.mark.parametrize(
+    ("case", "flags"),
+    [
+        ("wavy-sample", []),
+        ("chicken-z", []),
+        ("chicken-z", ["--sex-chromosomes"]),
+        ("chicken-z", ["--sex-chromosomes", "--sexes", str(CASES / "chicken-z/sexes.tsv")]),
+    ],
+)
+def test_a_wave_and_a_hens_one_z_are_no_cnvs(case, flags, tmp_path):
+    assert main(["call", str(CASES / case / "lrr.tsv"), "--out", str(tmp_path), *flags]) == 0
+    assert pd.read_csv(tmp_path / "calls.tsv", sep="\t").empty

@@ -140,7 +140,7 @@ def _take_stock(cohort: Cohort, repeated_names: int) -> None:
     for name, rows in cohort.chromosomes.items():
         if (key := chromosome_key(name)) in SEX_CHROMOSOMES:
             report.count(f"probes on {key}", rows.stop - rows.start)
-            report.note("Probes on X and Y were read, but the analysis leaves them out unless asked to include them.")
+            report.note("Sex chromosomes were read. They are analysed only on request.")
     report.count("repeated probe names", repeated_names)
     if cohort.has_positions:
         same = (np.diff(probes["pos"]) == 0) & (np.diff(probes["chrom"].cat.codes) == 0)
