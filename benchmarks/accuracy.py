@@ -36,7 +36,7 @@ VARIANTS = {
     "paper preset, samples centred": bard.Settings.paper(centre_samples=True, min_probes=3),
 }
 # The frequencies of a deletion and of a duplication.
-ALLELES = {
+ALLELES: dict[str, list[tuple[float, float]]] = {
     "losses": [(share, 0) for share in (0.01, 0.05, 0.2, 0.35, 0.5, 0.7, 0.9)],
     "gains": [(0, share) for share in (0.01, 0.05, 0.2, 0.35, 0.5, 0.7, 0.9)],
     "both": [(0.2, 0.2), (0.4, 0.1), (0.1, 0.4)],

@@ -10,7 +10,7 @@ import pandas as pd
 from bard_engine.calling import loss
 from bard_engine.calling.evidence import genotypes, normal_copies
 from bard_engine.calling.inheritance import inheritance, pedigree_warnings
-from bard_engine.calling.loci import Loci, find_loci, locus_table
+from bard_engine.calling.loci import Loci, find_loci, locus_of_calls, locus_table
 from bard_engine.calling.results import Results
 from bard_engine.calling.runs import Tracks, find_runs
 from bard_engine.calling.tables import call_table, copy_numbers, loh_table, quality_table, region_table
@@ -78,16 +78,13 @@ def _spans_and_loci(fit: Fit, gamma: float | None, min_probes: int | None) -> tu
     return spans.take(chosen), loci.take(chosen)
 
 
-def _tables(fit: Fit, gamma: float | None, min_probes: int | None) -> tuple[Spans, pd.DataFrame, pd.DataFrame]:
-    spans, loci = _spans_and_loci(fit, gamma, min_probes)
-    table = locus_table(fit.data, spans, loci, fit.settings.centre_probes and len(fit.samples) >= FEWEST_TO_POOL)
+def _calls(fit: Fit, spans: Spans, loci: Loci) -> pd.DataFrame:
     labels = inheritance(fit, spans, copy_numbers(fit.data, spans)) if fit.settings.pedigree else None
-    names = table["locus"].array.take(np.searchsorted(table.index, loci.of_call))
-    return spans, call_table(fit.data, spans, names, labels), table.reset_index(drop=True)
+    return call_table(fit.data, spans, locus_of_calls(fit.data, loci), labels)
 
 
 def calls_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
-    return _tables(fit, gamma, min_probes)[1]
+    return _calls(fit, *_spans_and_loci(fit, gamma, min_probes))
 
 
 def regions_of(fit: Fit, spans: Spans, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
@@ -120,7 +117,8 @@ def loh_of(fit: Fit, gamma: float | None = None) -> pd.DataFrame | None:
 
 
 def results_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None) -> Results:
-    spans, calls, loci = _tables(fit, gamma, min_probes)
+    spans, loci = _spans_and_loci(fit, gamma, min_probes)
+    calls = _calls(fit, spans, loci)
     return Results(
         probes=fit.probes,
         samples=fit.samples,
@@ -130,7 +128,7 @@ def results_of(fit: Fit, gamma: float | None = None, min_probes: int | None = No
         quality=quality_table(fit.data, calls),
         has_positions=fit.data.cohort.has_positions,
         genome_build=fit.settings.genome_build,
-        loci=loci,
+        loci=locus_table(fit.data, spans, loci, fit.settings.centre_probes and len(fit.samples) >= FEWEST_TO_POOL),
         loh=loh_of(fit, gamma),
         normal_copies=functools.partial(normal_copies, fit.data),
         genotypes=functools.partial(genotypes, fit, calls),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -56,36 +57,51 @@ def find_loci(spans: Spans) -> Loci:
 
 
 def locus_table(data: Prepared, spans: Spans, loci: Loci, centred: bool) -> pd.DataFrame:
-    """One row for each locus that has a call, indexed by its number. `centred` says that probes were centred."""
+    """One row for each locus that has a call. `centred` says that probes were centred."""
     numbers, place = np.unique(loci.of_call, return_inverse=True)
     first, last, samples, probes = loci.first[numbers], loci.last[numbers], len(data.columns), data.cohort.probes
 
     def carriers(chosen: np.ndarray | slice) -> np.ndarray:
         return np.bincount(np.unique((place * samples + spans.sample)[chosen]) // samples, minlength=len(numbers))
 
-    table = pd.DataFrame(
-        {
-            "chrom": probes["chrom"].array.take(first).astype("str"),
-            "start": probes["pos"].to_numpy()[first],
-            "end": probes["end"].to_numpy()[last],
-            "n_probes": last - first + 1,
-            "n_carriers": carriers(slice(None)),
-            "n_loss": carriers(~spans.is_gain),
-            "n_gain": carriers(spans.is_gain),
-            "first_index": first,
-            "last_index": last,
-        },
-        index=numbers,
-    )
     analysed = np.array([np.count_nonzero((s.ploidy > 0) & ~np.isnan(s.noise.sigma)) for s in data.stretches])
-    table["frequency"] = table["n_carriers"] / analysed[data.stretch_numbers(first)].clip(1)
-    relative = _is_relative(data, first, last, centred & (table["frequency"].to_numpy() > 0.5))
-    table["copy_scale"] = pd.array(np.where(relative, "relative", "absolute"), dtype="str")
-    names = "cnv_" + table["chrom"] + "_" + table["start"].astype("str") + "_" + table["end"].astype("str")
-    # Probes can share a position.
-    repeat = names.groupby(names).cumcount()
-    table["locus"] = names.where(repeat == 0, names + "_" + (repeat + 1).astype("str"))
-    return table[list(LOCUS_COLUMNS)]
+    frequency = carriers(slice(None)) / analysed[data.stretch_numbers(first)].clip(1)
+    relative = _is_relative(data, first, last, centred & (frequency > 0.5))
+    columns = {
+        "locus": pd.array(_names(data, first, last), dtype="str"),
+        "chrom": probes["chrom"].array.take(first).astype("str"),
+        "start": probes["pos"].to_numpy()[first],
+        "end": probes["end"].to_numpy()[last],
+        "n_probes": last - first + 1,
+        "n_carriers": carriers(slice(None)),
+        "n_loss": carriers(~spans.is_gain),
+        "n_gain": carriers(spans.is_gain),
+        "frequency": frequency,
+        "copy_scale": pd.array(np.where(relative, "relative", "absolute"), dtype="str"),
+        "first_index": first,
+        "last_index": last,
+    }
+    return pd.DataFrame({name: columns[name] for name in LOCUS_COLUMNS})
+
+
+def locus_of_calls(data: Prepared, loci: Loci) -> pd.api.extensions.ExtensionArray:
+    """Each call's `locus` in the table."""
+    numbers, place = np.unique(loci.of_call, return_inverse=True)
+    return pd.array(_names(data, loci.first[numbers], loci.last[numbers]), dtype="str").take(place)
+
+
+def _names(data: Prepared, first: np.ndarray, last: np.ndarray) -> list[str]:
+    """Probes can share a position, so a name that comes again gets a number."""
+    cohort, names, seen = data.cohort, [], Counter[str]()
+    chromosomes, starts, ends = (
+        list(cohort.chromosomes),
+        cohort.probes["pos"].to_numpy(),
+        cohort.probes["end"].to_numpy(),
+    )
+    for chrom, start, end in zip(cohort.chromosome_numbers(first), starts[first], ends[last], strict=True):
+        seen[name := f"cnv_{chromosomes[chrom]}_{start}_{end}"] += 1
+        names.append(name if seen[name] == 1 else f"{name}_{seen[name]}")
+    return names
 
 
 def _is_relative(data: Prepared, first: np.ndarray, last: np.ndarray, mostly_carriers: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import functools
 import numpy as np
 
 from bard_engine.calling.evidence import normal_copies
-from bard_engine.calling.loci import find_loci, locus_table
+from bard_engine.calling.loci import find_loci, locus_of_calls, locus_table
 from bard_engine.calling.results import Results
 from bard_engine.calling.tables import call_table, quality_table, region_table
 from bard_engine.pass_scan.run import PassResult
@@ -19,8 +19,7 @@ def pass_results(found: PassResult, min_probes: int = 1, genome_build: str = "")
     first, last, statistic = (kept[name].to_numpy() for name in ("first", "last", "statistic"))
     regions = region_table(found.data, first, last, np.full(len(first), np.nan), spans)
     loci = find_loci(spans)
-    table = locus_table(found.data, spans, loci, centred=True)
-    calls = call_table(found.data, spans, table["locus"].array.take(loci.of_call))
+    calls = call_table(found.data, spans, locus_of_calls(found.data, loci))
     return Results(
         probes=cohort.probes,
         samples=cohort.samples,
@@ -30,7 +29,7 @@ def pass_results(found: PassResult, min_probes: int = 1, genome_build: str = "")
         quality=quality_table(found.data, calls),
         has_positions=cohort.has_positions,
         genome_build=genome_build,
-        loci=table,
+        loci=locus_table(found.data, spans, loci, centred=True),
         normal_copies=functools.partial(normal_copies, found.data),
         report=found.data.source.report,
     )

@@ -33,7 +33,7 @@ def call_table(data: Prepared, spans: Spans, locus: ArrayLike, inheritance: Arra
     probes, count = data.cohort.probes, len(spans.first)
     starts, ends = _apart(data, spans, probes["pos"].to_numpy()[spans.first], probes["end"].to_numpy()[spans.last])
     limits = _credible_limits(data.cohort, spans)
-    flags = pd.array(data.source_quality["flag"].to_numpy()[data.columns], dtype=_TEXT)
+    flags = pd.array(data.source_flags[data.columns], dtype=_TEXT)
     table = pd.DataFrame(
         {
             "sample": pd.array(data.cohort.samples, dtype=_TEXT).take(spans.sample),
@@ -141,5 +141,5 @@ def quality_table(data: Prepared, calls: pd.DataFrame) -> pd.DataFrame:
     table = data.source_quality.iloc[data.columns].reset_index(drop=True)
     counts = np.bincount(calls["sample_index"], minlength=len(table))
     many = is_high_outlier(counts.astype(np.float64), 5 + 2 * float(np.median(counts)))
-    flags = add_flag(table.pop("flag"), many, "many calls")
+    flags = add_flag(table.pop("flag").to_numpy(), many, "many calls")
     return table.assign(sigma=data.sigma, n_calls=counts, flag=flags)

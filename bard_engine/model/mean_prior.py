@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -11,6 +12,9 @@ from bard_engine.model.scale import HIGHEST_GAIN, LOWEST_LOSS
 
 EXTREME_SHARE = 0.1
 _FEWEST_NODES, _MOST_NODES = 5, 48
+
+
+_legendre = functools.cache(np.polynomial.legendre.leggauss)
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class MeanPrior:
         for low, high, probability in self.blocks():
             # Far from zero any nearby mean wins overwhelmingly, so the tails need few nodes.
             in_tail = max(abs(low), abs(high)) > b
-            points, shares = np.polynomial.legendre.leggauss(math.ceil(1.5 * (high - low)) + 1 if in_tail else count)
+            points, shares = _legendre(math.ceil(1.5 * (high - low)) + 1 if in_tail else count)
             means.append(low + (high - low) * (points + 1) / 2)
             weights.append(probability * shares / 2)
         return np.concatenate(means), np.concatenate(weights)

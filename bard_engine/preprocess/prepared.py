@@ -19,7 +19,7 @@ from bard_engine.model.levels import Levels
 from bard_engine.preprocess.common_loci import CommonLocus
 from bard_engine.preprocess.long_events import LongEvent
 from bard_engine.preprocess.noise import SampleNoise
-from bard_engine.preprocess.quality import MIXED_DNA, add_flag
+from bard_engine.preprocess.quality import MIXED_DNA, add_flag, has_flag
 from bard_engine.preprocess.relatives import GenotypePanel
 
 
@@ -67,12 +67,15 @@ class Prepared:
     folder: Path | None = None
 
     @functools.cached_property
-    def source_quality(self) -> pd.DataFrame:
-        """Quality of every sample that was read, excluded or not."""
-        table, failed = self.measure_quality(), np.zeros(len(self.sexes), bool)
+    def source_flags(self) -> np.ndarray:
+        """The quality flag of every sample that was read, excluded or not."""
+        flags, failed = self.measure_quality()["flag"].to_numpy(), np.zeros(len(self.sexes), bool)
         failed[self.columns] = self.stretches[0].noise.failed
-        flags = add_flag(table["flag"], failed & ~table["flag"].str.contains(f"noisy|{MIXED_DNA}").to_numpy(), "noisy")
-        return table.assign(flag=flags, sex=self.sexes)
+        return add_flag(flags, failed & ~has_flag(flags, "noisy") & ~has_flag(flags, MIXED_DNA), "noisy")
+
+    @functools.cached_property
+    def source_quality(self) -> pd.DataFrame:
+        return self.measure_quality().assign(flag=self.source_flags, sex=self.sexes)
 
     @functools.cached_property
     def piece_of_probe(self) -> np.ndarray:

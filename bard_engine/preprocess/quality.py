@@ -33,8 +33,14 @@ def is_high_outlier(values: np.ndarray, smallest_excess: float) -> np.ndarray:
     return (excess > limit) & (len(values) >= _FEWEST_TO_COMPARE)
 
 
-def add_flag(flags: pd.Series, where: np.ndarray, label: str) -> pd.Series:
-    return flags.mask(where, (flags + ", " + label).str.removeprefix(", ")) if where.any() else flags
+def add_flag(flags: np.ndarray, where: np.ndarray, label: str) -> np.ndarray:
+    flags = flags.copy()
+    flags[where] = [f"{flag}, {label}" if flag else label for flag in flags[where]]
+    return flags
+
+
+def has_flag(flags: np.ndarray, label: str) -> np.ndarray:
+    return np.array([label in flag for flag in flags], bool)
 
 
 def sample_quality(cohort: Cohort, roles: Mapping[str, str], use_baf: bool) -> pd.DataFrame:
@@ -58,7 +64,7 @@ def sample_quality(cohort: Cohort, roles: Mapping[str, str], use_baf: bool) -> p
     autocorrelation = robust.mean(z[1:] * z[:-1]) / robust.mean(np.square(z, out=z))
     missing = _missing_share(cohort, rows)
     typical = float(np.nan_to_num(robust.median(noise)))
-    flags = pd.Series([""] * len(noise), dtype=str)
+    flags = np.full(len(noise), "", object)
     flags = add_flag(flags, np.isnan(noise), "no signal")
     flags = add_flag(flags, is_high_outlier(noise, typical / 2), "noisy")
     flags = add_flag(flags, is_high_outlier(waviness, typical / 3), "wavy")
@@ -68,7 +74,7 @@ def sample_quality(cohort: Cohort, roles: Mapping[str, str], use_baf: bool) -> p
         baf = cohort.baf[chosen[robust.subsample_rows(len(chosen), 8, 2048)]]
         spread = learn_alleles(baf, len(noise) >= FEWEST_TO_POOL).heterozygous_spread
         metrics |= {"baf_spread": spread, "heterozygosity": _share_between(baf, HETEROZYGOUS_EDGE, 1)}
-        flags = add_flag(flags, _is_smeared(baf) & ~flags.str.contains("noisy").to_numpy(), MIXED_DNA)
+        flags = add_flag(flags, _is_smeared(baf) & ~has_flag(flags, "noisy"), MIXED_DNA)
     return pd.DataFrame({"sample": cohort.samples, **metrics, "flag": flags})
 
 

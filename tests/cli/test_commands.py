@@ -29,7 +29,9 @@ def test_call_uses_what_estimate_wrote(bard, tmp_path):
 
 def test_calibrate_with_each_truth(bard):
     assert bard("calibrate", FIRST, "--known", TRUTH, table="summary")["detected"].min() > 0.6
-    power = bard("calibrate", FIRST, "--lengths", 20, "--shifts", -0.8, "--carriers", 2, table="power")
+    # One of these arrays has failed, and gets no confident call.
+    design = "--lengths", 20, "--shifts", -0.8, "--carriers", 2
+    power = bard("calibrate", FIRST, "--exclude-outliers", *design, table="power")
     assert power[["planted", "detected"]].to_numpy().tolist() == [[10, 1]]
     bins = bard("calibrate", "--data-sets", 2, "--scenario", "n_probes=300", "n_samples=5", table="reliability")
     assert bins.query("level == 'probes'")["count"].sum() == 600

@@ -57,10 +57,16 @@ def test_brier_score_and_calibration_error():
     result = reliability(binned(np.array([0.25] * 4 + [1.0]), np.array([1, 1, 0, 0, 1]), np.zeros(5, int), 1), 0)
     assert result.brier == pytest.approx((2 * 0.75**2 + 2 * 0.25**2) / 5)
     assert result.calibration_error == pytest.approx(0.25 * 4 / 5)
-    assert list(result.bins["count"]) == [0, 0, 4, 0, 0, 0, 0, 0, 0, 1]
+
+
+def test_thin_bins_are_pooled():
+    probability = np.repeat([0.05, 0.25, 0.35, 0.85, 0.95], [40, 20, 10, 30, 2])
+    bins = reliability(binned(probability, probability > 0.3, np.zeros(102, int), 1), 0).bins
+    assert bins[["low", "high", "count"]].to_numpy().tolist() == [[0, 0.1, 40], [0.1, 0.4, 30], [0.4, 1, 32]]
+    assert list(bins["observed"]) == pytest.approx([0, 1 / 3, 1])
 
 
 def test_bands_reflect_the_blocks_and_not_the_probes():
     unit = np.repeat(np.arange(100), 50)
-    row = reliability(binned(np.full(5000, 0.5), unit % 2, unit, 100), 0).bins.iloc[5]
+    row = reliability(binned(np.full(5000, 0.5), unit % 2, unit, 100), 0).bins.squeeze()
     assert (row["observed_low"], row["observed_high"]) == pytest.approx((0.4, 0.6), abs=0.015)

@@ -41,7 +41,8 @@ def test_samples_alone_get_the_calls_that_the_cohort_gives_them(array):
     alone = pd.concat([bard.fit(part(cohort, slice(k, k + 1)), settings, reference=path).calls() for k in range(8)])
     same = together.merge(alone, on=PLACE).query("start_x <= end_y and end_x >= start_y")
     assert len(together) >= 5
-    assert set(together.query("probability > 0.999")["start"]) <= set(same["start_x"])
+    # A reference does not know the rare CNVs of its cohort, which lend strength to the shortest calls.
+    assert set(together.query("probability > 0.999 and n_probes > 3")["start"]) <= set(same["start_x"])
     assert len(same) == len(alone)
 
 

@@ -68,7 +68,7 @@ def test_a_dosage_region_is_listed_only_for_the_change_that_matters():
 def test_bands_are_named_as_in_iscn():
     places = pd.DataFrame({"chrom": ["chr22", "9x"], "start": [19_000_000, 1], "end": [24_000_000, 9]})
     assert annotate(places, "GRCh38.p14")["band"].tolist() == ["22q11.21q11.23", ""]
-    assert doctest.testmod(module).failed == 0
+    assert doctest.testmod(module, extraglobs={"bard": bard}).failed == 0
 
 
 def test_clingens_own_files():
