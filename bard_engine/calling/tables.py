@@ -32,6 +32,9 @@ def call_table(data: Prepared, spans: Spans, locus: ArrayLike, inheritance: Arra
     """`spans` come sorted by sample and first probe, with a label of each kind; the table is in genomic order."""
     probes, count = data.cohort.probes, len(spans.first)
     starts, ends = _apart(data, spans, probes["pos"].to_numpy()[spans.first], probes["end"].to_numpy()[spans.last])
+    order = np.lexsort((spans.sample, spans.last, spans.first))
+    order = order[starts[order] <= ends[order]]
+    spans, starts, ends = spans.take(order), starts[order], ends[order]
     limits = _credible_limits(data.cohort, spans)
     flags = pd.array(data.source_flags[data.columns], dtype=_TEXT)
     table = pd.DataFrame(
@@ -54,17 +57,16 @@ def call_table(data: Prepared, spans: Spans, locus: ArrayLike, inheritance: Arra
             "sample_index": spans.sample,
             "first_index": spans.first,
             "last_index": spans.last,
-            "cell_fraction": np.ones(count) if spans.cell_fraction is None else spans.cell_fraction,
-            "inheritance": pd.array([""] * count if inheritance is None else inheritance, dtype=_TEXT),
-            "locus": pd.array(locus, dtype=_TEXT),
+            "cell_fraction": np.ones(len(order)) if spans.cell_fraction is None else spans.cell_fraction,
+            "inheritance": pd.array([""] * count if inheritance is None else inheritance, dtype=_TEXT).take(order),
+            "locus": pd.array(locus, dtype=_TEXT).take(order),
             "sample_flag": flags.take(spans.sample),
         },
         copy=False,
     )
     if spans.log_odds is not None:
         table["log10_odds"] = spans.log_odds / np.log(10)
-    order = np.lexsort((spans.sample, spans.last, spans.first))
-    return table.take(order[starts[order] <= ends[order]]).reset_index(drop=True)
+    return table
 
 
 def _credible_limits(cohort: Cohort, spans: Spans) -> list[np.ndarray]:
