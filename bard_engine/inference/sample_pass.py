@@ -101,7 +101,7 @@ def run_sample_pass(
     for group in groups:
         found.append(runner.run(np.arange(probes), group, _OPENING_RATE, opening.astype(np.float32)))
         tick(0)
-    totals, rate = (everyone := _joined(found)).totals(probes), _private_rate(everyone, probes * live)
+    totals, rate = (everyone := _joined(found)).totals(probes), private_rate(everyone, probes * live)
     shared = shared_rates(totals, live, bard.p_abnormal)
     raised = _near(np.flatnonzero(np.maximum(shared, opening)[:, :2].max(axis=1) > rate), probes)
     for i, (group, own) in enumerate(zip(groups, found, strict=True)):
@@ -121,12 +121,14 @@ def run_sample_pass(
     return _joined(found), rate
 
 
-def _private_rate(entries: Entries, cells: int) -> float:
+def private_rate(entries: Entries, cells: int) -> float:
     """From the places where some sample has a clear CNV, which about half of all CNVs are."""
     clear = entries.take(entries.fields[:, chains.NORMAL] < 1 - _CLEAR)
     stride = int(entries.probe.max(initial=0)) + 2
     first, last = runs_of(clear.sample.astype(np.int64) * stride + clear.probe)
-    places = len(np.unique(first[last - first >= 2] % stride // 4))
+    starts = np.bincount(first[last - first >= 2] % stride // 4, minlength=1 + stride // 4)
+    # A shared CNV counts once. Among thousands, though, private ones start at one place by chance.
+    places = int(starts.clip(max=1 + 3 * int(np.median(starts))).sum())
     return min((2 * places + _PRIOR_CNVS) / (cells + _PRIOR_CNVS / _USUAL_RATE), _HIGHEST_PRIVATE_RATE)
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 import bard_engine as bard
 from bard_engine.evaluation.simulate.arrays import simulate_cohort
-from bard_engine.inference import chains
+from bard_engine.inference import chains, sample_pass
 from bard_engine.inference.emission import Emission
 from bard_engine.inference.fitting import infer
 from bard_engine.inference.states import emission_of
@@ -174,3 +174,13 @@ def test_a_failed_array_gives_no_confident_call_and_the_others_lose_nothing():
     posterior = bard.fit(values)
     assert spans(posterior.calls()) == [(1, "loss", 1000, 1004)]
     assert set(posterior.calls(100).query("sample_index == 0")["sample_flag"].str[:5]) == {"noisy"}
+
+
+def test_the_private_rate_does_not_fall_as_the_cohort_grows():
+    def rate(samples):
+        first = np.random.default_rng(0).integers(1990, size=samples // 5)
+        carriers, probes = np.repeat(np.arange(len(first)), 4), (first[:, None] + np.arange(4)).ravel()
+        entries = sample_pass.Entries(carriers, probes, np.zeros((len(probes), chains.FIELDS), np.float32))
+        return sample_pass.private_rate(entries, 4000 * samples)
+
+    assert rate(20_000) == pytest.approx(rate(500), rel=0.15)
