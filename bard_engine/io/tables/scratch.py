@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+import uuid
 import weakref
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,12 @@ from bard_engine.data.lazy import located
 
 class Scratch:
     def __init__(self, folder: Path) -> None:
-        self._folder, self._numbers = folder, itertools.count()
+        self._folder = folder.absolute()
 
     def matrix(self, shape: tuple[int, int], dtype: Any, height: int | None = None) -> ScratchMatrix:
         """Not yet filled. Without a `height` of stripes, each column lies in one stretch."""
-        matrix = ScratchMatrix(self._folder / str(next(self._numbers)), shape, dtype, height or max(shape[0], 1))
+        # An earlier conversion's matrix may be collected late, and must not take this one's file with it.
+        matrix = ScratchMatrix(self._folder / uuid.uuid4().hex, shape, dtype, height or max(shape[0], 1))
         matrix.scratch = self
         weakref.finalize(matrix, matrix.path.unlink, missing_ok=True)
         return matrix

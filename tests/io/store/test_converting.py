@@ -15,6 +15,7 @@ import bard_engine as bard
 from bard_engine.cli import main
 from bard_engine.io.store import arrays, writing
 from bard_engine.io.tables import context, matrices
+from bard_engine.io.tables.scratch import Scratch
 
 TESTS = Path(__file__).parents[2]
 CASES = TESTS / "io" / "cases"
@@ -197,3 +198,10 @@ def test_input_too_large_for_memory_points_to_a_store(monkeypatch):
 def test_zarr_is_imported_only_for_a_store():
     modules = "import sys, bard_engine.cli.session, bard_engine.io.stored.store; print('zarr' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", modules], text=True).strip() == "False"
+
+
+def test_a_matrix_that_is_collected_late_leaves_a_later_one_whole(tmp_path):
+    earlier, later = (Scratch(tmp_path).matrix((3, 2), np.float32) for _ in range(2))
+    later[:, :] = 1
+    del earlier
+    assert later[:].sum() == 6
