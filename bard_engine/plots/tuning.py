@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from bard_engine.model.mean_prior import MeanPrior
 from bard_engine.plots.style import GAIN, HIGHLIGHT, LOSS, NEUTRAL, PRIMARY, translucent
 from bard_engine.preprocess import robust
+from bard_engine.preprocess.columns import group_medians
 
 _RUN = 5
 _AXIS = {"fixedrange": True, "showgrid": False, "zeroline": False, "tickfont": {"size": 10}}
@@ -23,7 +24,7 @@ _LAYOUT = {
 def level_histogram(values: np.ndarray) -> pd.DataFrame:
     """How often a sample's median over five probes takes each `level`."""
     rows = robust.subsample_rows(len(values), most=robust.subsample_size(values.shape[1]))
-    levels = robust.median(robust.binned(values[rows], _RUN), axis=1)
+    levels = group_medians(values[rows], _RUN)
     reach = max(1.2, 5 * float(np.nan_to_num(robust.spread(levels.ravel()))))
     counts, edges = np.histogram(levels[levels == levels], 160, (-2 * reach, 2 * reach))
     return pd.DataFrame({"level": (edges[1:] + edges[:-1]) / 2, "count": counts})

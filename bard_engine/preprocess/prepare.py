@@ -22,7 +22,7 @@ from bard_engine.preprocess.learning import learn_cleaner
 from bard_engine.preprocess.noise import SampleNoise, common_noise
 from bard_engine.preprocess.pieces import split_into_pieces
 from bard_engine.preprocess.prepared import Prepared, Stretch
-from bard_engine.preprocess.quality import MIXED_DNA, sample_quality
+from bard_engine.preprocess.quality import MIXED_DNA, has_flag, sample_quality
 from bard_engine.preprocess.referenced import common_loci_of, learn_from_reference, matched_rows
 from bard_engine.preprocess.selection import per_sample, select_columns, select_rows
 from bard_engine.preprocess.sex import infer_sexes, on_chromosomes, pseudoautosomal, sex_roles
@@ -67,7 +67,7 @@ def prepare(source: Cohort, settings: Settings, workers: Workers | None = None) 
         if data.folder is not None:
             workers.report(0, "Measuring the samples")
         if uses_baf:
-            mixed = data.measure_quality()["flag"].str.contains(MIXED_DNA).to_numpy()[data.columns]
+            mixed = has_flag(data.measure_quality()["flag"].to_numpy(), MIXED_DNA)[data.columns]
         cleaner, noise, done = remembered(data.folder, "learnt", learnt)
         noise = noise._replace(mixed=mixed)
         notes = _describe(cleaner, _checked(noise.sigma, data), data.source, settings)
