@@ -33,10 +33,9 @@ def find_loci(spans: Spans) -> Loci:
 
     Nothing is chained, so loci do not run together however many people there are.
     """
-    extents, extent_of_call = np.unique(
-        np.column_stack([spans.first, spans.last, spans.is_gain]), axis=0, return_inverse=True
-    )
-    first, last, is_gain = extents.T
+    keys = 2 * (spans.first.astype(np.int64) * (spans.last.max(initial=0) + 1) + spans.last) + spans.is_gain
+    _, extents, extent_of_call = np.unique(keys, return_index=True, return_inverse=True)
+    first, last, is_gain = spans.first[extents], spans.last[extents], spans.is_gain[extents]
     i, j = overlapping_pairs(first, last, first, last)
     shared = np.minimum(last[i], last[j]) - np.maximum(first[i], first[j]) + 1
     share = shared / (np.maximum(last[i] - first[i], last[j] - first[j]) + 1)

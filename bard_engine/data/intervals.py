@@ -87,8 +87,8 @@ def overlapping_pairs(
     i, j = _starts_within(first, last, other_first)
     later_j, later_i = _starts_within(other_first + 1, other_last, first)
     i, j = np.concatenate([i, later_i]), np.concatenate([j, later_j])
-    order = np.lexsort((j, i))
-    return i[order], j[order]
+    stride = max(len(other_first), 1)
+    return np.divmod(np.sort(i * stride + j), stride)
 
 
 def _starts_within(first: np.ndarray, last: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ _LARGEST_LOG_ODDS = 69.0
 
 
 def carrier_tracks(entries: Entries, samples: int) -> Carriers:
-    sides = entries.counts()[:, 2]
+    sides = entries.sides()
     i, side = np.nonzero(sides >= SMALLEST_STORED)
     order = np.argsort(row := 2 * entries.sample[i] + side, kind="stable")
     offsets = np.append(0, np.cumsum(np.bincount(row, minlength=2 * samples)))
@@ -42,7 +42,7 @@ def _labels(starts: np.ndarray, size: int) -> np.ndarray:
 
 def _one_side(entries: Entries, emission: Emission, is_gain: bool) -> Spans:
     """A candidate spans the probes that reach half of the peak of their run, and is cut where its class changes."""
-    sides = entries.counts()[:, 2]
+    sides = entries.sides()
     keep = (sides[:, int(is_gain)] >= SMALLEST_STORED / 2) & ((sides[:, 1] > sides[:, 0]) == is_gain)
     (sample, probe, fields), p, other = entries.take(keep), sides[keep, int(is_gain)], sides[keep, int(not is_gain)]
     index = np.arange(len(p))

@@ -31,7 +31,7 @@ from bard_engine.runtime.lanes import (
 
 # Under any state a value can be wild, with this density against the peak of the noise. It bounds one probe's say.
 WILD_DENSITY, _WILD_IN_OTHER_NOISE = 1e-5, 1e-12
-_CHUNK_VALUES = 2**15
+_CHUNK_VALUES = 2**17
 _ROOT_SCALE = float(2 / np.log(2))
 _HALF_NAT_IN_BITS = float(0.5 / np.log(2))
 

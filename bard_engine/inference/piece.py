@@ -71,6 +71,7 @@ def fit_piece(task: tuple[Problem, SampleProblem | None], tick: Callable[[float]
 
 
 def _shared_ends(segments: Segments, probability: np.ndarray, track: np.ndarray) -> SharedEnds:
-    group = np.repeat(np.arange(2 * len(track)), np.diff(segments.offsets))
-    mass = np.where(group % 2 == ABNORMAL, probability, 0)
-    return SharedEnds(track, np.bincount(segments.first, mass, len(track)), np.bincount(group // 2, mass, len(track)))
+    sizes = np.diff(segments.offsets).reshape(-1, 2)
+    abnormal = np.flatnonzero(np.repeat(np.tile(np.arange(2) == ABNORMAL, len(track)), sizes.ravel()))
+    ends, mass = (segments.first[abnormal], np.repeat(np.arange(len(track)), sizes[:, ABNORMAL])), probability[abnormal]
+    return SharedEnds(track, *(np.bincount(end, mass, len(track)) for end in ends))

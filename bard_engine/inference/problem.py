@@ -14,8 +14,9 @@ from bard_engine.model.noise import LARGEST_Z, NoiseModel
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import aligned_empty
 
-# Ratios are made and used a chunk at a time, so that they stay in the processor's cache.
-_CHUNK_VALUES = 2**18
+# Ratios are made and used a chunk at a time, so that they stay in the processor's cache. An emission's take
+# longer to set up, which threads cannot do at once.
+_CHUNK_VALUES, _EMISSION_CHUNK_VALUES = 2**18, 2**20
 # BARD has no state for a run of homozygosity, so homozygotes count for less.
 _LINKAGE = 0.5
 
@@ -41,7 +42,7 @@ class Problem:
 
     @property
     def chunk_length(self) -> int:
-        return max(1, _CHUNK_VALUES // self.prior.odds.size)
+        return max(1, (_CHUNK_VALUES if self.emission is None else _EMISSION_CHUNK_VALUES) // self.prior.odds.size)
 
     def ratio_chunks(self, rows: np.ndarray, length: int) -> Iterator[tuple[int, np.ndarray]]:
         """Yield (offset into `rows`, log2 likelihood ratios as probes x nodes x samples). The buffer is reused.

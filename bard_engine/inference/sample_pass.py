@@ -14,8 +14,9 @@ import numpy as np
 
 from bard_engine.data.intervals import coverage, runs_of
 from bard_engine.inference import chains
-from bard_engine.inference.chains import END, ENTER, FIELDS, START
+from bard_engine.inference.chains import END, ENTER, LEAVE, NORMAL, START
 from bard_engine.inference.emission import Emission
+from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import WIDTH, aligned_empty
 
 # The chance that a private CNV starts at a probe: in the first round, in a piece with too few to tell, and at most.
@@ -29,6 +30,7 @@ SMALLEST_KEPT = 0.002
 _UNSEEN_SAMPLES = 20
 _MARGIN = 8
 _HIGHEST_RATE = 0.45
+_NONE_OWN = np.empty(0, np.int64), np.empty(0, np.int32), np.empty((0, 4), np.float32)
 
 
 class ChainPrior(NamedTuple):
@@ -59,34 +61,69 @@ class Entries(NamedTuple):
     probe: np.ndarray
     fields: np.ndarray
 
-    def take(self, rows: np.ndarray | slice) -> Entries:
-        return Entries(*(column[rows] for column in self))
+    def take(self, rows: np.ndarray) -> Entries:
+        """`rows` are numbers, or a mask."""
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Entries(*(column.take(rows, axis=0) for column in self))
 
-    def counts(self) -> np.ndarray:
-        """Entries x (starts, ends, carriers) x (loss, gain)."""
-        fields = self.fields
-        return np.stack([fields[:, START:END], fields[:, END : END + 2], fields[:, 0:4:2] + fields[:, 1:4:2]], axis=1)
+    def sides(self) -> np.ndarray:
+        """Entries x the probabilities of a loss and of a gain."""
+        return np.column_stack([self.fields[:, side] + self.fields[:, side + 1] for side in (0, 2)])
 
     def runs(self) -> np.ndarray:
         """Numbers the runs of neighbouring probes in one sample."""
         return np.cumsum(np.append(False, (np.diff(self.probe) != 1) | (np.diff(self.sample) != 0)))[: len(self.probe)]
 
     def votes(self) -> np.ndarray:
-        """`counts` of the runs that the data support. The others only echo their prior, and so whoever raised it."""
-        run = self.runs()
-        peak = 1 - np.minimum.reduceat(self.fields[:, chains.NORMAL], np.flatnonzero(np.diff(run, prepend=-1)))
-        return self.counts() * np.interp(peak, _VOTING, (0, 1)).astype(np.float32)[run, None, None]
+        """Entries x (starts, ends, carriers) x (loss, gain), in the runs that the data support.
+
+        The other runs only echo their prior, and so whoever raised it.
+        """
+        return _votes(*self)
 
     def totals(self, probes: int) -> np.ndarray:
         """`votes`, summed over the samples at each probe."""
-        columns = self.votes().reshape(-1, 6).T
-        return np.column_stack([np.bincount(self.probe, column, probes) for column in columns]).reshape(-1, 3, 2)
+        return _summed(self.votes(), self.probe, probes)
 
 
+@kernel
+def _votes(sample: np.ndarray, probe: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    votes, first, lowest = np.empty((len(probe), 3, 2), np.float32), 0, 1.0
+    for last in range(len(probe)):
+        lowest = min(lowest, fields[last, NORMAL])
+        if last + 1 == len(probe) or probe[last + 1] != probe[last] + 1 or sample[last + 1] != sample[last]:
+            say = min(max((1 - lowest - _VOTING[0]) / (_VOTING[1] - _VOTING[0]), 0.0), 1.0)
+            for i in range(first, last + 1):
+                for side in range(2):
+                    votes[i, 0, side], votes[i, 1, side] = say * fields[i, START + side], say * fields[i, END + side]
+                    votes[i, 2, side] = say * (fields[i, 2 * side] + fields[i, 2 * side + 1])
+            first, lowest = last + 1, 1.0
+    return votes
+
+
+@kernel
+def _summed(votes: np.ndarray, probe: np.ndarray, probes: int) -> np.ndarray:
+    totals = np.zeros((probes, 3, 2))
+    for i in range(len(probe)):
+        for kind in range(3):
+            for side in range(2):
+                totals[probe[i], kind, side] += votes[i, kind, side]
+    return totals
+
+
+@kernel
 def shared_rates(others: np.ndarray, samples: int, p_abnormal: np.ndarray) -> np.ndarray:
     """From the counts of other samples to what they add to the rates of entering and of leaving."""
-    starts, ends, carriers = np.moveaxis(others.clip(0) * p_abnormal[:, None, None], 1, 0)
-    return np.hstack([starts / (samples + _UNSEEN_SAMPLES), ends / (carriers + 1)]).astype(np.float32)
+    rates = np.empty((len(others), 4), np.float32)
+    for t in range(len(others)):
+        for side in range(2):
+            starts, ends, carriers = (
+                max(others[t, 0, side], 0) * p_abnormal[t],
+                max(others[t, 1, side], 0) * p_abnormal[t],
+                max(others[t, 2, side], 0) * p_abnormal[t],
+            )
+            rates[t, ENTER + side], rates[t, LEAVE + side] = starts / (samples + _UNSEEN_SAMPLES), ends / (carriers + 1)
+    return rates
 
 
 def run_sample_pass(
@@ -97,33 +134,39 @@ def run_sample_pass(
     groups = [slice(first, min(first + WIDTH, samples)) for first in range(0, samples, WIDTH)]
     runner, live = _Runner(emission, prior), int(np.count_nonzero(emission.sigma == emission.sigma))
     opening = np.repeat(np.column_stack([bard.starts * prior.p_affected / 2, bard.ends / 2]), 2, axis=1) * (live > 1)
-    found = []
+    found, added = [], runner.added(opening.astype(np.float32), slice(None))
     for group in groups:
-        found.append(runner.run(np.arange(probes), group, _OPENING_RATE, opening.astype(np.float32)))
+        found.append(runner.run(np.arange(probes), group, _OPENING_RATE, added))
         tick(0)
-    totals, rate = (everyone := _joined(found)).totals(probes), private_rate(everyone, probes * live)
+    everyone = _joined(found)
+    votes, rate = everyone.votes(), private_rate(everyone, probes * live)
+    totals = _summed(votes, everyone.probe, probes)
     shared = shared_rates(totals, live, bard.p_abnormal)
-    raised = _near(np.flatnonzero(np.maximum(shared, opening)[:, :2].max(axis=1) > rate), probes)
-    for i, (group, own) in enumerate(zip(groups, found, strict=True)):
-        # Elsewhere there is next to nothing, and it has become no likelier.
-        run = own.runs()
-        again = np.bincount(run, raised[own.probe] | (own.fields[:, chains.NORMAL] < 1 - _WORTH_REPEATING))[run] > 0
-        chosen = raised | _near(own.probe[again], probes)
-        if chosen.any():
-            inside = own.take(chosen[own.probe])
-            others = shared_rates(
-                totals[inside.probe] - own.votes()[chosen[own.probe]], live, bard.p_abnormal[inside.probe]
-            )
-            new = runner.run(np.flatnonzero(chosen), group, rate, shared, (inside, others))
-            both = _joined([own.take(~chosen[own.probe]), new])
-            found[i] = both.take(np.lexsort((both.probe, both.sample)))
+    raised = _near(np.flatnonzero(np.maximum(*np.maximum(shared, opening).T[:2]) > rate), probes)
+    # Elsewhere there is next to nothing, and it has become no likelier.
+    added, run = runner.added(shared, slice(None)), everyone.runs()
+    again = np.bincount(run, raised[everyone.probe] | (everyone.fields[:, NORMAL] < 1 - _WORTH_REPEATING))[run] > 0
+    others = shared_rates(totals[everyone.probe] - votes, live, bard.p_abnormal[everyone.probe])
+    others = runner.added(others, everyone.probe)
+    stops = np.cumsum([len(own.probe) for own in found]).tolist()
+    for i, (group, own, stop) in enumerate(zip(groups, found, stops, strict=True)):
+        entries = slice(stop - len(own.probe), stop)
+        chosen = raised | _near(own.probe[again[entries]], probes)
+        if len(rows := np.flatnonzero(chosen)):
+            inside = np.flatnonzero(chosen[own.probe])
+            inside = inside[np.argsort(own.probe[inside], kind="stable")]
+            places = np.searchsorted(rows, own.probe[inside]), own.sample[inside] - group.start, others[entries][inside]
+            found[i] = runner.run(rows, group, rate, added.take(rows, axis=0), places)
+            if len(inside) < len(own.probe):
+                both = _joined([own.take(~chosen[own.probe]), found[i]])
+                found[i] = both.take(np.argsort(both.sample * np.int64(probes) + both.probe, kind="stable"))
         tick(0)
     return _joined(found), rate
 
 
 def private_rate(entries: Entries, cells: int) -> float:
     """From the places where some sample has a clear CNV, which about half of all CNVs are."""
-    clear = entries.take(entries.fields[:, chains.NORMAL] < 1 - _CLEAR)
+    clear = entries.take(entries.fields[:, NORMAL] < 1 - _CLEAR)
     stride = int(entries.probe.max(initial=0)) + 2
     first, last = runs_of(clear.sample.astype(np.int64) * stride + clear.probe)
     starts = np.bincount(first[last - first >= 2] % stride // 4, minlength=1 + stride // 4)
@@ -148,38 +191,22 @@ class _Runner:
         probes, weights, is_gain = len(emission.values), emission.states.weights, emission.classes >= 2
         self.sides, states = np.bincount(is_gain, weights, 2), len(weights)
         self.weights = (weights / self.sides[is_gain.astype(np.intp)]).astype(np.float32)
-        self.ratios, self.filtered = (aligned_empty((probes + 1, states + extra, WIDTH)) for extra in (1, 2))
-        self.rates, self.work = aligned_empty((probes, 4, WIDTH)), aligned_empty((states, WIDTH))
-        self.rows, self.out = np.empty(probes, np.int64), aligned_empty((probes, FIELDS, WIDTH))
+        self.ratios, self.memory = aligned_empty((probes, states + 1, WIDTH)), chains.Memory.of(probes, states)
 
     def run(
-        self,
-        rows: np.ndarray,
-        group: slice,
-        rate: float,
-        shared: np.ndarray,
-        own: tuple[Entries, np.ndarray] | None = None,
+        self, rows: np.ndarray, group: slice, rate: float, added: np.ndarray, own: tuple[np.ndarray, ...] = _NONE_OWN
     ) -> Entries:
-        """`shared` is what others add to the rates at each probe, and `own` what they add at some samples' entries."""
-        prior, rates = self.prior, self.rates[: len(rows)]
-        base = np.full((4, WIDTH), min(prior.leave, _HIGHEST_RATE), np.float32)
+        """`added` is what others add to the rates at each of the `rows`, and `own` what they add for single samples."""
+        prior, base = self.prior, np.full((4, WIDTH), min(self.prior.leave, _HIGHEST_RATE), np.float32)
         base[ENTER : ENTER + 2] = np.outer(self.sides, rate * np.resize(prior.readiness[group], WIDTH)).clip(max=0.01)
-        chains.fill_rates(base, self._added(shared[rows], rows), rates)
-        if own is not None:
-            lane = own[0].sample - group.start
-            rates[np.searchsorted(rows, own[0].probe), :, lane] = base.T[lane] + self._added(own[1], own[0].probe)
-        if rows[0] == 0:
-            # A CNV can have begun before the piece did.
-            rates[0, ENTER : ENTER + 2] += np.minimum(base[ENTER : ENTER + 2] / prior.leave, 0.01)
+        # A CNV can have begun before the piece did.
+        opening = np.minimum(base[ENTER : ENTER + 2] / np.float32(prior.leave), 0.01) * bool(rows[0] == 0)
         ratios = self.emission.ratios(rows, group, out=self.ratios[: len(rows)])
-        model = ratios, rates, self.weights, self.emission.classes, self.filtered
-        chains.forward(*model)
-        used = chains.backward(*model, SMALLEST_KEPT, self.work, self.rows, self.out)
-        posteriors, places = self.out[:used][::-1], rows[self.rows[:used][::-1]]
-        lane, i = np.nonzero((posteriors[:, chains.NORMAL, : group.stop - group.start] < 1 - SMALLEST_KEPT).T)
-        return Entries((group.start + lane).astype(np.int32), places[i].astype(np.int32), posteriors[i, :, lane])
+        model = chains.Rates(base, added, opening, *own), self.weights, self.emission.classes
+        lane, row, fields = chains.carriers(ratios, *model, SMALLEST_KEPT, group.stop - group.start, self.memory)
+        return Entries(group.start + lane, rows[row].astype(np.int32), fields)
 
-    def _added(self, shared: np.ndarray, probes: np.ndarray) -> np.ndarray:
+    def added(self, shared: np.ndarray, probes: np.ndarray | slice) -> np.ndarray:
         shared = shared * np.array([*self.prior.sharing, 1, 1], np.float32)
         if self.prior.known is not None:
             shared = np.maximum(shared, self.prior.known[probes])

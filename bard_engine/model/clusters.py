@@ -14,6 +14,7 @@ import numpy as np
 
 from bard_engine.model.levels import Levels
 from bard_engine.runtime.jit import kernel
+from bard_engine.runtime.small import known_median, known_quantile
 
 COPIES = np.arange(6)
 # What a fit holds. The frequencies are those of alleles with 0 to 3 copies.
@@ -54,51 +55,31 @@ class Clusters(NamedTuple):
 def fit_clusters(seen: Observed, levels: Levels, level_spread: float) -> Clusters | None:
     """None where one broad group explains the samples as well. `level_spread` is that of normal loci's levels."""
     used = Observed(*(np.ascontiguousarray(column[:: 1 + len(column) // _MOST_SAMPLES]) for column in seen))
-    mode, (spacings, spacing_spread) = _densest(used, levels), _SPACINGS[levels.is_depth]
-    plainly_normal = abs(mode) < 2 * level_spread and np.mean(np.abs(used.means - mode) < levels.gain / 2) > 0.7
+    reach = float(levels.of(5) - levels.no_copies_limit) if levels.is_depth else -levels.no_copies_limit
+    mode, spacings = _densest(used, reach, levels.gain), _SPACINGS[levels.is_depth][0]
+    near = np.count_nonzero(np.abs(used.means - mode) < levels.gain / 2)
+    plainly_normal = abs(mode) < 2 * level_spread and near > 0.7 * len(used.means)
     # No copies lie far out wherever two do, so their place tells no hypothesis from another.
     empty = used.means[used.means < mode + levels.no_copies_limit]
-    shape = _shape(levels)._replace(no_copies=float(_median(empty)) if len(empty) else mode + levels.no_copies[0])
-    steps = np.outer(spacings, shape.steps)
+    shape = _shape(levels)._replace(no_copies=known_median(empty) if len(empty) else mode + levels.no_copies[0])
     # Few samples have no clear mode, so two copies are also sought at the genome's own level.
-    starts = [np.full(len(steps), mode)] if plainly_normal else [*(mode - steps[:, 1:5].T), np.zeros(len(steps))]
-    fitted = np.array(
-        [
-            _fit(used, shape, *pair, _ITERATIONS)
-            for pair in zip(np.tile(spacings, len(starts)), np.concatenate(starts), strict=True)
-        ]
-    )
-    normal_level, spacing, alleles = fitted[:, _LEVEL], fitted[:, _SPACING], fitted[:, _FREQUENCIES:]
-    modal = np.abs(normal_level[:, None] + np.outer(spacing, shape.steps[1:5]) - mode).argmin(axis=1) + 1
-
-    def by_level(level: np.ndarray | float) -> np.ndarray:
-        broad = _UNINFORMATIVE_LEVEL[levels.is_depth] * _density(level, max(1.0, level_spread))
-        return np.log(_density(level, level_spread) + broad)
-
-    # Each kind of variant allele is one more thing to believe in.
-    kinds = np.minimum(alleles * len(used.means), 1) @ _ALLELE_COSTS
-    # Alleles of no copies and of two mimic those of none and one exactly, but the normal allele is seldom extinct.
-    both = np.minimum(alleles[:, 0], alleles[:, 2:].sum(axis=1))
-    kinds += _EXTINCTION_COST * np.minimum(10 * both, 1) * (1 - 5 * alleles[:, 1]).clip(0)
-    scores = fitted[:, _LOG_LIKELIHOOD] - kinds + by_level(normal_level) + _LOG_PRIOR[modal]
-    scores -= (np.log(spacing) / spacing_spread) ** 2 / 2
-    if scores.max() < _one_group(used) + by_level(_median(used.means)):
+    starts = np.full((1, len(spacings)), mode)
+    if not plainly_normal:
+        starts = np.vstack([mode - np.outer(shape.steps[1:5], spacings), np.zeros(len(spacings))])
+    level_prior = float(level_spread), _UNINFORMATIVE_LEVEL[levels.is_depth]
+    fitted, scores, modal = _hypotheses(used, shape, spacings, starts, mode, level_prior)
+    best, normal_level = int(scores.argmax()), fitted[:, _LEVEL]
+    if scores[best] < _one_group(used, level_prior):
         return None
-    best, posterior = int(np.argmax(scores)), np.exp(scores - scores.max())
+    posterior = np.exp(scores - scores[best])
     posterior /= posterior.sum()
     anchored = posterior[np.abs(normal_level - normal_level[best]) < levels.gain / 2].sum() >= _SURE
     if not anchored and posterior[modal == 2].sum() > 1 - _SURE:
         best = int(np.argmax(np.where(modal == 2, scores, -np.inf)))
-    shares = np.empty((len(seen.means), len(COPIES)))
+    shares, shifts = np.empty((len(seen.means), len(COPIES))), fitted[best, _SPACING] * shape.steps
     _expect(seen, shape, fitted[best], shares, np.empty(7))
-    shifts = np.append(shape.steps[0], spacing[best] * shape.steps[1:])
+    shifts[0] = shape.steps[0]
     return Clusters(normal_level[best] + shifts, shares, bool(anchored))
-
-
-def _median(values: np.ndarray) -> np.float64:
-    """On so few values, `np.median` spends its time in checks."""
-    ordered = np.sort(values)
-    return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
 class _Shape(NamedTuple):
@@ -125,19 +106,56 @@ def _shape(levels: Levels) -> _Shape:
     )
 
 
-def _densest(seen: Observed, levels: Levels) -> float:
-    """The mode of the samples that have some copies."""
-    reach = float(levels.of(5) - levels.no_copies_limit) if levels.is_depth else -levels.no_copies_limit
-    means = seen.means[seen.means > np.sort(seen.means)[int(0.97 * (len(seen.means) - 0.5))] - reach]
-    width = max(float(_median(seen.errors)), levels.gain / 4)
-    nearness = np.exp(-0.5 * ((means[:100, None] - means) / width) ** 2)
-    densest = nearness[np.argmax(nearness.sum(axis=1))]
-    return float(densest @ means / densest.sum())
+@kernel
+def _densest(seen: Observed, reach: float, gain: float) -> float:
+    """The mode of the samples that have some copies: those within `reach` of the highest few."""
+    lowest, width = known_quantile(seen.means, 0.97, -0.485) - reach, max(known_median(seen.errors), gain / 4)
+    mode, most, tried = np.nan, 0.0, 0
+    for centre in seen.means:
+        if centre > lowest and tried < 100:
+            mass, moment, tried = 0.0, 0.0, tried + 1
+            for mean in seen.means:
+                nearness = np.exp(-0.5 * ((mean - centre) / width) ** 2) if mean > lowest else 0.0
+                mass, moment = mass + nearness, moment + nearness * mean
+            if mass > most:
+                mode, most = moment / mass, mass
+    return mode
 
 
-def _density(deviation: np.ndarray | float, spread: np.ndarray | float) -> np.ndarray:
-    base = 1 + np.divide(deviation, spread) ** 2 / _DF
+@kernel(allocates=False)
+def _density(deviation: float, spread: float) -> float:
+    base = 1 + (deviation / spread) ** 2 / _DF
     return _PEAK / (spread * (base * base) ** 2)
+
+
+@kernel(allocates=False)
+def _by_level(level: float, prior: tuple[float, float]) -> float:
+    """The log prior of two copies lying here. `prior` is the usual spread, and the chance that it does not hold."""
+    return np.log(_density(level, prior[0]) + prior[1] * _density(level, max(1.0, prior[0])))
+
+
+@kernel
+def _hypotheses(
+    seen: Observed, shape: _Shape, spacings: np.ndarray, starts: np.ndarray, mode: float, prior: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """From each level in `starts`, whose columns go with `spacings`: the fit, its score, and the copies at `mode`."""
+    fits, scores, modal = np.empty((starts.size, _FREQUENCIES + 4)), np.empty(starts.size), np.empty(starts.size)
+    for i in range(starts.size):
+        fitted, column, copies = fits[i], i % len(spacings), 1
+        _fit(seen, shape, spacings[column], starts[i // len(spacings), column], fitted)
+        offset, spacing, alleles = fitted[_LEVEL] - mode, fitted[_SPACING], fitted[_FREQUENCIES:]
+        for c in range(2, 5):
+            if abs(offset + spacing * shape.steps[c]) < abs(offset + spacing * shape.steps[copies]):
+                copies = c
+        # Alleles of no copies and of two mimic those of none and one exactly, but the normal allele is seldom extinct.
+        cost = _EXTINCTION_COST * min(10 * min(alleles[0], alleles[2] + alleles[3]), 1.0) * max(1 - 5 * alleles[1], 0.0)
+        # Each kind of variant allele is one more thing to believe in.
+        for a in range(len(alleles)):
+            cost += min(alleles[a] * len(seen.means), 1.0) * _ALLELE_COSTS[a]
+        cost += (np.log(spacing) / shape.spacing_spread) ** 2 / 2
+        scores[i] = fitted[_LOG_LIKELIHOOD] - cost + _by_level(fitted[_LEVEL], prior) + _LOG_PRIOR[copies]
+        modal[i] = copies
+    return fits, scores, modal
 
 
 @kernel(allocates=False)
@@ -179,16 +197,16 @@ def _expect(seen: Observed, shape: _Shape, fitted: np.ndarray, shares: np.ndarra
 
 
 @kernel
-def _fit(seen: Observed, shape: _Shape, spacing: float, level: float, iterations: int) -> np.ndarray:
+def _fit(seen: Observed, shape: _Shape, spacing: float, level: float, fitted: np.ndarray) -> None:
     """EM for all that a fit holds, from this spacing and this level of two copies."""
     samples, copies = len(seen.means), len(shape.steps)
-    fitted, shares, sums = np.empty(_FREQUENCIES + 4), np.empty((samples, copies)), np.empty((4, 7))
+    shares, sums = np.empty((samples, copies)), np.empty((4, 7))
     for i, value in enumerate((0.0, level, spacing, 2 * _NARROWEST * shape.gain, 0.5, 0.25, 0.48, 0.25, 0.02)):
         fitted[i] = value
     alleles, observed, expected, renewed = fitted[_FREQUENCIES:], sums[0], sums[1], sums[2]
-    for iteration in range(iterations + 1):
+    for iteration in range(_ITERATIONS + 1):
         fitted[_LOG_LIKELIHOOD] = _expect(seen, shape, fitted, shares, sums[3])
-        if iteration == iterations:
+        if iteration == _ITERATIONS:
             break
         w, wx, wxx, wy, wxy, score, information = sums[3]
         prior = 1 / (fitted[_SPACING] * shape.spacing_spread) ** 2
@@ -215,14 +233,24 @@ def _fit(seen: Observed, shape: _Shape, spacing: float, level: float, iterations
                     renewed[a] += alleles[a] * alleles[b] * observed[c] / expected[c]
             for a in range(4):
                 alleles[a] = renewed[a]
-    return fitted
 
 
-def _one_group(seen: Observed) -> float:
-    """The log likelihood of a single cluster of any width."""
-    deviation, typed = seen.means - _median(seen.means), seen.heterozygous[~np.isnan(seen.heterozygous)]
-    widths = np.hypot(seen.errors, np.abs(deviation).mean() * np.array([[0], [0.5], [0.75], [1], [1.25]]))
-    rate = np.clip((typed.sum() + 0.5) / (len(typed) + 1), _FALSE_HETEROZYGOTE, 1 - _FALSE_HETEROZYGOTE)
-    return float(
-        np.log(_density(deviation, widths)).sum(axis=1).max() + np.log(np.where(typed == 1, rate, 1 - rate)).sum()
-    )
+@kernel
+def _one_group(seen: Observed, level_prior: tuple[float, float]) -> float:
+    """The score of a single cluster of any width."""
+    samples, middle, best = len(seen.means), known_median(seen.means), -np.inf
+    deviation, with_heterozygote, without = 0.0, 0, 0
+    for k in range(samples):
+        deviation += abs(seen.means[k] - middle) / samples
+        with_heterozygote, without = (
+            with_heterozygote + (seen.heterozygous[k] == 1),
+            without + (seen.heterozygous[k] == 0),
+        )
+    for share in (0.0, 0.5, 0.75, 1.0, 1.25):
+        log_likelihood = 0.0
+        for k in range(samples):
+            log_likelihood += np.log(_density(seen.means[k] - middle, np.hypot(seen.errors[k], share * deviation)))
+        best = max(best, log_likelihood)
+    rate = (with_heterozygote + 0.5) / (with_heterozygote + without + 1)
+    rate = min(max(rate, _FALSE_HETEROZYGOTE), 1 - _FALSE_HETEROZYGOTE)
+    return best + with_heterozygote * np.log(rate) + without * np.log(1 - rate) + _by_level(middle, level_prior)

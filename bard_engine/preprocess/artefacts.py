@@ -10,7 +10,7 @@ from bard_engine.preprocess import robust
 from bard_engine.preprocess.bins import BIN
 from bard_engine.runtime.jit import kernel
 
-_WINSOR_SIGMAS = 2.5
+WINSOR_SIGMAS = 2.5
 _MOST_COMPONENTS = 16
 _SAMPLES_PER_COMPONENT = 5
 # With fewer probes, one common CNV can pass for a pattern that runs through the data.
@@ -30,7 +30,7 @@ class Artefacts(NamedTuple):
         Each sample's artefact is foretold by the other samples alone, so that its own CNV cannot erase itself.
         """
         leverage = (self.loadings**2).sum(axis=1)
-        factor = np.nan_to_num(self.sigma) / (1 - leverage)
+        factor = np.fmax(self.sigma, 0) / (1 - leverage)
         scores = np.empty((len(values), self.loadings.shape[1]), np.float32)
         for rows in robust.chunks(values):
             z = winsorised(values[rows], self.sigma, scale[rows], in_event[rows.start // BIN :])
@@ -42,7 +42,7 @@ class Artefacts(NamedTuple):
 @kernel
 def winsorised(values: np.ndarray, sigma: np.ndarray, scale: np.ndarray, in_event: np.ndarray) -> np.ndarray:
     """In units of the noise, and 0 where a value is missing or its bin is in an event."""
-    z, limit, zero = np.empty(values.shape, np.float32), np.float32(_WINSOR_SIGMAS), np.float32(0)
+    z, limit, zero = np.empty(values.shape, np.float32), np.float32(WINSOR_SIGMAS), np.float32(0)
     for t in range(len(values)):
         row, out, skipped = values[t], z[t], in_event[t // BIN]
         for k in range(len(sigma)):

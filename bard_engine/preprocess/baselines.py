@@ -16,8 +16,10 @@ def baselines(values: np.ndarray) -> np.ndarray:
 
     A plain median would be dragged off by a whole-arm event in a file of one or two chromosomes.
     """
-    size = min(BIN, max(1, len(values) // BIN))
-    levels = group_medians(values, size)
+    return modal_level(group_medians(values, min(BIN, max(1, len(values) // BIN))))
+
+
+def modal_level(levels: np.ndarray) -> np.ndarray:
     radius = np.fmax(EVENT_LEVEL, 3 * robust.step_noise(levels))
     ordered, known = np.sort(levels, axis=0), np.count_nonzero(levels == levels, axis=0)
     low, high = (ordered[(known * share).astype(int), np.arange(len(known))] for share in (0.25, 0.75))

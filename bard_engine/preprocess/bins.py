@@ -65,12 +65,19 @@ def stretches_of(inside: np.ndarray) -> Stretches:
 
 def shifted_bins(bins: np.ndarray, sigma: np.ndarray, threshold: np.ndarray, sign: int) -> np.ndarray:
     """True in the stretches whose mean lies beyond each sample's `threshold`, on one side, by more than chance."""
-    scores = sign * bins
-    np.clip(scores, -threshold, 3 * threshold, out=scores)
-    scores -= threshold
-    scores *= 2 * threshold / (sigma**2 / BIN + (threshold / 3) ** 2)
-    scores[scores != scores] = 0
-    return in_high_stretches(scores, _SWITCH_COST)
+    weight = (2 * threshold / (sigma**2 / BIN + (threshold / 3) ** 2)).astype(np.float32)
+    return in_high_stretches(_scores(bins, threshold, weight, np.float32(sign)), _SWITCH_COST)
+
+
+@kernel
+def _scores(bins: np.ndarray, threshold: np.ndarray, weight: np.ndarray, sign: float) -> np.ndarray:
+    scores = np.empty(bins.shape, np.float32)
+    for t in range(len(bins)):
+        row, out = bins[t], scores[t]
+        for k in range(len(weight)):
+            score = (min(max(sign * row[k], -threshold[k]), np.float32(3) * threshold[k]) - threshold[k]) * weight[k]
+            out[k] = score if (row[k] == row[k]) & (score == score) else np.float32(0)
+    return scores
 
 
 def widened(inside: np.ndarray) -> np.ndarray:

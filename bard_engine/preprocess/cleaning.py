@@ -33,6 +33,7 @@ from bard_engine.preprocess.probes import (
     probe_moments,
     subtract_levels,
 )
+from bard_engine.runtime.small import known_median
 
 # With fewer samples, a family's shared CNV is the median, and steps across samples would erase it.
 FEWEST_TO_POOL = 10
@@ -122,8 +123,9 @@ class Cleaner:
     extra_noise: float = 1.0
     finds_shallow_losses: bool = False
 
-    def clean(self, raw: Raw) -> Piece:
-        piece = Piece(raw.values - self.offsets, raw.positions)
+    def clean(self, raw: Raw, out: np.ndarray | None = None) -> Piece:
+        """The piece's values are made in `out`, if that is given."""
+        piece = Piece(np.subtract(raw.values, self.offsets, out=out), raw.positions)
         self.centre_alleles(piece, raw)
         self.centre_probes(piece)
         self.remove_cohort_wave(piece)
@@ -162,7 +164,8 @@ class Cleaner:
         # The largest group goes last, and its centres are the ones kept.
         for members in self._members(values):
             for rows in robust.chunks(values):
-                piece.centre[rows] = np.nan_to_num(robust.median(values[rows, members], axis=1))
+                centre = robust.median(values[rows, members], axis=1)
+                piece.centre[rows] = np.where(centre == centre, centre, 0)
                 values[rows, members] -= piece.centre[rows, None]
         if len(self.groups) == 1 and (self.ploidy == 1).any() and (self.ploidy == 2).any():
             self._correct_rarer_sex(piece)
@@ -266,7 +269,7 @@ class Cleaner:
         by_waves = _CLEAR_SPREADS * noise.spread_of_mean(sample[long], probes.clip(1))
         clear = np.abs(shifts) > np.maximum(_EVENT_SHARE * EVENT_LEVEL, by_waves)
         shifts, place = shifts[clear], first[long][clear] // 4
-        return np.array([np.median(shifts[place == start]) for start in np.unique(place)])
+        return np.array([known_median(shifts[place == start]) for start in np.unique(place)])
 
     def _members(self, values: np.ndarray) -> list[slice | np.ndarray]:
         """A slice, where it will do, spares a copy."""

@@ -72,12 +72,13 @@ class _Task(NamedTuple):
     selection: _Selection
     measures_noise: bool
     kept: KeptPiece | None
+    out: np.ndarray | None = None
 
 
 def _clean(task: _Task, tick: Tick) -> Piece:
-    piece = task.cleaner.clean(task.selection.read())
+    piece = task.cleaner.clean(task.selection.read(), task.out)
     if task.measures_noise:
-        piece.sigma = sample_noise(piece.values / piece.scale[:, None], piece.in_event)[0]
+        piece.sigma = sample_noise(piece.values, piece.scale, piece.in_event)[0]
     return _lightened(piece) if task.kept is None else task.kept.keep(_lightened(piece))
 
 
@@ -165,8 +166,11 @@ def _run(
 ) -> tuple[list[Piece], np.ndarray, np.ndarray | None]:
     shape, found = data.cohort.values.shape, {}
     values, baf = np.empty(shape, np.float32), np.empty(shape, np.float16) if with_baf else None
+    if workers.executor is None:
+        tasks = [task._replace(out=values[rows]) for task, rows in zip(tasks, data.pieces, strict=True)]
     for i, piece in workers.as_completed(_clean, tasks, "Cleaning", [len(task.selection.rows) for task in tasks]):
-        values[data.pieces[i]] = piece.values
+        if piece.values is not tasks[i].out:
+            values[data.pieces[i]] = piece.values
         if baf is not None:
             baf[data.pieces[i]] = piece.baf
         del piece.values, piece.baf

@@ -32,7 +32,7 @@ def learn_alleles(baf: np.ndarray, pooled: bool) -> SampleAlleles:
 
 
 def _rough_noise(values: np.ndarray, scale: np.ndarray | None = None) -> np.ndarray:
-    rows = robust.subsample_rows(len(values), most=_ROUGH_ROWS)
+    rows = robust.subsample_rows(len(values), most=min(_ROUGH_ROWS, robust.subsample_size(values.shape[1]) // 4))
     noise = robust.step_noise(values[rows] if scale is None else values[rows] / scale[rows, None])
     # A sample may have its few values elsewhere.
     unseen = np.flatnonzero(np.isnan(noise))
@@ -100,10 +100,9 @@ def learn_cleaner(
 def measure_noise(piece: Piece, settings: Settings, given: np.ndarray | None) -> SampleNoise:
     if given is not None:
         return SampleNoise.plain(given)
-    standardised = piece.values / piece.scale[:, None]
     if not settings.sample_noise:
-        return SampleNoise.plain(common_noise(standardised))
-    sigma, df = sample_noise(standardised, piece.in_event)
+        return SampleNoise.plain(common_noise(piece.values / piece.scale[:, None]))
+    sigma, df = sample_noise(piece.values, piece.scale, piece.in_event)
     if piece.genotype_levels is not None and (samples := np.count_nonzero(sigma == sigma)) > 1:
         # A carrier has no part in its probe's centre, so it lies further from that than the others do.
         sigma = sigma * np.float32(np.sqrt((samples + 1) / (samples - 1)))

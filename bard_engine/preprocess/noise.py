@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from bard_engine.preprocess import robust
-from bard_engine.preprocess.bins import BIN, block_means
+from bard_engine.preprocess.bins import BIN, block_means, subtract_binned
 
 # The lengths, in probes, at which the spread of a sample's means is measured.
 LONG_RANGES = BIN * 2 ** np.arange(6)
@@ -88,23 +88,31 @@ def long_range_noise(bins: np.ndarray) -> np.ndarray:
     return spreads
 
 
-def sample_noise(values: np.ndarray, in_event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Sigma and the degrees of freedom, from values that are already divided by their probes' scales."""
-    known = np.count_nonzero(values == values, axis=0)
-    noise, df = np.full((2, len(known)), np.nan, np.float32)
+def sample_noise(values: np.ndarray, scale: np.ndarray, in_event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Sigma and the degrees of freedom, against each probe's `scale`."""
+    parts = [_own_noise(values[:, strip] / scale[:, None], in_event[:, strip]) for strip in robust.strips(values)]
+    known, noise, tails = map(np.concatenate, zip(*parts, strict=True))
+    ratios = special.stdtrit(_DEGREES, (1 + _TAIL_SHARE) / 2) / special.stdtrit(_DEGREES, 0.75)
+    own = known / (known + _PRIOR_PROBES)
+    shrunk = np.where(np.isnan(noise), np.nan, noise**own * robust.median(noise) ** (1 - own))
+    return shrunk.astype(np.float32), np.interp(tails, ratios, _DEGREES).astype(np.float32)
+
+
+def _own_noise(values: np.ndarray, in_event: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By sample: the number of values, their sigma, and how many times their median the tail lies out."""
+    known = len(values) - np.count_nonzero((missing := np.isnan(values))[missing.any(axis=1)], axis=0)
+    noise: np.ndarray
+    noise, tails = np.full((2, len(known)), np.nan, np.float32)
     if len(values) >= _FEWEST_FOR_SHAPE:
-        outside = np.where(np.repeat(in_event, BIN, axis=0)[: len(values)], np.nan, values)
+        outside = values.copy()
+        subtract_binned(outside, np.where(in_event, np.float32(np.nan), np.float32(0)))
         middle, tail = robust.quantiles(np.abs(outside), (0.5, _TAIL_SHARE), _FEWEST_FOR_SHAPE // 2)
-        usable = middle > 0
-        ratios = special.stdtrit(_DEGREES, (1 + _TAIL_SHARE) / 2) / special.stdtrit(_DEGREES, 0.75)
-        df[usable] = np.interp(tail[usable] / middle[usable], ratios, _DEGREES)
-        noise = np.where(usable, robust.SIGMA_PER_MAD * middle, np.nan)
-        z = np.clip(outside / noise, -_WINSOR_SIGMAS, _WINSOR_SIGMAS, out=outside)
+        middle = np.where(middle > 0, middle, np.nan)
+        noise, tails = robust.SIGMA_PER_MAD * middle, tail / middle
+        z = np.clip(np.divide(outside, noise, out=outside), -_WINSOR_SIGMAS, _WINSOR_SIGMAS, out=outside)
         with np.errstate(invalid="ignore"):
             ratio = BIN * robust.mean(np.diff(block_means(z, BIN), axis=0) ** 2) / (2 * robust.mean(z * z))
         noise = noise * np.sqrt(np.fmax(ratio, 1))
-    unknown = np.flatnonzero(np.isnan(noise))
-    noise[unknown] = robust.step_noise(values[:, unknown])
-    own = known / (known + _PRIOR_PROBES)
-    shrunk = np.where(np.isnan(noise), np.nan, noise**own * robust.median(noise) ** (1 - own))
-    return shrunk.astype(np.float32), df
+    if len(unknown := np.flatnonzero(np.isnan(noise))):
+        noise[unknown] = robust.step_noise(values[:, unknown])
+    return known, noise, tails

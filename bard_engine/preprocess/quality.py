@@ -10,12 +10,13 @@ import pandas as pd
 from bard_engine.data.cohort import Cohort
 from bard_engine.model.alleles import HETEROZYGOUS_EDGE
 from bard_engine.preprocess import robust
-from bard_engine.preprocess.baselines import BIN, baselines
+from bard_engine.preprocess.baselines import BIN, baselines, modal_level
 from bard_engine.preprocess.cleaning import FEWEST_TO_POOL
 from bard_engine.preprocess.columns import group_medians
 from bard_engine.preprocess.learning import learn_alleles
 from bard_engine.preprocess.sex import on_chromosomes
 from bard_engine.runtime import halves
+from bard_engine.runtime.jit import kernel
 
 _OUTLIER_SIGMAS = 4
 _FEWEST_TO_COMPARE = 3
@@ -55,13 +56,11 @@ def sample_quality(cohort: Cohort, roles: Mapping[str, str], use_baf: bool) -> p
     if cohort.is_depth and len(cohort.samples) >= _FEWEST_TO_COMPARE:
         # Bins differ in depth far more than samples do.
         subsample = subsample - robust.median(subsample, axis=1)[:, None]
-    subsample -= baselines(subsample)
-    noise = robust.step_noise(subsample)
-    local = robust.spread(group_medians(subsample, BIN))
+    noise, levels = robust.step_noise(subsample), group_medians(subsample, BIN)
+    baseline = modal_level(levels) if len(subsample) >= BIN**2 else baselines(subsample)
     # The median of a bin of independent noise has variance (pi / 2) sigma^2 / size; waves are what is left.
-    waviness = np.sqrt((local**2 - np.pi / 2 * noise**2 / BIN).clip(0))
-    z = np.clip(np.divide(subsample, noise, out=subsample), -3, 3, out=subsample)
-    autocorrelation = robust.mean(z[1:] * z[:-1]) / robust.mean(np.square(z, out=z))
+    waviness = np.sqrt((robust.spread(levels - baseline) ** 2 - np.pi / 2 * noise**2 / BIN).clip(0))
+    autocorrelation = _autocorrelation(subsample, baseline, noise)
     missing = _missing_share(cohort, rows)
     typical = float(np.nan_to_num(robust.median(noise)))
     flags = np.full(len(noise), "", object)
@@ -76,6 +75,33 @@ def sample_quality(cohort: Cohort, roles: Mapping[str, str], use_baf: bool) -> p
         metrics |= {"baf_spread": spread, "heterozygosity": _share_between(baf, HETEROZYGOUS_EDGE, 1)}
         flags = add_flag(flags, _is_smeared(baf) & ~has_flag(flags, "noisy"), MIXED_DNA)
     return pd.DataFrame({"sample": cohort.samples, **metrics, "flag": flags})
+
+
+def _autocorrelation(values: np.ndarray, baseline: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Between neighbouring probes, winsorised."""
+    sums, before = np.zeros((2, 2, len(noise))), np.full(len(noise), np.nan, np.float32)
+    _add_products(values, baseline, 1 / noise, before, sums)
+    with np.errstate(invalid="ignore"):
+        lagged, squared = sums[:, 0] / sums[:, 1]
+        return (lagged / squared).astype(np.float32)
+
+
+@kernel(allocates=False)
+def _add_products(
+    values: np.ndarray, baseline: np.ndarray, precision: np.ndarray, before: np.ndarray, sums: np.ndarray
+) -> None:
+    """`sums` is (with the value before, with itself) x (sum, count) x samples."""
+    limit, zero, one = np.float32(3), np.float32(0), np.float32(1)
+    for t in range(len(values)):
+        row = values[t]
+        for lag in range(2):
+            total, count = sums[lag, 0], sums[lag, 1]
+            for k in range(len(before)):
+                z = (row[k] - baseline[k]) * precision[k]
+                z = limit if z > limit else -limit if z < -limit else z
+                product, before[k] = z * before[k], z
+                total[k] += product if product == product else zero
+                count[k] += one if product == product else zero
 
 
 def _missing_share(cohort: Cohort, rows: np.ndarray) -> np.ndarray:

@@ -80,8 +80,8 @@ class ReferenceCleaner(Cleaner):
     heights: np.ndarray | None = None
     loadings: np.ndarray | None = None
 
-    def clean(self, raw: Raw) -> Piece:
-        piece, known = self.centred(raw)
+    def clean(self, raw: Raw, out: np.ndarray | None = None) -> Piece:
+        piece, known = self.centred(raw, out)
         if self.knots is not None and self.heights is not None:
             piece.values -= waves.hat_basis(known.wave[:, 0], self.knots) @ self.heights
         if self.loadings is not None:
@@ -92,10 +92,10 @@ class ReferenceCleaner(Cleaner):
         self.remove_drift(piece)
         return piece
 
-    def centred(self, raw: Raw) -> tuple[Piece, ProbeProfile]:
+    def centred(self, raw: Raw, out: np.ndarray | None = None) -> tuple[Piece, ProbeProfile]:
         assert raw.known is not None
         known, centre = raw.known, raw.known.centre
-        piece = Piece(raw.values - self.offsets - centre[:, None], raw.positions)
+        piece = Piece(np.subtract(raw.values - self.offsets, centre[:, None], out=out), raw.positions)
         piece.scale, genotypes = known.scale.copy(), np.full((1, len(self.offsets)), NO_GENOTYPE, np.int8)
         if raw.baf is not None and self.alleles is not None and known.alleles.shape[1]:
             piece.alleles = ProbeAlleles(*np.ascontiguousarray(known.alleles.T))

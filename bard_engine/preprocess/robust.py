@@ -2,34 +2,67 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bard_engine.preprocess.columns import group_means
 from bard_engine.runtime.jit import kernel
+from bard_engine.runtime.lanes import WIDTH
 
 SIGMA_PER_MAD = 1.4826
 SUBSAMPLE_ROWS = 16_384
 _TILE = 256
 # From this length, selecting the middle of a row beats sorting it.
 _LONG_ROW = 512
-_ITERATIONS = 6
+_ITERATIONS, _MANY_SAMPLES = 6, 1000
 _SUBSAMPLE_CELLS, CHUNK_CELLS = 2**24, 2**17
+
+
+def strips(values: np.ndarray) -> list[slice]:
+    """Columns, a few at a time, so that what is made from them stays in the processor's cache."""
+    step = max(CHUNK_CELLS // max(len(values), 1) // WIDTH, 1) * WIDTH
+    # In a wide matrix each row lies on a page of its own, and the cost is in reaching it.
+    step = max(step, min(values.shape[1] // 16 // WIDTH, 4) * WIDTH)
+    return [slice(first, first + step) for first in range(0, max(values.shape[1], 1), step)]
+
+
+def _by_strips(summary: Callable[[np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
+    """`summary` gets a copy of each strip, transposed."""
+    return np.concatenate([summary(_transposed(values[:, strip])) for strip in strips(values)], axis=-1)
 
 
 def _transposed(values: np.ndarray) -> np.ndarray:
     """A copy, made in tiles that stay in the processor's cache."""
     out = np.empty(values.shape[::-1], values.dtype)
-    for column in range(0, len(out), _TILE):
-        for row in range(0, len(values), _TILE):
-            out[column : column + _TILE, row : row + _TILE] = values[row : row + _TILE, column : column + _TILE].T
+    for row in range(0, len(values), _TILE):
+        out[:, row : row + _TILE] = values[row : row + _TILE].T
     return out
 
 
-def _known(ordered: np.ndarray) -> np.ndarray:
-    """How many values are not NaN along the last axis, which is sorted."""
-    known, gaps = np.full(ordered.shape[:-1], ordered.shape[-1]), np.isnan(ordered[..., -1])
-    known[gaps] = np.argmax(np.isnan(ordered[gaps]), axis=-1)
-    return known
+@kernel(allocates=False)
+def _known(ordered: np.ndarray) -> int:
+    """How many of these sorted values are not NaN."""
+    low, high = len(ordered) if len(ordered) and ordered[-1] == ordered[-1] else 0, len(ordered)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ordered[middle] == ordered[middle] else (low, middle)
+    return low
+
+
+@kernel(allocates=False)
+def _middles(ordered: np.ndarray, fewest: int, out: np.ndarray) -> None:
+    for i in range(len(ordered)):
+        known = _known(ordered[i])
+        out[i] = (ordered[i, (known - 1) // 2] + ordered[i, known // 2]) / 2 if known >= max(fewest, 1) else np.nan
+
+
+@kernel(allocates=False)
+def _picked(ordered: np.ndarray, shares: np.ndarray, fewest: int, out: np.ndarray) -> None:
+    for i in range(len(ordered)):
+        known = _known(ordered[i])
+        for j in range(len(shares)):
+            out[j, i] = ordered[i, int(shares[j] * max(known - 1, 0))] if known >= max(fewest, 1) else np.nan
 
 
 @kernel(allocates=False)
@@ -56,27 +89,31 @@ def _row_medians(rows: np.ndarray, fewest: int) -> np.ndarray:
         high = np.where(known >= max(fewest, 1), rows[:, middle], np.nan)
         return (np.where(known % 2, high, rows[:, :middle].max(axis=1)) + high) / 2
     rows.sort()
-    known = _known(rows)
-    starts, flat = np.arange(0, rows.size, rows.shape[-1]).reshape(known.shape), rows.reshape(-1)
-    return np.where(known >= fewest, (flat[starts + (known - 1) // 2] + flat[starts + known // 2]) / 2, np.nan)
+    medians = np.empty(rows.shape[:-1], rows.dtype if rows.dtype == np.float32 else np.float64)
+    _middles(rows.reshape(-1, rows.shape[-1]).astype(medians.dtype, copy=False), fewest, medians.reshape(-1))
+    return medians
 
 
-def _as_rows(values: np.ndarray, axis: int) -> np.ndarray:
-    return _transposed(values) if (axis, values.ndim) == (0, 2) else np.moveaxis(values, axis, -1).copy(order="C")
+def _along(summary: Callable[[np.ndarray], np.ndarray], values: np.ndarray, axis: int) -> np.ndarray:
+    if (axis, values.ndim) == (0, 2):
+        return _by_strips(summary, values)
+    return summary((values if axis == values.ndim - 1 else np.moveaxis(values, axis, -1)).copy(order="C"))
 
 
 def median(values: np.ndarray, axis: int = 0, fewest: int = 1) -> np.ndarray:
     """`np.nanmedian`, many times faster by way of vectorised sorting, and NaN where under `fewest` are known."""
-    return _row_medians(_as_rows(values, axis), fewest)
+    return _along(lambda rows: _row_medians(rows, fewest), values, axis)
 
 
 def quantiles(values: np.ndarray, shares: tuple[float, ...], fewest: int) -> list[np.ndarray]:
     """Down each column, ignoring NaN; NaN where under `fewest` are known."""
-    ordered = _transposed(values)
-    ordered.sort()
-    known = _known(ordered)
-    picked = (ordered[np.arange(len(known)), (share * (known - 1).clip(0)).astype(np.intp)] for share in shares)
-    return [np.where(known >= fewest, column, np.nan) for column in picked]
+
+    def picked(rows: np.ndarray) -> np.ndarray:
+        rows.sort()
+        _picked(rows, np.array(shares), fewest, out := np.empty((len(shares), len(rows)), rows.dtype))
+        return out
+
+    return list(_by_strips(picked, values))
 
 
 def mean(values: np.ndarray, axis: int = 0) -> np.ndarray:
@@ -90,7 +127,10 @@ def mean(values: np.ndarray, axis: int = 0) -> np.ndarray:
 
 def spread(deviations: np.ndarray, axis: int = 0) -> np.ndarray:
     """The standard deviation that the median absolute deviation from zero implies."""
-    rows = _as_rows(deviations, axis)
+    return _along(_row_spreads, deviations, axis)
+
+
+def _row_spreads(rows: np.ndarray) -> np.ndarray:
     return SIGMA_PER_MAD * _row_medians(np.abs(rows, out=rows), 1)
 
 
@@ -104,8 +144,12 @@ def binned(values: np.ndarray, size: int) -> np.ndarray:
 
 def step_noise(values: np.ndarray) -> np.ndarray:
     """Each sample's noise from the steps between neighbours, which CNVs hardly touch. NaN if it never varies."""
-    steps = np.diff(values, axis=0)
-    noise = spread(np.divide(steps, np.float32(np.sqrt(2)), out=steps))
+
+    def of_steps(rows: np.ndarray) -> np.ndarray:
+        steps = np.diff(rows)
+        return _row_spreads(np.divide(steps, np.float32(np.sqrt(2)), out=steps))
+
+    noise = _by_strips(of_steps, values)
     for k in np.flatnonzero(~(noise > 0)):
         # No two neighbours are both known, or most of them are equal.
         known = np.diff(values[:, k][~np.isnan(values[:, k])])
@@ -136,10 +180,8 @@ def leading_directions(z: np.ndarray, count: int) -> np.ndarray:
     """Subspace iteration, whose cost is linear in the samples where a full decomposition's is cubic."""
     basis = np.random.default_rng(0).standard_normal((z.shape[1], min(2 * count + 4, z.shape[1])), np.float32)
     products = z.T @ z if z.shape[1] < 4 * _ITERATIONS * basis.shape[1] else None
-
-    def turned(basis: np.ndarray) -> np.ndarray:
-        return z.T @ (z @ basis) if products is None else products @ basis
-
-    for _ in range(_ITERATIONS):
-        basis = np.linalg.qr(turned(basis)).Q
-    return basis @ np.linalg.eigh(basis.T @ turned(basis)).eigenvectors[:, ::-1][:, :count]
+    # The more samples share a pattern, the further it stands above the noise, and the sooner it is found.
+    for _ in range(_ITERATIONS if z.shape[1] < _MANY_SAMPLES else _ITERATIONS // 2):
+        basis = np.linalg.qr(((z @ basis).T @ z).T if products is None else products @ basis).Q
+    reduced = (scores := z @ basis).T @ scores if products is None else basis.T @ (products @ basis)
+    return basis @ np.linalg.eigh(reduced).eigenvectors[:, ::-1][:, :count]

@@ -58,7 +58,8 @@ def _track(bins: np.ndarray, panel: np.ndarray, amplitude: np.ndarray) -> np.nda
 
 
 def hat_basis(track: np.ndarray, knots: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.interp(track, knots, hat) for hat in np.eye(len(knots))]).astype(np.float32)
+    place, hats = np.interp(track, knots, np.arange(len(knots))), np.arange(len(knots))[:, None]
+    return np.ascontiguousarray(np.maximum(1 - np.abs(place - hats), 0).T, np.float32)
 
 
 def learn_cohort_wave(bins: np.ndarray) -> CohortWave | None:

@@ -26,7 +26,7 @@ def _cache_folder(package: Path) -> str | None:
     Numba notices a change only in a kernel's own file, not in what it calls, and would run stale code after
     an upgrade. Keeping the cache out of the install also serves read-only installs.
     """
-    sources = sorted({*package.glob("*.py"), Path(__file__), Path(__file__).with_name("lanes.py")})
+    sources = sorted({*package.glob("*.py"), *map(Path(__file__).with_name, ("jit.py", "lanes.py", "small.py"))})
     texts = [text for path in sources if b"@kernel" in (text := path.read_bytes()) or path.name == "lanes.py"]
     name = hashlib.sha256(b"".join(texts)).hexdigest()[:16]
     for root in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("bard-cnv"), package / "__pycache__"):

@@ -7,6 +7,7 @@ rows padded to a multiple of `WIDTH`; nothing is bounds-checked.
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -58,7 +59,7 @@ def padded(count: int) -> int:
 
 def aligned_empty(shape: tuple[int, ...]) -> np.ndarray:
     """A float32 array that starts on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     memory = np.empty(size + 16, np.float32)
     skip = -memory.ctypes.data % 64 // 4
     return memory[skip : skip + size].reshape(shape)

@@ -28,13 +28,20 @@ def test_the_chains_equal_the_enumeration_of_all_paths(seed):
     classes, weights = np.array([0, 1, 1, 2, 3]), np.array([0.1, 0.5, 0.4, 0.7, 0.3], np.float32)
     ratios = np.exp(random.normal(0, 4, (probes, 6, WIDTH))).astype(np.float32)
     rates = (10 ** random.uniform(-4, -0.4, (probes, 4, WIDTH))).astype(np.float32)
-    filtered, work = np.empty((probes + 1, 7, WIDTH), np.float32), np.empty((5, WIDTH), np.float32)
-    rows, out = np.empty(probes, np.int64), np.empty((probes, chains.FIELDS, WIDTH), np.float32)
-    chains.forward(ratios, rates, weights, classes, filtered)
-    assert chains.backward(ratios, rates, weights, classes, filtered, -1.0, work, rows, out) == probes
-    for lane in (0, 7, 15):
-        expected = enumerated(*(x[..., lane].astype(float) for x in (ratios, rates)), weights.astype(float), classes)
-        np.testing.assert_allclose(out[::-1, :, lane], expected, atol=1e-5)
+    # Odd lanes have rates of their own, and even ones those of the probe and the lane.
+    by_lane, by_probe = rates[0] / 8, rates[:, :, 0].copy()
+    probe, lane = (np.ravel(x) for x in np.meshgrid(range(probes), range(1, WIDTH, 2), indexing="ij"))
+    opening = np.full((2, WIDTH), 0.003, np.float32)
+    given = chains.Rates(by_lane, by_probe, opening, probe, lane.astype(np.int32), rates[probe, :, lane])
+    rates[:, :, ::2] = by_probe[:, :, None]
+    rates += by_lane
+    rates[0, :2] += opening
+    for block in (1, 3, 64):
+        found = chains.carriers(ratios, given, weights, classes, -1.0, WIDTH, chains.Memory.of(probes, 5, block))
+        assert np.array_equal(found[0] * probes + found[1], np.arange(WIDTH * probes))
+        for k in (0, 7, 14, 15):
+            expected = enumerated(*(x[..., k].astype(float) for x in (ratios, rates)), weights.astype(float), classes)
+            np.testing.assert_allclose(found[2][found[0] == k], expected, atol=1e-5)
 
 
 def test_likelihood_ratios_equal_their_twin():
