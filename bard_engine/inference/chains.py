@@ -63,7 +63,7 @@ def carriers(
     `weights` sum to 1 within losses and gains.
     """
     block, filtered, checkpoints = len(memory.rates) - 1, memory.filtered, memory.checkpoints
-    blocks, used, size = (len(ratios) + block - 1) // block, 0, filtered[0].size
+    blocks, used, size = (len(ratios) + block - 1) // block, np.int64(0), filtered[0].size
     for offset in range(0, size, WIDTH):
         store(checkpoints, offset, splat(1.0 if offset == size - WIDTH else 0.0))
     for offset in range(0, memory.following.size, WIDTH):
@@ -98,7 +98,7 @@ def carriers(
     return lane, probe, fields
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _fill_rates(rates: Rates, first: int, count: int, out: np.ndarray) -> None:
     """(1 + count) x 4 x lanes: from the probe before `first`."""
     low, high = 0, len(rates.own_probe)
@@ -118,7 +118,7 @@ def _fill_rates(rates: Rates, first: int, count: int, out: np.ndarray) -> None:
         store(out, 4 * WIDTH + offset, load(out, 4 * WIDTH + offset) + load(rates.opening, offset))
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def forward(
     ratios: np.ndarray, rates: np.ndarray, weights: np.ndarray, classes: np.ndarray, filtered: np.ndarray
 ) -> None:
@@ -159,7 +159,7 @@ def forward(
         store(filtered, there + (states + 1) * WIDTH, plain)
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _backward(
     ratios: np.ndarray, first: int, weights: np.ndarray, classes: np.ndarray, least: float, memory: Memory, used: int
 ) -> int:

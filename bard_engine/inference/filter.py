@@ -106,15 +106,17 @@ def _filter_chunk(
     sizes: np.ndarray,
 ) -> tuple[int, float]:
     origin, log_evidence = out.offsets[2 * first], 0.0
+    # Given a constant, Numba compiles a function once for each value.
+    normal, abnormal = np.int64(NORMAL), np.int64(ABNORMAL)
     for t in range(first, first + len(ratios)):
         _open_segments(t, pool, support)
         begin_probe(pool, support.slot[: support.size[ABNORMAL]], ratios[t - first])
         sizes[t] = support.size[NORMAL] + support.size[ABNORMAL]
-        top_normal, log_normal = _weigh(t, NORMAL, ratios[t - first], pool, renewal, support)
-        top_abnormal, log_abnormal = _weigh(t, ABNORMAL, ratios[t - first], pool, renewal, support)
+        top_normal, log_normal = _weigh(t, normal, ratios[t - first], pool, renewal, support)
+        top_abnormal, log_abnormal = _weigh(t, abnormal, ratios[t - first], pool, renewal, support)
         log_evidence = np.logaddexp(log_normal, log_abnormal)
-        normal_ends = top_normal + _close_segments(t, NORMAL, renewal, support, out, origin)
-        abnormal_ends = top_abnormal + _close_segments(t, ABNORMAL, renewal, support, out, origin)
+        normal_ends = top_normal + _close_segments(t, normal, renewal, support, out, origin)
+        abnormal_ends = top_abnormal + _close_segments(t, abnormal, renewal, support, out, origin)
         for kind in range(2):
             via_normal, via_abnormal = normal_ends, abnormal_ends
             if t < len(sizes) - 1:
@@ -122,12 +124,12 @@ def _filter_chunk(
                 via_abnormal += renewal.log_transition[ABNORMAL, kind]
             support.log_next[kind] = np.logaddexp(via_normal, via_abnormal)
             out.after_abnormal[t, kind] = np.exp(via_abnormal - support.log_next[kind]) if via_abnormal > -np.inf else 0
-        _resample(t, NORMAL, log_evidence - top_normal, renewal, control, support)
-        _resample(t, ABNORMAL, log_evidence - top_abnormal, renewal, control, support)
+        _resample(t, normal, log_evidence - top_normal, renewal, control, support)
+        _resample(t, abnormal, log_evidence - top_abnormal, renewal, control, support)
     return out.offsets[2 * (first + len(ratios))] - origin, log_evidence
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _open_segments(t: int, pool: Pool, support: _Support) -> None:
     for kind in range(2):
         if support.log_next[kind] > -np.inf:
@@ -138,12 +140,12 @@ def _open_segments(t: int, pool: Pool, support: _Support) -> None:
                 open_slot(pool, support.slot[i])
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _law(kind: int, start: int) -> int:
     return kind + FIRST if start == 0 else kind
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _weigh(
     t: int, kind: int, ratios: np.ndarray, pool: Pool, renewal: Renewal, support: _Support
 ) -> tuple[float, float]:
@@ -162,7 +164,7 @@ def _weigh(
     return top, top + np.log(mass)
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _close_segments(t: int, kind: int, renewal: Renewal, support: _Support, out: Segments, origin: int) -> float:
     """Record the segments that could end at t, and return the log of their relative weight."""
     censored = t == len(out.after_abnormal) - 1
@@ -180,7 +182,7 @@ def _close_segments(t: int, kind: int, renewal: Renewal, support: _Support, out:
     return np.log(mass)
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _resample(t: int, kind: int, log_total: float, renewal: Renewal, control: _Control, support: _Support) -> None:
     """Keep a point lighter than the threshold with probability weight / threshold, at the threshold's weight.
 
@@ -208,7 +210,7 @@ def _resample(t: int, kind: int, log_total: float, renewal: Renewal, control: _C
     support.size[kind] = kept
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _expected_survivors(weights: np.ndarray, threshold: float) -> float:
     expected = 0.0
     for weight in weights:

@@ -70,7 +70,7 @@ def new_pool(prior: Mixture, nodes: int, slots: int) -> Pool:
     )
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def open_slot(pool: Pool, slot: int) -> None:
     """Start a segment with the probe that `begin_probe` is given next."""
     odds = pool.odds[slot]
@@ -82,7 +82,7 @@ def open_slot(pool: Pool, slot: int) -> None:
         restart(pool.prior, odds, pool.totals[slot])
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def begin_probe(pool: Pool, live_slots: np.ndarray, ratios: np.ndarray) -> None:
     """Take a probe into the shared ratios, moving the anchor up to it if they would grow too large."""
     if not pool.plain_allowed:
@@ -103,7 +103,7 @@ def begin_probe(pool: Pool, live_slots: np.ndarray, ratios: np.ndarray) -> None:
         store(pool.since, offset, exp2(log_since))
 
 
-@kernel(allocates=False, forceinline=True)
+@kernel(allocates=False, forceinline=True, inner=True)
 def extend(pool: Pool, slot: int, ratios: np.ndarray) -> float:
     """Add the probe given to `begin_probe` to a segment, and return its natural log Bayes factor."""
     if pool.prior.linear:
@@ -117,7 +117,7 @@ def extend(pool: Pool, slot: int, ratios: np.ndarray) -> float:
     return advance(pool.prior.per_carrier, pool.odds[slot], pool.totals[slot], ratios, pool.scores)
 
 
-@kernel(allocates=False, forceinline=True)
+@kernel(allocates=False, forceinline=True, inner=True)
 def plain_bayes_factor(odds: np.ndarray, weights: np.ndarray, since: np.ndarray) -> float:
     """The sum over nodes of weight x the product of (1 + odds); infinite if a product overflows."""
     nodes, width = since.shape
@@ -130,7 +130,7 @@ def plain_bayes_factor(odds: np.ndarray, weights: np.ndarray, since: np.ndarray)
     return bayes_factor
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _sum_is_bounded(first: np.ndarray, second: np.ndarray) -> bool:
     extreme = splat(0.0)
     for offset in range(0, first.size, WIDTH):
@@ -138,7 +138,7 @@ def _sum_is_bounded(first: np.ndarray, second: np.ndarray) -> bool:
     return smallest(extreme) > -_PLAIN_BITS
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _to_logs(pool: Pool, slot: int) -> None:
     odds, zero, width = pool.odds[slot], splat(0.0), pool.odds.shape[2]
     for j in range(len(odds)):
@@ -151,7 +151,7 @@ def _to_logs(pool: Pool, slot: int) -> None:
     pool.is_plain[slot] = False
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _to_plain(pool: Pool, slot: int) -> None:
     odds = pool.odds[slot]
     for offset in range(0, odds.size, WIDTH):

@@ -122,13 +122,13 @@ def _densest(seen: Observed, reach: float, gain: float) -> float:
     return mode
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _density(deviation: float, spread: float) -> float:
     base = 1 + (deviation / spread) ** 2 / _DF
     return _PEAK / (spread * (base * base) ** 2)
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _by_level(level: float, prior: tuple[float, float]) -> float:
     """The log prior of two copies lying here. `prior` is the usual spread, and the chance that it does not hold."""
     return np.log(_density(level, prior[0]) + prior[1] * _density(level, max(1.0, prior[0])))
@@ -196,7 +196,7 @@ def _expect(seen: Observed, shape: _Shape, fitted: np.ndarray, shares: np.ndarra
     return log_likelihood
 
 
-@kernel
+@kernel(inner=True)
 def _fit(seen: Observed, shape: _Shape, spacing: float, level: float, fitted: np.ndarray) -> None:
     """EM for all that a fit holds, from this spacing and this level of two copies."""
     samples, copies = len(seen.means), len(shape.steps)

@@ -40,7 +40,7 @@ def _transposed(values: np.ndarray) -> np.ndarray:
     return out
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _known(ordered: np.ndarray) -> int:
     """How many of these sorted values are not NaN."""
     low, high = len(ordered) if len(ordered) and ordered[-1] == ordered[-1] else 0, len(ordered)

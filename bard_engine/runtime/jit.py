@@ -15,6 +15,8 @@ from typing import Any
 import numba
 import platformdirs
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _CONFIG_LOCK = threading.Lock()
 
@@ -44,20 +46,38 @@ def _is_writable(folder: Path) -> bool:
     return True
 
 
-def kernel(function: Callable[..., Any] | None = None, *, allocates: bool = True, **options: Any) -> Any:
+class _LeanCache(FunctionCache):
+    """Numba readies its whole compiler before it looks in the cache, which takes longer than a small cohort's fit.
+
+    Cached code needs only the runtime. This rests on Numba's internals, so its minor version is pinned.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
+def kernel(
+    function: Callable[..., Any] | None = None, *, allocates: bool = True, inner: bool = False, **options: Any
+) -> Any:
     """Compile a function of arrays and scalars: `@kernel` or `@kernel(option=...)`.
 
     `allocates=False` drops reference counting, which would otherwise cost an atomic operation per array and call.
+    An `inner` kernel is for other kernels alone. It compiles faster, and Python must never call it.
     """
     if function is None:
-        return functools.partial(kernel, allocates=allocates, **options)
+        return functools.partial(kernel, allocates=allocates, inner=inner, **options)
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
-    options["_nrt"] = allocates
+    options |= {"_nrt": allocates, "no_cfunc_wrapper": True, "no_cpython_wrapper": inner}
     config: Any = numba.config
     with _CONFIG_LOCK:
         previous, config.CACHE_DIR = config.CACHE_DIR, folder or ""
         try:
-            return numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function)
+            compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+            if folder and not inner:
+                compiled._cache = _LeanCache(function)
+            return compiled
         finally:
             config.CACHE_DIR = previous
 

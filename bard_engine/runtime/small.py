@@ -7,7 +7,7 @@ import numpy as np
 from bard_engine.runtime.jit import kernel
 
 
-@kernel
+@kernel(inner=True)
 def known_quantile(values: np.ndarray, share: float, offset: float) -> float:
     """Of the n values that are not NaN, the one of rank `share` x n + `offset`, rounded down; NaN if there are none."""
     known, count = np.empty(len(values)), 0

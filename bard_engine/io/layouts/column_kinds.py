@@ -33,7 +33,7 @@ class _Column:
 def one_kind(part: Part, report: ImportReport) -> tuple[Part, dict[int, str]]:
     """The part without the columns that are no signal, and for each of those its role. Refused if that is unclear."""
     sampled = sampled_rows(part.values)
-    columns = [_described(k, sampled[:, k]) for k in range(sampled.shape[1])]
+    columns = [_described(k, column) for k, column in enumerate(np.ascontiguousarray(sampled.T))]
     columns = [column for column in columns if column.kind != "unknown"]
     signal = _log_ratios(part, columns, sampled, report)
     signal = signal or _linear(part, columns) + [column for column in columns if column.kind == "constant"]
@@ -79,7 +79,8 @@ def _described(place: int, values: np.ndarray) -> _Column:
         kind = "baf"
     else:
         # A lone -1 among ratios stands for no data.
-        kind = "signed" if ((values < 0) & (values != -1)).any() and np.quantile(values, 0.02) < 0.25 else "positive"
+        is_signed = ((values < 0) & (values != -1)).any() and np.count_nonzero(values < 0.25) > 0.02 * len(values)
+        kind = "signed" if is_signed else "positive"
     ordinary = values if kind == "signed" or values.max() <= 0 else values[values > 0]
     return _Column(place, kind, float(np.median(ordinary)), robust_noise(values[:, None]))
 

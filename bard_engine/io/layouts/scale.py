@@ -167,4 +167,4 @@ def robust_noise(sampled: np.ndarray) -> float:
 
 def _low_median(values: np.ndarray) -> float:
     # Among a handful of probes, the mean of the middle two could be half an outlier.
-    return float(np.quantile(values, 0.5, method="lower"))
+    return float(np.partition(values, middle := (len(values) - 1) // 2)[middle])

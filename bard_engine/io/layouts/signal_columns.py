@@ -150,10 +150,12 @@ def numeric_columns(table: Table, roles: Roles, free: list[int]) -> list[int]:
 def _is_annotation(table: Table, column: int) -> bool:
     # A name such as Index, Weight or GC may be a sample's, and then it has negative fractions.
     name = table.header[column]
-    signed = any(cell[0] == "-" and is_fraction(cell) for cell in table.present(column))
     if _ID.search(name) and whole_numbers(table, column) and not table.context.as_given:
         return True
-    return words.is_annotation(name) and (words.is_signed_annotation(name) or not signed)
+    return words.is_annotation(name) and (
+        words.is_signed_annotation(name)
+        or not any(cell[0] == "-" and is_fraction(cell) for cell in table.present(column))
+    )
 
 
 def _is_filler(table: Table, column: int) -> bool:
