@@ -46,18 +46,21 @@ def python(version: Path, *arguments: object, **environment: str) -> str:
     return subprocess.run(command, cwd=version, env=environment, capture_output=True, text=True, check=True).stdout
 
 
-def fit_seconds(table: pd.DataFrame, threads: int, *versions: Path) -> list[float]:
+def fit_seconds(threads: int, *cases: tuple[Path, pd.DataFrame]) -> list[float]:
+    """Each case is a version and its data. They take turns, since the machine's own speed drifts."""
     with tempfile.TemporaryDirectory() as folder:
-        table.to_parquet(path := Path(folder, "signal.parquet"), index=False, compression=None, use_dictionary=False)
-        rounds = [[float(python(v, "-c", TIMED_FIT, REAL_COHORT, path, threads)) for v in versions] for _ in range(3)]
+        runs = [(version, Path(folder, f"{i}.parquet")) for i, (version, _) in enumerate(cases)]
+        for (_, table), (_, path) in zip(cases, runs, strict=True):
+            table.to_parquet(path, index=False, compression=None, use_dictionary=False)
+        rounds = [[float(python(v, "-c", TIMED_FIT, REAL_COHORT, path, threads)) for v, path in runs] for _ in range(5)]
     return np.median(rounds, axis=0).tolist()
 
 
 def population(board: Scoreboard, earlier: Path) -> None:
     sys.path.append(str(SHARED / "checks"))
     simulate = importlib.import_module("planting").population
-    (few,) = fit_seconds(simulate(60_000, 100, 1)[0], 1, PRESENT)
-    many, before = fit_seconds(simulate(6000, 5000, 1)[0], 1, PRESENT, earlier)
+    small, large = simulate(60_000, 100, 1)[0], simulate(6000, 5000, 1)[0]
+    few, many, before = fit_seconds(1, (PRESENT, small), (PRESENT, large), (earlier, large))
     board.at_most("5,000 samples against 100, time per value", many / 5 / few, 1, f"{many:.1f} s and {few:.2f} s")
     board.at_most("  against the earlier version", many / before, 0.5, f"{before:.1f} s")
 
@@ -67,7 +70,7 @@ def genome(board: Scoreboard, earlier: Path) -> None:
     table = pd.concat(
         [cohort.probes[["probe", "chrom", "pos"]], pd.DataFrame(cohort.values, columns=cohort.samples)], axis=1
     )
-    now, before = fit_seconds(table, 2, PRESENT, earlier)
+    now, before = fit_seconds(2, (PRESENT, table), (earlier, table))
     board.at_most("700,000 x 100 against the earlier version", now / before, 1, f"{now:.1f} s against {before:.1f} s")
 
 

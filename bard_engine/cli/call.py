@@ -69,7 +69,6 @@ def run(arguments: argparse.Namespace) -> None:
         from bard_engine.calling.caveats import caveats
         from bard_engine.calling.decisions import results_of
         from bard_engine.calling.gamma import expected_false_share
-        from bard_engine.calling.pass_results import pass_results
         from bard_engine.preprocess.prepare import prepare
 
         data = prepare(cohort, plan.settings, workers)
@@ -77,6 +76,8 @@ def run(arguments: argparse.Namespace) -> None:
         plan = replace(plan, notes=data.notes)
         fit = None
         if plan.method == "pass":
+            from bard_engine.calling.pass_results import pass_results
+
             found = session.planned_pass(data, plan, workers)
             results = pass_results(found, plan.settings.min_probes, plan.settings.genome_build)
         else:

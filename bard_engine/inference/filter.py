@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bard_engine.inference.evidence import advance_linear, restart
 from bard_engine.inference.pool import Pool, begin_probe, extend, new_pool, open_slot
 from bard_engine.inference.problem import Problem
 from bard_engine.model.lengths import ABNORMAL, FIRST, NORMAL, Renewal
@@ -85,9 +86,10 @@ def run_filter(problem: Problem, tick: Callable[[float], None]) -> tuple[Segment
         np.empty(entries, np.int32), np.empty(entries, np.float32), np.zeros(2 * n + 1, np.int64), np.empty((n, 2))
     )
     sizes = np.empty(n, np.int32)
-    firsts, shares = [], []
+    # Numba compiles no branch that an argument of None rules out.
+    firsts, shares, in_logs, model = [], [], None if problem.prior.linear else True, (problem.renewal, control)
     for first, ratios in problem.ratio_chunks(np.arange(n), length):
-        written, log_bayes_factor = _filter_chunk(first, ratios, pool, problem.renewal, control, support, out, sizes)
+        written, log_bayes_factor = _filter_chunk(first, ratios, pool, in_logs, *model, support, out, sizes)
         firsts.append(out.first[:written].copy())
         shares.append(out.share[:written].copy())
         tick(len(ratios))
@@ -99,6 +101,7 @@ def _filter_chunk(
     first: int,
     ratios: np.ndarray,
     pool: Pool,
+    in_logs: bool | None,
     renewal: Renewal,
     control: _Control,
     support: _Support,
@@ -109,11 +112,12 @@ def _filter_chunk(
     # Given a constant, Numba compiles a function once for each value.
     normal, abnormal = np.int64(NORMAL), np.int64(ABNORMAL)
     for t in range(first, first + len(ratios)):
-        _open_segments(t, pool, support)
-        begin_probe(pool, support.slot[: support.size[ABNORMAL]], ratios[t - first])
+        _open_segments(t, pool, in_logs, support)
+        if in_logs is not None:
+            begin_probe(pool, support.slot[: support.size[ABNORMAL]], ratios[t - first])
         sizes[t] = support.size[NORMAL] + support.size[ABNORMAL]
-        top_normal, log_normal = _weigh(t, normal, ratios[t - first], pool, renewal, support)
-        top_abnormal, log_abnormal = _weigh(t, abnormal, ratios[t - first], pool, renewal, support)
+        top_normal, log_normal = _weigh(t, normal, ratios[t - first], pool, in_logs, renewal, support)
+        top_abnormal, log_abnormal = _weigh(t, abnormal, ratios[t - first], pool, in_logs, renewal, support)
         log_evidence = np.logaddexp(log_normal, log_abnormal)
         normal_ends = top_normal + _close_segments(t, normal, renewal, support, out, origin)
         abnormal_ends = top_abnormal + _close_segments(t, abnormal, renewal, support, out, origin)
@@ -130,14 +134,17 @@ def _filter_chunk(
 
 
 @kernel(allocates=False, inner=True)
-def _open_segments(t: int, pool: Pool, support: _Support) -> None:
+def _open_segments(t: int, pool: Pool, in_logs: bool | None, support: _Support) -> None:
     for kind in range(2):
         if support.log_next[kind] > -np.inf:
             i = support.size[kind]
             support.start[kind, i], support.log_birth[kind, i] = t, support.log_next[kind]
             support.size[kind] += 1
             if kind == ABNORMAL:
-                open_slot(pool, support.slot[i])
+                if in_logs is None:
+                    restart(pool.prior, pool.odds[support.slot[i]], pool.totals[support.slot[i]])
+                else:
+                    open_slot(pool, support.slot[i])
 
 
 @kernel(allocates=False, inner=True)
@@ -147,7 +154,7 @@ def _law(kind: int, start: int) -> int:
 
 @kernel(allocates=False, inner=True)
 def _weigh(
-    t: int, kind: int, ratios: np.ndarray, pool: Pool, renewal: Renewal, support: _Support
+    t: int, kind: int, ratios: np.ndarray, pool: Pool, in_logs: bool | None, renewal: Renewal, support: _Support
 ) -> tuple[float, float]:
     """Take in probe t. Weights are left relative to the largest; return its log and the log of the sum."""
     weight, top = support.weight[kind], -np.inf
@@ -155,7 +162,11 @@ def _weigh(
         start = support.start[kind, i]
         weight[i] = support.log_birth[kind, i] + renewal.log_survival[_law(kind, start), t - start]
         if kind == ABNORMAL:
-            weight[i] += extend(pool, support.slot[i], ratios)
+            slot = support.slot[i]
+            if in_logs is None:
+                weight[i] += advance_linear(pool.odds[slot], pool.totals[slot], ratios)
+            else:
+                weight[i] += extend(pool, slot, ratios)
         top = max(top, weight[i])
     mass = 0.0
     for i in range(support.size[kind]):

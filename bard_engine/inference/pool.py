@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.inference.evidence import Mixture, advance, advance_linear, restart
+from bard_engine.inference.evidence import Mixture, advance, restart
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import (
     WIDTH,
@@ -106,8 +106,6 @@ def begin_probe(pool: Pool, live_slots: np.ndarray, ratios: np.ndarray) -> None:
 @kernel(allocates=False, forceinline=True, inner=True)
 def extend(pool: Pool, slot: int, ratios: np.ndarray) -> float:
     """Add the probe given to `begin_probe` to a segment, and return its natural log Bayes factor."""
-    if pool.prior.linear:
-        return advance_linear(pool.odds[slot], pool.totals[slot], ratios)
     if pool.is_plain[slot]:
         bayes_factor = plain_bayes_factor(pool.odds[slot], pool.weights, pool.since)
         if bayes_factor < np.inf:

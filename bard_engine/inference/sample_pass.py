@@ -134,20 +134,22 @@ def run_sample_pass(
     groups = [slice(first, min(first + WIDTH, samples)) for first in range(0, samples, WIDTH)]
     runner, live = _Runner(emission, prior), int(np.count_nonzero(emission.sigma == emission.sigma))
     opening = np.repeat(np.column_stack([bard.starts * prior.p_affected / 2, bard.ends / 2]), 2, axis=1) * (live > 1)
-    found, added = [], runner.added(opening.astype(np.float32), slice(None))
+    found, opening = [], runner.added(opening.astype(np.float32), slice(None))
     for group in groups:
-        found.append(runner.run(np.arange(probes), group, _OPENING_RATE, added))
+        found.append(runner.run(np.arange(probes), group, _OPENING_RATE, opening))
         tick(0)
     everyone = _joined(found)
     votes, rate = everyone.votes(), private_rate(everyone, probes * live)
     totals = _summed(votes, everyone.probe, probes)
-    shared = shared_rates(totals, live, bard.p_abnormal)
-    raised = _near(np.flatnonzero(np.maximum(*np.maximum(shared, opening).T[:2]) > rate), probes)
-    # Elsewhere there is next to nothing, and it has become no likelier.
-    added, run = runner.added(shared, slice(None)), everyone.runs()
-    again = np.bincount(run, raised[everyone.probe] | (everyone.fields[:, NORMAL] < 1 - _WORTH_REPEATING))[run] > 0
+    added = runner.added(shared_rates(totals, live, bard.p_abnormal), slice(None))
     others = shared_rates(totals[everyone.probe] - votes, live, bard.p_abnormal[everyone.probe])
     others = runner.added(others, everyone.probe)
+    # A faint CNV's probability grows with the rate at its start. One that stays faint keeps the first round's.
+    growth = np.fmax(runner.entering(rate, added) / runner.entering(_OPENING_RATE, opening), 1)
+    raised = _near(np.flatnonzero(np.maximum(*growth.T) * SMALLEST_KEPT > _WORTH_REPEATING), probes)
+    run, started = everyone.runs(), np.einsum("ij,ij->i", everyone.fields[:, START:END], growth[everyone.probe])
+    noticeable = raised[everyone.probe] | (everyone.fields[:, NORMAL] < 1 - _WORTH_REPEATING)
+    again = np.bincount(run, started + noticeable)[run] > _WORTH_REPEATING
     stops = np.cumsum([len(own.probe) for own in found]).tolist()
     for i, (group, own, stop) in enumerate(zip(groups, found, stops, strict=True)):
         entries = slice(stop - len(own.probe), stop)
@@ -205,6 +207,10 @@ class _Runner:
         model = chains.Rates(base, added, opening, *own), self.weights, self.emission.classes
         lane, row, fields = chains.carriers(ratios, *model, SMALLEST_KEPT, group.stop - group.start, self.memory)
         return Entries(group.start + lane, rows[row].astype(np.int32), fields)
+
+    def entering(self, rate: float, added: np.ndarray) -> np.ndarray:
+        """By probe, a usual sample's rates of entering a loss and a gain."""
+        return added[:, ENTER:LEAVE] + rate * self.sides.clip(1e-6)
 
     def added(self, shared: np.ndarray, probes: np.ndarray | slice) -> np.ndarray:
         shared = shared * np.array([*self.prior.sharing, 1, 1], np.float32)

@@ -76,7 +76,7 @@ def kernel(
         try:
             compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
             if folder and not inner:
-                compiled._cache = _LeanCache(function)
+                compiled._cache = _LeanCache(function)  # noqa: SLF001
             return compiled
         finally:
             config.CACHE_DIR = previous

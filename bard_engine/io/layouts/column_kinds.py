@@ -11,7 +11,7 @@ from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
 from bard_engine.io.layouts.alleles import looks_like_baf
 from bard_engine.io.layouts.part import Part, as_baf, sampled_rows
-from bard_engine.io.layouts.scale import HIGHEST_COPY_NUMBER, LOWEST_RATIO, WIDE_NOISE, robust_noise
+from bard_engine.io.layouts.scale import HIGHEST_COPY_NUMBER, LOWEST_RATIO, WIDE_NOISE, median, robust_noise
 from bard_engine.io.tables.matrices import taken
 from bard_engine.io.tables.measure_names import follows
 from bard_engine.settings import FLAG
@@ -82,7 +82,7 @@ def _described(place: int, values: np.ndarray) -> _Column:
         is_signed = ((values < 0) & (values != -1)).any() and np.count_nonzero(values < 0.25) > 0.02 * len(values)
         kind = "signed" if is_signed else "positive"
     ordinary = values if kind == "signed" or values.max() <= 0 else values[values > 0]
-    return _Column(place, kind, float(np.median(ordinary)), robust_noise(values[:, None]))
+    return _Column(place, kind, median(ordinary), robust_noise(values[:, None]))
 
 
 def _log_ratios(part: Part, columns: list[_Column], sampled: np.ndarray, report: ImportReport) -> list[_Column]:

@@ -161,8 +161,14 @@ def robust_noise(sampled: np.ndarray) -> float:
     if not steps.size:
         return 0.0
     from_steps = _low_median(steps) / np.sqrt(2)
-    deviations = np.abs(finite - np.median(finite))
+    deviations = np.abs(finite - median(finite))
     return _MAD_TO_SD * min(from_steps, _low_median(deviations[deviations > 0]))
+
+
+def median(values: np.ndarray) -> float:
+    """On one column's few values, `np.median` spends its time in checks."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
 def _low_median(values: np.ndarray) -> float:

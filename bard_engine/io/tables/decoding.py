@@ -6,8 +6,6 @@ import codecs
 import re
 from collections.abc import Iterator
 
-import charset_normalizer
-
 from bard_engine.errors import BardError
 from bard_engine.io.tables.context import Context, NoSignal
 from bard_engine.io.tables.sources import Source
@@ -119,5 +117,7 @@ def _guessed_encoding(block: bytes) -> str:
     sample = b"\n".join(lines[:200])
     if _is_cyrillic(sample):
         return "cp1251"
+    import charset_normalizer  # slow to import, and seldom needed
+
     best = charset_normalizer.from_bytes(sample).best()
     return best.encoding if best and not best.encoding.startswith("utf") else "cp1252"

@@ -80,8 +80,8 @@ class Source:
         context.check_bytes(self.name, self.size)
         total, digest = 0, hashlib.sha256()
         with self.open() as (stream, raw):
-            # A small first block keeps a look at the header cheap.
-            while block := stream.read(BLOCK_BYTES if total else BLOCK_BYTES // 16):
+            # Small first blocks keep a look at the header cheap, and let parsing begin while the rest is read.
+            while block := stream.read(min(BLOCK_BYTES // 16 + total // 4, BLOCK_BYTES)):
                 total += len(block)
                 context.check_bytes(self.name, total)
                 if stream is raw:

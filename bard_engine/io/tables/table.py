@@ -109,7 +109,7 @@ class Table(ABC):
 
     def is_numeric(self, column: int) -> bool:
         if column not in self._numeric:
-            cells = self.present(column)[:40]
+            cells = list(itertools.islice((row[column] for row in self.head if not is_missing(row[column])), 40))
             numbers = sum(bool(is_number(cell) or _DRESSED_NUMBER.match(cell)) for cell in cells)
             self._numeric[column] = 2 * numbers >= len(cells)
         return self._numeric[column]

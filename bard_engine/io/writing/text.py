@@ -19,9 +19,13 @@ _DECIMALS = 6
 _ROUNDED_BELOW = 1e9
 
 
+def _series(values: Column) -> pd.Series:
+    return values if isinstance(values, pd.Series) else pd.Series(values)
+
+
 def rounded(values: Column) -> np.ndarray:
     """Numbers as every format gives them: six decimals, no negative zero, and NaN for what is not finite."""
-    numbers = pd.Series(values).to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    numbers = _series(values).to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
     small = np.abs(numbers) < _ROUNDED_BELOW
     numbers[small] = numbers[small].round(_DECIMALS) + 0.0
     numbers[np.isinf(numbers)] = np.nan
@@ -32,10 +36,10 @@ def as_text(values: Column, missing: str = "") -> Column:
     if isinstance(values, str):
         return pa.scalar(values, _TEXT)
     if not isinstance(values, pa.Array):
-        series = pd.Series(values)
-        if pd.api.types.is_float_dtype(series):
-            series = pd.Series(rounded(series))
-        elif not pd.api.types.is_integer_dtype(series):
+        series: Any = _series(values)
+        if pd.api.types.is_float_dtype(series.dtype):
+            series = rounded(series)
+        elif not pd.api.types.is_integer_dtype(series.dtype):
             series = series.astype("str")
         values = pa.array(series, from_pandas=True)
     if isinstance(values, pa.ChunkedArray):
