@@ -191,3 +191,19 @@ def test_the_private_rate_does_not_fall_as_the_cohort_grows():
         return sample_pass.private_rate(entries, 4000 * samples)
 
     assert rate(20_000) == pytest.approx(rate(500), rel=0.15)
+
+
+def test_the_second_round_is_left_out_only_where_the_probability_stays_faint(monkeypatch):
+    generator = np.random.default_rng(0)
+    values = 0.1 * generator.standard_t(8, (600, 640))
+    for k in range(0, 640, 8):
+        first = generator.integers(590)
+        values[first : first + generator.integers(3, 8), k] -= 0.3
+    values[300:304, generator.random(640) < 0.1] -= 0.3
+    quick = bard.fit(values)
+    monkeypatch.setattr(sample_pass, "_near", lambda probes, size: np.ones(size, bool))
+    whole = bard.fit(values)
+    for side in ("p_loss", "p_gain"):
+        assert abs(getattr(quick, side) - getattr(whole, side)).max() < 0.05
+    assert spans(quick.calls(gamma=5)) == spans(whole.calls(gamma=5))
+    assert len(whole.calls()) > 60
