@@ -13,25 +13,27 @@ import pandas as pd
 from bard_engine.data.builds import ucsc_name
 from bard_engine.data.genome import chromosome_key
 from bard_engine.errors import BardError
+from bard_engine.io.annotation.rows import HEAD_LINES, is_heading, is_unsigned, position, rows_of
 from bard_engine.io.reading import Upload, read_intervals
 from bard_engine.io.tables.context import Context
 from bard_engine.io.tables.decoding import line_blocks
+from bard_engine.io.tables.header import Row, filled_width
 from bard_engine.io.tables.opening import is_text
 from bard_engine.io.tables.sources import Inputs, Source, gather
 
-Row = list[str]
 # Chromosome, start, end, name, and the type of change or the stain.
 Feature = tuple[str, int, int, str, str]
 
-_HEAD_LINES = 200
 _GENE_KEYS = ("gene_name", "gene", "Name", "gene_id", "ID")
 _ATTRIBUTE = re.compile(r'(\w+)(?:=|\s+)"?([^";]*)')
 _LOCATION = re.compile(r"(\S+):\s*(\d+)\s*-\s*(\d+)")
+_LOCATION_HEADING = "genomic location"
+_STRANDS = ("+", "-", ".", "?")
 _STAINS = re.compile(r"gneg|gpos\d*|acen|gvar|stalk")
 _STATED_BUILD = re.compile(r"(?:db=|reported on |genome-build:? (?:NCBI )?|human genome \()(\w+)")
 _REFSEQ_HUMAN = re.compile(r"NC_0000(0[1-9]|1\d|2[0-2])\.\d+")
 # ClinGen's scores for emerging and sufficient evidence. The others stand for little, none, or recessive disease.
-_DOSAGE_SCORES = ("2", "3")
+_DOSAGE_SCORES = (2, 3)
 _DOSAGE = {"haploinsufficiency": ("loss", "HI"), "triplosensitivity": ("gain", "TS")}
 
 
@@ -51,8 +53,8 @@ def read_features(source: Inputs, kind: str, build: str = "") -> pd.DataFrame:
 
 def _read(file: Source, kind: str, build: str, context: Context) -> pd.DataFrame:
     blocks = line_blocks(file, context) if is_text(file) else ()
-    rows = (line.split("\t") for block, _ in blocks for line in block.decode().split("\n") if line.strip())
-    head = list(itertools.islice(rows, _HEAD_LINES))
+    rows = rows_of(line for block, _ in blocks for line in block.decode().split("\n") if line.strip(' \t,;"'))
+    head = list(itertools.islice(rows, HEAD_LINES))
     _check_build(file.name, head, build)
     layout = _layout(head)
     if (layout is _bands) != (kind == "bands"):
@@ -75,26 +77,34 @@ def _read(file: Source, kind: str, build: str, context: Context) -> pd.DataFrame
     return table.assign(chrom=table["chrom"].map(names)).astype({"chrom": str, "name": str, "type": str})
 
 
-def _is_heading(row: Row) -> bool:
-    return row[0].startswith(("#", "track", "browser"))
+def _dosage_score(cell: str) -> int | None:
+    return int(float(cell)) if is_unsigned(cell) and float(cell) in _DOSAGE_SCORES else None
+
+
+def _has_location(row: Row) -> bool:
+    return _LOCATION_HEADING in map(_plain, row)
+
+
+def _plain(heading: str) -> str:
+    return " ".join(heading.lstrip("#").lower().split())
 
 
 def _check_build(name: str, head: list[Row], build: str) -> None:
-    for stated in _STATED_BUILD.findall(" ".join(row[0] for row in head if _is_heading(row))):
+    for stated in _STATED_BUILD.findall(" ".join(row[0] for row in head if is_heading(row))):
         if ucsc_name(stated) and ucsc_name(build) and ucsc_name(stated) != ucsc_name(build):
             raise BardError(f"{name} is for {stated}, and the genome build is {build}. Give the file for {build}.")
 
 
 def _layout(head: list[Row]) -> Callable[[Iterable[Row], str], Iterator[Feature]] | None:
     """None stands for BED, or any table with headings."""
-    first = next((row for row in head if not _is_heading(row)), [])
-    if any("Genomic Location" in row for row in head):
+    first = next((row for row in head if not is_heading(row)), [])
+    if any(map(_has_location, head)):
         return _clingen_list
-    if any(_is_heading(row) and "ClinGen" in row[0] and _dosage(row[0]) for row in head):
+    if any(is_heading(row) and "ClinGen" in " ".join(row) and _dosage(" ".join(row)) for row in head):
         return _clingen_bed
-    if len(first) == 9 and first[3].isdigit() and first[4].isdigit() and first[6] in ("+", "-", ".", "?"):
+    if len(first) >= 9 >= filled_width(first) and all(map(is_unsigned, first[3:5])) and first[6] in _STRANDS:
         return _gff
-    if len(first) == 5 and _STAINS.fullmatch(first[4]):
+    if filled_width(first) == 5 and _STAINS.fullmatch(first[4].lower()):
         return _bands
     return _gene_predictions if _strand_column(first) else None
 
@@ -103,34 +113,34 @@ def _gff(rows: Iterable[Row], kind: str) -> Iterator[Feature]:
     """Genes where the file has them. A GTF may have only transcripts, or only exons."""
     levels: tuple[list[Feature], ...] = ([], [], [])
     for row in itertools.takewhile(lambda row: row[0] != "##FASTA", rows):
-        if _is_heading(row):
+        if is_heading(row):
             continue
         level = 0 if row[2].endswith("gene") or kind != "genes" else 1 if row[2] in ("transcript", "mRNA") else 2
         if not any(levels[:level]):
             attributes = dict(_ATTRIBUTE.findall(row[8]))
             name = next((attributes[key] for key in _GENE_KEYS if attributes.get(key)), "")
-            levels[level].append((row[0], int(row[3]), int(row[4]), unquote(name), ""))
+            levels[level].append((row[0], position(row[3]), position(row[4]), unquote(name), ""))
     yield from next(filter(None, levels), ())
 
 
 def _strand_column(row: Row) -> int | None:
     """UCSC's gene tables have a name, chromosome, strand and five numbers, after at most one other column."""
-    return next((j for j in (2, 3) if len(row) >= j + 8 and row[j] in ("+", "-") and row[j + 1].isdigit()), None)
+    return next((j for j in (2, 3) if len(row) >= j + 8 and row[j] in ("+", "-") and is_unsigned(row[j + 1])), None)
 
 
 def _gene_predictions(rows: Iterable[Row], kind: str) -> Iterator[Feature]:
-    for row in itertools.filterfalse(_is_heading, rows):
+    for row in itertools.filterfalse(is_heading, rows):
         if (j := _strand_column(row)) is None:
             raise ValueError
         # The symbol is `name2` in refGene, and the first column in refFlat.
         symbol = row[j + 9] if len(row) > j + 10 else row[0] if not row[0].isdigit() else row[j - 2]
-        yield row[j - 1], int(row[j + 1]) + 1, int(row[j + 2]), symbol or row[j - 2], ""
+        yield row[j - 1], position(row[j + 1]) + 1, position(row[j + 2]), symbol or row[j - 2], ""
 
 
 def _bands(rows: Iterable[Row], kind: str) -> Iterator[Feature]:
-    for row in itertools.filterfalse(_is_heading, rows):
+    for row in itertools.filterfalse(is_heading, rows):
         if row[3]:
-            yield row[0], int(row[1]) + 1, int(row[2]), row[3], row[4]
+            yield row[0], position(row[1]) + 1, position(row[2]), row[3], row[4].lower()
 
 
 def _dosage(text: str) -> tuple[str, str] | None:
@@ -138,30 +148,30 @@ def _dosage(text: str) -> tuple[str, str] | None:
 
 
 def _clingen_list(rows: Iterable[Row], kind: str) -> Iterator[Feature]:
-    rows = itertools.dropwhile(lambda row: "Genomic Location" not in row, rows)
-    headings = [heading.lstrip("#") for heading in next(rows)]
+    rows = itertools.dropwhile(lambda row: not _has_location(row), rows)
+    headings = list(map(_plain, next(rows)))
     for row in rows:
         cells = dict(zip(headings, row, strict=False))
         # A few regions have no place yet.
-        if not (place := _LOCATION.fullmatch(row[headings.index("Genomic Location")].strip())):
+        if not (place := _LOCATION.fullmatch(row[headings.index(_LOCATION_HEADING)].strip())):
             continue
-        where, name = (place[1], int(place[2]), int(place[3])), cells.get("ISCA Region Name", row[0])
+        where, name = (place[1], int(place[2]), int(place[3])), cells.get("isca region name") or row[0]
         if kind == "genes":
             yield *where, name, ""
-        for heading, score in cells.items() if kind != "genes" else ():
-            if heading.endswith(" Score") and score in _DOSAGE_SCORES and (meaning := _dosage(heading)):
+        for heading, cell in cells.items() if kind != "genes" else ():
+            if heading.endswith(" score") and (score := _dosage_score(cell)) and (meaning := _dosage(heading)):
                 yield *where, f"{name} [{meaning[1]} {score}]", meaning[0]
 
 
 def _clingen_bed(rows: Iterable[Row], kind: str) -> Iterator[Feature]:
     change, code = "", ""
     for row in rows:
-        if _is_heading(row):
-            change, code = _dosage(row[0]) or (change, code)
+        if is_heading(row):
+            change, code = _dosage(" ".join(row)) or (change, code)
         elif kind == "genes":
-            yield row[0], int(row[1]) + 1, int(row[2]), row[3], ""
-        elif row[4] in _DOSAGE_SCORES:
-            yield row[0], int(row[1]) + 1, int(row[2]), f"{row[3]} [{code} {row[4]}]", change
+            yield row[0], position(row[1]) + 1, position(row[2]), row[3], ""
+        elif score := _dosage_score(row[4]):
+            yield row[0], position(row[1]) + 1, position(row[2]), f"{row[3]} [{code} {score}]", change
 
 
 def _whole_genes(parts: pd.DataFrame) -> pd.DataFrame:

@@ -61,7 +61,7 @@ def filled_width(row: Row) -> int:
     return width
 
 
-def find_header(rows: list[Row], last_comment: Row) -> Header:
+def find_header(rows: list[Row], last_comment: Row, transposed: bool) -> Header:
     """Find the header among `rows`, or else in the comment just above them (`#CHROM`, `# chrom start end`)."""
     filled = [i for i, row in enumerate(rows) if any(row) and not (is_comment(row[0]) and filled_width(row) == 1)]
     filled = filled or [0]
@@ -76,6 +76,9 @@ def find_header(rows: list[Row], last_comment: Row) -> Header:
         comment = comment[1:]
     comment_fits = filled_width(comment) <= width <= len(comment)
     named = _row_with_known_names(rows, filled, later)
+    if transposed and named is not None:
+        # Rows labelled `chrom` or `pos` stand below the probes' names, which may have nothing beside them.
+        named = next(i for i in filled if i == named or (not rows[i][0] and sum(map(bool, rows[i])) == width - 1))
     if comment_fits and _known_names(comment) > (0 if named is None else _known_names(rows[named])):
         named = None
     else:

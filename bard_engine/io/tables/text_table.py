@@ -54,7 +54,7 @@ class TextTable(Table):
         numbered = list(self._split(lines[start:], start + 1))
         comment = next((line for line in reversed(lines[:start]) if line.strip(" \t,;")), "")
         comment_cells = split_line(comment, self.separator) if comment.lstrip('"').startswith("#") else []
-        header = find_header([row for _, row in numbered], comment_cells)
+        header = find_header([row for _, row in numbered], comment_cells, context.options.transpose)
         self.skipped = numbered[header.start][0] - 1 if header.start < len(numbered) else len(lines)
         head = [row for _, row in numbered[header.start :]]
         super().__init__(source.name, context, header, head, lines[: self.skipped])

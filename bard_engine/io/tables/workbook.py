@@ -55,7 +55,7 @@ class SheetTable(Table):
         lines = ["\t".join(row) for row in rows]
         start = min(body_start(lines), len(rows) - 1)
         comment = rows[start - 1] if start and lines[start - 1].startswith("#") else []
-        header = find_header(rows[start : start + HEAD_ROWS], comment)
+        header = find_header(rows[start : start + HEAD_ROWS], comment, context.options.transpose)
         self.skipped = start + header.start
         super().__init__(name, context, header, rows[self.skipped :], lines[: self.skipped])
 

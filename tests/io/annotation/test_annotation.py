@@ -1,10 +1,12 @@
 """Genes, known regions and bands: their files, their columns, and their download from a local server."""
 
 import argparse
+import csv
 import doctest
 import functools
 import gzip
 import http.server
+import io
 import threading
 
 import numpy as np
@@ -56,6 +58,41 @@ def upload(name, text):
 @pytest.mark.parametrize("name", GENE_FILES)
 def test_every_layout_gives_the_same_gene(name):
     assert read_features(upload(name, GENE_FILES[name]), "genes").to_numpy().tolist() == [["22", 1001, 3000, "ALPHA"]]
+
+
+def saved_again(text, **dialect):
+    buffer = io.StringIO()
+    csv.writer(buffer, **dialect).writerows([*line.split("|"), ""] for line in text.splitlines())
+    return Upload("again.csv", buffer.getvalue().encode())
+
+
+@pytest.mark.parametrize(
+    "dialect",
+    [{"delimiter": "\t", "quoting": csv.QUOTE_ALL}, {"delimiter": "\t"}, {"delimiter": ","}, {"delimiter": ";"}],
+)
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        (DOSAGE, "known_regions"),
+        ("track name='ClinGen Haploinsufficiency'\nchr1|10|20|A|3\nchr1|30|40|B|30\nchr1|50|60|C|0\n", "known_regions"),
+        (GENE_FILES["gencode.gtf"], "genes"),
+        (REFGENE, "genes"),
+        ("chr22|0|100|p13|gvar\nchr22|100|200|p12|stalk\n", "bands"),
+    ],
+)
+def test_a_file_that_a_spreadsheet_saved_again_reads_the_same(text, kind, dialect):
+    pd.testing.assert_frame_equal(
+        read_features(saved_again(text, **dialect), kind), read_features(upload("a", text), kind)
+    )
+
+
+def test_numbers_and_headings_may_be_spelt_otherwise():
+    text = DOSAGE.replace("|3|", "|3.0|").replace("Genomic Location|", " GENOMIC LOCATION |")
+    assert read_features(upload("d", text), "known_regions")["name"].tolist() == ["ALPHA [HI 3]", "BETA [TS 2]"]
+    assert read_features(upload("b", "chr22|1e+06|2.5e+06|p13|gvar\n"), "bands").iloc[0, 1:3].tolist() == [
+        1_000_001,
+        2_500_000,
+    ]
 
 
 def test_a_dosage_region_is_listed_only_for_the_change_that_matters():

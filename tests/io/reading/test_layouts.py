@@ -106,7 +106,10 @@ def test_headerless_table_with_positions():
 
 @pytest.mark.parametrize(
     "text",
-    ["sample,p1,p2,p3\nA,0.5,0,-1\nB,0.25,0,0\n", "probe,p1,p2,p3\nchrom,1,1,1\npos,5,6,7\nA,0.5,0,-1\nB,0.25,0,0\n"],
+    [
+        "sample,p1,p2,p3\nA,0.5,0,-1\nB,0.25,0,0\n",
+        *(f"{corner},p1,p2,p3\nchrom,1,1,1\npos,5,6,7\nA,0.5,0,-1\nB,0.25,0,0\n" for corner in ("probe", "")),
+    ],
 )
 def test_transpose(text):
     cohort = load(text, transpose=True)
