@@ -61,7 +61,7 @@ def locus_table(data: Prepared, spans: Spans, loci: Loci, centred: bool) -> pd.D
     first, last, samples, probes = loci.first[numbers], loci.last[numbers], len(data.columns), data.cohort.probes
 
     def carriers(chosen: np.ndarray | slice) -> np.ndarray:
-        return np.bincount(np.unique((place * samples + spans.sample)[chosen]) // samples, minlength=len(numbers))
+        return np.bincount(pd.unique((place * samples + spans.sample)[chosen]) // samples, minlength=len(numbers))
 
     analysed = np.array([np.count_nonzero((s.ploidy > 0) & ~np.isnan(s.noise.sigma)) for s in data.stretches])
     frequency = carriers(slice(None)) / analysed[data.stretch_numbers(first)].clip(1)

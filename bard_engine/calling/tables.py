@@ -119,7 +119,7 @@ def region_table(
     """Disjoint regions in genomic order, each with the number of samples that have a loss or gain call in it."""
     call, region = overlapping_pairs(spans.first, spans.last, first, last)
     samples = len(data.columns)
-    distinct = np.unique((2 * region + spans.is_gain[call]) * samples + spans.sample[call]) // samples
+    distinct = pd.unique((2 * region + spans.is_gain[call]) * samples + spans.sample[call]) // samples
     counts = np.bincount(distinct, minlength=2 * len(first)).reshape(-1, 2)
     probes = data.cohort.probes
     return pd.DataFrame(

@@ -6,6 +6,7 @@ The file is read and written, never mapped, as mapped pages would count as the p
 from __future__ import annotations
 
 import contextlib
+import io
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
@@ -32,11 +33,22 @@ class DiskMatrix(LazyMatrix):
         return -(-len(self) // self.height) * self.height * self.shape[1] * self.dtype.itemsize
 
     def read(self, rows: np.ndarray, columns: np.ndarray, order: Literal["C", "F"] = "C") -> np.ndarray:
+        if len(columns) == 1 and len(rows) > max(2 * self.height, (rows[-1] - rows[0]) / 2):
+            return self._column(rows, int(columns[0]))[:, None]
         out = np.empty((len(rows), len(columns)), self.dtype, order)
         with self._opened("rb") as file:
             for place, offset, shape, within in self._blocks(rows, columns):
                 out[place] = self._block(file, offset, shape).T[within]
         return out
+
+    def _column(self, rows: np.ndarray, column: int) -> np.ndarray:
+        """One sample's genome is thousands of small reads, so nothing else is done for each."""
+        first, last, size = rows[0] // self.height, rows[-1] // self.height, self.height * self.dtype.itemsize
+        stripes = np.empty((last - first + 1, self.height), self.dtype)
+        with self._opened("rb", buffering=0 if size < io.DEFAULT_BUFFER_SIZE else -1) as file:
+            for number, stripe in enumerate(stripes, int(first)):
+                self._fill(file, (number * self.shape[1] + column) * size, stripe)
+        return stripes.ravel()[rows - first * self.height]
 
     def write(self, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
         """`rows` and `columns` are as for `read`. The file grows as needed."""
@@ -71,16 +83,18 @@ class DiskMatrix(LazyMatrix):
                 yield (stripe, run), offset, (int(own[-1]) + 1, stop - top), (down, across)
 
     def _block(self, file: Any, offset: int, shape: tuple[int, int]) -> np.ndarray:
-        block = np.empty(shape, self.dtype)
+        return self._fill(file, offset, np.empty(shape, self.dtype))
+
+    def _fill(self, file: Any, offset: int, block: np.ndarray) -> np.ndarray:
         file.seek(offset)
         if file.readinto(block.data) != block.nbytes:
             raise BardError(f"The working file {self.path} is cut short. Run again, which makes it anew.")
         return block
 
     @contextlib.contextmanager
-    def _opened(self, mode: str) -> Iterator[Any]:
+    def _opened(self, mode: str, buffering: int = -1) -> Iterator[Any]:
         try:
-            with self.path.open(mode) as file:
+            with self.path.open(mode, buffering) as file:
                 yield file
         except OSError as error:
             raise BardError(

@@ -17,7 +17,7 @@ from bard_engine.preprocess.prepared import Prepared
 from bard_engine.runtime.checkpoints import key_of, remembered
 from bard_engine.runtime.jit import kernel
 
-MOST_COLUMNS = 450
+MOST_COLUMNS, _FEWEST_EVEN = 450, 150
 # The median of three probes passes this many sigmas by chance a few times in 100,000 under heavy tails.
 _EXTREME_SIGMAS = 3.5
 _GAP_PER_SPACING = 12
@@ -42,6 +42,14 @@ class Columns(NamedTuple):
     def of_probe(self, probes: np.ndarray) -> np.ndarray:
         return (np.searchsorted(self.bounds, probes, side="right") - 1).clip(0, len(self.bounds) - 2)
 
+    def evenly(self) -> np.ndarray | None:
+        """The column of each of some cells of one width, in which none is lost. None if that takes too many."""
+        whole, widths = self.edges[-1] - self.edges[0], np.diff(self.edges)
+        if len(widths) < _FEWEST_EVEN or whole > 2 * MOST_COLUMNS * widths.min():
+            return None
+        cells = int(np.ceil(whole / widths.min() - 1e-3))
+        return np.searchsorted(self.edges, self.edges[0] + whole * (np.arange(cells) + 0.5) / cells) - 1
+
     def highest(self, track: np.ndarray) -> np.ndarray:
         """The largest value in each column."""
         window = np.append(track[self.bounds[0] : self.bounds[-1]], -np.inf)
@@ -65,7 +73,14 @@ def columns_of(fit: Fit, locus: Locus) -> Columns:
         is_gap = after - before > _GAP_PER_SPACING * spacing
         bounds += [start] * (1 + is_gap)
         edges += [before + spacing / 2, after - spacing / 2] if is_gap else [(before + after) / 2]
-    return Columns(np.array([*bounds, rows.stop]), np.array([*edges, right[-1] + spacing / 2]))
+    columns = Columns(np.array([*bounds, rows.stop]), np.array([*edges, right[-1] + spacing / 2]))
+    if len(starts) < _FEWEST_EVEN or len(pos) < 2 * len(starts):
+        return columns
+    # Zoomed out, each edge moves to the nearest whole 450th that keeps the probes on their sides, for an even grid.
+    own = np.concatenate([[-1], (pos - locus.start) // pixel, [MOST_COLUMNS]])
+    before, after = own[columns.bounds - rows.start] + 1, own[columns.bounds - rows.start + 1]
+    places = np.rint((columns.edges - locus.start) / pixel).clip(before, after)
+    return columns._replace(edges=locus.start + pixel * places)
 
 
 def _binned(

@@ -35,12 +35,22 @@ def carriers_in_order(calls: pd.DataFrame) -> np.ndarray:
     return pd.unique(calls["sample_index"].to_numpy()[np.lexsort(keys)])
 
 
+def some_carriers(calls: pd.DataFrame, carriers: np.ndarray, most: int) -> np.ndarray:
+    """At most so many of them, in their order. The loci take turns, so that a common one does not hide the others."""
+    if len(carriers) <= most:
+        return carriers
+    calls = calls.loc[calls["sample_index"].isin(carriers), ["sample_index", "locus"]]
+    turn = calls.groupby("locus", dropna=False).cumcount().to_numpy()
+    chosen = pd.unique(calls["sample_index"].to_numpy()[np.argsort(turn, kind="stable")])[:most]
+    return carriers[np.isin(carriers, chosen)]
+
+
 class Heatmap:
     """The cells of some samples, to be drawn in one or more groups of rows."""
 
     def __init__(self, fit: Fit, columns: Columns, calls: pd.DataFrame, samples: np.ndarray, mode: str = "LRR") -> None:
         self._columns, self._calls, self._rows = columns, calls, pd.Index(samples)
-        self._labels = np.array(sample_labels(fit.samples), object)
+        self._labels = sample_labels(fit.samples)
         # Read depth shifts further than an array does.
         learnt = fit.mean_range[1] if fit.settings.learn_levels else 0
         limit = max(ONE_COPY_LIMIT, learnt, 2.5 * float(np.nan_to_num(robust.median(fit.data.sigma))))
@@ -77,11 +87,15 @@ class Heatmap:
             "xpad": 4,
         }
         place = "" if panels.window.genome else "%{x:,d}<br>"
+        edges, cells = self._columns.edges, self._cells[self._rows.get_indexer(members)]
+        # Plotly draws an even grid as one image, and any other cell by cell.
+        if (even := self._columns.evenly()) is not None:
+            edges, cells = np.linspace(edges[0], edges[-1], len(even) + 1), cells[:, even]
         panels.trace(
             "heatmap",
-            x=self._columns.edges,
+            x=edges,
             y=labels,
-            z=self._cells[self._rows.get_indexer(members)],
+            z=cells,
             colorbar=bar | self._bar,
             showscale=key,
             hoverongaps=False,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,8 +21,9 @@ TITLE_PIXELS = 16
 MARGIN = {"l": 96, "r": 56, "t": 22, "b": 6, "pad": 0, "autoexpand": False}
 
 
-def sample_labels(samples: Sequence[str]) -> list[str]:
-    return [plain(name) for name in distinct_names(samples)]
+@functools.lru_cache(maxsize=4)
+def sample_labels(samples: tuple[str, ...]) -> np.ndarray:
+    return np.array([plain(name) for name in distinct_names(samples)], object)
 
 
 def steps(edges: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:

@@ -8,12 +8,11 @@ import numpy as np
 
 from bard_engine.calling.annotation import Annotation
 from bard_engine.calling.results import Results
-from bard_engine.data.cohort import distinct_names
 from bard_engine.data.locus import Locus
 from bard_engine.inference.fit import Fit
 from bard_engine.plots import signal
 from bard_engine.plots.features import context_tracks
-from bard_engine.plots.panels import Panels, segments
+from bard_engine.plots.panels import Panels, sample_labels, segments
 from bard_engine.plots.records import Call, by_colour, calls_in
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, SECONDARY, plain, translucent
@@ -145,8 +144,8 @@ def baf_panel(panels: Panels, data: Prepared, sample: int, height: float, calls:
 def person_title(results: Results, sample: int, role: str = "") -> str:
     flag = results.quality["flag"].iloc[sample]
     warning = f' <span style="color:{HIGHLIGHT}">flagged: {plain(flag)}</span>' if flag else ""
-    name = distinct_names(results.samples)[sample]
-    return f"<b>{plain(name)}</b>{f', {role}' * (role not in ('', name))}{warning}"
+    name = sample_labels(results.samples)[sample]
+    return f"<b>{name}</b>{f', {role}' * (role not in ('', name))}{warning}"
 
 
 def person_panels(panels: Panels, fit: Fit, results: Results, sample: int, role: str, height: float) -> None:

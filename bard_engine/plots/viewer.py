@@ -17,7 +17,7 @@ from bard_engine.data.locus import Locus
 from bard_engine.inference.fit import Fit
 from bard_engine.plots.binning import Columns, carrier_counts, columns_of
 from bard_engine.plots.features import context_tracks
-from bard_engine.plots.heatmap import Heatmap, carriers_in_order, extent
+from bard_engine.plots.heatmap import Heatmap, carriers_in_order, extent, some_carriers
 from bard_engine.plots.panels import MARGIN, Panels, segments, steps
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, TYPE_COLOURS, plain, translucent
@@ -68,7 +68,7 @@ def _rows(
     called = carriers_in_order(calls)
     called = called[~np.isin(called, pinned)]
     rest = np.setdiff1d(np.arange(len(fit.samples)), np.append(called, pinned))
-    carriers = called[:MOST_ROWS]
+    carriers = some_carriers(calls, called, MOST_ROWS)
     others = rest[: max(MOST_ROWS - len(carriers), 20)]
     row = max(_ROW_PIXELS, pixels / len(fit.samples))
     for_pinned = min(len(pinned) * max(row, 16), pixels * (0.4 if len(pinned) < len(fit.samples) else 1))

@@ -12,6 +12,7 @@ from bard_engine.data import locus as loci
 from bard_engine.data.builds import shipped_bands
 from bard_engine.data.locus import GENOME, Locus
 from bard_engine.io.stored.run_file import Run
+from bard_engine.plots.binning import columns_of
 from bard_engine.plots.detail import locus_detail
 from bard_engine.plots.overview import genome_overview
 from bard_engine.plots.report import html_report
@@ -70,6 +71,27 @@ def test_the_viewer_stays_small_with_thousands_of_samples():
     values[400:420, :600] -= 0.6
     wide = fitted(table(values))
     assert len(genome_viewer(wide, results_of(wide), Locus("1", 1, 1_000_000)).to_json()) < 3e6
+
+
+def test_among_too_many_carriers_each_locus_shows_some():
+    values = noise(1000, 1000)
+    values[100:120, :320] -= 0.6
+    values[800:820, 900] += 0.5
+    wide = fitted(table(values))
+    carriers = traces(genome_viewer(wide, results_of(wide), Locus("1", 1, 1_000_000)), "heatmap")[0]
+    assert len(carriers.y) == 300 and carriers.y[-1] == wide.samples[900]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_zoomed_out_the_grid_is_even_and_every_probe_lies_in_its_column(seed):
+    generator = np.random.default_rng(seed)
+    pos = np.cumsum(generator.choice([1, 300, 2000, 40_000, 900_000], 3000, p=[0.1, 0.5, 0.38, 0.019, 0.001]))
+    fit = fitted(table(noise(3000, 2), "1", pos))
+    for view in (Locus("1", 1, int(pos[-1])), Locus("1", int(pos[100]) - 7, int(pos[2900]) + 11)):
+        columns, rows = columns_of(fit, view), view.rows(fit.data.cohort)
+        own = columns.of_probe(np.arange(rows.start, rows.stop))
+        assert (columns.edges[own] <= pos[rows]).all() and (pos[rows] < columns.edges[own + 1]).all()
+        assert set(columns.evenly()) == set(range(len(columns.edges) - 1)) and len(columns.evenly()) <= 450
 
 
 def test_the_overview_maps_back_to_the_genome(posterior):
