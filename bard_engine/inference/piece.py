@@ -21,6 +21,7 @@ from bard_engine.model.levels import Levels
 from bard_engine.preprocess.common_loci import CommonLocus
 from bard_engine.preprocess.long_events import LongEvent
 from bard_engine.preprocess.noise import SampleNoise
+from bard_engine.runtime.jit import kernel
 
 
 class SampleProblem(NamedTuple):
@@ -71,7 +72,16 @@ def fit_piece(task: tuple[Problem, SampleProblem | None], tick: Callable[[float]
 
 
 def _shared_ends(segments: Segments, probability: np.ndarray, track: np.ndarray) -> SharedEnds:
-    sizes = np.diff(segments.offsets).reshape(-1, 2)
-    abnormal = np.flatnonzero(np.repeat(np.tile(np.arange(2) == ABNORMAL, len(track)), sizes.ravel()))
-    ends, mass = (segments.first[abnormal], np.repeat(np.arange(len(track)), sizes[:, ABNORMAL])), probability[abnormal]
-    return SharedEnds(track, *(np.bincount(end, mass, len(track)) for end in ends))
+    starts, ends = np.zeros((2, len(track)))
+    _add_abnormal(segments.offsets, segments.first, probability, starts, ends)
+    return SharedEnds(track, starts, ends)
+
+
+@kernel(allocates=False)
+def _add_abnormal(
+    offsets: np.ndarray, first: np.ndarray, probability: np.ndarray, starts: np.ndarray, ends: np.ndarray
+) -> None:
+    for last in range(len(ends)):
+        for i in range(offsets[2 * last + ABNORMAL], offsets[2 * last + ABNORMAL + 1]):
+            starts[first[i]] += probability[i]
+            ends[last] += probability[i]

@@ -20,8 +20,8 @@ def is_heading(row: Row) -> bool:
 def rows_of(lines: Iterator[str]) -> Iterator[Row]:
     """As published, or as a spreadsheet saves them again."""
     head = list(itertools.islice(lines, HEAD_LINES))
-    last = head[-1] if head else ""
-    separator = "\t" if "\t" in last or not (first := re.search("[,;]", last)) else first[0]
+    first = re.search("[,;]", head[-1]) if head and not any("\t" in line for line in head) else None
+    separator = first[0] if first else "\t"
     for line in itertools.chain(head, lines):
         # A gene file has millions of lines, and only its last column holds quotes.
         is_bare = line[0] != '"' and '\t"' not in line and " \t" not in line and "\t " not in line
