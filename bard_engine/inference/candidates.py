@@ -28,7 +28,8 @@ def carrier_tracks(entries: Entries, samples: int) -> Carriers:
 
 def find_candidates(entries: Entries, emission: Emission) -> Spans:
     """Sorted by sample and first probe; one sample's never overlap. `copy_number` is the class, out of two copies."""
-    return Spans.joined([_one_side(entries, emission, is_gain) for is_gain in (False, True)]).sorted()
+    sides = entries.sides()
+    return Spans.joined([_one_side(entries, sides, emission, is_gain) for is_gain in (False, True)]).sorted()
 
 
 def _starts(*keys: np.ndarray) -> np.ndarray:
@@ -40,9 +41,8 @@ def _labels(starts: np.ndarray, size: int) -> np.ndarray:
     return np.repeat(np.arange(len(starts)), np.diff(starts, append=size))
 
 
-def _one_side(entries: Entries, emission: Emission, is_gain: bool) -> Spans:
+def _one_side(entries: Entries, sides: np.ndarray, emission: Emission, is_gain: bool) -> Spans:
     """A candidate spans the probes that reach half of the peak of their run, and is cut where its class changes."""
-    sides = entries.sides()
     keep = (sides[:, int(is_gain)] >= SMALLEST_STORED / 2) & ((sides[:, 1] > sides[:, 0]) == is_gain)
     (sample, probe, fields), p, other = entries.take(keep), sides[keep, int(is_gain)], sides[keep, int(not is_gain)]
     index = np.arange(len(p))

@@ -11,15 +11,14 @@ from bard_engine.preprocess.columns import group_medians
 BIN = 16
 
 
-def baselines(values: np.ndarray) -> np.ndarray:
+def baselines(values: np.ndarray, bin_medians: np.ndarray | None = None) -> np.ndarray:
     """Each sample's normal level: the mode of its local medians that lies nearest zero.
 
     A plain median would be dragged off by a whole-arm event in a file of one or two chromosomes.
+    A caller that has the medians of every `BIN` probes may pass them.
     """
-    return modal_level(group_medians(values, min(BIN, max(1, len(values) // BIN))))
-
-
-def modal_level(levels: np.ndarray) -> np.ndarray:
+    size = min(BIN, max(1, len(values) // BIN))
+    levels = bin_medians if bin_medians is not None and size == BIN else group_medians(values, size)
     radius = np.fmax(EVENT_LEVEL, 3 * robust.step_noise(levels))
     ordered, known = np.sort(levels, axis=0), np.count_nonzero(levels == levels, axis=0)
     low, high = (ordered[(known * share).astype(int), np.arange(len(known))] for share in (0.25, 0.75))

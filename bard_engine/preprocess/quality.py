@@ -10,7 +10,7 @@ import pandas as pd
 from bard_engine.data.cohort import Cohort
 from bard_engine.model.alleles import HETEROZYGOUS_EDGE
 from bard_engine.preprocess import robust
-from bard_engine.preprocess.baselines import BIN, baselines, modal_level
+from bard_engine.preprocess.baselines import BIN, baselines
 from bard_engine.preprocess.cleaning import FEWEST_TO_POOL
 from bard_engine.preprocess.columns import group_medians
 from bard_engine.preprocess.learning import learn_alleles
@@ -57,7 +57,7 @@ def sample_quality(cohort: Cohort, roles: Mapping[str, str], use_baf: bool) -> p
         # Bins differ in depth far more than samples do.
         subsample = subsample - robust.median(subsample, axis=1)[:, None]
     noise, levels = robust.step_noise(subsample), group_medians(subsample, BIN)
-    baseline = modal_level(levels) if len(subsample) >= BIN**2 else baselines(subsample)
+    baseline = baselines(subsample, levels)
     # The median of a bin of independent noise has variance (pi / 2) sigma^2 / size; waves are what is left.
     waviness = np.sqrt((robust.spread(levels - baseline) ** 2 - np.pi / 2 * noise**2 / BIN).clip(0))
     autocorrelation = _autocorrelation(subsample, baseline, noise)
@@ -94,6 +94,7 @@ def _add_products(
     limit, zero, one = np.float32(3), np.float32(0), np.float32(1)
     for t in range(len(values)):
         row = values[t]
+        # The first turn leaves each value in `before`, so the second multiplies it by itself.
         for lag in range(2):
             total, count = sums[lag, 0], sums[lag, 1]
             for k in range(len(before)):

@@ -32,7 +32,7 @@ def position(cell: str) -> int:
     """Also 3.0, and R's 1e+06."""
     if cell.isdigit():
         return int(cell)
-    if not _SPELT_NUMBER.fullmatch(cell) or not (number := float(cell)).is_integer():
+    if not is_unsigned(cell) or not (number := float(cell)).is_integer():
         raise ValueError
     return int(number)
 
