@@ -18,20 +18,21 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
+from bard_engine.runtime.fingerprint import fingerprint
+
 _CONFIG_LOCK = threading.Lock()
 
 
 @functools.cache
-def _cache_folder(package: Path) -> str | None:
-    """A writable folder named after the sources beside the kernel.
+def _cache_folder() -> str | None:
+    """A writable folder, named after the sources that shape every kernel's code.
 
-    Numba notices a change only in a kernel's own file, not in what it calls, and would run stale code after
-    an upgrade. Keeping the cache out of the install also serves read-only installs.
+    Keeping the cache out of the install serves read-only installs.
     """
-    sources = sorted({*package.glob("*.py"), *map(Path(__file__).with_name, ("jit.py", "lanes.py", "small.py"))})
-    texts = [text for path in sources if b"@kernel" in (text := path.read_bytes()) or path.name == "lanes.py"]
-    name = hashlib.sha256(b"".join(texts)).hexdigest()[:16]
-    for root in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("bard-cnv"), package / "__pycache__"):
+    here = Path(__file__)
+    name = hashlib.sha256(here.read_bytes() + here.with_name("lanes.py").read_bytes()).hexdigest()[:16]
+    roots = (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("bard-cnv"), here.parent / "__pycache__")
+    for root in roots:
         if root and _is_writable(Path(root, name)):
             return str(Path(root, name))
     return None
@@ -57,6 +58,10 @@ class _LeanCache(FunctionCache):
         with self._guard_against_spurious_io_errors():
             return self._load_overload(sig, target_context)
 
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        """Numba itself notices a change only in the kernel's own file, and would run stale code after any other."""
+        return *super()._index_key(sig, codegen), fingerprint(self._py_func, sig)
+
 
 def kernel(
     function: Callable[..., Any] | None = None, *, allocates: bool = True, inner: bool = False, **options: Any
@@ -68,7 +73,7 @@ def kernel(
     """
     if function is None:
         return functools.partial(kernel, allocates=allocates, inner=inner, **options)
-    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    folder = _cache_folder()
     options |= {"_nrt": allocates, "no_cfunc_wrapper": True, "no_cpython_wrapper": inner}
     config: Any = numba.config
     with _CONFIG_LOCK:
