@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from bard_engine.data.cohort import Cohort
     from bard_engine.errors import BardError
     from bard_engine.io.annotation.annotate import annotate
+    from bard_engine.io.converting import store
     from bard_engine.io.reading import read
-    from bard_engine.io.stored.store import store
     from bard_engine.model.noise import NoiseModel
     from bard_engine.settings import ReadOptions, Settings
 
@@ -50,7 +50,7 @@ _HOMES = {
     "fit": "api",
     "plot": "api",
     "read": "io.reading",
-    "store": "io.stored.store",
+    "store": "io.converting",
 }
 
 

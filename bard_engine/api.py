@@ -26,7 +26,7 @@ from bard_engine.inference.fit import Fit, draws
 from bard_engine.inference.fitting import fit_cohort
 from bard_engine.inference.reference import reference_of
 from bard_engine.io.reading import as_cohort
-from bard_engine.io.stored.reference_file import with_reference, write_reference
+from bard_engine.io.saved.reference_file import with_reference, write_reference
 from bard_engine.preprocess.prepare import prepare
 from bard_engine.runtime.workers import Progress, Workers
 from bard_engine.settings import Settings

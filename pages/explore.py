@@ -4,7 +4,7 @@ import streamlit as st
 
 from bard_engine.ui import browser
 from bard_engine.ui.exports import export_menu
-from bard_engine.ui.navigation import page
+from bard_engine.ui.page_list import page
 from bard_engine.ui.sidebar import sidebar
 from bard_engine.ui.status import need_result, open_page
 

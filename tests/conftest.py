@@ -2,7 +2,7 @@ import pytest
 from hypothesis import settings
 from hypothesis.internal.conjecture import providers
 
-from bard_engine.io.stored.home import HOME_VARIABLE
+from bard_engine.io.saved.home import HOME_VARIABLE
 
 # Hypothesis draws on the literals of every loaded module, so any edit or another order of tests would
 # change the cases.

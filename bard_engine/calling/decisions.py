@@ -18,7 +18,7 @@ from bard_engine.data.intervals import overlapping_pairs, runs_of
 from bard_engine.data.spans import Spans
 from bard_engine.inference.fit import Fit
 from bard_engine.model.scale import NO_COPIES_LRR
-from bard_engine.preprocess.cleaning import FEWEST_TO_POOL
+from bard_engine.preprocess.cleaning.cleaner import FEWEST_TO_POOL
 from bard_engine.settings import DECLARED
 
 _LONGEST_DULL_STRETCH = 10

@@ -11,9 +11,9 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.data.intervals import overlapping_pairs
 from bard_engine.data.spans import Spans
 from bard_engine.model.scale import NO_COPIES_LRR
-from bard_engine.preprocess.long_events import SHORTEST_RUN_OF_HOMOZYGOSITY
+from bard_engine.preprocess.events.long_events import SHORTEST_RUN_OF_HOMOZYGOSITY
 from bard_engine.preprocess.prepared import Prepared
-from bard_engine.preprocess.quality import add_flag, is_high_outlier
+from bard_engine.preprocess.quality.samples import add_flag, is_high_outlier
 
 _MOST_COPIES = 100
 _TEXT = pd.api.types.pandas_dtype("str")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from bard_engine.calling.annotation import Annotation
     from bard_engine.data.cohort import Cohort
-    from bard_engine.io.stored.run_file import Run
+    from bard_engine.io.saved.run_file import Run
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

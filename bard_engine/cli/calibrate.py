@@ -10,7 +10,7 @@ from bard_engine.errors import BardError
 
 if TYPE_CHECKING:
     from bard_engine.evaluation.calibration.result import Calibration
-    from bard_engine.io.stored.run_file import Run
+    from bard_engine.io.saved.run_file import Run
     from bard_engine.runtime.workers import Workers
 
 _FLAGS_OF_TRUTH = {

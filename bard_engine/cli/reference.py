@@ -23,7 +23,7 @@ def add_parser(commands: options.Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
-    from bard_engine.io.stored.reference_file import check_target, write_reference
+    from bard_engine.io.saved.reference_file import check_target, write_reference
 
     plan, path = session.planned_run(arguments), Path(arguments.out)
     check_target(path)

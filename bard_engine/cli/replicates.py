@@ -14,7 +14,7 @@ from bard_engine.settings import FLAG
 
 if TYPE_CHECKING:
     from bard_engine.inference.fit import Fit
-    from bard_engine.io.stored.run_file import Run
+    from bard_engine.io.saved.run_file import Run
     from bard_engine.runtime.workers import Workers
 
 

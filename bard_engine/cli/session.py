@@ -23,8 +23,8 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
 from bard_engine.io.reading import read, read_intervals, read_pedigree, read_sample_table, read_sexes
-from bard_engine.io.stored.reference_file import with_reference
-from bard_engine.io.stored.run_file import Run, read_run
+from bard_engine.io.saved.reference_file import with_reference
+from bard_engine.io.saved.run_file import Run, read_run
 from bard_engine.runtime.jit import on_compiling
 from bard_engine.runtime.workers import Progress, Workers, cluster_executor
 from bard_engine.settings import DECLARED, Settings

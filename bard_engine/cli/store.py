@@ -21,8 +21,8 @@ def add_parser(commands: options.Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
+    from bard_engine.io.converting import store
     from bard_engine.io.reading import ReadOptions
-    from bard_engine.io.stored.store import store
 
     with session.progress_bar() as progress:
         cohort = store(

@@ -13,7 +13,7 @@ from bard_engine.inference.hyperparameters.counts import Lengths, posterior_coun
 from bard_engine.inference.states import mean_prior
 from bard_engine.model.lengths import ABNORMAL, NORMAL, LengthLaw
 from bard_engine.model.noise import GaussianNoise, noise_model
-from bard_engine.preprocess import robust
+from bard_engine.summaries import robust
 
 _DRAWN_PROBES, _FEWEST_DRAWS, _MOST_DRAWS = 2_000_000, 2, 100
 _LENGTH_BINS, _MEAN_BINS = 16, 60

@@ -10,7 +10,7 @@ from bard_engine.inference.carriers import SMALLEST_STORED, Carriers
 from bard_engine.inference.chains import NORMAL
 from bard_engine.inference.emission import Emission
 from bard_engine.inference.sample_pass import Entries
-from bard_engine.preprocess.bins import span_means
+from bard_engine.summaries.bins import span_means
 
 _TAIL = 0.025
 # A call is split only between stretches that are each this surely of their own copy number.

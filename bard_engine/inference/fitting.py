@@ -27,7 +27,7 @@ from bard_engine.inference.states import (
 )
 from bard_engine.model.lengths import LengthLaw, renewal_tables
 from bard_engine.model.noise import noise_model
-from bard_engine.preprocess.cleaning import FEWEST_TO_POOL
+from bard_engine.preprocess.cleaning.cleaner import FEWEST_TO_POOL
 from bard_engine.preprocess.prepare import prepare
 from bard_engine.preprocess.prepared import Prepared
 from bard_engine.runtime.checkpoints import keep, key_of, recalled

@@ -10,9 +10,9 @@ from scipy import special
 from bard_engine.data.spans import Spans
 from bard_engine.model.alleles import cell_fractions
 from bard_engine.model.levels import Levels
-from bard_engine.preprocess.bins import span_means
-from bard_engine.preprocess.long_events import FEWEST_PROBES, NO_HETEROZYGOTES, LongEvent
-from bard_engine.preprocess.noise import SampleNoise
+from bard_engine.preprocess.cleaning.noise import SampleNoise
+from bard_engine.preprocess.events.long_events import FEWEST_PROBES, NO_HETEROZYGOTES, LongEvent
+from bard_engine.summaries.bins import span_means
 
 # Arrays differ in how they compress the bands, so from these fractions an event cannot be told from a whole one.
 _WHOLE = {"loss": 0.85, "gain": 0.75, "loh": 0.95}

@@ -18,9 +18,9 @@ from bard_engine.inference.refining import allowing_for_waves, merged, with_copy
 from bard_engine.inference.sample_pass import ChainPrior, SharedEnds, run_sample_pass
 from bard_engine.model.lengths import ABNORMAL
 from bard_engine.model.levels import Levels
-from bard_engine.preprocess.common_loci import CommonLocus
-from bard_engine.preprocess.long_events import LongEvent
-from bard_engine.preprocess.noise import SampleNoise
+from bard_engine.preprocess.cleaning.noise import SampleNoise
+from bard_engine.preprocess.events.common_loci import CommonLocus
+from bard_engine.preprocess.events.long_events import LongEvent
 from bard_engine.runtime.jit import kernel
 
 

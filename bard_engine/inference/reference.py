@@ -9,9 +9,9 @@ from bard_engine.data.reference import Reference
 from bard_engine.errors import BardError
 from bard_engine.inference.fit import Fit
 from bard_engine.inference.sample_pass import shared_rates
-from bard_engine.preprocess import robust
-from bard_engine.preprocess.cleaning import FEWEST_TO_POOL
+from bard_engine.preprocess.cleaning.cleaner import FEWEST_TO_POOL
 from bard_engine.settings import FLAG
+from bard_engine.summaries import robust
 
 # A CNV that only one person has would point to that person.
 _FEWEST_CARRIERS, _NEAR = 1.5, 7

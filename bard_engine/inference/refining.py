@@ -14,10 +14,10 @@ from bard_engine.inference.emission import Emission
 from bard_engine.inference.sample_pass import ChainPrior, Entries
 from bard_engine.model.alleles import THREE_COPIES_SPLIT, imbalance_log_ratios
 from bard_engine.model.levels import Levels
-from bard_engine.preprocess.bins import span_means
-from bard_engine.preprocess.common_loci import CommonLocus
-from bard_engine.preprocess.long_events import NO_HETEROZYGOTES
-from bard_engine.preprocess.noise import SampleNoise
+from bard_engine.preprocess.cleaning.noise import SampleNoise
+from bard_engine.preprocess.events.common_loci import CommonLocus
+from bard_engine.preprocess.events.long_events import NO_HETEROZYGOTES
+from bard_engine.summaries.bins import span_means
 
 # Pieces merge across a gap of at most this share of their joint span...
 _GAP_SHARE = 0.2

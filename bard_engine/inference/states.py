@@ -11,10 +11,10 @@ from bard_engine.model.lengths import LengthLaw
 from bard_engine.model.levels import States, learnt_states, prior_states
 from bard_engine.model.mean_prior import MeanPrior
 from bard_engine.model.noise import noise_model
-from bard_engine.preprocess import robust
 from bard_engine.preprocess.prepared import Prepared
-from bard_engine.preprocess.selection import per_sample
+from bard_engine.preprocess.selection.choices import per_sample
 from bard_engine.settings import DECLARED, Settings
+from bard_engine.summaries import robust
 
 # The number of probes over which a carrier's own mean is resolved; a longer event is found on any nearby node.
 _RESOLVED_PROBES = 6

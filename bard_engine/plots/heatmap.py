@@ -15,7 +15,7 @@ from bard_engine.plots.binning import Columns, binned_baf, binned_probabilities,
 from bard_engine.plots.panels import DIVERGING, Panels, sample_labels
 from bard_engine.plots.records import Call, calls_in
 from bard_engine.plots.style import NEUTRAL, PRIMARY, SECONDARY, translucent
-from bard_engine.preprocess import robust
+from bard_engine.summaries import robust
 
 MODES = ("LRR", "BAF", "Probability")
 NAMED_ROW_PIXELS = 8.5

@@ -17,8 +17,8 @@ from bard_engine.plots.records import Call, by_colour, calls_in
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, SECONDARY, plain, translucent
 from bard_engine.plots.window import Window
-from bard_engine.preprocess import robust
 from bard_engine.preprocess.prepared import Prepared
+from bard_engine.summaries import robust
 
 # Beyond this many probes, dots become an image, in which each still leaves its mark.
 MOST_DOTS = 2500

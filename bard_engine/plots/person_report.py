@@ -13,7 +13,7 @@ from bard_engine.data.cohort import distinct_names
 from bard_engine.data.import_report import listing
 from bard_engine.data.locus import GENOME, around
 from bard_engine.inference.fit import Fit
-from bard_engine.io.stored.run_file import Run
+from bard_engine.io.saved.run_file import Run
 from bard_engine.plots.page import Heading, Subheading, html_page
 from bard_engine.plots.person import people_figure
 from bard_engine.plots.report import provenance

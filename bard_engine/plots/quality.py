@@ -12,8 +12,8 @@ from bard_engine.plots.panels import Panels
 from bard_engine.plots.person import baf_panel, lrr_dots
 from bard_engine.plots.style import LOSS, NEUTRAL, PRIMARY, plain, styled
 from bard_engine.plots.window import Window
-from bard_engine.preprocess import robust
 from bard_engine.preprocess.prepared import Prepared
+from bard_engine.summaries import robust
 
 
 def quality_scatter(quality: pd.DataFrame) -> go.Figure:

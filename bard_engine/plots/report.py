@@ -16,7 +16,7 @@ from bard_engine.data.builds import misfit
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.locus import of_rows
 from bard_engine.inference.fit import Fit
-from bard_engine.io.stored.run_file import Run
+from bard_engine.io.saved.run_file import Run
 from bard_engine.plots.detail import DETAIL_LEGEND, locus_detail
 from bard_engine.plots.overview import genome_overview
 from bard_engine.plots.page import Heading, Subheading, html_page

@@ -8,8 +8,8 @@ import plotly.graph_objects as go
 
 from bard_engine.model.mean_prior import MeanPrior
 from bard_engine.plots.style import GAIN, HIGHLIGHT, LOSS, NEUTRAL, PRIMARY, translucent
-from bard_engine.preprocess import robust
-from bard_engine.preprocess.columns import group_medians
+from bard_engine.summaries import robust
+from bard_engine.summaries.columns import group_medians
 
 _RUN = 5
 _AXIS = {"fixedrange": True, "showgrid": False, "zeroline": False, "tickfont": {"size": 10}}

@@ -12,20 +12,20 @@ import pandas as pd
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.lazy import work_folder
 from bard_engine.errors import BardError
+from bard_engine.measurement.depth import as_log_ratios
 from bard_engine.model.levels import Levels
 from bard_engine.model.scale import EVENT_LEVEL
-from bard_engine.preprocess.cleaning import FEWEST_TO_POOL, Cleaner, Piece
-from bard_engine.preprocess.common_loci import CommonLocus
-from bard_engine.preprocess.depth import as_log_ratios
-from bard_engine.preprocess.genome_wide import cleaned, subsample
-from bard_engine.preprocess.learning import learn_cleaner
-from bard_engine.preprocess.noise import SampleNoise, common_noise
-from bard_engine.preprocess.pieces import split_into_pieces
+from bard_engine.preprocess.cleaning.cleaner import FEWEST_TO_POOL, Cleaner, Piece
+from bard_engine.preprocess.cleaning.genome_wide import cleaned, subsample
+from bard_engine.preprocess.cleaning.learning import learn_cleaner
+from bard_engine.preprocess.cleaning.noise import SampleNoise, common_noise
+from bard_engine.preprocess.cleaning.referenced import common_loci_of, learn_from_reference, matched_rows
+from bard_engine.preprocess.events.common_loci import CommonLocus
 from bard_engine.preprocess.prepared import Prepared, Stretch
-from bard_engine.preprocess.quality import MIXED_DNA, has_flag, sample_quality
-from bard_engine.preprocess.referenced import common_loci_of, learn_from_reference, matched_rows
-from bard_engine.preprocess.selection import per_sample, select_columns, select_rows
-from bard_engine.preprocess.sex import infer_sexes, on_chromosomes, pseudoautosomal, sex_roles
+from bard_engine.preprocess.quality.samples import MIXED_DNA, has_flag, sample_quality
+from bard_engine.preprocess.selection.choices import per_sample, select_columns, select_rows
+from bard_engine.preprocess.selection.pieces import split_into_pieces
+from bard_engine.preprocess.sex.inference import infer_sexes, on_chromosomes, pseudoautosomal, sex_roles
 from bard_engine.runtime.blas import single_blas_thread
 from bard_engine.runtime.checkpoints import key_of, remembered, run_folder
 from bard_engine.runtime.workers import Workers

@@ -16,11 +16,11 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.data.reference import ProbeProfile
 from bard_engine.model.alleles import AlleleModel
 from bard_engine.model.levels import Levels
-from bard_engine.preprocess.common_loci import CommonLocus
-from bard_engine.preprocess.long_events import LongEvent
-from bard_engine.preprocess.noise import SampleNoise
-from bard_engine.preprocess.quality import MIXED_DNA, add_flag, has_flag
-from bard_engine.preprocess.relatives import GenotypePanel
+from bard_engine.preprocess.cleaning.noise import SampleNoise
+from bard_engine.preprocess.events.common_loci import CommonLocus
+from bard_engine.preprocess.events.long_events import LongEvent
+from bard_engine.preprocess.quality.relatives import GenotypePanel
+from bard_engine.preprocess.quality.samples import MIXED_DNA, add_flag, has_flag
 
 
 class Stretch(NamedTuple):

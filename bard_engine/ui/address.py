@@ -8,7 +8,7 @@ from typing import NoReturn
 import streamlit as st
 
 from bard_engine.ui.components import Event, mount, receive
-from bard_engine.ui.navigation import page
+from bard_engine.ui.page_list import page
 from bard_engine.ui.state.tabs import token_of
 from bard_engine.ui.state.workspace import Workspace
 

@@ -11,14 +11,14 @@ from bard_engine.data.import_report import listing
 from bard_engine.errors import BardError
 from bard_engine.inference.reference import reference_of
 from bard_engine.io.reading import Upload
-from bard_engine.io.stored.home import home
-from bard_engine.io.stored.projects import delete_project, list_projects, project_folder, save_project
-from bard_engine.io.stored.reference_file import reference_bytes
-from bard_engine.io.stored.run_file import parse_run
+from bard_engine.io.saved.home import home
+from bard_engine.io.saved.projects import delete_project, list_projects, project_folder, save_project
+from bard_engine.io.saved.reference_file import reference_bytes
+from bard_engine.io.saved.run_file import parse_run
 from bard_engine.settings import DECLARED
 from bard_engine.ui.exports import download
 from bard_engine.ui.state.shown import Shown
-from bard_engine.ui.state.sources import SAMPLE, SINGLE_ROLES, Source, startup_source
+from bard_engine.ui.state.sources import SAMPLE, SINGLE_ROLES, DataSet, startup_source
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.widgets import guarded, literal, message, row, uploader
 
@@ -31,7 +31,7 @@ _ABOUT_A_STORE = "This store stays on disk, and so do its finished runs. `bard s
 _ROLE_WORDS = {"files": "", "baf": "BAF: ", "probe_map": "Map: ", "reference": "Reference: "}
 
 
-def _own(space: Workspace) -> Source | None:
+def _own(space: Workspace) -> DataSet | None:
     """The user's files, read or not, to which more can be added."""
     return None if space.wanted is None or space.wanted.is_sample else space.wanted
 
@@ -86,10 +86,10 @@ def _answer(space: Workspace, answer: str) -> None:
     if files and answer == "Add" and own is not None:
         space.open(replace(own, files=(*own.files, *files)), extends=own is space.source)
     elif files and answer == "Replace":
-        space.open(Source(files))
+        space.open(DataSet(files))
 
 
-def _close(space: Workspace, source: Source, role: str, number: int) -> None:
+def _close(space: Workspace, source: DataSet, role: str, number: int) -> None:
     rest = tuple(file for i, file in enumerate(source.by_role()[role]) if i != number)
     if role == "files" and not rest:
         space.start_over()
@@ -174,7 +174,7 @@ def projects(space: Workspace) -> None:
     for project in saved:
         with row():
             st.markdown(f":material/folder: {literal(project.title)}", width="stretch")
-            st.button("Open", key=f"open {project.key}", on_click=space.open, args=(Source.of_project(project),))
+            st.button("Open", key=f"open {project.key}", on_click=space.open, args=(DataSet.of_project(project),))
             with st.popover("Delete"):
                 words = "Delete the copies of its files. Marks and settings stay."
                 st.button(words, key=f"delete {project.key}", on_click=guarded(delete_project), args=(project.key,))

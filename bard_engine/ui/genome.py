@@ -11,7 +11,7 @@ from bard_engine.data.import_report import listing
 from bard_engine.io.annotation import downloads
 from bard_engine.io.annotation.features import read_features
 from bard_engine.io.reading import Upload, read_intervals
-from bard_engine.io.stored.tracks import Track
+from bard_engine.io.saved.tracks import Track
 from bard_engine.settings import DECLARED
 from bard_engine.ui.state.saved import KNOWN_CNVS
 from bard_engine.ui.state.shown import Shown

@@ -1,60 +1,17 @@
-"""The frame around every page. It imports no engine code, so that it appears at once."""
+"""The app's entry point: the frame first, then the engine's slow imports, then the chosen page."""
 
 from __future__ import annotations
 
 import importlib
 import sys
-from typing import Any
 
 import streamlit as st
 
-from bard_engine.runtime.resources import APP_FOLDER
-
-_MAIN = {"explore": "Explore", "sample": "Sample", "review": "Review", "calls": "Calls", "data": "Data"}
-_CHECKS = {name.lower(): name for name in ("Model", "Calibration", "Compare", "Replicates", "Studies")}
-PAGES = _MAIN | _CHECKS
-# Streamlit's own spacing would push the viewer off a laptop's screen.
-_STYLE = """<style>
-[data-testid="stMainBlockContainer"] { padding: 3.7rem 1.5rem 0.4rem; }
-[data-testid="stVerticalBlock"] { gap: 0.5rem; }
-[data-testid="stSidebarHeader"] { height: 1.8rem; margin-bottom: 0; }
-[data-testid="stMetricValue"] { font-size: 1.45rem; }
-[data-testid="stDataFrame"] [data-testid="stElementToolbar"] { display: none; }
-[data-stale="true"] { opacity: 1 !important; }
-[data-testid="stLayoutWrapper"]:has(> [data-testid="stVerticalBlock"]:empty),
-.st-key-frame, .st-key-keys { display: none; }
-[data-testid="stLayoutWrapper"]:has(> .st-key-data-set) { position: absolute; }
-.st-key-data-set {
-  position: fixed; top: 1rem; right: 3.5rem; z-index: 999991; width: auto; max-width: calc(100vw - 880px);
-}
-.st-key-data-set p { white-space: nowrap; overflow: hidden; text-overflow: ellipsis; font-size: 0.9rem; }
-[role="progressbar"][aria-valuenow="0"] [data-testid="stProgressBarTrack"] {
-  background-image: linear-gradient(90deg, transparent 35%, #19A97F 50%, transparent 65%);
-  background-size: 200% 100%; animation: bard-busy 1.6s linear infinite;
-}
-@keyframes bard-busy { from { background-position: 150% 0; } to { background-position: -50% 0; } }
-.st-key-facts { min-width: 0; }
-.st-key-facts p { line-height: 1.5; white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }
-@media (max-width: 1150px) {
-  [data-testid="stLayoutWrapper"]:has(> .st-key-data-set), .st-key-data-set { position: static; max-width: 100%; }
-}
-</style>"""
-
-
-def page(name: str) -> Any:
-    return st.Page(APP_FOLDER / "pages" / f"{name}.py", title=PAGES[name], default=name == "explore")
-
-
-def _frame() -> Any:
-    st.set_page_config(page_title="BARD CNV explorer", page_icon="🧬", layout="wide")
-    st.html(_STYLE)
-    chosen = st.navigation({"": list(map(page, _MAIN)), "Checks": list(map(page, _CHECKS))}, position="top")
-    st.session_state["page"] = chosen.url_path
-    return chosen
+from bard_engine.ui.frame import draw_frame
 
 
 def run_chosen_page() -> None:
-    chosen = _frame()
+    chosen = draw_frame()
     st.session_state["framed"] = True
     with st.empty():
         if "bard_engine.ui.status" not in sys.modules:
@@ -62,13 +19,3 @@ def run_chosen_page() -> None:
             importlib.import_module("bard_engine.ui.status")
             st.empty()
     chosen.run()
-
-
-def ensure_frame() -> None:
-    """A server whose first visit is a link to a page runs that page without `app.py`."""
-    if not st.session_state.get("framed"):
-        _frame()
-        # The page's widgets change their identity once the frame exists, which would lose the first click.
-        if "started again" not in st.session_state:
-            st.session_state["started again"] = True
-            st.rerun()

@@ -22,14 +22,14 @@ from bard_engine.ui.genome import known_uploader
 from bard_engine.ui.state.presets import for_other_samples
 from bard_engine.ui.state.saved import KNOWN_CNVS
 from bard_engine.ui.state.shown import Shown
-from bard_engine.ui.state.sources import SAMPLE_TRACKS, Source, sample_intervals
+from bard_engine.ui.state.sources import SAMPLE_TRACKS, DataSet, sample_intervals
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.status import task
 from bard_engine.ui.widgets import chart, literal, notes, remembered, table, uploader
 
 PAIRS = "Pairs of samples in this cohort"
 _BUTTON = "Compare them"
-_BUNDLED = {f"replicate {i}": Source((SAMPLE_FOLDER / f"simulated_replicate_{i}.tsv.gz",)) for i in (1, 2, 3)}
+_BUNDLED = {f"replicate {i}": DataSet((SAMPLE_FOLDER / f"simulated_replicate_{i}.tsv.gz",)) for i in (1, 2, 3)}
 
 
 def _share() -> float | None:
@@ -41,7 +41,7 @@ def _share() -> float | None:
 
 
 def _data_sets(
-    name: str, sources: Mapping[str, Source], settings: Settings, known: pd.DataFrame | None, empty: str
+    name: str, sources: Mapping[str, DataSet], settings: Settings, known: pd.DataFrame | None, empty: str
 ) -> Replicates | None:
     share, settings = _share(), for_other_samples(settings)
 

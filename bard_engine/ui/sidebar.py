@@ -16,7 +16,7 @@ from bard_engine.settings import DECLARED
 from bard_engine.ui import address
 from bard_engine.ui.components import Event, receive
 from bard_engine.ui.components.figures import PAGE_ROWS, row_table
-from bard_engine.ui.navigation import page
+from bard_engine.ui.page_list import page
 from bard_engine.ui.state.presets import of_preset
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace

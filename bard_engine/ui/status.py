@@ -12,8 +12,9 @@ import streamlit as st
 from bard_engine.data.import_report import listing
 from bard_engine.runtime.workers import Workers
 from bard_engine.ui import address
+from bard_engine.ui.frame import ensure_frame
 from bard_engine.ui.jobs import Job
-from bard_engine.ui.navigation import ensure_frame, page
+from bard_engine.ui.page_list import page
 from bard_engine.ui.state.saved import SavedWork
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace

@@ -15,7 +15,7 @@ from helpers.cohorts import noise, table, write_cohort
 import bard_engine as bard
 from bard_engine.calling.marks import Mark
 from bard_engine.cli import main, options
-from bard_engine.io.stored.run_file import FORMAT_VERSION, read_run
+from bard_engine.io.saved.run_file import FORMAT_VERSION, read_run
 
 STORED = Path(__file__).parents[1] / "stored"
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from bard_engine.cli import main
-from bard_engine.io.stored.run_file import read_run
+from bard_engine.io.saved.run_file import read_run
 
 SAMPLES = Path(__file__).resolve().parents[2] / "sample_data"
 REPLICATES = [SAMPLES / f"simulated_replicate_{number}.tsv.gz" for number in (1, 2, 3)]

@@ -9,7 +9,7 @@ import sys
 import tempfile
 import time
 
-from bard_engine.io.stored.home import HOME_VARIABLE
+from bard_engine.io.saved.home import HOME_VARIABLE
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 PATIENCE_SECONDS = 240

@@ -12,7 +12,7 @@ import pytest
 from bard_engine.cli import main
 from bard_engine.errors import BardError
 from bard_engine.io.reading import ReadOptions, read, read_intervals, read_sexes
-from bard_engine.io.stored.run_file import read_run
+from bard_engine.io.saved.run_file import read_run
 
 CASES = Path(__file__).with_name("cases")
 ABC, S4 = "a b c", "S1 S2 S3 S4"

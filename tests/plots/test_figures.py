@@ -11,7 +11,7 @@ from bard_engine.calling.review import remarked, with_marks
 from bard_engine.data import locus as loci
 from bard_engine.data.builds import shipped_bands
 from bard_engine.data.locus import GENOME, Locus
-from bard_engine.io.stored.run_file import Run
+from bard_engine.io.saved.run_file import Run
 from bard_engine.plots.binning import columns_of
 from bard_engine.plots.detail import locus_detail
 from bard_engine.plots.overview import genome_overview

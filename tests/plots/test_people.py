@@ -19,7 +19,7 @@ from bard_engine.evaluation.calibration.result import reliability
 from bard_engine.evaluation.scoring.tally import BINS
 from bard_engine.inference.fitting import fit_cohort
 from bard_engine.io.reading import as_cohort
-from bard_engine.io.stored.run_file import Run
+from bard_engine.io.saved.run_file import Run
 from bard_engine.plots.clusters import copy_number_histogram
 from bard_engine.plots.detail import locus_detail, others_figure
 from bard_engine.plots.features import ideogram

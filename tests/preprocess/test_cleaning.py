@@ -5,8 +5,8 @@ import pytest
 from helpers.cohorts import fitted, noise, spans, table
 
 import bard_engine as bard
-from bard_engine.preprocess import robust
 from bard_engine.settings import CLEANING_STEPS
+from bard_engine.summaries import robust
 
 
 def only(*steps):

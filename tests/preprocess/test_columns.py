@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from bard_engine.io.reading import as_cohort
-from bard_engine.preprocess import robust
-from bard_engine.preprocess.baselines import baselines
-from bard_engine.preprocess.columns import group_means, group_medians, running_mean
-from bard_engine.preprocess.quality import sample_quality
+from bard_engine.preprocess.cleaning.baselines import baselines
+from bard_engine.preprocess.quality.samples import sample_quality
+from bard_engine.summaries import robust
+from bard_engine.summaries.columns import group_means, group_medians, running_mean
 
 
 @pytest.fixture(params=[1, 15, 16, 37])

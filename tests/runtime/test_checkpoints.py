@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pytest
 
-from bard_engine.preprocess.cleaning import Sizes
+from bard_engine.preprocess.cleaning.cleaner import Sizes
 from bard_engine.runtime.checkpoints import keep, key_of, recalled, run_folder
 from bard_engine.runtime.records import save_record
 

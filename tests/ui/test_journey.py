@@ -14,7 +14,7 @@ from helpers.cohorts import noise, table
 from playwright.sync_api import expect
 
 import bard_engine as bard
-from bard_engine.io.stored.run_file import read_run
+from bard_engine.io.saved.run_file import read_run
 
 HOSTILE = "![x](http://127.0.0.1:9/x.png)<b>y</b>"
 

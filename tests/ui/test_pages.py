@@ -11,10 +11,10 @@ from streamlit.testing.v1 import AppTest
 
 import bard_engine as bard
 from bard_engine.evaluation.simulate.sample_files import wide_table
-from bard_engine.io.stored.home import HOME_VARIABLE
+from bard_engine.io.saved.home import HOME_VARIABLE
 from bard_engine.runtime.resources import APP_FOLDER, STARTUP_VARIABLE
 from bard_engine.settings.reading import READING
-from bard_engine.ui.navigation import PAGES
+from bard_engine.ui.page_list import PAGES
 from bard_engine.ui.state import fits, workspace
 from bard_engine.ui.widgets import literal
 
@@ -217,11 +217,11 @@ def titles(tab):
 def test_calibration_names_each_source_of_truth(small):
     tab = Tab("calibration").set("number_input", "Loci of each kind", 1).set("text_input", "Lengths (probes)", "10")
     assert "planted" in titles(tab.press("Plant CNVs"))
-    tab.set("button_group", "Source of truth", "Simulation").set("number_input", "Data sets", 2)
+    tab.set("button_group", "DataSet of truth", "Simulation").set("number_input", "Data sets", 2)
     tab.set("toggle", "Edit the scenario", True).set("number_input", "Probes", 400)
     assert "imulat" in titles(tab.press("Simulate"))
     assert "Outdated" in tab.set("number_input", "Probes", 500).app.warning[0].value
-    tab.set("button_group", "Source of truth", "Known CNVs").upload("known", "known.bed", b"1\t100000\t120000\n")
+    tab.set("button_group", "DataSet of truth", "Known CNVs").upload("known", "known.bed", b"1\t100000\t120000\n")
     assert "known" in titles(tab.press("Check against them")).lower()
     assert "##### Regions: 1 of 1 found, 1 extra" in [text.value for text in tab.app.markdown]
 

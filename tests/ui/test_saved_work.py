@@ -4,8 +4,8 @@ import pytest
 from helpers.cohorts import noise, table
 from helpers.tabs import Tab
 
-from bard_engine.io.stored.home import HOME_VARIABLE
-from bard_engine.io.stored.journal import journal_at
+from bard_engine.io.saved.home import HOME_VARIABLE
+from bard_engine.io.saved.journal import journal_at
 from bard_engine.runtime.resources import STARTUP_VARIABLE
 from bard_engine.ui.state import tabs
 

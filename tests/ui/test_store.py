@@ -8,7 +8,7 @@ from helpers.tabs import Tab
 import bard_engine as bard
 from bard_engine.cli import main
 from bard_engine.data.lazy import LazyMatrix
-from bard_engine.io.stored.projects import delete_project
+from bard_engine.io.saved.projects import delete_project
 from bard_engine.runtime.resources import STARTUP_VARIABLE
 
 

@@ -25,7 +25,7 @@ from bard_engine.inference.fit import Fit
 from bard_engine.inference.fitting import fit_cohort
 from bard_engine.inference.hyperparameters.windows import spread_windows
 from bard_engine.model.levels import Levels
-from bard_engine.preprocess.sex import on_chromosomes
+from bard_engine.preprocess.sex.inference import on_chromosomes
 from bard_engine.runtime.workers import Tick, Workers
 from bard_engine.settings import Settings
 from bard_engine.settings import validation as check

@@ -11,10 +11,10 @@ import numpy as np
 from bard_engine.errors import BardError
 from bard_engine.inference.states import carrier_prior, default_p_affected
 from bard_engine.model.lengths import LengthLaw
-from bard_engine.preprocess import robust
 from bard_engine.preprocess.prepared import Prepared
 from bard_engine.settings import Settings
 from bard_engine.settings import validation as check
+from bard_engine.summaries import robust
 
 MOST_CELLS = 50_000_000
 _USUAL_CELLS, _USUAL_SEGMENTS, _FEWEST_PROBES, _MOST_PROBES = 1_000_000, 10, 1000, 20_000

@@ -42,7 +42,7 @@ class Row(NamedTuple):
     p_affected: float | None = None
 
 
-class Table(NamedTuple):
+class StudyTable(NamedTuple):
     title: str
     rows: tuple[Row, ...]
     notes: tuple[str, ...]
@@ -121,13 +121,13 @@ _TABLE_4: dict[float, dict[str, Published]] = {
 }
 
 TABLES = {
-    "table1": Table(
+    "table1": StudyTable(
         "Table 1: data from the model",
         _TABLE_1,
         ("A segment's mean takes either sign, and BARD has that two-sided prior and the true pi_N and p_k.",),
         true_laws=((10, 0.1), (15, 0.3)),
     ),
-    "table2": Table(
+    "table2": StudyTable(
         "Table 2: a wrong p_k",
         (
             *(
@@ -144,7 +144,7 @@ TABLES = {
             "others keep the length laws that were fitted under the true p_k.",
         ),
     ),
-    "table3": Table(
+    "table3": StudyTable(
         "Table 3: wrong length laws and mean prior",
         tuple(
             Row(f"N({mean}, 0.4²)", 30 + i, partial(fixed_segments, mean), _start(), figures)
@@ -153,7 +153,7 @@ TABLES = {
         ("Two pairs of the seven segments touch, so each data set has five true regions.",),
         fit_pi_normal=True,
     ),
-    "table4": Table(
+    "table4": StudyTable(
         "Table 4: heavy-tailed noise on a long chromosome",
         tuple(
             Row(

@@ -13,7 +13,7 @@ from bard_engine.evaluation.scoring.metrics import MEASURES, score, summarise
 from bard_engine.evaluation.scoring.refit import fit_inside, inside
 from bard_engine.evaluation.scoring.tally import binned, regions_at
 from bard_engine.evaluation.simulate.from_model import Simulated
-from bard_engine.evaluation.studies.designs import TABLES, Row, Table
+from bard_engine.evaluation.studies.designs import TABLES, Row, StudyTable
 from bard_engine.evaluation.studies.result import QUICK_PASS, TRUE_LAWS, Study
 from bard_engine.inference.hyperparameters import Estimate, estimate
 from bard_engine.io.reading import as_cohort
@@ -95,7 +95,7 @@ def _data_set(row: Row, seed: int, number: int) -> Simulated:
     return row.draw(np.random.default_rng([seed, row.stream, number]))
 
 
-def _estimate(task: tuple[Table, Row, int, int, int], tick: Tick) -> Estimate:
+def _estimate(task: tuple[StudyTable, Row, int, int, int], tick: Tick) -> Estimate:
     table, row, seed, fit, iterations = task
     settings, workers = row.settings.replace(seed=seed), inside(tick)
     return estimate(
@@ -108,7 +108,7 @@ def _estimate(task: tuple[Table, Row, int, int, int], tick: Tick) -> Estimate:
     )
 
 
-def _one_data_set(task: tuple[Table, Row, int, int, dict[str, float]], tick: Tick) -> _Outcome:
+def _one_data_set(task: tuple[StudyTable, Row, int, int, dict[str, float]], tick: Tick) -> _Outcome:
     table, row, seed, number, thresholds = task
     values, truth = _data_set(row, seed, number)
     true, variants, scores, bins = Intervals.of_mask(truth.abnormal), {"BARD": row.settings}, {}, {}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bard_engine.inference.hyperparameters.counts import Counts, pass_counts
 from bard_engine.inference.hyperparameters.likelihood import maximise, objective
-from bard_engine.inference.hyperparameters.mcem import FreeParameters, Run, iterate, updated
+from bard_engine.inference.hyperparameters.mcem import FreeParameters, Iterations, iterate, updated
 from bard_engine.inference.hyperparameters.windows import spread_windows
 from bard_engine.pass_scan.run import run_pass
 from bard_engine.preprocess.prepared import Prepared
@@ -112,7 +112,7 @@ def estimate(
 
 def _geometric_unless_beaten(
     data: Prepared, start: Settings, free_parameters: FreeParameters, steps: int, workers: Workers
-) -> Run:
+) -> Iterations:
     """Draws under a geometric law understate what another would gain, so the marginal likelihood decides."""
     plain = iterate(data, start, free_parameters, steps, workers.within(0, _GEOMETRIC_SHARE))
     evidence = plain.rows[-1]["log_bayes_factor"]

@@ -36,7 +36,7 @@ class FreeParameters(NamedTuple):
     normal_shape: bool
 
 
-class Run(NamedTuple):
+class Iterations(NamedTuple):
     """`rows` describes every iteration; `settings` and `counts` are those of the last."""
 
     settings: Settings
@@ -47,7 +47,7 @@ class Run(NamedTuple):
 
 def iterate(
     data: Prepared, settings: Settings, free_parameters: FreeParameters, steps: int, workers: Workers, done: int = 0
-) -> Run:
+) -> Iterations:
     """Take up to `steps` steps. `done` only numbers the iterations in the progress label."""
     probes = sum(piece.stop - piece.start for piece in data.pieces)
     draws = int(np.clip(_DRAWN_PROBES // probes, _FEWEST_DRAWS, _MOST_DRAWS))
@@ -77,7 +77,7 @@ def iterate(
         further = after.point() + ((stride - 1) * step).clip(-_LARGEST_EXTRA, _LARGEST_EXTRA)
         settings = _with(plain, Process.at(further, None if free_parameters.pi_normal else settings.pi_normal))
         last_step = step
-    return Run(settings, counts, rows, converged_steps == _CONVERGED_ITERATIONS)
+    return Iterations(settings, counts, rows, converged_steps == _CONVERGED_ITERATIONS)
 
 
 def updated(

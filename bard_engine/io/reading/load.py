@@ -21,11 +21,11 @@ from bard_engine.io.reading.maps import maps_among, open_map, placing
 from bard_engine.io.reading.one_table import with_rows
 from bard_engine.io.reading.parts import read_baf, read_parts
 from bard_engine.io.reading.sample_names import name_samples
-from bard_engine.io.store.opening import open_store, store_among
 from bard_engine.io.tables.context import USE_A_STORE, Context, NoSignal, Progress
 from bard_engine.io.tables.opening import is_npy, npy_shape, open_table
 from bard_engine.io.tables.sources import Inputs, Source, gather, listed
 from bard_engine.io.tables.typed_tables import frame_table
+from bard_engine.io.zarr_store.opening import open_store, store_among
 from bard_engine.settings import FLAG
 from bard_engine.settings.reading import ReadOptions
 

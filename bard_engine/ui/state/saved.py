@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from bard_engine.io.stored.home import write_whole
-from bard_engine.io.stored.journal import journal_at
-from bard_engine.io.stored.projects import work_folder
-from bard_engine.io.stored.run_file import Run, read_run
-from bard_engine.io.stored.tracks import KINDS, Track, build_folder, recall, remember
+from bard_engine.io.saved.home import write_whole
+from bard_engine.io.saved.journal import journal_at
+from bard_engine.io.saved.projects import work_folder
+from bard_engine.io.saved.run_file import Run, read_run
+from bard_engine.io.saved.tracks import KINDS, Track, build_folder, recall, remember
 
 KNOWN_CNVS = "known_cnvs"
 

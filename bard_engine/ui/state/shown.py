@@ -17,7 +17,7 @@ from bard_engine.calling.review import with_marks
 from bard_engine.data.builds import misfit
 from bard_engine.data.cohort import Cohort, distinct_names
 from bard_engine.inference.fit import Fit
-from bard_engine.io.stored.run_file import Run
+from bard_engine.io.saved.run_file import Run
 from bard_engine.ui.state.fits import CachedFit
 
 Value = TypeVar("Value")

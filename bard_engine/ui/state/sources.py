@@ -14,10 +14,10 @@ import pandas as pd
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import listing
 from bard_engine.io.reading import ReadOptions, Upload, column_names, read, read_intervals, read_pedigree
-from bard_engine.io.store.manifest import is_store
-from bard_engine.io.stored.projects import Project, list_projects
-from bard_engine.io.stored.reference_file import with_reference
-from bard_engine.io.stored.tracks import Track
+from bard_engine.io.saved.projects import Project, list_projects
+from bard_engine.io.saved.reference_file import with_reference
+from bard_engine.io.saved.tracks import Track
+from bard_engine.io.zarr_store.manifest import is_store
 from bard_engine.runtime.resources import SAMPLE_FOLDER, STARTUP_VARIABLE
 from bard_engine.runtime.workers import Workers
 from bard_engine.ui.state.saved import KNOWN_CNVS
@@ -27,7 +27,7 @@ SAMPLE_TRACKS = {"genes": "simulated_genes.bed", KNOWN_CNVS: "simulated_cohort_t
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class DataSet:
     """Paths come only from this module, never from the browser."""
 
     files: tuple[Path | Upload, ...]
@@ -37,7 +37,7 @@ class Source:
     reference: Path | Upload | None = None
 
     @classmethod
-    def of_project(cls, project: Project) -> Source:
+    def of_project(cls, project: Project) -> DataSet:
         paths = project.paths
         probe_map, reference = (next(iter(paths[role]), None) for role in SINGLE_ROLES)
         return cls(paths["files"], probe_map, project.options, paths["baf"], reference)
@@ -83,31 +83,31 @@ class Source:
         return cohort
 
 
-SAMPLE = Source((SAMPLE_FOLDER / "simulated_cohort.tsv.gz",), baf=(SAMPLE_FOLDER / "simulated_cohort_baf.tsv.gz",))
+SAMPLE = DataSet((SAMPLE_FOLDER / "simulated_cohort.tsv.gz",), baf=(SAMPLE_FOLDER / "simulated_cohort_baf.tsv.gz",))
 # Every new tab opens on one of two sources, which are read once.
-_SHARED: dict[Source, Cohort] = {}
+_SHARED: dict[DataSet, Cohort] = {}
 _LOCK = threading.Lock()
 
 
-def startup_source() -> Source:
+def startup_source() -> DataSet:
     """The files given to `bard app`, or else the sample."""
     return _parse_startup(os.environ.get(STARTUP_VARIABLE, "{}"))
 
 
-def first_source(key: str) -> Source:
+def first_source(key: str) -> DataSet:
     """What a new tab reads: the project that its link is for, if there is one."""
     projects = list_projects()[0] if key else []
-    return next((Source.of_project(project) for project in projects if project.key == key), startup_source())
+    return next((DataSet.of_project(project) for project in projects if project.key == key), startup_source())
 
 
 @functools.cache
-def _parse_startup(text: str) -> Source:
+def _parse_startup(text: str) -> DataSet:
     startup = json.loads(text)
     if not startup.get("inputs"):
         return SAMPLE
     probe_map, reference = (Path(startup[role]) if startup.get(role) else None for role in SINGLE_ROLES)
     files, baf = (tuple(map(Path, startup.get(role, ()))) for role in ("inputs", "baf"))
-    return Source(files, probe_map, ReadOptions.from_dict(startup["options"]), baf, reference)
+    return DataSet(files, probe_map, ReadOptions.from_dict(startup["options"]), baf, reference)
 
 
 def sample_pedigree() -> list[tuple[str, str, str, str]]:

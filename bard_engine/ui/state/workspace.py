@@ -18,10 +18,10 @@ from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
 from bard_engine.evaluation.simulate.scenario import Scenario
 from bard_engine.io.reading import ReadOptions, Upload
-from bard_engine.io.stored.journal import Change
-from bard_engine.io.stored.projects import data_key
-from bard_engine.io.stored.run_file import Run
-from bard_engine.io.stored.tracks import KINDS, Track, with_shipped_bands
+from bard_engine.io.saved.journal import Change
+from bard_engine.io.saved.projects import data_key
+from bard_engine.io.saved.run_file import Run
+from bard_engine.io.saved.tracks import KINDS, Track, with_shipped_bands
 from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
 from bard_engine.ui.jobs import Job
@@ -30,7 +30,7 @@ from bard_engine.ui.state.fits import CachedFit, cached_fit, compute_fit, fit_ke
 from bard_engine.ui.state.place import Place
 from bard_engine.ui.state.saved import KNOWN_CNVS, SavedWork
 from bard_engine.ui.state.shown import Shown, Steps
-from bard_engine.ui.state.sources import Source, first_source, sample_pedigree, sample_track
+from bard_engine.ui.state.sources import DataSet, first_source, sample_pedigree, sample_track
 
 Table = TypeVar("Table")
 # A fit this quick is drawn at once, without a flash of "outdated".
@@ -43,8 +43,8 @@ class Workspace:
     def __init__(self, awaited: str = "") -> None:
         self.token, self.awaited = "", awaited
         self.settings = self._settled = Settings()
-        self.wanted: Source | None = None
-        self.earlier: Source | None = None
+        self.wanted: DataSet | None = None
+        self.earlier: DataSet | None = None
         self.loading: Job | None = None
         self.offered: tuple[Upload, ...] = ()
         self.scenario: Scenario | None = None
@@ -56,7 +56,7 @@ class Workspace:
         self._take(None, None)
         self.open(first_source(awaited), awaited)
 
-    def _take(self, source: Source | None, cohort: Cohort | None) -> None:
+    def _take(self, source: DataSet | None, cohort: Cohort | None) -> None:
         """Put this data in place, without anything that was said of other data."""
         for job in filter(None, (self.fitting, *self.tasks.values())):
             job.cancel()
@@ -77,7 +77,7 @@ class Workspace:
         twin.token, twin.messages, twin.place = "", [], copy.deepcopy(self.place)
         return twin
 
-    def open(self, source: Source, only_if: str = "", extends: bool = False) -> None:
+    def open(self, source: DataSet, only_if: str = "", extends: bool = False) -> None:
         """Start reading. The present data stays until that succeeds. What `extends` it keeps its marks and settings."""
         if self.loading is not None:
             self.loading.cancel()
@@ -193,7 +193,7 @@ class Workspace:
         if self.fitting is not None and self.fitting.result is not None:
             self.cached, self.fitting = self.fitting.result, None
 
-    def _adopt(self, source: Source, cohort: Cohort) -> None:
+    def _adopt(self, source: DataSet, cohort: Cohort) -> None:
         before, old, old_work, old_filter = self.source, self.cohort, self.work, self.filter
         self._take(source, cohort)
         assert self.work is not None

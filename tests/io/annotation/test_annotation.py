@@ -24,8 +24,8 @@ from bard_engine.io.annotation import downloads
 from bard_engine.io.annotation.annotate import annotate
 from bard_engine.io.annotation.features import read_features
 from bard_engine.io.reading import Upload, as_cohort
-from bard_engine.io.stored.run_file import Run
-from bard_engine.io.stored.tracks import Track, build_folder, remember
+from bard_engine.io.saved.run_file import Run
+from bard_engine.io.saved.tracks import Track, build_folder, remember
 from bard_engine.runtime.workers import Workers
 
 REFGENE = (

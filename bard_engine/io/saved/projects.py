@@ -1,0 +1,106 @@
+"""What the app keeps of each data set: always its marks and settings, and on request its files."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bard_engine.errors import BardError
+from bard_engine.io.reading import ReadOptions, Upload
+from bard_engine.io.saved.home import home, reading, versioned, writing_in
+from bard_engine.io.zarr_store.manifest import is_store
+
+FORMAT_VERSION = 1
+ROLES = ("files", "probe_map", "baf", "reference")
+
+
+def data_key(files: Iterable[Mapping[str, Any]]) -> str:
+    """Names a data set by the content of its files, as the import report lists them."""
+    return hashlib.sha256(" ".join(sorted({file["sha256"] for file in files})).encode()).hexdigest()[:16]
+
+
+def work_folder(key: str) -> Path:
+    return home() / "work" / key
+
+
+@dataclass(frozen=True)
+class Project:
+    """Copies of a data set's files, by role, with the options that read them."""
+
+    key: str
+    title: str
+    paths: Mapping[str, tuple[Path, ...]]
+    options: ReadOptions
+
+
+def project_folder(key: str) -> Path:
+    return home() / "projects" / key
+
+
+def save_project(key: str, title: str, files: Mapping[str, Sequence[Path | Upload]], options: ReadOptions) -> None:
+    """The project appears whole or not at all."""
+    target = project_folder(key)
+    with writing_in(target.parent), tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as scratch:
+        folder = Path(scratch, "new")
+        names = {role: [_copied(file, folder / f"{role}-{i}") for i, file in enumerate(files[role])] for role in ROLES}
+        content = {"format_version": FORMAT_VERSION, "title": title, "read_options": options.to_dict(), **names}
+        (folder / "project.json").write_text(json.dumps(content, indent=2) + "\n")
+        if target.exists():
+            target.rename(Path(scratch, "old"))
+        folder.rename(target)
+
+
+def _copied(file: Path | Upload, folder: Path) -> str:
+    """Each file has a folder of its own, since its name can name a sample and two may share one."""
+    folder.mkdir(parents=True)
+    target = folder / _last_part(file.name)
+    if isinstance(file, Upload):
+        target.write_bytes(file.data)
+    elif is_store(file):
+        # A copy would be huge, and without the runs that are finished.
+        target.symlink_to(file.resolve(), target_is_directory=True)
+    else:
+        (shutil.copytree if file.is_dir() else shutil.copyfile)(file, target)
+    return target.name
+
+
+def _last_part(name: str) -> str:
+    name = name.replace("\\", "/").replace("\0", "").rpartition("/")[2]
+    return name if name.strip(".") else "upload"
+
+
+def read_project(folder: Path) -> Project:
+    path = folder / "project.json"
+    with reading(path):
+        stored = versioned(path.read_bytes(), FORMAT_VERSION, path)
+        paths = {
+            role: tuple(folder / f"{role}-{i}" / _last_part(name) for i, name in enumerate(stored[role]))
+            for role in ROLES
+        }
+        return Project(folder.name, str(stored["title"]), paths, ReadOptions.from_dict(stored["read_options"]))
+
+
+def list_projects() -> tuple[list[Project], list[str]]:
+    """The saved projects, newest first, and what is wrong with any others."""
+    projects, faults = [], []
+    with contextlib.suppress(OSError):
+        for folder in sorted((home() / "projects").glob("[!.]*"), key=os.path.getmtime, reverse=True):
+            try:
+                projects.append(read_project(folder))
+            except BardError as error:
+                faults.append(str(error))
+    return projects, faults
+
+
+def delete_project(key: str) -> None:
+    """The marks and settings stay."""
+    with writing_in(project_folder(key)):
+        shutil.rmtree(project_folder(key))

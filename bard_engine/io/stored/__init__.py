@@ -1,1 +1,0 @@
-"""What users keep from one release to the next. Each format has a version."""

@@ -1,0 +1,85 @@
+"""Read counts or mean depths as log2 ratios against each sample's usual depth."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bard_engine.data.cohort import Cohort
+from bard_engine.data.lazy import LazyMatrix, Matrix
+from bard_engine.errors import BardError
+from bard_engine.runtime.checkpoints import key_of, remembered
+from bard_engine.summaries import robust
+
+# No reads count as this share of the bin's deepest sample, so that they lie equally far out in every bin.
+_NO_READS = 2.0**-6
+# A bin is covered if some sample reaches this share of its usual depth there.
+_COVERED = 0.05
+_FEWEST_TO_COMPARE = 3
+_BINS_AT_ONCE = 1024
+
+
+def as_log_ratios(cohort: Cohort, autosomal: np.ndarray) -> Cohort:
+    """A bin that nobody covers is NaN in every sample. `autosomal` is True for the bins that set the library sizes."""
+    rows = np.flatnonzero(autosomal if autosomal.any() else ~autosomal)
+    rows = rows[robust.subsample_rows(len(rows))]
+    if isinstance(cohort.values, LazyMatrix):
+        lazy: Matrix = _LazyRatios(cohort.values, rows)
+        return replace(cohort, values=lazy)
+    sizes = library_sizes(cohort.values[rows])
+    values = np.empty(cohort.values.shape, np.float32)
+    for chunk in robust.chunks(values):
+        values[chunk] = log_ratios(cohort.values[chunk], sizes)
+    return replace(cohort, values=values)
+
+
+def uncovered(ratios: Matrix) -> np.ndarray:
+    """True for each bin that nobody covers."""
+    if isinstance(ratios, _LazyRatios):
+        return np.isnan(ratios.floors[:, 0])
+    return np.concatenate([np.isnan(ratios[rows]).all(axis=1) for rows in robust.chunks(ratios)])
+
+
+class _LazyRatios(LazyMatrix):
+    """Each bin's floor is found once, so that one sample can be read without the others."""
+
+    def __init__(self, depth: LazyMatrix, subsample: np.ndarray) -> None:
+        def measured() -> tuple[np.ndarray, np.ndarray]:
+            sizes, firsts = library_sizes(depth[subsample]), range(0, len(depth), _BINS_AT_ONCE)
+            return sizes, np.concatenate([_floors(depth[first : first + _BINS_AT_ONCE] / sizes) for first in firsts])
+
+        self.depth, self.shape, self.dtype, self.work = depth, depth.shape, depth.dtype, depth.work
+        self.digest = key_of(depth.digest, subsample.tobytes())
+        self.sizes, self.floors = remembered(depth.work, f"depth-{self.digest}", measured)
+
+    def read(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        ratios = self.depth.read(rows, columns) / self.sizes[columns]
+        return np.log2(np.maximum(ratios, self.floors[rows], out=ratios), out=ratios)
+
+
+def library_sizes(depth: np.ndarray) -> np.ndarray:
+    """Each sample's depth in a typical bin, by the median of its ratios to the cohort; NaN for one with no reads."""
+    if (depth < 0).any():
+        raise BardError("Read depths cannot be negative. If these are log ratios, do not read them as depth.")
+    means = robust.mean(depth)
+    relative = depth / np.where(means > 0, means, np.nan)
+    usual = robust.mean(relative, axis=1)
+    if not (covered := usual > _COVERED).any():
+        raise BardError("No bin has any reads. Check that the right columns were read.")
+    sizes = means * robust.median(relative[covered] / usual[covered, None]) * np.median(usual[covered])
+    # Where most bins are empty, the median is too.
+    return np.where(sizes > 0, sizes, np.where(means > 0, means, np.nan)).astype(np.float32)
+
+
+def log_ratios(depth: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    ratios = depth / sizes
+    return np.log2(np.maximum(ratios, _floors(ratios)))
+
+
+def _floors(ratios: np.ndarray) -> np.ndarray:
+    deepest = np.fmax.reduce(ratios, axis=1, keepdims=True)
+    if ratios.shape[1] < _FEWEST_TO_COMPARE:
+        # One or two people cannot tell a bin that is never covered from one that they lack.
+        deepest = np.where(deepest > 0, np.maximum(deepest, 1), 0)
+    return np.where(deepest >= _COVERED, _NO_READS * deepest, np.nan)

@@ -1,0 +1,120 @@
+"""Events too long and too slight for the probe-wise model: mosaics, and copy-neutral losses of heterozygosity."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bard_engine.model.alleles import HETEROZYGOUS_EDGE, AlleleModel, imbalance_log_ratios
+from bard_engine.runtime import halves
+from bard_engine.runtime.jit import kernel
+from bard_engine.summaries import robust
+from bard_engine.summaries.bins import BIN, Stretches, in_high_stretches, shifted_bins, stretches_of
+
+FEWEST_PROBES = 100
+NO_HETEROZYGOTES = 0.5
+# In bases. Everyone has shorter ones.
+SHORTEST_RUN_OF_HOMOZYGOSITY = 1_000_000
+_SPLITS = np.append(np.arange(0.02, 0.455, 0.01), NO_HETEROZYGOTES)
+_FLANK = 48
+_IMBALANCE_COST, _HOMOZYGOSITY_COST = 12.0, 8.0
+# Neighbouring genotypes are linked, so each says less than it would alone.
+_LINKAGE_DISCOUNT = 0.5
+_LOG_PRIOR_ODDS = -12.0
+_SHALLOWEST_LOSS = 0.05
+
+
+class LongEvent(NamedTuple):
+    """`split` is how far the heterozygotes lie from one half; NaN where the LRR alone tells. Probes are inclusive."""
+
+    sample: int
+    first: int
+    last: int
+    split: float
+    log_odds: float
+
+
+def allelic_events(baf: np.ndarray, model: AlleleModel, positions: np.ndarray | None) -> list[LongEvent]:
+    """Screen every sample's bins, then fit the split and the ends of what the screen finds."""
+    if len(baf) < FEWEST_PROBES:
+        return []
+    parts = [_screen(halves.widened(baf[rows]), *model.at(rows)) for rows in robust.chunks(baf)]
+    imbalance, homozygosity = np.concatenate(parts, axis=1)
+    unbalanced = in_high_stretches(imbalance, _IMBALANCE_COST)
+    homozygous = in_high_stretches(homozygosity, _HOMOZYGOSITY_COST)
+    # Runs of homozygosity inside a mosaic are part of it, and where the bands near the edges both screens fire.
+    merged = stretches_of(unbalanced | homozygous)
+    events = []
+    for sample, first, stop in _long_ones(merged, len(baf)):
+        if unbalanced[first // BIN : stop // BIN, sample].any():
+            events += _fitted(baf, model, _SPLITS, sample, first, stop)
+        elif positions is None or positions[stop - 1] - positions[first] >= SHORTEST_RUN_OF_HOMOZYGOSITY:
+            events += _fitted(baf, model, _SPLITS[-9::4], sample, first, stop)
+    return events
+
+
+def _long_ones(bins: Stretches, probes: int, fewest: int = FEWEST_PROBES) -> list[tuple[int, int, int]]:
+    first, stop = BIN * bins.first, np.minimum(BIN * (bins.last + 1), probes)
+    return list(zip(*(column[stop - first >= fewest].tolist() for column in (bins.sample, first, stop)), strict=True))
+
+
+def _fitted(
+    baf: np.ndarray, model: AlleleModel, splits: np.ndarray, sample: int, first: int, stop: int, flank: int = _FLANK
+) -> list[LongEvent]:
+    """The best event in a stretch, and those in what it leaves on each side."""
+    if stop - first < FEWEST_PROBES:
+        return []
+    rows = slice(max(first - flank, 0), min(stop + flank, len(baf)))
+    ratios = imbalance_log_ratios(baf[rows, sample].astype(np.float32), model.at(rows), sample, splits)
+    sums = np.pad(np.cumsum(ratios, axis=1), ((0, 0), (1, 0)))
+    gains = sums - np.minimum.accumulate(sums, axis=1)
+    best, end = np.unravel_index(np.argmax(gains), gains.shape)
+    begin, split = int(end - np.argmin(sums[best, end::-1])), float(splits[best])
+    log_odds = _LINKAGE_DISCOUNT * float(gains[best, end]) + _LOG_PRIOR_ODDS
+    if log_odds < 0 or end - begin < FEWEST_PROBES:
+        return []
+    event = LongEvent(sample, rows.start + begin, rows.start + int(end) - 1, split, log_odds)
+    return [
+        *_fitted(baf, model, splits, sample, first, event.first, 0),
+        event,
+        *_fitted(baf, model, splits, sample, event.last + 1, stop, 0),
+    ]
+
+
+@kernel
+def _screen(
+    baf: np.ndarray,
+    frequency: np.ndarray,
+    heterozygous_factor: np.ndarray,
+    homozygous_factor: np.ndarray,
+    heterozygous_spread: np.ndarray,
+    homozygous_spread: np.ndarray,
+) -> np.ndarray:
+    """By bin and sample, rough log likelihood ratios of unbalanced heterozygotes, and of none."""
+    out = np.zeros((2, -(-len(baf) // BIN), baf.shape[1]), np.float32)
+    zero, half, one, bar = np.float32(0), np.float32(0.5), np.float32(1), np.float32(HETEROZYGOUS_EDGE)
+    usual, most, refuted, nearest = np.float32(1.5), np.float32(1.8), np.float32(-3), np.float32(0.08)
+    for t in range(len(baf)):
+        row, unbalanced, homozygous = baf[t], out[0, t // BIN], out[1, t // BIN]
+        expected, reach = np.float32(1.5) * frequency[t] * (one - frequency[t]), np.float32(5) * homozygous_factor[t]
+        for k in range(len(row)):
+            edge, known = min(row[k], one - row[k]), (row[k] == row[k]) & (heterozygous_spread[k] > zero)
+            excess = min((half - edge) / (heterozygous_factor[t] * heterozygous_spread[k]) - usual, most)
+            unbalanced[k] += excess if known & (edge > max(nearest, reach * homozygous_spread[k])) else zero
+            homozygous[k] += (refuted if edge > bar else expected) if known else zero
+    return out
+
+
+def shallow_losses(bins: np.ndarray, probes: int, sigma: np.ndarray, waviness: np.ndarray) -> list[LongEvent]:
+    """On a chromosome with one copy and no alleles to tell by, such as Y: the stretches that lie clearly low."""
+    levels = robust.mean(bins)
+    between_samples = np.nan_to_num(robust.spread(levels)) if np.count_nonzero(levels == levels) >= 5 else 0.0
+    spread = np.hypot(between_samples, waviness)
+    inside = shifted_bins(bins, sigma, np.maximum(_SHALLOWEST_LOSS, 2 * spread).astype(np.float32), -1)
+    events = []
+    for sample, first, stop in _long_ones(stretches_of(inside), probes, min(FEWEST_PROBES, probes * 4 // 5)):
+        level = float(robust.mean(bins[first // BIN : -(-stop // BIN), sample]))
+        variance = spread[sample] ** 2 + sigma[sample] ** 2 / (stop - first)
+        events.append(LongEvent(sample, first, stop - 1, np.nan, level**2 / (2 * variance) + _LOG_PRIOR_ODDS / 2))
+    return events

@@ -1,0 +1,1 @@
+"""Which probes and samples are analysed, and in which pieces."""

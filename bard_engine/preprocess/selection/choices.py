@@ -1,0 +1,66 @@
+"""Which probes and samples are analysed, with an account of those that are not."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from bard_engine.data.cohort import Cohort
+from bard_engine.errors import BardError, SettingError
+from bard_engine.measurement.depth import uncovered
+from bard_engine.preprocess.selection.pieces import in_regions
+from bard_engine.preprocess.sex.inference import hemizygous_sex, on_chromosomes
+from bard_engine.settings import FLAG, Settings
+
+
+def per_sample(name: str, value: float | tuple[float, ...], read: int, columns: np.ndarray) -> np.ndarray:
+    """A setting given once, or once for each of the `read` samples, as one value for each analysed sample."""
+    if isinstance(value, tuple) and len(value) != read:
+        raise SettingError(f"{name} has {len(value)} values for {read} samples. Give one, or one per sample.", name)
+    return np.broadcast_to(np.asarray(value, np.float64), read)[columns]
+
+
+def select_rows(cohort: Cohort, settings: Settings, roles: Mapping[str, str], notes: list[str]) -> np.ndarray:
+    keep, on_sex = np.ones(len(cohort.probes), bool), on_chromosomes(cohort, roles)
+    if not settings.sex_chromosomes and on_sex.any():
+        pair = "X and Y" if hemizygous_sex(roles) == "male" else "Z and W"
+        if on_sex.all():
+            raise BardError(
+                f"Every probe is on {pair.replace('and', 'or')}, which are left out by default. "
+                f"Switch on {FLAG.sex_chromosomes}."
+            )
+        keep &= ~on_sex
+        notes.append(f"{on_sex.sum():,} probes on {pair} were left out.")
+    if cohort.is_depth:
+        empty = uncovered(cohort.values) & keep
+        keep &= ~empty
+        if empty.any():
+            notes.append(f"{empty.sum():,} bins that nobody covers were left out.")
+    if settings.exclude_regions:
+        if not cohort.has_positions:
+            raise BardError("Regions cannot be excluded, because the probes have no positions. Give a probe map.")
+        excluded = in_regions(cohort, settings.exclude_regions) & keep
+        keep &= ~excluded
+        notes.append(f"{excluded.sum():,} probes in the excluded regions were left out.")
+    if not keep.any():
+        raise BardError("No probe is left to analyse. Exclude fewer regions.")
+    return np.flatnonzero(keep)
+
+
+def select_columns(cohort: Cohort, settings: Settings, flags: Callable[[], pd.Series], notes: list[str]) -> np.ndarray:
+    for name, named in (("exclude_samples", settings.exclude_samples), ("sexes", dict(settings.sexes))):
+        if unknown := sorted(set(named) - set(cohort.samples)):
+            raise SettingError(
+                f"{name} names {unknown[0]!r}, which is not a sample here. The first is {cohort.samples[0]!r}.", name
+            )
+    excluded = set(settings.exclude_samples)
+    keep = np.array([sample not in excluded for sample in cohort.samples])
+    if settings.exclude_outliers:
+        keep &= (flags() == "").to_numpy()
+    if not keep.any():
+        raise BardError("No sample is left to analyse. Exclude fewer samples.")
+    if not keep.all():
+        notes.append(f"{np.count_nonzero(~keep):,} sample(s) were excluded.")
+    return np.flatnonzero(keep)

@@ -1,0 +1,1 @@
+"""The sex chromosomes, and the sex of each sample."""
