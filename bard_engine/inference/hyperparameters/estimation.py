@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from bard_engine.inference.hyperparameters.counts import Counts, pass_counts
-from bard_engine.inference.hyperparameters.likelihood import maximise, objective
+from bard_engine.inference.hyperparameters.likelihood import maximise, log_posterior
 from bard_engine.inference.hyperparameters.mcem import FreeParameters, Iterations, iterate, updated
 from bard_engine.inference.hyperparameters.windows import spread_windows
 from bard_engine.pass_scan.run import run_pass
@@ -129,7 +129,7 @@ def _geometric_unless_beaten(
 
 def _gain_from_shape(counts: Counts, settings: Settings, free_parameters: FreeParameters) -> float:
     held = None if free_parameters.pi_normal else settings.pi_normal
-    free, geometric = (objective(maximise(counts, geometric=g, pi_normal=held), counts) for g in (False, True))
+    free, geometric = (log_posterior(maximise(counts, geometric=g, pi_normal=held), counts) for g in (False, True))
     return free - geometric
 
 

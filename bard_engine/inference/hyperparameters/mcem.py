@@ -10,7 +10,7 @@ import numpy as np
 from bard_engine.inference.fit import Fit
 from bard_engine.inference.fitting import infer
 from bard_engine.inference.hyperparameters.counts import Counts, posterior_counts
-from bard_engine.inference.hyperparameters.likelihood import Process, maximise, objective
+from bard_engine.inference.hyperparameters.likelihood import Process, maximise, log_posterior
 from bard_engine.inference.states import carrier_prior
 from bard_engine.model.lengths import ABNORMAL, LengthLaw
 from bard_engine.preprocess.prepared import Prepared
@@ -71,7 +71,7 @@ def iterate(
         before = _process(settings)
         plain = updated(data, settings, free_parameters, counts, _carrier_share(fit))
         after = _process(plain)
-        gain = abs(objective(after, counts) - objective(before, counts))
+        gain = abs(log_posterior(after, counts) - log_posterior(before, counts))
         step = after.point() - before.point()
         stride = np.where(step * last_step > 0, np.minimum(stride * _STRIDE_GROWTH, _LONGEST_STRIDE), 1.0)
         further = after.point() + ((stride - 1) * step).clip(-_LARGEST_EXTRA, _LARGEST_EXTRA)
