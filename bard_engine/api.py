@@ -19,6 +19,7 @@ from bard_engine.calling.inheritance import pedigree_warnings
 from bard_engine.calling.results import LOH_COLUMNS, UNKNOWN_COPIES
 from bard_engine.calling.tables import quality_table
 from bard_engine.data import locus as loci
+from bard_engine.data.builds import shipped_bands
 from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError
 from bard_engine.inference import hyperparameters
@@ -122,7 +123,8 @@ class Posterior:
             `probability`, the 95% credible intervals of the ends (`start_low`, `start_high`, `end_low`, `end_high`),
             `first_probe`, `last_probe`, `sample_index`, `first_index`, `last_index`, `cell_fraction` (under 1 for a
             mosaic), `inheritance` ("de_novo", "paternal", "maternal", "both", "unknown", or empty without parents),
-            `locus`, the sample's quality flag as `sample_flag` and, in the array preset, `log10_odds`.
+            `locus`, the sample's quality flag as `sample_flag`, in the array preset `log10_odds`, and
+            `overlap_frequency`: the share of the samples with an overlapping call of the same type.
 
         Raises:
             BardError: `gamma` or `min_probes` is not above 0.
@@ -439,7 +441,10 @@ def plot(posterior: Posterior, locus: str | None = None, gamma: float | None = N
     if gamma is not None:
         record = record.called_with(record.settings.replace(gamma=gamma))
     cohort = record.data.cohort
-    view = loci.find(next(iter(cohort.chromosomes)) if locus is None else locus, cohort)
+    build = record.settings.genome_build
+    view = loci.find(
+        next(iter(cohort.chromosomes)) if locus is None else locus, cohort, None, shipped_bands(build), build
+    )
     figure = genome_viewer(record, decisions.results_of(record), view)
     return figure.update_layout(template="plotly_white", dragmode="zoom", xaxis_fixedrange=False)
 

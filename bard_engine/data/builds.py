@@ -3,35 +3,19 @@
 from __future__ import annotations
 
 import functools
-import re
 from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
 
+from bard_engine.data.build_names import ucsc_name
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.genome import chromosome_key
 from bard_engine.data.import_report import listing
 
-# The usual name of each build, with UCSC's.
-BUILDS = {
-    "GRCh38": "hg38",
-    "GRCh37": "hg19",
-    "NCBI36": "hg18",
-    "T2T-CHM13v2.0": "hs1",
-    "GRCm39": "mm39",
-    "GRCm38": "mm10",
-}
-_SPELLINGS = {spelling.lower(): ucsc for name, ucsc in BUILDS.items() for spelling in (name, ucsc)}
-_SPELLINGS |= {"b38": "hg38", "b37": "hg19", "hs37d5": "hg19", "b36": "hg18", "chm13": "hs1", "t2t": "hs1"}
 # So near the middle of a centromere, these builds have only gaps and satellites, where no array has probes.
 _CENTROMERE_BUILDS, _CENTROMERE_REACH, _MOST_AT_CENTROMERES = ("hg19", "hg38"), 250_000, 4
-
-
-def ucsc_name(build: str) -> str | None:
-    """`hg38` for `GRCh38.p14` and the like; None for a build that is not known."""
-    return _SPELLINGS.get(re.sub(r"\.p\d+$", "", build.strip().lower()))
 
 
 @functools.cache
@@ -41,6 +25,23 @@ def _assembly(name: str | None) -> Any:
     import bioframe  # slow to import, and only needed once a build is chosen
 
     return bioframe.assembly_info(name)
+
+
+def contig_lengths(build: str) -> dict[str, int]:
+    """By `chromosome_key`, under each of a contig's names. Empty for a build that bioframe does not describe."""
+    name = ucsc_name(build)
+    if (assembly := _assembly(name)) is None:
+        return {}
+    import bioframe
+
+    # bioframe fails on the unplaced contigs of these two builds, which have no aliases.
+    if name not in ("mm9", "dm3"):
+        assembly = bioframe.assembly_info(name, roles="all", units="all")
+    return {
+        chromosome_key(alias): int(contig.length)
+        for contig in assembly.seqinfo.itertuples()
+        for alias in (*str(contig.aliases).split(","), contig.name)
+    }
 
 
 @functools.cache

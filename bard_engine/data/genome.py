@@ -2,22 +2,23 @@
 
 import re
 
+from bard_engine.data.build_names import ucsc_name
+
 SEX_CHROMOSOMES = ("X", "Y", "Z", "W")
 UNPLACED = "unplaced"
 _HUMAN_ACCESSIONS = {"NC_000023": "X", "NC_000024": "Y", "NC_012920": "MT"}
 # The first and last base of X and of Y that lie outside the pseudoautosomal regions, by human build.
 _SEX_SPECIFIC = {
-    r"hg18|(ncbi|grch|b|build)?36": {"X": (2_709_521, 154_584_237), "Y": (2_709_521, 57_443_437)},
-    r"hg19|(grch|hs|b|build)?37(d5)?": {"X": (2_699_521, 154_931_043), "Y": (2_649_521, 59_034_049)},
-    r"(hg|grch|hs|b|build)?38(dh)?": {"X": (2_781_480, 155_701_382), "Y": (2_781_480, 56_887_902)},
-    r"hs1|t2t|(t2t)?chm13(v2(\.0)?)?": {"X": (2_394_411, 153_925_834), "Y": (2_458_321, 62_122_809)},
+    "hg18": {"X": (2_709_521, 154_584_237), "Y": (2_709_521, 57_443_437)},
+    "hg19": {"X": (2_699_521, 154_931_043), "Y": (2_649_521, 59_034_049)},
+    "hg38": {"X": (2_781_480, 155_701_382), "Y": (2_781_480, 56_887_902)},
+    "hs1": {"X": (2_394_411, 153_925_834), "Y": (2_458_321, 62_122_809)},
 }
 
 
 def sex_specific_span(build: str, role: str) -> tuple[int, int] | None:
     """The stretch of X or Y between its pseudoautosomal regions; None for a build that is not known."""
-    name = re.sub(r"[\s_-]|\.p\d+", "", build.lower()).split("/")[0]
-    return next((spans.get(role) for pattern, spans in _SEX_SPECIFIC.items() if re.fullmatch(pattern, name)), None)
+    return _SEX_SPECIFIC.get(ucsc_name(build) or "", {}).get(role)
 
 
 def chromosome_key(name: object) -> str:

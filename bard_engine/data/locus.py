@@ -91,7 +91,9 @@ def moved(cohort: Cohort, locus: Locus, zoom: float = 1, pan: float = 0) -> Locu
     return Locus(locus.chrom, start, start + width - 1)
 
 
-def find(text: str, cohort: Cohort, genes: pd.DataFrame | None = None, bands: pd.DataFrame | None = None) -> Locus:
+def find(
+    text: str, cohort: Cohort, genes: pd.DataFrame | None = None, bands: pd.DataFrame | None = None, build: str = ""
+) -> Locus:
     """`genome`, a chromosome, coordinates such as `22:24M-24.3M`, a band such as `22q11.21`, a probe or a gene."""
     text = text.strip()
     names = {chromosome_key(name): name for name in cohort.chromosomes}
@@ -100,7 +102,7 @@ def find(text: str, cohort: Cohort, genes: pd.DataFrame | None = None, bands: pd
     if text.lower() == str(GENOME):
         return GENOME
     if (band := _BAND.fullmatch(text)) and chromosome_key(band[1]) in names:
-        return _window(cohort, _of_bands(names[chromosome_key(band[1])], band, bands), padded=False)
+        return _window(cohort, _of_bands(names[chromosome_key(band[1])], band, bands, build), padded=False)
     match = _COORDINATES.fullmatch(text)
     if match and chromosome_key(match[1]) in names:
         # In 4.1-4.3Mb the unit holds for both ends; in 500-2kb it cannot.
@@ -124,8 +126,12 @@ def find(text: str, cohort: Cohort, genes: pd.DataFrame | None = None, bands: pd
     raise BardError(f"{text!r} is no analysed chromosome, probe or gene. Type a place such as {example}.{hint}")
 
 
-def _of_bands(chrom: str, typed: re.Match[str], bands: pd.DataFrame | None) -> Locus:
+def _of_bands(chrom: str, typed: re.Match[str], bands: pd.DataFrame | None, build: str) -> Locus:
     """A band stands for all of its sub-bands, and an arm for all of its bands."""
+    if bands is None and build:
+        raise BardError(
+            f"{typed[0]} is a band, and those of {build} do not come with the program. Add them under Data, Genome."
+        )
     if bands is None:
         raise BardError(f"{typed[0]} is a band, and none are loaded. Choose a genome build under Data, Genome.")
     own = bands[bands["chrom"].map(chromosome_key) == chromosome_key(chrom)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from bard_engine.calling.annotation import Annotation
-from bard_engine.data.builds import BUILDS
+from bard_engine.data.build_names import BUILDS
 from bard_engine.errors import BardError
 from bard_engine.io.annotation.features import read_features
 from bard_engine.io.saved.tracks import KINDS, build_folder, recall, with_shipped_bands

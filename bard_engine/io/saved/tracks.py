@@ -12,7 +12,8 @@ from urllib.parse import quote
 import pandas as pd
 
 from bard_engine.calling.annotation import Annotation
-from bard_engine.data.builds import shipped_bands, ucsc_name
+from bard_engine.data.build_names import ucsc_name
+from bard_engine.data.builds import shipped_bands
 from bard_engine.io.saved.home import home, reading, versioned, write_whole, writing_in
 
 FORMAT_VERSION = 1

@@ -87,7 +87,15 @@ def test_an_earlier_loh_table_does_not_stay(two_carriers, tmp_path):
 
 @pytest.mark.parametrize(
     ("build", "pos", "length"),
-    [("hg19", 9, 249_250_621), ("GRCh38.p14", 9, 248_956_422), ("mine", 9, None), ("hg38", 249_000_000, None)],
+    [
+        ("hg19", 9, 249_250_621),
+        ("GRCh38.p14", 9, 248_956_422),
+        ("T2T-CHM13v2.0", 9, 248_387_328),
+        ("MGSCv37", 9, 197_195_432),
+        ("NCBI36", 9, None),
+        ("mine", 9, None),
+        ("hg38", 249_000_000, None),
+    ],
 )
 def test_contig_lengths(make_results, read_vcf, build, pos, length):
     header, _ = read_vcf(render(make_results([], [("a", "1", pos)], genome_build=build), "vcf"))
