@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,8 @@ from bard_engine.data.genome import chromosome_key
 from bard_engine.data.intervals import table_pairs
 
 _PLACE = ["chrom", "start", "end"]
+# What follows the name of an entry of ClinGen's, as in `TBX1 [HI 3]`.
+_DOSAGE_SCORE = r" \[(?:HI|TS) \d\]$"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,27 +28,43 @@ class Annotation:
     genes: pd.DataFrame | None = None
     known_regions: pd.DataFrame | None = None
 
+    @functools.cached_property
+    def named_places(self) -> pd.DataFrame | None:
+        """What a search by name looks through: the genes, then the known regions without their dosage scores."""
+        tables = []
+        if self.genes is not None:
+            tables.append(self.genes)
+        if self.known_regions is not None:
+            names = self.known_regions["name"].str.replace(_DOSAGE_SCORE, "", regex=True)
+            tables.append(self.known_regions.assign(name=names))
+        return pd.concat(tables, ignore_index=True) if tables else None
+
     def columns_added(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table with `band`, `genes` and `known_regions`, as far as they are loaded."""
         columns = {}
         if self.bands is not None:
-            columns["band"] = _bands(table, self.bands)
+            columns["band"] = _band_names(table, self.bands)
         if self.genes is not None:
-            columns["genes"] = _names(table[_PLACE], self.genes, ",")
+            columns["genes"] = _feature_names(table[_PLACE], self.genes, ",")
         if self.known_regions is not None:
-            columns["known_regions"] = _names(
-                table[[*_PLACE, *table.columns.intersection(["type"])]], self.known_regions, "; "
-            )
+            place_and_type = [*_PLACE, "type"] if "type" in table else _PLACE
+            columns["known_regions"] = _feature_names(table[place_and_type], self.known_regions, "; ")
         return table.assign(**{name: pd.array(column, str) for name, column in columns.items()})
 
     def added_to(self, results: Results) -> Results:
+        """The results with those columns in each of their tables. Probes without positions touch nothing."""
         if not results.has_positions:
             return results
-        tables = {name: getattr(results, name) for name in ("calls", "regions", "loci", "loh")}
-        return replace(results, **{name: self.columns_added(t) for name, t in tables.items() if t is not None})
+        return replace(
+            results,
+            calls=self.columns_added(results.calls),
+            regions=self.columns_added(results.regions),
+            loci=self.columns_added(results.loci),
+            loh=None if results.loh is None else self.columns_added(results.loh),
+        )
 
     def after_edits(self, results: Results) -> Results:
-        """For results that were annotated before some calls had their ends moved."""
+        """Annotate again the calls whose ends were moved after the results were annotated."""
         if "edited_from" not in results.calls or not results.has_positions:
             return results
         calls = results.calls.copy()
@@ -54,33 +73,43 @@ class Annotation:
         return replace(results, calls=calls)
 
 
-def _bands(table: pd.DataFrame, bands: pd.DataFrame) -> np.ndarray:
-    """As in ISCN: `22q11.21`, or `22q11.21q11.23` for several."""
-    row, band = table_pairs(table, bands)
-    rows, first = np.unique(row, return_index=True)
-    low, high = band[first], band[np.append(first[1:], len(row))[: len(rows)] - 1]
-    spans, span = np.unique(low * len(bands) + high, return_inverse=True)
-    chroms, names = bands["chrom"].to_numpy(object), bands["name"].to_numpy(object)
-    words = [
-        chromosome_key(chroms[i]) + names[i] + names[j] * int(i != j)
-        for i, j in zip(*divmod(spans, len(bands)), strict=True)
-    ]
+def _band_names(table: pd.DataFrame, bands: pd.DataFrame) -> np.ndarray:
+    """Each row's bands as in ISCN: `22q11.21`, or `22q11.21q11.23` for several."""
+    row_of_pair, band_of_pair = table_pairs(table, bands)
+    # The pairs come in order, so a row's first and last pairs hold its outermost bands.
+    rows, first_pair, pair_count = np.unique(row_of_pair, return_index=True, return_counts=True)
+    first_band = band_of_pair[first_pair]
+    last_band = band_of_pair[first_pair + pair_count - 1]
+    # Many rows lie in the same bands, so each span of bands is named once.
+    spans, span_of_row = np.unique(first_band * len(bands) + last_band, return_inverse=True)
+    chromosomes = bands["chrom"].to_numpy(object)
+    names = bands["name"].to_numpy(object)
+    span_names = []
+    for span in spans:
+        first, last = divmod(span, len(bands))
+        last_name = "" if last == first else names[last]
+        span_names.append(chromosome_key(chromosomes[first]) + names[first] + last_name)
     text = np.full(len(table), "", object)
-    text[rows] = np.array(words, object)[span]
+    text[rows] = np.array(span_names, object)[span_of_row]
     return text
 
 
-def _names(table: pd.DataFrame, features: pd.DataFrame, separator: str) -> np.ndarray:
+def _feature_names(table: pd.DataFrame, features: pd.DataFrame, separator: str) -> np.ndarray:
+    """For each row, the names of the features that it overlaps. Where both have a `type`, these must agree."""
     # Carriers of a common variant share their ends, so there are far fewer places than rows.
-    place = table.groupby(list(table), sort=False, observed=True).ngroup().to_numpy()
     places = table.drop_duplicates()
-    row, feature = table_pairs(places, features)
+    place_of_row = table.groupby(list(table), sort=False, observed=True).ngroup().to_numpy()
+    place_of_pair, feature_of_pair = table_pairs(places, features)
     if "type" in places and "type" in features:
-        wanted = features["type"].to_numpy(object)[feature]
-        matters = (wanted == "") | (wanted == places["type"].to_numpy(object)[row])
-        row, feature = row[matters], feature[matters]
-    names, bounds = features["name"].to_numpy(object)[feature], np.searchsorted(row, np.arange(len(places) + 1))
+        feature_type = features["type"].to_numpy(object)[feature_of_pair]
+        place_type = places["type"].to_numpy(object)[place_of_pair]
+        agree = (feature_type == "") | (feature_type == place_type)
+        place_of_pair = place_of_pair[agree]
+        feature_of_pair = feature_of_pair[agree]
+    names = features["name"].to_numpy(object)[feature_of_pair]
+    first_pair = np.searchsorted(place_of_pair, np.arange(len(places) + 1))
     text = np.full(len(places), "", object)
-    for i in np.flatnonzero(np.diff(bounds)):
-        text[i] = separator.join(dict.fromkeys(names[bounds[i] : bounds[i + 1]]))
-    return text[place]
+    for place in np.flatnonzero(np.diff(first_pair)):
+        own_names = names[first_pair[place] : first_pair[place + 1]]
+        text[place] = separator.join(dict.fromkeys(own_names))
+    return text[place_of_row]

@@ -10,7 +10,8 @@ import pandas as pd
 from bard_engine.calling import loss
 from bard_engine.calling.evidence import genotypes, normal_copies
 from bard_engine.calling.inheritance import inheritance, pedigree_warnings
-from bard_engine.calling.loci import Loci, find_loci, locus_of_calls, locus_table
+from bard_engine.calling.loci import Loci, analysed_samples, find_loci, locus_of_calls, locus_table
+from bard_engine.calling.overlap_frequency import with_overlap_frequency
 from bard_engine.calling.results import Results
 from bard_engine.calling.runs import Tracks, find_runs
 from bard_engine.calling.tables import call_table, copy_numbers, loh_table, quality_table, region_table
@@ -80,7 +81,8 @@ def _spans_and_loci(fit: Fit, gamma: float | None, min_probes: int | None) -> tu
 
 def _calls(fit: Fit, spans: Spans, loci: Loci) -> pd.DataFrame:
     labels = inheritance(fit, spans, copy_numbers(fit.data, spans)) if fit.settings.pedigree else None
-    return call_table(fit.data, spans, locus_of_calls(fit.data, loci), labels)
+    calls = call_table(fit.data, spans, locus_of_calls(fit.data, loci), labels)
+    return with_overlap_frequency(calls, functools.partial(analysed_samples, fit.data))
 
 
 def calls_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
@@ -132,6 +134,7 @@ def results_of(fit: Fit, gamma: float | None = None, min_probes: int | None = No
         loh=loh_of(fit, gamma),
         normal_copies=functools.partial(normal_copies, fit.data),
         genotypes=functools.partial(genotypes, fit, calls),
+        samples_at=functools.partial(analysed_samples, fit.data),
         report=fit.data.source.report,
         warnings=tuple(pedigree_warnings(fit)),
     )

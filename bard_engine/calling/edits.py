@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,20 +12,27 @@ from bard_engine.errors import BardError
 
 
 def probes_between(calls: pd.DataFrame, row: int, ends: tuple[int, int], probes: pd.DataFrame) -> tuple[int, int]:
-    """The first and last probe of a call with these ends. Raises `BardError` if it cannot have them."""
-    call, (start, end) = calls.iloc[row], ends
+    """The first and last probe that the call in this row would have with these ends.
+
+    Raises:
+        BardError: The ends are reversed, miss the call, hold no probe, or reach the sample's next call.
+    """
+    call = calls.iloc[row]
+    start, end = ends
     if start > end:
         raise BardError(f"The start, {start:,}, lies after the end, {end:,}. Swap them.")
     if start > call["end"] or end < call["start"]:
         raise BardError("The new ends must keep some of the call. Reject a call that lies in the wrong place.")
-    on_chrom = np.flatnonzero(probes["chrom"] == call["chrom"])
-    rows = slice(on_chrom[0], on_chrom[-1] + 1)
-    first = rows.start + int(np.searchsorted(probes["pos"].to_numpy()[rows], start))
-    last = rows.start + int(np.searchsorted(probes["pos"].to_numpy()[rows], end, side="right")) - 1
+    on_chromosome = np.flatnonzero(probes["chrom"] == call["chrom"])
+    offset = on_chromosome[0]
+    positions = probes["pos"].to_numpy()[offset : on_chromosome[-1] + 1]
+    first = offset + int(np.searchsorted(positions, start))
+    last = offset + int(np.searchsorted(positions, end, side="right")) - 1
     if last < first:
         raise BardError(f"No analysed probe starts from {start:,} to {end:,}. Move the ends further apart.")
-    own = (calls["sample_index"] == call["sample_index"]) & (calls["chrom"] == call["chrom"])
-    if np.count_nonzero(own & (calls["start"] <= end) & (calls["end"] >= start)) > 1:
+    of_sample = (calls["sample_index"] == call["sample_index"]) & (calls["chrom"] == call["chrom"])
+    overlapped = (calls["start"] <= end) & (calls["end"] >= start)
+    if np.count_nonzero(of_sample & overlapped) > 1:
         raise BardError("These ends reach into another call of the same sample. Stop short of it.")
     return first, last
 
@@ -32,27 +40,53 @@ def probes_between(calls: pd.DataFrame, row: int, ends: tuple[int, int], probes:
 def with_ends(
     calls: pd.DataFrame, ends: Mapping[int, tuple[int, int]], probes: pd.DataFrame, cleaned: np.ndarray | None
 ) -> pd.DataFrame:
-    """`ends` are by row number. `edited_from` keeps the ends as called; an edit that no longer fits is not applied."""
+    """The calls with their new ends, in genomic order again. `edited_from` keeps the ends as called.
+
+    Args:
+        calls: As called.
+        ends: The new start and end, by row number. An edit that no longer fits its call is not applied.
+        probes: The analysed probes.
+        cleaned: The cleaned log-R ratios, probes x samples, from which an edited call gets its new mean.
+    """
     if not ends:
         return calls
     calls = calls.reset_index(drop=True).assign(edited_from="")
-    for row, (start, end) in ends.items():
+    for row, new_ends in ends.items():
         try:
-            first, last = probes_between(calls, row, (start, end), probes)
+            first, last = probes_between(calls, row, new_ends, probes)
         except BardError:
             continue
         call = calls.iloc[row]
-        new = {"edited_from": f"{call['start']}-{call['end']}", "start": start, "end": end}
-        # A set end has no credible interval.
-        for side, position in (("start", start), ("end", end)):
-            if position != call[side]:
-                new |= {f"{side}_low": position, f"{side}_high": position}
-        new |= {"first_index": first, "last_index": last, "n_probes": last - first + 1}
-        new |= {"first_probe": probes["probe"].iloc[first], "last_probe": probes["probe"].iloc[last]}
-        if cleaned is not None:
-            values = cleaned[first : last + 1, call["sample_index"]]
-            if len(values := values[~np.isnan(values)]):
-                new |= {"n_probes": len(values), "mean_lrr": values.mean()}
-        for name, value in new.items():
+        changes = _position_columns(call, *new_ends) | _probe_columns(call, first, last, probes, cleaned)
+        for name, value in changes.items():
             calls.loc[row, name] = value
     return calls.sort_values(["first_index", "last_index", "sample_index"], ignore_index=True)
+
+
+def _position_columns(call: pd.Series, start: int, end: int) -> dict[str, Any]:
+    columns = {"edited_from": f"{call['start']}-{call['end']}", "start": start, "end": end}
+    for side, position in (("start", start), ("end", end)):
+        # An end that was set by hand has no credible interval.
+        if position != call[side]:
+            columns[f"{side}_low"] = position
+            columns[f"{side}_high"] = position
+    return columns
+
+
+def _probe_columns(
+    call: pd.Series, first: int, last: int, probes: pd.DataFrame, cleaned: np.ndarray | None
+) -> dict[str, Any]:
+    columns = {
+        "first_index": first,
+        "last_index": last,
+        "n_probes": last - first + 1,
+        "first_probe": probes["probe"].iloc[first],
+        "last_probe": probes["probe"].iloc[last],
+    }
+    if cleaned is not None:
+        values = cleaned[first : last + 1, call["sample_index"]]
+        measured = values[~np.isnan(values)]
+        if len(measured):
+            columns["n_probes"] = len(measured)
+            columns["mean_lrr"] = measured.mean()
+    return columns

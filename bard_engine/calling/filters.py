@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -33,18 +33,24 @@ _RULES: dict[str, check.Rule] = {
     "touching": check.many(check.one_of(*TOUCHING)),
     "unflagged": check.switch,
 }
-
-
-def call_frequencies(calls: pd.DataFrame, results: Results) -> pd.Series:
-    """For each call, the share of the samples that carry its locus."""
-    frequencies = np.append(results.loci["frequency"].to_numpy(float), 1 / len(results.samples))
-    codes, names = pd.factorize(calls.get("locus", pd.Series("", calls.index)), use_na_sentinel=False)
-    return pd.Series(frequencies[pd.Index(results.loci["locus"]).get_indexer(names)][codes], calls.index)
+# The filters that a region or a locus can answer from its own columns.
+_ASKED_OF_REGIONS = {"chromosomes", "reviews", "min_size", "min_probability"}
+_ASKED_OF_LOCI = {"chromosomes", "reviews", "min_size"}
 
 
 @dataclass(frozen=True)
 class Filter:
-    """An empty tuple allows all. In `reviews`, an empty string stands for no mark. `min_size` is in bases."""
+    """The conditions that a row must all meet. The defaults, and so an empty tuple, allow every row.
+
+    Attributes:
+        samples, chromosomes, types, inheritances: The values that are allowed.
+        reviews: The verdicts that are allowed; an empty string stands for no mark.
+        min_size: In bases.
+        max_frequency: The highest `overlap_frequency` of a call.
+        genes: A call must touch one of these, in whatever case they are typed.
+        touching: Of `TOUCHING`; a call must touch something of each kind.
+        unflagged: Leave out the samples that have a quality flag.
+    """
 
     samples: tuple[str, ...] = ()
     chromosomes: tuple[str, ...] = ()
@@ -63,7 +69,7 @@ class Filter:
             object.__setattr__(self, name, rule(f"The filter on {name}", getattr(self, name)))
 
     def to_dict(self) -> dict[str, Any]:
-        """Only what narrows anything."""
+        """The conditions that differ from their defaults."""
         return {name: value for name, value in asdict(self).items() if value != getattr(Filter, name)}
 
     @classmethod
@@ -71,6 +77,7 @@ class Filter:
         return cls(**stored)
 
     def in_words(self) -> tuple[str, ...]:
+        """One phrase for each condition that is set."""
         words = {
             "samples": f"samples: {listing(self.samples)}",
             "chromosomes": f"chromosomes: {listing(self.chromosomes, 30)}",
@@ -87,61 +94,88 @@ class Filter:
         return tuple(words[name] for name in self.to_dict())
 
     def check_annotation(self, loaded: Container[str]) -> None:
-        if absent := [name for name in (*self.touching, *["genes"] * bool(self.genes)) if name not in loaded]:
-            what = absent[0].replace("_", " ")
-            raise BardError(f"The calls are filtered on {what}, but none are loaded. Load them, or drop that filter.")
+        """Raises `BardError` if a condition needs a kind of annotation that is not among those `loaded`."""
+        needed = [*self.touching, "genes"] if self.genes else self.touching
+        for name in needed:
+            if name not in loaded:
+                what = name.replace("_", " ")
+                raise BardError(
+                    f"The calls are filtered on {what}, but none are loaded. Load them, or drop that filter."
+                )
 
     def apply(self, results: Results) -> Results:
-        """Where a filter can only be asked of calls, the regions and loci left are those that hold such a call."""
+        """The results with only the rows that pass. The other calls move to `hidden_calls`."""
         if self == Filter():
             return results
         self.check_annotation(results.calls.columns)
-        keep = self._passes(results.calls.assign(frequency=call_frequencies(results.calls, results)))
-        calls, regions, loci = results.calls[keep], *(t[self._passes(t)] for t in (results.regions, results.loci))
-        if self.to_dict().keys() - {"chromosomes", "reviews", "min_probability", "min_size"}:
-            ends = (table[name] for table in (regions, calls) for name in ("first_index", "last_index"))
-            regions = regions[overlap_counts(*ends) > 0]
-        if self.to_dict().keys() - {"chromosomes", "reviews", "min_size", "max_frequency"} and len(loci):
-            loci = loci[loci["locus"].isin(calls["locus"])]
-        hidden = [table for table in (results.hidden_calls, results.calls[~keep]) if table is not None]
+        passes = self._passes(results.calls)
+        calls = results.calls[passes]
+        loh = results.loh
+        if loh is not None:
+            loh = loh[self._passes(loh)].reset_index(drop=True)
         return replace(
             results,
             calls=calls.reset_index(drop=True),
-            regions=regions.reset_index(drop=True),
-            loci=loci.reset_index(drop=True),
-            loh=None if results.loh is None else results.loh[self._passes(results.loh)].reset_index(drop=True),
+            regions=self._passing_regions(results.regions, calls),
+            loci=self._passing_loci(results.loci, calls),
+            loh=loh,
             filters=(*results.filters, *self.in_words()),
-            hidden_calls=pd.concat(hidden, ignore_index=True),
-            selected_samples=self._selected(results),
+            # `concat` skips None.
+            hidden_calls=pd.concat([results.hidden_calls, results.calls[~passes]], ignore_index=True),
+            selected_samples=self._selected_samples(results),
         )
 
-    def _selected(self, results: Results) -> tuple[int, ...] | None:
+    def _passing_regions(self, regions: pd.DataFrame, calls: pd.DataFrame) -> pd.DataFrame:
+        """Under a condition that only calls can answer, a region must also hold one of the passing `calls`."""
+        regions = regions[self._passes(regions)]
+        if self.to_dict().keys() - _ASKED_OF_REGIONS:
+            held = overlap_counts(
+                regions["first_index"], regions["last_index"], calls["first_index"], calls["last_index"]
+            )
+            regions = regions[held > 0]
+        return regions.reset_index(drop=True)
+
+    def _passing_loci(self, loci: pd.DataFrame, calls: pd.DataFrame) -> pd.DataFrame:
+        """Under a condition that only calls can answer, a locus must also have one of the passing `calls`."""
+        loci = loci[self._passes(loci)]
+        if self.to_dict().keys() - _ASKED_OF_LOCI and len(loci):
+            loci = loci[loci["locus"].isin(calls["locus"])]
+        return loci.reset_index(drop=True)
+
+    def _selected_samples(self, results: Results) -> tuple[int, ...] | None:
+        """The numbers of the samples that this filter and any earlier one allow; None for all."""
         if not self.samples:
             return results.selected_samples
         among = range(len(results.samples)) if results.selected_samples is None else results.selected_samples
-        return tuple(k for k in among if results.samples[k] in self.samples)
+        return tuple(number for number in among if results.samples[number] in self.samples)
 
     def _passes(self, table: pd.DataFrame) -> np.ndarray:
-        """A test of a column that the table lacks is passed."""
-        tests: list[tuple[str, Any, Any]] = [
+        """True for each row that meets every condition. A condition on a column that the table lacks is met."""
+        # The column, whether the condition is set, and its test.
+        conditions: list[tuple[str, Any, Callable[[pd.Series], pd.Series]]] = [
             ("sample", self.samples, lambda column: column.isin(self.samples)),
             ("chrom", self.chromosomes, lambda column: column.isin(self.chromosomes)),
             ("type", self.types, lambda column: column.isin(self.types)),
             ("inheritance", self.inheritances, lambda column: column.isin(self.inheritances)),
             ("probability", self.min_probability, lambda column: column >= self.min_probability),
             ("end", self.min_size, lambda column: column - table["start"] + 1 >= self.min_size),
-            ("frequency", self.max_frequency < 1, lambda column: column <= self.max_frequency),
+            ("overlap_frequency", self.max_frequency < 1, lambda column: column <= self.max_frequency),
             ("sample_flag", self.unflagged, lambda column: column.fillna("") == ""),
             ("genes", self.genes, self._names_a_gene),
             *((name, True, lambda column: column != "") for name in self.touching),
         ]
-        keep = np.ones(len(table), bool)
-        for name, active, test in tests:
-            if active and name in table:
-                keep &= test(table[name]).to_numpy(bool)
-        if self.reviews:
-            keep &= table["review"].isin(self.reviews).to_numpy(bool) if "review" in table else "" in self.reviews
-        return keep
+        passes = np.ones(len(table), bool)
+        for name, is_set, test in conditions:
+            if is_set and name in table:
+                passes &= test(table[name]).to_numpy(bool)
+        if self.reviews and "review" in table:
+            passes &= table["review"].isin(self.reviews).to_numpy(bool)
+        elif self.reviews:
+            # Without that column, no row has a mark.
+            passes &= "" in self.reviews
+        return passes
 
     def _names_a_gene(self, genes: pd.Series) -> pd.Series:
-        return genes.astype(str).str.contains(f"(?:^|,)(?:{'|'.join(map(re.escape, self.genes))})(?:,|$)", case=False)
+        """True where a comma-separated list holds one of the wanted genes as a whole name."""
+        wanted = "|".join(map(re.escape, self.genes))
+        return genes.astype(str).str.contains(f"(?:^|,)(?:{wanted})(?:,|$)", case=False)

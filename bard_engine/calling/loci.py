@@ -55,6 +55,12 @@ def find_loci(spans: Spans) -> Loci:
     return Loci(number[extent_of_call], first[seeds], last[seeds])
 
 
+def analysed_samples(data: Prepared, probes: np.ndarray) -> np.ndarray:
+    """At each of these probes, how many samples could have a call. On Y, for example, only the males can."""
+    counts = [np.count_nonzero((stretch.ploidy > 0) & ~np.isnan(stretch.noise.sigma)) for stretch in data.stretches]
+    return np.array(counts)[data.stretch_numbers(probes)].clip(1)
+
+
 def locus_table(data: Prepared, spans: Spans, loci: Loci, centred: bool) -> pd.DataFrame:
     """One row for each locus that has a call. `centred` says that probes were centred."""
     numbers, place = np.unique(loci.of_call, return_inverse=True)
@@ -63,8 +69,7 @@ def locus_table(data: Prepared, spans: Spans, loci: Loci, centred: bool) -> pd.D
     def carriers(chosen: np.ndarray | slice) -> np.ndarray:
         return np.bincount(pd.unique((place * samples + spans.sample)[chosen]) // samples, minlength=len(numbers))
 
-    analysed = np.array([np.count_nonzero((s.ploidy > 0) & ~np.isnan(s.noise.sigma)) for s in data.stretches])
-    frequency = carriers(slice(None)) / analysed[data.stretch_numbers(first)].clip(1)
+    frequency = carriers(slice(None)) / analysed_samples(data, first)
     relative = _is_relative(data, first, last, centred & (frequency > 0.5))
     columns = {
         "locus": pd.array(_names(data, first, last), dtype="str"),

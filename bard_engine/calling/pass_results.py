@@ -7,7 +7,8 @@ import functools
 import numpy as np
 
 from bard_engine.calling.evidence import normal_copies
-from bard_engine.calling.loci import find_loci, locus_of_calls, locus_table
+from bard_engine.calling.loci import analysed_samples, find_loci, locus_of_calls, locus_table
+from bard_engine.calling.overlap_frequency import with_overlap_frequency
 from bard_engine.calling.results import Results
 from bard_engine.calling.tables import call_table, quality_table, region_table
 from bard_engine.pass_scan.run import PassResult
@@ -19,7 +20,8 @@ def pass_results(found: PassResult, min_probes: int = 1, genome_build: str = "")
     first, last, statistic = (kept[name].to_numpy() for name in ("first", "last", "statistic"))
     regions = region_table(found.data, first, last, np.full(len(first), np.nan), spans)
     loci = find_loci(spans)
-    calls = call_table(found.data, spans, locus_of_calls(found.data, loci))
+    samples_at = functools.partial(analysed_samples, found.data)
+    calls = with_overlap_frequency(call_table(found.data, spans, locus_of_calls(found.data, loci)), samples_at)
     return Results(
         probes=cohort.probes,
         samples=cohort.samples,
@@ -31,5 +33,6 @@ def pass_results(found: PassResult, min_probes: int = 1, genome_build: str = "")
         genome_build=genome_build,
         loci=locus_table(found.data, spans, loci, centred=True),
         normal_copies=functools.partial(normal_copies, found.data),
+        samples_at=samples_at,
         report=found.data.source.report,
     )

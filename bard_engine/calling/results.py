@@ -78,6 +78,7 @@ class Results:
             95% credible intervals that include `start` and `end`. Either table may have a `review` column
             (`accepted`, `rejected`, `unsure` or empty). A `cell_fraction` under 1 marks a mosaic, whose
             `copy_number` is that of the affected cells. `inheritance` is empty without parents.
+            `overlap_frequency` is the share of the samples with an overlapping call of the same type.
         quality: One row per analysed sample; a `sex` column (`male`, `female`, `unknown`) is optional.
         loci: `LOCUS_COLUMNS`: the calls of one variant in several people. `frequency` is the share of the samples
             that are carriers, and `copy_scale` is `absolute`, or `relative` where nothing anchors the copy numbers.
@@ -86,6 +87,7 @@ class Results:
             sample that has no call there, or `UNKNOWN_COPIES` where it has no data.
         genotypes: From some rows of `loci` to their loci x samples copy numbers, with `UNKNOWN_COPIES` where the data
             cannot tell.
+        samples_at: From probe numbers to how many samples are analysed there, of which frequencies are shares.
         report: How the input was read.
         warnings: Where the data contradict what the user said of them.
         filters: In words, how the tables were narrowed.
@@ -110,3 +112,4 @@ class Results:
     filters: tuple[str, ...] = ()
     hidden_calls: pd.DataFrame | None = None
     selected_samples: tuple[int, ...] | None = None
+    samples_at: Callable[[np.ndarray], np.ndarray] | None = None

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -12,38 +11,57 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.calling.edits import with_ends
-from bard_engine.calling.marks import LOCUS, REGION, Mark
+from bard_engine.calling.marks import LOCUS, REGION, SAME_LOCUS_OVERLAP, Mark
+from bard_engine.calling.overlap_frequency import with_overlap_frequency
 from bard_engine.calling.results import Results
 from bard_engine.data.genome import chromosome_key
 from bard_engine.data.intervals import STRIDE, overlapping_pairs
 
 _TYPES = ("loss", "gain", LOCUS, REGION, "")
+# A call takes the verdict of a region that holds this share of it.
+_SHARE_IN_REGION = 0.5
+_NO_MARK = -1
+# The sample number of a locus or a region, and of a mark whose sample is not analysed.
+_NO_SAMPLE = -1
+_ABSENT_SAMPLE = -2
 
 
-class _Pairs(NamedTuple):
-    """Rows and marks that overlap, the closest match last. `of_row` is the share of the row that the mark covers."""
+class _Matches(NamedTuple):
+    """The pairs of a table's row and a mark that overlap, from the worst match to the best.
+
+    Attributes:
+        row, mark: The numbers of each pair's row and mark.
+        share_of_row: How much of the row the mark covers.
+    """
 
     row: np.ndarray
     mark: np.ndarray
-    of_row: np.ndarray
+    share_of_row: np.ndarray
 
-    def closest(self, size: int, least: float = 0) -> np.ndarray:
-        """Each row's mark, or -1."""
-        closest, enough = np.full(size, -1), np.flatnonzero(self.of_row >= least)[::-1]
-        rows, best = np.unique(self.row[enough], return_index=True)
-        closest[rows] = self.mark[enough[best]]
-        return closest
-
-
-def _identities(samples: Sequence[str]) -> list[tuple[str, int]]:
-    """Each sample's id, and how many before it have the same."""
-    counts: dict[str, itertools.count[int]] = defaultdict(itertools.count)
-    return [(sample, next(counts[sample])) for sample in samples]
+    def best_marks(self, n_rows: int, min_share: float = 0) -> np.ndarray:
+        """For each row, the number of its best mark among those that cover `min_share` of it, or `_NO_MARK`."""
+        best_first = np.flatnonzero(self.share_of_row >= min_share)[::-1]
+        rows, first_of_row = np.unique(self.row[best_first], return_index=True)
+        best = np.full(n_rows, _NO_MARK)
+        best[rows] = self.mark[best_first[first_of_row]]
+        return best
 
 
-def _kind(table: pd.DataFrame) -> str:
-    """The type of mark for a table without a `type`. Copy-neutral stretches have none."""
-    return "" if "sample" in table else LOCUS if "locus" in table else REGION
+def _sample_identities(samples: Sequence[str]) -> list[tuple[str, int]]:
+    """Each sample as a mark names it: its id, and how many samples before it have the same."""
+    seen: Counter[str] = Counter()
+    identities = []
+    for sample in samples:
+        identities.append((sample, seen[sample]))
+        seen[sample] += 1
+    return identities
+
+
+def _mark_type(table: pd.DataFrame) -> str:
+    """The type of mark for a table without a `type` column. Copy-neutral stretches have none."""
+    if "sample" in table:
+        return ""
+    return LOCUS if "locus" in table else REGION
 
 
 def places_of(table: pd.DataFrame, rows: Sequence[int], samples: Sequence[str]) -> list[Mark]:
@@ -52,98 +70,141 @@ def places_of(table: pd.DataFrame, rows: Sequence[int], samples: Sequence[str]) 
     def column(name: str, otherwise: object = None) -> list[Any]:
         return table[name].array.take(rows).tolist() if name in table else [otherwise] * len(rows)
 
-    who, chroms = [*_identities(samples), ("", 0)], column("chrom")
-    keys = {name: chromosome_key(name) for name in set(chroms)}
-    fields = zip(
-        column("type", _kind(table)), column("sample_index", -1), chroms, column("start"), column("end"), strict=True
-    )
-    return [
-        Mark(kind, who[k][0], who[k][1], keys[chrom], int(start), int(end), "") for kind, k, chrom, start, end in fields
-    ]
+    identities = dict(enumerate(_sample_identities(samples))) | {_NO_SAMPLE: ("", 0)}
+    chromosomes = column("chrom")
+    keys = {name: chromosome_key(name) for name in set(chromosomes)}
+    types = column("type", _mark_type(table))
+    numbers = column("sample_index", _NO_SAMPLE)
+    fields = zip(types, numbers, chromosomes, column("start"), column("end"), strict=True)
+    places = []
+    for kind, number, chrom, start, end in fields:
+        sample, occurrence = identities[number]
+        places.append(Mark(kind, sample, occurrence, keys[chrom], int(start), int(end), verdict=""))
+    return places
 
 
 def place_of(table: pd.DataFrame, row: int, samples: Sequence[str]) -> Mark:
+    """`places_of` for one row."""
     return places_of(table, [row], samples)[0]
 
 
 def call_place(samples: Sequence[str], sample: int, chrom: str, start: int, end: int) -> Mark:
-    """Finds that sample's row there, whatever its type."""
-    return Mark("", *_identities(samples)[sample], chromosome_key(chrom), start, end, "")
+    """An empty mark that finds this sample's row there, whatever its type."""
+    name, occurrence = _sample_identities(samples)[sample]
+    return Mark("", name, occurrence, chromosome_key(chrom), start, end, verdict="")
 
 
-def _overlaps(
+def _groups(
+    table: pd.DataFrame, samples: Sequence[str], marks: Sequence[Mark], by_type: bool, by_sample: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """A number for each row and for each mark, equal where they agree in chromosome and, if asked, type and sample."""
+
+    def group(chromosome: Any, kind: Any, sample: Any) -> np.ndarray:
+        number = chromosome * len(_TYPES) + (kind if by_type else 0)
+        # Two more, for `_NO_SAMPLE` and `_ABSENT_SAMPLE`.
+        return number * (len(samples) + 2) + (sample if by_sample else 0)
+
+    row_chromosomes, names = pd.factorize(table["chrom"])
+    row_types = (table["type"] == "gain").to_numpy(int) if "type" in table else _TYPES.index(_mark_type(table))
+    row_samples = table["sample_index"].to_numpy(int) if "sample" in table else _NO_SAMPLE
+
+    chromosome_numbers = {chromosome_key(name): number for number, name in enumerate(names)}
+    sample_numbers = {identity: number for number, identity in enumerate(_sample_identities(samples))}
+    sample_numbers["", 0] = _NO_SAMPLE
+    mark_chromosomes = np.array([chromosome_numbers.get(mark.chrom, -1) for mark in marks])
+    mark_types = np.array([_TYPES.index(mark.type) for mark in marks])
+    mark_samples = np.array([sample_numbers.get((mark.sample, mark.occurrence), _ABSENT_SAMPLE) for mark in marks])
+    return group(row_chromosomes, row_types, row_samples), group(mark_chromosomes, mark_types, mark_samples)
+
+
+def _matches(
     table: pd.DataFrame, samples: Sequence[str], marks: Sequence[Mark], by_type: bool = True, by_sample: bool = True
-) -> _Pairs:
-    """Rows and marks on one chromosome, and of one type and sample unless told otherwise."""
-    if not (marks and len(table)):
-        return _Pairs(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
-    codes, names = pd.factorize(table["chrom"])
-    chroms = {chromosome_key(name): code for code, name in enumerate(names)}
-    who = {identity: k for k, identity in enumerate(_identities(samples))} | {("", 0): -1}
-    kind = (table["type"] == "gain").to_numpy(int) if "type" in table else _TYPES.index(_kind(table))
-    sample = table["sample_index"].to_numpy(int) if "sample" in table else -1
+) -> _Matches:
+    """The rows and marks that overlap, and that are of one type and sample unless told otherwise."""
+    if not marks or not len(table):
+        return _Matches(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+    row_groups, mark_groups = _groups(table, samples, marks, by_type, by_sample)
+    groups = np.unique(mark_groups)
+    rows = np.flatnonzero(np.isin(row_groups, groups))
+    row_start = table["start"].to_numpy(np.int64)[rows]
+    row_end = table["end"].to_numpy(np.int64)[rows]
+    mark_start = np.array([mark.start for mark in marks], np.int64)
+    mark_end = np.array([mark.end for mark in marks], np.int64)
 
-    def group(chrom: Any, kind: Any, sample: Any) -> np.ndarray:
-        return (chrom * len(_TYPES) + kind * by_type) * (len(samples) + 2) + sample * by_sample
-
-    fields = [(chroms.get(m.chrom, -1), _TYPES.index(m.type), who.get(m[1:3], -2), m.start, m.end) for m in marks]
-    *of_marks, low, high = np.array(fields, np.int64).T
-    groups, number = np.unique(group(*of_marks), return_inverse=True)
-    of_rows = group(codes, kind, sample)
-    rows = np.flatnonzero(np.isin(of_rows, groups))
-    start, end = (table[name].to_numpy(np.int64)[rows] for name in ("start", "end"))
-    here, there = np.searchsorted(groups, of_rows[rows]) * STRIDE, number * STRIDE
-    i, j = overlapping_pairs(
-        here + start, here + end, there + low.clip(max=STRIDE - 1), there + high.clip(max=STRIDE - 1)
+    # With the groups laid end to end on one axis, a single search serves them all.
+    row_offset = np.searchsorted(groups, row_groups[rows]) * STRIDE
+    mark_offset = np.searchsorted(groups, mark_groups) * STRIDE
+    row, mark = overlapping_pairs(
+        row_offset + row_start,
+        row_offset + row_end,
+        mark_offset + mark_start.clip(max=STRIDE - 1),
+        mark_offset + mark_end.clip(max=STRIDE - 1),
     )
-    shared = np.minimum(end[i], high[j]) - np.maximum(start[i], low[j]) + 1
-    of_row, of_mark = shared / (end - start + 1)[i], shared / (high - low + 1)[j]
-    order = np.lexsort((j, of_row * of_mark))
-    if _kind(table) == LOCUS:
-        # Loci overlap each other, so a locus must be much the same stretch as its mark.
-        order = order[np.minimum(of_row, of_mark)[order] >= 0.5]
-    return _Pairs(rows[i[order]], j[order], of_row[order])
+    shared = np.minimum(row_end[row], mark_end[mark]) - np.maximum(row_start[row], mark_start[mark]) + 1
+    share_of_row = shared / (row_end - row_start + 1)[row]
+    share_of_mark = shared / (mark_end - mark_start + 1)[mark]
+    # Of two marks that match equally well, the later is the better.
+    order = np.lexsort((mark, share_of_row * share_of_mark))
+    if _mark_type(table) == LOCUS:
+        reciprocal_overlap = np.minimum(share_of_row, share_of_mark)
+        order = order[reciprocal_overlap[order] >= SAME_LOCUS_OVERLAP]
+    return _Matches(rows[row[order]], mark[order], share_of_row[order])
 
 
-def _field(marks: Sequence[Mark], name: str, closest: np.ndarray) -> pd.api.extensions.ExtensionArray:
-    return pd.array([*(getattr(mark, name) for mark in marks), ""], str).take(closest)
+def _mark_field(marks: Sequence[Mark], name: str, mark_of_row: np.ndarray) -> pd.api.extensions.ExtensionArray:
+    """For each row, this text field of its mark. `_NO_MARK` picks the empty text at the end."""
+    texts = [getattr(mark, name) for mark in marks]
+    return pd.array([*texts, ""], str).take(mark_of_row)
 
 
-def _labelled(table: pd.DataFrame, marks: Sequence[Mark], closest: np.ndarray) -> pd.DataFrame:
-    fields = {"review": "verdict"} | ({"comment": "comment"} if any(mark.comment for mark in marks) else {})
-    return table.assign(**{column: _field(marks, name, closest) for column, name in fields.items()})
+def _with_review_columns(table: pd.DataFrame, marks: Sequence[Mark], mark_of_row: np.ndarray) -> pd.DataFrame:
+    columns = {"review": _mark_field(marks, "verdict", mark_of_row)}
+    if any(mark.comment for mark in marks):
+        columns["comment"] = _mark_field(marks, "comment", mark_of_row)
+    return table.assign(**columns)
 
 
 def reviewed(table: pd.DataFrame, samples: Sequence[str], marks: Sequence[Mark]) -> pd.DataFrame:
     """The table with the verdict of the mark that overlaps each row most as `review`, and any `comment`."""
-    return _labelled(table, marks, _overlaps(table, samples, marks).closest(len(table)))
+    mark_of_row = _matches(table, samples, marks).best_marks(len(table))
+    return _with_review_columns(table, marks, mark_of_row)
 
 
 def is_rejected(table: pd.DataFrame) -> np.ndarray:
-    return (table["review"] == "rejected").to_numpy(bool) if "review" in table else np.zeros(len(table), bool)
+    """True for each rejected row. A table without a `review` column has none."""
+    if "review" not in table:
+        return np.zeros(len(table), bool)
+    return (table["review"] == "rejected").to_numpy(bool)
 
 
 def closest_row(table: pd.DataFrame, samples: Sequence[str], place: Mark) -> int | None:
     """The row of that sample and type that overlaps a place most. A place without a type takes any."""
-    rows = _overlaps(table, samples, [place], by_type=bool(place.type)).row
+    rows = _matches(table, samples, [place], by_type=bool(place.type)).row
     return int(rows[-1]) if len(rows) else None
 
 
 def amended(marks: Sequence[Mark], rows: pd.DataFrame, samples: Sequence[str], **changes: Any) -> tuple[Mark, ...]:
-    """The marks after changing these fields for these rows. What else a row's mark said is kept."""
-    pairs, new = _overlaps(rows, samples, marks), []
-    for mark, closest in zip(places_of(rows, list(range(len(rows))), samples), pairs.closest(len(rows)), strict=True):
-        if closest >= 0:
+    """The marks after changing these fields for these rows. What else a row's mark said is kept.
+
+    Each row ends up with one mark, in place of all that overlapped it, or with none if nothing is left to say.
+    """
+    matches = _matches(rows, samples, marks)
+    places = places_of(rows, list(range(len(rows))), samples)
+    new_marks = []
+    for place, best in zip(places, matches.best_marks(len(rows)), strict=True):
+        if best == _NO_MARK:
+            mark = place
+        elif marks[best].ends:
             # An edited row no longer shows where it was called, which its mark remembers.
-            mark = marks[closest] if marks[closest].ends else mark._replace(**_said(marks[closest]))
-        new.append(mark._replace(**changes))
-    replaced = set(pairs.mark.tolist())
-    kept = (mark for i, mark in enumerate(marks) if i not in replaced)
-    return tuple(dict.fromkeys((*kept, *(mark for mark in new if not mark.is_empty))))
-
-
-def _said(mark: Mark) -> dict[str, Any]:
-    return {"verdict": mark.verdict, "comment": mark.comment}
+            mark = marks[best]
+        else:
+            mark = place._replace(verdict=marks[best].verdict, comment=marks[best].comment)
+        mark = mark._replace(**changes)
+        if not mark.is_empty:
+            new_marks.append(mark)
+    replaced = set(matches.mark.tolist())
+    other_marks = [mark for number, mark in enumerate(marks) if number not in replaced]
+    return tuple(dict.fromkeys(other_marks + new_marks))
 
 
 def remarked(marks: Sequence[Mark], rows: pd.DataFrame, samples: Sequence[str], verdict: str) -> tuple[Mark, ...]:
@@ -152,25 +213,41 @@ def remarked(marks: Sequence[Mark], rows: pd.DataFrame, samples: Sequence[str], 
 
 
 def with_marks(results: Results, marks: Sequence[Mark], cleaned: np.ndarray | None = None) -> Results:
-    """Without marks the tables get no `review` column.
+    """The results with the marks' verdicts, comments and moved ends. Without marks there is no `review` column.
 
     A call without a verdict of its own takes that of its locus, or else of a region that holds half of it or more.
-    With `cleaned`, a call whose ends were moved gets its new mean.
+    With `cleaned`, the cleaned log-R ratios, a call whose ends were moved gets its new mean.
     """
     if not marks:
         return results
-    shared = [mark for mark in marks if mark.type in (LOCUS, REGION)]
-    regions, loci = (reviewed(table, results.samples, shared) for table in (results.regions, results.loci))
-    pairs, size = _overlaps(results.calls, results.samples, marks), len(results.calls)
-    calls = _labelled(results.calls, marks, pairs.closest(size))
-    if shared:
-        on_regions = [mark for mark in shared if mark.type == REGION and mark.verdict]
-        inside = _overlaps(calls, results.samples, on_regions, by_type=False, by_sample=False).closest(size, 0.5)
-        of_locus = (
-            calls.get("locus", pd.Series("", calls.index)).map(loci.set_index("locus")["review"]).astype(str).fillna("")
-        )
-        for verdicts in (of_locus, _field(on_regions, "verdict", inside)):
+    cohort_marks = [mark for mark in marks if mark.type in (LOCUS, REGION)]
+    regions = reviewed(results.regions, results.samples, cohort_marks)
+    loci = reviewed(results.loci, results.samples, cohort_marks)
+    matches = _matches(results.calls, results.samples, marks)
+    calls = _with_review_columns(results.calls, marks, matches.best_marks(len(results.calls)))
+    if cohort_marks:
+        for verdicts in (_locus_verdicts(calls, loci), _region_verdicts(calls, results.samples, cohort_marks)):
             calls["review"] = calls["review"].where(calls["review"] != "", verdicts).astype(str)
-    best = dict(zip(pairs.mark.tolist(), pairs.row.tolist(), strict=True))
-    ends = {row: moved for mark, row in best.items() if (moved := marks[mark].ends)}
-    return replace(results, calls=with_ends(calls, ends, results.probes, cleaned), regions=regions, loci=loci)
+    # The best match comes last, and so is the one that the dictionary keeps.
+    row_of_mark = dict(zip(matches.mark.tolist(), matches.row.tolist(), strict=True))
+    moved_ends = {row: ends for mark, row in row_of_mark.items() if (ends := marks[mark].ends)}
+    calls = with_ends(calls, moved_ends, results.probes, cleaned)
+    if moved_ends and results.samples_at is not None:
+        calls = with_overlap_frequency(calls, results.samples_at)
+    return replace(results, calls=calls, regions=regions, loci=loci)
+
+
+def _locus_verdicts(calls: pd.DataFrame, loci: pd.DataFrame) -> pd.Series:
+    """For each call, the verdict on its locus, or an empty string."""
+    locus_of_call = calls.get("locus", pd.Series("", calls.index))
+    verdict_of_locus = loci.set_index("locus")["review"]
+    return locus_of_call.map(verdict_of_locus).astype(str).fillna("")
+
+
+def _region_verdicts(
+    calls: pd.DataFrame, samples: Sequence[str], marks: Sequence[Mark]
+) -> pd.api.extensions.ExtensionArray:
+    """For each call, the verdict on a region that holds enough of it, or an empty string."""
+    region_marks = [mark for mark in marks if mark.type == REGION and mark.verdict]
+    matches = _matches(calls, samples, region_marks, by_type=False, by_sample=False)
+    return _mark_field(region_marks, "verdict", matches.best_marks(len(calls), _SHARE_IN_REGION))

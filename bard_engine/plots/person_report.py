@@ -21,8 +21,8 @@ from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.wording import facts, headline, quality_in_words, readable
 
 _MOST_DETAILED = 30
-_COLUMNS = ["place", "band", "type", "copy_number", "size", "n_probes", "probability", "cell_fraction", "frequency"]
-_COLUMNS += ["inheritance", "genes", "known_regions", "review", "comment"]
+_COLUMNS = ["place", "band", "type", "copy_number", "size", "n_probes", "probability", "cell_fraction"]
+_COLUMNS += ["overlap_frequency", "frequency", "inheritance", "genes", "known_regions", "review", "comment"]
 
 
 def person_report(fit: Fit, results: Results, run: Run, sample: int, annotation: Annotation | None = None) -> bytes:

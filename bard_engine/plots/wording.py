@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.filters import call_frequencies
 from bard_engine.calling.results import Results
 from bard_engine.data.cohort import distinct_names
 from bard_engine.data.import_report import listing
@@ -40,7 +39,8 @@ COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "n_carriers": ("Carriers", "{:,}".format),
     "n_loss": ("Losses", "{:,}".format),
     "n_gain": ("Gains", "{:,}".format),
-    "frequency": ("Frequency", share_in_words),
+    "overlap_frequency": ("Overlap freq.", share_in_words),
+    "frequency": ("Locus freq.", share_in_words),
     "copy_scale": ("Copy scale", str),
     "inheritance": ("Inheritance", lambda text: text.replace("_", " ")),
     "sample_flag": ("Sample flag", str),
@@ -50,10 +50,19 @@ COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
 }
 
 
+def _locus_frequencies(calls: pd.DataFrame, results: Results) -> pd.Series:
+    """For each call, the share of the samples that carry its locus."""
+    # A call whose locus is not in the table gets row -1, and so the share of its own sample alone.
+    frequencies = np.append(results.loci["frequency"].to_numpy(float), 1 / len(results.samples))
+    codes, names = pd.factorize(calls.get("locus", pd.Series("", calls.index)), use_na_sentinel=False)
+    rows = pd.Index(results.loci["locus"]).get_indexer(names)
+    return pd.Series(frequencies[rows][codes], calls.index)
+
+
 def with_derived(table: pd.DataFrame, results: Results) -> pd.DataFrame:
     """With the `size` of each row, its `place` as a number to sort by, and for calls their locus's `frequency`."""
     table = table.assign(size=table["end"] - table["start"] + 1, place=table["first_index"])
-    return table.assign(frequency=call_frequencies(table, results)) if "type" in table else table
+    return table.assign(frequency=_locus_frequencies(table, results)) if "type" in table else table
 
 
 def place_in_words(row: Any) -> str:
@@ -95,7 +104,7 @@ def facts(row: pd.Series, results: Results) -> dict[str, str]:
     """What is known of one row, as short phrases by column."""
     unit = size_in_words(row["end"] - row["start"] + 1) + ", " if results.has_positions else ""
     if "type" in row and "frequency" not in row:
-        row = pd.concat([row, call_frequencies(row.to_frame().T, results).set_axis(["frequency"])])
+        row = pd.concat([row, _locus_frequencies(row.to_frame().T, results).set_axis(["frequency"])])
     phrases: dict[str, Callable[[Any], str]] = {
         "n_probes": lambda count: f"{unit}{count:,} probes",
         "copy_number": lambda count: f"{count} cop{'y' if count == 1 else 'ies'}",
@@ -103,7 +112,8 @@ def facts(row: pd.Series, results: Results) -> dict[str, str]:
         "probability": "probability {:.3f}".format,
         "n_loss": "{:,} with a loss".format,
         "n_gain": "{:,} with a gain".format,
-        "frequency": lambda share: f"in {share_in_words(share)} of the cohort",
+        "overlap_frequency": lambda share: f"{share_in_words(share)} of the cohort have a {row['type']} here",
+        "frequency": lambda share: f"locus in {share_in_words(share)}{' of the cohort' * ('type' not in row)}",
         "copy_scale": "{} copy numbers".format,
         "inheritance": lambda text: _INHERITANCES.get(text, text),
         "sample_flag": "sample flagged: {}".format,
@@ -115,6 +125,16 @@ def facts(row: pd.Series, results: Results) -> dict[str, str]:
     found = {name: say(row[name]) for name, say in phrases.items() if not pd.isna(row.get(name)) and row[name] != ""}
     sound = {"sound": "sample not flagged"} if row.get("sample_flag") == "" else {}
     return {name: text for name, text in found.items() if text} | sound
+
+
+def annotation_gaps(row: pd.Series) -> list[str]:
+    """Why a row names no gene or no known region. That it touches none is said only of a track that is loaded."""
+    words = {"genes": "gene", "known_regions": "known region"}
+    if not any(name in row for name in words):
+        return []
+    untouched = [word for name, word in words.items() if row.get(name) == ""]
+    not_loaded = [f"{word}s are not loaded" for name, word in words.items() if name not in row]
+    return ([f"No {' or '.join(untouched)}"] if untouched else []) + not_loaded
 
 
 _INHERITANCES = {"de_novo": "de novo", "both": "in both parents", "unknown": "inheritance unknown"}

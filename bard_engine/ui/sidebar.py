@@ -85,7 +85,7 @@ def _changes(space: Workspace, shown: Shown) -> None:
         more = f" These are the first {PAGE_ROWS}." if len(changes) > PAGE_ROWS else ""
         st.caption(f"Click a call to see it in Explore.{more}")
         with st.container(width=640):
-            hidden = ("frequency", "inheritance", "cell_fraction", "copy_number", "sample_flag")
+            hidden = ("overlap_frequency", "frequency", "inheritance", "cell_fraction", "copy_number", "sample_flag")
             row_table(with_derived(changes, shown.results), shown.results, "changed calls", 320, without=hidden, page=0)
 
 

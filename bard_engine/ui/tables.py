@@ -20,6 +20,10 @@ from bard_engine.ui.status import why_no_calls
 from bard_engine.ui.widgets import bound, guarded, literal, row, show_messages
 
 _REVIEWS = {verdict: verdict for verdict in VERDICTS} | {"": "not marked"}
+_ABOUT_FREQUENCY = (
+    "The share of the samples with an overlapping call of the same type. Any overlap counts, so a long rare call that "
+    "spans a short common one is hidden too."
+)
 
 
 def _filters(space: Workspace, shown: Shown) -> None:
@@ -31,12 +35,12 @@ def _filters(space: Workspace, shown: Shown) -> None:
             st.multiselect, label, name, value, lambda chosen: space.narrow(**{name: chosen}), placeholder="All", **more
         )
 
-    def number(name: str, label: str, unit: float, most: float | None, step: float) -> None:
+    def number(name: str, label: str, unit: float, most: float | None, step: float, **more: Any) -> None:
         def apply(value: float) -> None:
             space.narrow(**{name: round(value * unit) if name == "min_size" else round(value * unit, 9)})
 
         limits = {"min_value": 0.0, "max_value": most, "step": step, "format": "%g"}
-        bound(st.number_input, label, name, getattr(space.filter, name) / unit, apply, **limits)
+        bound(st.number_input, label, name, getattr(space.filter, name) / unit, apply, **limits, **more)
 
     calls = shown.results.calls
     left, middle, right = st.columns(3)
@@ -47,7 +51,7 @@ def _filters(space: Workspace, shown: Shown) -> None:
         several("reviews", "Review", _REVIEWS)
     with middle:
         number("min_size", "Size from (kb)", 1000, None, 10.0)
-        number("max_frequency", "Frequency up to (%)", 0.01, 100.0, 1.0)
+        number("max_frequency", "Overlap frequency up to (%)", 0.01, 100.0, 1.0, help=_ABOUT_FREQUENCY)
         number("min_probability", "Probability from", 1, 1.0, 0.05)
         bound(
             st.toggle, "No flagged samples", "unflagged", space.filter.unflagged, lambda on: space.narrow(unflagged=on)

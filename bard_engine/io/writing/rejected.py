@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bard_engine.calling.overlap_frequency import with_overlap_frequency
 from bard_engine.calling.results import UNKNOWN_COPIES, Results
 from bard_engine.data.intervals import table_pairs
 from bard_engine.io.writing.fields import covered_by, integers
@@ -28,6 +29,8 @@ def without_rejected(results: Results) -> Results:
     hidden = pd.concat([results.hidden_calls, rejected], ignore_index=True)
     # Calls that a filter only hides still count as carriers.
     standing = pd.concat([calls, hidden[~_is_rejected(hidden)]], ignore_index=True)
+    if results.samples_at is not None:
+        calls = with_overlap_frequency(calls, results.samples_at, among=standing)
 
     def genotypes(loci: pd.DataFrame) -> np.ndarray:
         assert results.genotypes is not None
@@ -61,6 +64,7 @@ def _recounted_loci(results: Results, standing: pd.DataFrame, rejected: pd.DataF
     row = pd.Index(loci["locus"]).get_indexer(pd.Index(standing["locus"]))
     counts = _type_counts(standing, row[row >= 0], np.flatnonzero(row >= 0), len(loci))
     carriers = standing.groupby("locus")["sample_index"].nunique().reindex(loci["locus"], fill_value=0).to_numpy()
-    counts |= {"n_carriers": carriers, "frequency": carriers / len(results.samples)}
+    analysed = results.samples_at(integers(loci["first_index"])) if results.samples_at else len(results.samples)
+    counts |= {"n_carriers": carriers, "frequency": carriers / analysed}
     loci = loci.assign(**{name: loci[name].where(~touched, values) for name, values in counts.items()})
     return loci[~touched | (carriers > 0)].reset_index(drop=True)
