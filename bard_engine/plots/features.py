@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,9 @@ from bard_engine.plots.overview import view_frame
 from bard_engine.plots.panels import MARGIN, Panels, segments
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import NEUTRAL, SECONDARY, TYPE_COLOURS, plain
+from bard_engine.plots.window import Window
 
-_MOST_FEATURES, _MOST_NAMED, _MOST_LANES, _LANE_PIXELS = 1000, 60, 3, 16
+_MOST_FEATURES, _MOST_NAMED, _NAMED_LANES, _LANE_PIXELS = 1000, 60, 4, 16
 # So many letters of a label fit across the narrowest plot.
 _LETTERS_ACROSS = 95
 # Opaque, so that Plotly can choose the colour of each name, and a dark band is dark in either theme.
@@ -83,17 +84,36 @@ def context_tracks(panels: Panels, annotation: Annotation | None, known: pd.Data
         panels.trace("bar", **_band_bars(bands, window.low, window.high))
 
 
-def _lanes(
-    start: np.ndarray, end: np.ndarray, middle: np.ndarray, reach: np.ndarray, names: list[str]
-) -> tuple[np.ndarray, list[str]]:
-    """Each feature's lane, and its label if that has room, from `middle - reach` to `middle + reach`."""
-    reached, lanes, labels = np.full(_MOST_LANES, -np.inf), [], []
-    for low, high, centre, half, name in zip(start, end, middle, reach, names, strict=True):
-        free = np.flatnonzero(reached < min(low, centre - half))
-        lanes.append(free[0] if len(free) else reached.argmin())
-        labels.append(name if len(free) else "")
-        reached[lanes[-1]] = max(reached[lanes[-1]], high, centre + half * bool(len(free)))
-    return np.array(lanes, int), labels
+class _Label(NamedTuple):
+    """Text that is tied to `x`, a point of its bar, and may fill the axis from `low` to `high`."""
+
+    x: float
+    position: str
+    low: float
+    high: float
+
+
+def _label(text: str, start: float, end: float, window: Window) -> _Label:
+    """Over the middle of its bar; or from the bar's outer end inwards, where it might otherwise leave the plot."""
+    width = (len(text) + 1) * window.width / _LETTERS_ACROSS
+    middle = (start + end) / 2
+    if middle - width / 2 < window.low:
+        return _Label(start, "top right", start, start + width)
+    if middle + width / 2 > window.high:
+        return _Label(end, "top left", end - width, end)
+    return _Label(middle, "top center", middle - width / 2, middle + width / 2)
+
+
+def _lanes(start: np.ndarray, end: np.ndarray, labels: list[_Label]) -> np.ndarray:
+    """Each feature's lane, from 0. Those whose label has no room share lane -1, so as not to lie under another's."""
+    reached = np.full(_NAMED_LANES, -np.inf)
+    lanes = np.full(len(labels), -1)
+    for i, label in enumerate(labels):
+        free = np.flatnonzero(reached < min(start[i], label.low))
+        if len(free):
+            lanes[i] = free[0]
+            reached[free[0]] = max(end[i], label.high)
+    return lanes
 
 
 def _track(panels: Panels, name: str, table: pd.DataFrame) -> None:
@@ -104,17 +124,31 @@ def _track(panels: Panels, name: str, table: pd.DataFrame) -> None:
     end, names = np.maximum(end, start + window.width / 500), table["name"].tolist()
     named = len(table) <= _MOST_NAMED and any(names)
     short = [text if len(text) <= 48 else f"{text[:38]}…{text[-8:]}" for text in names]
-    # A label stays inside the plot.
-    reach = np.array([len(text) + 1 for text in short]) * named * window.width / _LETTERS_ACROSS / 2
-    middle = ((start + end) / 2).clip(window.low + reach, window.high - reach)
-    lane, labels = _lanes(start, end, middle, reach, short) if named else (np.zeros(len(start)), [])
+    labels = [_label(*feature, window) for feature in zip(short, start, end, strict=True)]
+    lane = _lanes(start, end, labels) if named else np.zeros(len(start), int)
     lanes = int(lane.max(initial=0)) + 1
-    limits = [-0.2, lanes - 0.1] if named else [-1, 1]
-    panels.panel(_LANE_PIXELS * lanes + 1 if named else 12, name, range=limits, visible=False)
+    unnamed = lane < 0
+    # A lane without labels needs only half the height.
+    lane = np.where(unnamed, -0.5, lane)
+    below = 0.5 * unnamed.any()
+    limits = [-0.2 - below, lanes - 0.1] if named else [-1, 1]
+    panels.panel(_LANE_PIXELS * (lanes + below) + 1 if named else 12, name, range=limits, visible=False)
     kinds = table["type"].to_numpy(object) if "type" in table and name != "Genes" else np.full(len(table), "")
     for kind in dict.fromkeys(kinds):
         bars, line = segments(*(part[kinds == kind] for part in (start, end, lane))), TYPE_COLOURS.get(kind, SECONDARY)
         panels.trace("scatter", name=name, mode="lines", line={"color": line, "width": 4}, hoverinfo="skip", **bars)
-    text = {"mode": "text", "text": list(map(plain, labels)), "textposition": "top center", "textfont": {"size": 10}}
-    look = text | {"cliponaxis": False} if named else {"mode": "lines", "line": {"width": 0}}
-    panels.trace("scatter", x=middle, y=lane, hovertext=list(map(plain, names)), hoverinfo="text", **look)
+    hover = {"hovertext": list(map(plain, names)), "hoverinfo": "text"}
+    if not named:
+        panels.trace("scatter", x=(start + end) / 2, y=lane, mode="lines", line={"width": 0}, **hover)
+        return
+    panels.trace(
+        "scatter",
+        x=np.where(unnamed, (start + end) / 2, [label.x for label in labels]),
+        y=lane,
+        mode="text",
+        text=np.where(unnamed, "", list(map(plain, short))).tolist(),
+        textposition=[label.position for label in labels],
+        textfont={"size": 10},
+        cliponaxis=False,
+        **hover,
+    )

@@ -80,10 +80,14 @@ class GenomeAxis:
 
 
 class Window:
-    """Where the probes and calls of a view lie on its axis."""
+    """Where the probes and calls of a view lie on its axis.
 
-    def __init__(self, cohort: Cohort, locus: Locus) -> None:
-        if locus == GENOME and len(cohort.chromosomes) == 1:
+    A genome of one chromosome is shown in that chromosome's own positions, unless `end_to_end` asks for the
+    `GenomeAxis`, which starts at the first probe. The overview strip is always drawn on that.
+    """
+
+    def __init__(self, cohort: Cohort, locus: Locus, end_to_end: bool = False) -> None:
+        if locus == GENOME and len(cohort.chromosomes) == 1 and not end_to_end:
             locus = whole_chromosome(cohort, *cohort.chromosomes)
         self.cohort, self.locus, self.rows = cohort, locus, locus.rows(cohort)
         self.genome = GenomeAxis(cohort) if locus == GENOME else None

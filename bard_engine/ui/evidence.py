@@ -15,7 +15,7 @@ from bard_engine.data.genome import chromosome_key
 from bard_engine.data.locus import Locus
 from bard_engine.plots.clusters import copy_number_histogram
 from bard_engine.plots.detail import DETAIL_LEGEND, locus_detail, others_figure, sample_means
-from bard_engine.plots.wording import facts, headline
+from bard_engine.plots.wording import annotation_gaps, facts, headline
 from bard_engine.ui import address
 from bard_engine.ui.components import Event, mount, receive
 from bard_engine.ui.components.figures import live_chart
@@ -104,13 +104,13 @@ def heading(queue: Queue, shown: Shown, picked: pd.Series) -> None:
     }
     # The lines are as many for every call, so that the buttons stay under the pointer.
     touched = [phrases.pop(name) for name in ("known_regions", "genes") if name in phrases]
-    annotated = "genes" in picked or "known_regions" in picked
-    lines = [phrases.values(), *[touched or [":gray[No gene or known region]"]] * annotated]
+    untouched = [f":gray[{text}]" for text in annotation_gaps(picked)]
+    lines = [list(phrases.values()), touched + untouched]
     title = (
         f"**{literal(headline(picked, shown.results))}**{badge} &ensp; :small[{links_out(shown, place) or '&nbsp;'}]"
     )
     with st.container(key="facts"):
-        st.markdown("  \n".join([title, *(f":small[{' · '.join(line)}]" for line in lines)]))
+        st.markdown("  \n".join([title, *(f":small[{' · '.join(line)}]" for line in lines if line)]))
 
 
 def buttons(queue: Queue, shown: Shown, picked: pd.Series, on_action: Callable[[str], object]) -> None:

@@ -33,8 +33,9 @@ _PROBES_AROUND_A_CLICK = 100
 def window_of(shown: Shown, event: Event) -> Window:
     """The whole of the axis on which an event happened."""
     chrom = event["chrom"]
-    known = chrom in shown.cohort.chromosomes
-    return Window(shown.cohort, loci.whole_chromosome(shown.cohort, chrom) if known else GENOME)
+    if chrom in shown.cohort.chromosomes:
+        return Window(shown.cohort, loci.whole_chromosome(shown.cohort, chrom))
+    return Window(shown.cohort, GENOME, end_to_end=True)
 
 
 def call_at(shown: Shown, event: Event, calls: pd.DataFrame, slack: float = 0) -> int | None:
@@ -67,7 +68,9 @@ class Steering:
         setattr(self._holder(), self._name, locus)
 
     def find(self, text: str) -> None:
-        self.go(loci.find(text, self.shown.cohort, self.shown.annotation.genes, self.shown.annotation.bands))
+        annotation = self.shown.annotation
+        build = self.shown.run.settings.genome_build
+        self.go(loci.find(text, self.shown.cohort, annotation.named_places, annotation.bands, build))
 
     def follow(self, event: Event, calls: pd.DataFrame) -> None:
         """Go to a new range, or to a click: to the one of these calls that is there, or else to the probes there."""
