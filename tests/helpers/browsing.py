@@ -22,17 +22,20 @@ def free_port():
 
 
 @contextlib.contextmanager
-def serve(*inputs, home=None, port=None, checkout=None):
+def serve(*inputs, home=None, port=None, checkout=None, output=None):
     """Yield the address of `bard app`, started outside the checkout. It saves in `home`, or in a new folder.
 
-    `checkout` is the folder of another version of the program, to start in place of this one.
+    `checkout` is the folder of another version of the program, to start in place of this one. `output` is a file
+    for what it prints.
     """
     environment = os.environ | ({"PYTHONPATH": str(checkout)} if checkout else {})
     port = port or free_port()
     command = [sys.executable, "-m", "bard_engine", "app", *map(str, inputs), "--port", str(port), "--no-browser"]
     with (
         tempfile.TemporaryDirectory() as folder,
-        subprocess.Popen(command, cwd=folder, env=environment | {HOME_VARIABLE: str(home or folder)}) as server,
+        subprocess.Popen(
+            command, cwd=folder, stdout=output, env=environment | {HOME_VARIABLE: str(home or folder)}
+        ) as server,
     ):
         try:
             for _ in range(10 * PATIENCE_SECONDS):
