@@ -18,7 +18,8 @@ from bard_engine.io.reading import ReadOptions, Upload
 from bard_engine.io.saved.home import home, reading, versioned, writing_in
 from bard_engine.io.zarr_store.manifest import is_store
 
-FORMAT_VERSION = 1
+# Version 1 kept a store as a symbolic link, under a name like any file's. Version 2 records its path instead.
+FORMAT_VERSION = 2
 ROLES = ("files", "probe_map", "baf", "reference")
 
 
@@ -33,7 +34,7 @@ def work_folder(key: str) -> Path:
 
 @dataclass(frozen=True)
 class Project:
-    """Copies of a data set's files, by role, with the options that read them."""
+    """Copies of a data set's files, by role, with the options that read them. A store stays where it is."""
 
     key: str
     title: str
@@ -50,12 +51,25 @@ def save_project(key: str, title: str, files: Mapping[str, Sequence[Path | Uploa
     target = project_folder(key)
     with writing_in(target.parent), tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as scratch:
         folder = Path(scratch, "new")
-        names = {role: [_copied(file, folder / f"{role}-{i}") for i, file in enumerate(files[role])] for role in ROLES}
+        names = {role: [_kept(file, folder / f"{role}-{i}") for i, file in enumerate(files[role])] for role in ROLES}
         content = {"format_version": FORMAT_VERSION, "title": title, "read_options": options.to_dict(), **names}
+        folder.mkdir(exist_ok=True)
         (folder / "project.json").write_text(json.dumps(content, indent=2) + "\n")
         if target.exists():
             target.rename(Path(scratch, "old"))
         folder.rename(target)
+
+
+def _kept(file: Path | Upload, folder: Path) -> str | dict[str, str]:
+    """What `project.json` says of a file: the name of its copy in this folder, or where a store is."""
+    if isinstance(file, Path) and is_store(file):
+        # A copy would be huge, and without the runs that are finished.
+        return {"store": str(file.resolve())}
+    return _copied(file, folder)
+
+
+def _located(entry: str | dict[str, str], folder: Path) -> Path:
+    return Path(entry["store"]) if isinstance(entry, dict) else folder / _last_part(entry)
 
 
 def _copied(file: Path | Upload, folder: Path) -> str:
@@ -64,9 +78,6 @@ def _copied(file: Path | Upload, folder: Path) -> str:
     target = folder / _last_part(file.name)
     if isinstance(file, Upload):
         target.write_bytes(file.data)
-    elif is_store(file):
-        # A copy would be huge, and without the runs that are finished.
-        target.symlink_to(file.resolve(), target_is_directory=True)
     else:
         (shutil.copytree if file.is_dir() else shutil.copyfile)(file, target)
     return target.name
@@ -82,7 +93,7 @@ def read_project(folder: Path) -> Project:
     with reading(path):
         stored = versioned(path.read_bytes(), FORMAT_VERSION, path)
         paths = {
-            role: tuple(folder / f"{role}-{i}" / _last_part(name) for i, name in enumerate(stored[role]))
+            role: tuple(_located(entry, folder / f"{role}-{i}") for i, entry in enumerate(stored[role]))
             for role in ROLES
         }
         return Project(folder.name, str(stored["title"]), paths, ReadOptions.from_dict(stored["read_options"]))
