@@ -52,12 +52,13 @@ def act(queue: Queue, action: str, rows: list[int] | None = None) -> None:
 
 
 def listen(queue: Queue, on_action: Callable[[str], object]) -> None:
-    """Act on an address, on keys and on gestures in the figures."""
+    """Act on an address, on keys and on gestures in the figures. Only then come other tabs' marks into view."""
     address.arrive(queue.space, lambda asked: _arrive(queue, asked))
     on_action = guarded(on_action)
     receive("keys", lambda event: on_action(event["action"] if event["action"] != "clear" else ""))
     for key in ("detail", "others"):
         receive(key, guarded(lambda event: _gesture(queue, event)))
+    queue.marking.catch_up()
     mount("keys", "keys", actions={key: action or "clear" for key, action in _KEYS.items()})
 
 
@@ -114,14 +115,15 @@ def heading(queue: Queue, shown: Shown, picked: pd.Series) -> None:
 
 
 def buttons(queue: Queue, shown: Shown, picked: pd.Series, on_action: Callable[[str], object]) -> None:
-    space, press = queue.space, guarded(on_action)
+    space = queue.space
+    press = guarded(on_action)
     with row():
         for action, icon, words in (("back", "arrow_back", "Back (←)"), ("next", "arrow_forward", "Next (→)")):
             st.button(f":material/{icon}:", key=action, help=words, on_click=press, args=(action,))
         if queue.can_mark:
             for verdict, (label, _) in _BUTTONS.items():
                 st.button(label, key=verdict, on_click=press, args=(verdict,))
-            st.button("Undo `Z`", key="undo", on_click=press, args=("undo",), disabled=not space.history)
+            st.button("Undo `Z`", key="undo", on_click=press, args=("undo",), disabled=not queue.marking.steps)
             look = {"placeholder": "Comment (C)", "label_visibility": "collapsed", "max_chars": 2000}
             comment = picked.get("comment", "")
             bound(

@@ -122,7 +122,7 @@ def _open_files(space: Workspace) -> None:
 def reference(space: Workspace, shown: Shown | None) -> None:
     def use(file: Upload) -> None:
         if space.source is not None:
-            space.open(replace(space.source, reference=file))
+            space.open(replace(space.source, reference=file), extends=True)
 
     left, right = st.columns(2, gap="large")
     with left:
@@ -153,7 +153,7 @@ def saving(space: Workspace, shown: Shown | None) -> None:
     st.caption(f"Marks and settings are saved as they change, in {literal(home())}. Signal is saved only as a project.")
     left, right = st.columns(2, gap="large")
     with left:
-        words = "Copies the open files there, so that they open again without an upload. A store is only linked."
+        words = "Copies the open files there, so that they open again without an upload. A store stays where it is."
         st.button("Save as a project", on_click=guarded(save), disabled=space.source in (None, SAMPLE), help=words)
         projects(space)
     with right:

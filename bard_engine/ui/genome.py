@@ -12,7 +12,7 @@ from bard_engine.data.import_report import listing
 from bard_engine.io.annotation import downloads
 from bard_engine.io.annotation.features import read_features
 from bard_engine.io.reading import Upload, read_intervals
-from bard_engine.io.saved.tracks import Track
+from bard_engine.io.saved.tracks import Track, forget
 from bard_engine.settings import DECLARED
 from bard_engine.ui.state.saved import KNOWN_CNVS
 from bard_engine.ui.state.shown import Shown
@@ -50,18 +50,21 @@ def genome_tab(space: Workspace, shown: Shown | None) -> None:
     left, right = st.columns(2)
     with left:
         known_uploader(space)
-        _loaded(space, KNOWN_CNVS)
     with right:
         _excluded_regions(space)
 
 
 def _annotation(space: Workspace, kind: str, build: str) -> None:
-    def use(files: tuple[Upload, ...]) -> None:
-        space.keep_track(kind, Track(read_features(files, kind, build), listing(file.name for file in files)))
+    def add(space: Workspace, track: Track) -> None:
+        assert space.work is not None
+        if kind == "bands" and (earlier := space.work.tracks(kind, build)):
+            space.messages.append(("info", f"These bands take the place of those from {earlier[0].origin}."))
+        space.work.add_track(kind, build, track)
 
-    def downloaded(space: Workspace, track: Track) -> None:
-        if space.work is not None:
-            space.work.keep(kind, build, track)
+    def use(files: tuple[Upload, ...]) -> None:
+        for together in [files] if kind == "bands" else [(file,) for file in files]:
+            with space.telling():
+                add(space, Track(read_features(together, kind, build), listing(file.name for file in together)))
 
     label, formats = _TRACKS[kind]
     uploader(f"{label}: {formats}", kind, use, many=True)
@@ -76,34 +79,35 @@ def _annotation(space: Workspace, kind: str, build: str) -> None:
             build,
             lambda workers: Track(downloads.download(kind, build, workers), host),
             f"From {literal(host)}. None of your data is sent.",
-            on_result=downloaded,
+            on_result=add,
             primary=False,
         )
 
 
 def _loaded(space: Workspace, kind: str) -> None:
-    if track := space.track(kind):
-        with row():
+    for track in space.tracks(kind):
+        with row(wrap=False):
             st.markdown(f":green[:material/check:] {len(track.table):,} from {literal(track.origin)}", width="stretch")
-            if space.work is not None and track.origin != "the simulation":
-                st.button("Forget", key=f"forget {kind}", on_click=guarded(space.keep_track), args=(kind, None))
+            if track.folder is not None:
+                key = f"forget {kind} {track.origin} {track.folder.name}"
+                st.button("Remove", key=key, on_click=guarded(forget), args=(kind, track))
 
 
 def known_uploader(space: Workspace) -> None:
-    label = "Known CNVs: BED, or a table of chrom, start, end, sample and type"
-    uploader(
-        label,
-        "known",
-        lambda file: space.keep_track(
-            KNOWN_CNVS, Track(space.read_side_table(read_intervals, file, cohort=space.cohort), file.name)
-        ),
-    )
+    def add(file: Upload) -> None:
+        assert space.work is not None
+        table = space.read_side_table(read_intervals, file, cohort=space.cohort)
+        space.work.add_track(KNOWN_CNVS, "", Track(table, file.name))
+
+    uploader("Known CNVs: BED, or a table of chrom, start, end, sample and type", "known", add)
+    _loaded(space, KNOWN_CNVS)
 
 
 def _excluded_regions(space: Workspace) -> None:
     def exclude(file: Upload) -> None:
         regions = space.read_side_table(read_intervals, file, cohort=space.cohort)
-        space.change(exclude_regions=list(regions[["chrom", "start", "end"]].itertuples(index=False)))
+        new = regions[["chrom", "start", "end"]].itertuples(index=False)
+        space.change(exclude_regions=list(dict.fromkeys([*space.settings.exclude_regions, *new])))
 
     uploader(f"{DECLARED['exclude_regions'].label}: BED", "exclude_regions", exclude)
     if excluded := space.settings.exclude_regions:

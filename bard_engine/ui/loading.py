@@ -52,7 +52,7 @@ def reading_options(space: Workspace) -> None:
 
     def read_again() -> None:
         chosen = {name: None if (value := st.session_state[key]) == "" else value for name, key in keys.items()}
-        space.open(replace(source, options=ReadOptions(**chosen)))  # type: ignore[arg-type]
+        space.open(replace(source, options=ReadOptions(**chosen)), extends=source is space.source)  # type: ignore[arg-type]
 
     failed = space.loading is not None and bool(space.loading.error)
     with st.expander("Columns and format", expanded=failed), st.form("mapping", border=False):

@@ -97,7 +97,7 @@ def family(space: Workspace, samples: tuple[str, ...]) -> None:
         uploader(
             label,
             "pedigree",
-            lambda file: space.change(pedigree=space.read_side_table(read_pedigree, file)),
+            lambda file: _replace_table(space, "pedigree", space.read_side_table(read_pedigree, file)),
             help=DECLARED["pedigree"].help,
         )
         if settings.pedigree:
@@ -113,12 +113,19 @@ def family(space: Workspace, samples: tuple[str, ...]) -> None:
         uploader(
             "Sexes: a table of sample and sex, or a .fam",
             "sexes",
-            lambda file: space.change(sexes=space.read_side_table(read_sexes, file)),
+            lambda file: _replace_table(space, "sexes", space.read_side_table(read_sexes, file)),
         )
         _sex_overrides(space, list(dict.fromkeys(samples)))
         named = " ".join(map("=".join, settings.sex_chromosome_names))
         apply = guarded(lambda text: space.change(sex_chromosome_names=text.replace(",", " ").split()))
         setting(st.text_input, "sex_chromosome_names", value=named, apply=apply, placeholder="X and Y, by their names")
+
+
+def _replace_table(space: Workspace, name: str, rows: object) -> None:
+    earlier = getattr(space.settings, name)
+    space.change(**{name: rows})
+    if earlier and earlier != getattr(space.settings, name):
+        space.messages.append(("warning", f"This file replaces the earlier {name} of {len(earlier):,} sample(s)."))
 
 
 def _sex_overrides(space: Workspace, samples: list[str]) -> None:

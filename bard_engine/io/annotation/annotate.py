@@ -8,7 +8,7 @@ from bard_engine.calling.annotation import Annotation
 from bard_engine.data.build_names import BUILDS
 from bard_engine.errors import BardError
 from bard_engine.io.annotation.features import read_features
-from bard_engine.io.saved.tracks import KINDS, build_folder, recall, with_shipped_bands
+from bard_engine.io.saved.tracks import KINDS, build_folders, joined, recall, with_shipped_bands
 from bard_engine.io.tables.sources import Inputs
 
 
@@ -16,8 +16,8 @@ def load_annotation(build: str, genes: Inputs | None = None, known_regions: Inpu
     """From these files, and else from what the app remembers for the build."""
     files = {"genes": genes, "known_regions": known_regions}
     tables = {kind: read_features(given, kind, build) for kind, given in files.items() if given}
-    remembered = {kind: recall(build_folder(build), kind) for kind in KINDS if build and kind not in tables}
-    return with_shipped_bands(build, tables | {kind: track.table for kind, track in remembered.items() if track})
+    remembered = {kind: joined(recall(build_folders(build), kind)) for kind in KINDS if kind not in tables}
+    return with_shipped_bands(build, remembered | tables)
 
 
 def annotate(

@@ -15,6 +15,8 @@ import platformdirs
 from bard_engine.errors import BardError
 
 HOME_VARIABLE = "BARD_DATA_DIR"
+# What reading damaged JSON can raise.
+DAMAGE = (ValueError, TypeError, KeyError, AttributeError, RecursionError)
 
 
 def home() -> Path:
@@ -50,12 +52,12 @@ def reading(path: Path) -> Iterator[None]:
         raise
     except OSError as error:
         raise BardError(f"{path} cannot be read: {error.strerror}.") from None
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+    except DAMAGE:
         raise BardError(f"{path} is damaged. Restore it from a copy, or move it away.") from None
 
 
 def versioned(content: bytes, newest: int, path: Path) -> dict[str, Any]:
-    """JSON with a `format_version` that this program can read. Call it inside `reading`."""
+    """JSON with a `format_version` that this program can read. Damage raises one of `DAMAGE`."""
     stored = json.loads(content)
     if stored["format_version"] > newest:
         raise BardError(

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import json
-from collections.abc import Mapping
+import threading
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
@@ -14,51 +16,96 @@ import pandas as pd
 from bard_engine.calling.annotation import Annotation
 from bard_engine.data.build_names import ucsc_name
 from bard_engine.data.builds import shipped_bands
-from bard_engine.io.saved.home import home, reading, versioned, write_whole, writing_in
+from bard_engine.io.saved.home import home, reading, versioned, write_whole
 
-FORMAT_VERSION = 1
+# Version 1 held a single track, and version 2 holds a list of them.
+FORMAT_VERSION = 2
 KINDS = ("bands", "genes", "known_regions")
+_LOCK = threading.Lock()
 
 
 class Track(NamedTuple):
-    """`origin` names the files that the table came from."""
+    """`origin` names the file that the table came from, and `folder` is where it is remembered, if it is."""
 
     table: pd.DataFrame
     origin: str
+    folder: Path | None = None
 
 
-def build_folder(build: str) -> Path:
-    return home() / "builds" / (ucsc_name(build) or "_" + quote(build.strip().lower(), safe="")[:200])
+def build_folders(build: str) -> list[Path]:
+    """Where a build's tracks are. New ones go to the first; releases that did not know the label used the last."""
+    if not build:
+        return []
+    by_label = "_" + quote(build.strip().lower(), safe="")[:200]
+    return [home() / "builds" / name for name in (ucsc_name(build), by_label) if name]
 
 
-def remember(folder: Path, kind: str, track: Track | None) -> None:
-    """None forgets it."""
-    path = folder / f"{kind}.json"
-    if track is None:
-        with writing_in(folder):
-            path.unlink(missing_ok=True)
-    else:
-        content = {"format_version": FORMAT_VERSION, "origin": track.origin, "columns": track.table.to_dict("list")}
-        write_whole(path, json.dumps(content).encode())
+def remember(folder: Path, kind: str, track: Track) -> None:
+    """Add a track to those of its kind, unless it is there already. A genome has one set of bands, so those replace."""
+    with _LOCK:
+        others = [] if kind == "bands" else recall([folder], kind)
+        columns = track.table.to_dict("list")
+        if any(other.table.to_dict("list") == columns for other in others):
+            return
+        taken = {other.origin for other in others}
+        numbered = (f"{track.origin} ({number})" for number in itertools.count(2))
+        origin = next(name for name in itertools.chain([track.origin], numbered) if name not in taken)
+        _write(folder, kind, [*others, Track(track.table, origin)])
 
 
-def recall(folder: Path, kind: str) -> Track | None:
-    """The same object for as long as the file is the same."""
-    path = folder / f"{kind}.json"
-    with reading(path):
-        if not path.exists():
-            return None
-        status = path.stat()
-        return _parsed(path, (status.st_ino, status.st_mtime_ns, status.st_size))
+def forget(kind: str, track: Track) -> None:
+    """Remove a track that was recalled."""
+    assert track.folder is not None
+    with _LOCK:
+        others = [other for other in recall([track.folder], kind) if other.origin != track.origin]
+        _write(track.folder, kind, others)
+
+
+def _path(folder: Path, kind: str) -> Path:
+    return folder / f"{kind}.json"
+
+
+def _write(folder: Path, kind: str, tracks: Sequence[Track]) -> None:
+    stored = [{"origin": track.origin, "columns": track.table.to_dict("list")} for track in tracks]
+    write_whole(_path(folder, kind), json.dumps({"format_version": FORMAT_VERSION, "tracks": stored}).encode())
+
+
+def ever_remembered(folder: Path, kind: str) -> bool:
+    """True even if every track of this kind has been forgotten since."""
+    return _path(folder, kind).exists()
+
+
+def recall(folders: Sequence[Path], kind: str) -> list[Track]:
+    """The tracks in these folders; of bands, only the first. They are the same objects until their file changes."""
+    tracks: list[Track] = []
+    for folder in folders:
+        path = _path(folder, kind)
+        with reading(path):
+            if path.exists():
+                status = path.stat()
+                tracks += _parsed(path, (status.st_ino, status.st_mtime_ns, status.st_size))
+    return tracks[:1] if kind == "bands" else tracks
 
 
 @functools.lru_cache(16)
-def _parsed(path: Path, stamp: tuple[int, ...]) -> Track:
+def _parsed(path: Path, stamp: tuple[int, ...]) -> tuple[Track, ...]:
     stored = versioned(path.read_bytes(), FORMAT_VERSION, path)
-    table = pd.DataFrame(stored["columns"]).astype({"chrom": str, "start": "int64", "end": "int64", "name": str})
-    return Track(table, str(stored["origin"]))
+    entries = [stored] if stored["format_version"] == 1 else stored["tracks"]
+    types = {"chrom": str, "start": "int64", "end": "int64", "name": str}
+    return tuple(
+        Track(pd.DataFrame(entry["columns"]).astype(types), str(entry["origin"]), path.parent) for entry in entries
+    )
 
 
-def with_shipped_bands(build: str, tables: Mapping[str, pd.DataFrame]) -> Annotation:
+def joined(tracks: Sequence[Track]) -> pd.DataFrame | None:
+    """The rows of all these tracks as one table; None without a track."""
+    if len(tracks) < 2:
+        return tracks[0].table if tracks else None
+    table = pd.concat([track.table for track in tracks]).drop_duplicates()
+    return table.sort_values(["chrom", "start", "end"], ignore_index=True)
+
+
+def with_shipped_bands(build: str, tables: Mapping[str, pd.DataFrame | None]) -> Annotation:
     """The tables by kind, and the bands that come with the program unless others are among them."""
-    return Annotation(**{"bands": shipped_bands(build), **tables})
+    loaded = {kind: table for kind, table in tables.items() if table is not None}
+    return Annotation(**{"bands": shipped_bands(build), **loaded})

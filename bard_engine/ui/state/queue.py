@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +11,9 @@ import pandas as pd
 
 from bard_engine.calling.edits import probes_between
 from bard_engine.calling.results import Results
-from bard_engine.calling.review import amended, closest_row, place_of
-from bard_engine.errors import BardError
+from bard_engine.calling.review import amended, closest_row, place_of, places_of
 from bard_engine.plots.wording import with_derived
+from bard_engine.ui.state.marking import Marking
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
 
@@ -31,8 +32,14 @@ class Queue:
         self.space, self.kind = space, kind
 
     @property
+    def marking(self) -> Marking:
+        assert self.space.marking is not None
+        return self.space.marking
+
+    @property
     def shown(self) -> Shown:
-        shown = self.space.shown()
+        """With the marks that the user has seen, so that a key acts on the row that is on screen."""
+        shown = self.space.shown(self.marking.seen)
         assert shown is not None
         return shown
 
@@ -115,7 +122,12 @@ class Queue:
         if len(table) and self.can_mark:
             self.space.place.picked[self.kind] = place_of(table, row, shown.results.samples)
             chosen = table.iloc[[row] if rows is None else rows]
-            self.space.edit_marks(lambda marks: amended(marks, chosen, shown.results.samples, **changes))
+            samples = shown.results.samples
+            self.marking.edit(
+                lambda marks: amended(marks, chosen, samples, **changes),
+                copy.deepcopy(self.space.place),
+                about=places_of(chosen, list(range(len(chosen))), samples),
+            )
 
     def judge(self, verdict: str) -> None:
         """Mark the picked row, and go on to the next without a mark, or else to the next."""
@@ -142,8 +154,9 @@ class Queue:
     def undo(self) -> None:
         """Take back this tab's last change of marks, and go to where it was made."""
         space = self.space
-        if not space.history or space.work is None:
-            raise BardError("There is nothing to undo in this tab.")
-        change, then = space.history.pop()
+        then, left = self.marking.undo()
+        then = copy.deepcopy(then)
         space.place = replace(space.place, picked=then.picked, rows=then.rows, visitor=then.visitor, evidence_view=None)
-        space.work.journal.edit(change.undone().applied_to)
+        if left:
+            text = f"Another tab has reviewed {left:,} of these since. Undo leaves that as it is."
+            space.messages.append(("warning", text))

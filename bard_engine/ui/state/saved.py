@@ -2,46 +2,89 @@
 
 from __future__ import annotations
 
+import contextlib
+import secrets
+import threading
+from dataclasses import replace
 from pathlib import Path
 
-from bard_engine.io.saved.home import write_whole
+from bard_engine.calling.marks import Mark
+from bard_engine.calling.rival_marks import Rivals, overlaid
+from bard_engine.errors import BardError
+from bard_engine.io.saved import tracks
+from bard_engine.io.saved.home import write_whole, writing_in
 from bard_engine.io.saved.journal import journal_at
 from bard_engine.io.saved.projects import work_folder
 from bard_engine.io.saved.run_file import Run, read_run
-from bard_engine.io.saved.tracks import KINDS, Track, build_folder, recall, remember
+from bard_engine.io.saved.tracks import KINDS, Track
+from bard_engine.ui.state.choices import changed_choices, with_choices
 
 KNOWN_CNVS = "known_cnvs"
+_RUN_LOCK = threading.Lock()
 
 
 class SavedWork:
     """Marks, settings with filters, and tables of intervals. It holds no signal."""
 
     def __init__(self, key: str) -> None:
-        self.key, self._folder = key, work_folder(key)
+        self.key = key
+        self._folder = work_folder(key)
+        self._run_path = self._folder / "run.json"
         self.journal = journal_at(self._folder / "marks.jsonl")
 
+    @property
+    def has_run(self) -> bool:
+        return self._run_path.exists()
+
     def run(self) -> Run | None:
-        path = self._folder / "run.json"
-        return read_run(path) if path.exists() else None
+        return read_run(self._run_path) if self.has_run else None
 
-    def save(self, run: Run) -> None:
-        write_whole(self._folder / "run.json", run.to_json())
+    def save(self, run: Run, since: Run | None) -> None:
+        """Save the choices that changed `since` an earlier run, or else all. The rest may be another tab's."""
+        with _RUN_LOCK:
+            try:
+                saved = self.run()
+            except BardError:
+                aside = self._run_path.with_name(f"run.unreadable-{secrets.token_hex(4)}.json")
+                with writing_in(self._folder):
+                    self._run_path.rename(aside)
+                saved = None
+            if saved is not None and since is not None:
+                saved = replace(saved, inputs=run.inputs, import_report=run.import_report)
+                # Where the two tabs' settings do not go together, this tab's are saved.
+                with contextlib.suppress(BardError):
+                    run = with_choices(saved, changed_choices(since, run))
+            write_whole(self._run_path, run.to_json())
 
-    def _home_of(self, kind: str, build: str) -> Path:
-        """Annotation belongs to a build, if one is named. Known CNVs belong to these samples."""
-        return build_folder(build) if build and kind != KNOWN_CNVS else self._folder
+    def _folders(self, kind: str, build: str) -> list[Path]:
+        """New tracks go to the first. Annotation belongs to a build, if one is named; known CNVs to these samples."""
+        of_build = tracks.build_folders(build) if kind != KNOWN_CNVS else []
+        return [*of_build, self._folder]
 
-    def track(self, kind: str, build: str = "") -> Track | None:
-        return recall(self._home_of(kind, build), kind) or recall(self._folder, kind)
+    def tracks(self, kind: str, build: str) -> list[Track]:
+        return tracks.recall(self._folders(kind, build), kind)
 
-    def take_over(self, other: SavedWork) -> None:
-        """Add the marks and tables of the data set that this one extends."""
-        self.journal.edit(lambda marks: dict.fromkeys((*marks, *other.journal.marks)))
+    def add_track(self, kind: str, build: str, track: Track) -> None:
+        tracks.remember(self._folders(kind, build)[0], kind, track)
+
+    def take_over(self, other: SavedWork) -> int:
+        """Add the marks and tracks of the data set that this one extends, without undoing any work on this one.
+
+        Returns:
+            How many of its marks gave way to another that was made here.
+        """
         for kind in (*KINDS, KNOWN_CNVS):
-            if track := other.track(kind):
-                self.keep(kind, "", track)
+            if not tracks.ever_remembered(self._folder, kind):
+                for track in other.tracks(kind, ""):
+                    self.add_track(kind, "", track)
+        with self.journal.lock:
+            own = Rivals(self.journal.marks)
+            # A mark that was here before, and is not now, has been changed or cleared on purpose.
+            new = [mark for mark in other.journal.marks if not self.journal.has_held(mark)]
 
-    def keep(self, kind: str, build: str, track: Track | None) -> None:
-        remember(self._home_of(kind, build), kind, track)
-        if build and kind != KNOWN_CNVS:
-            remember(self._folder, kind, None)
+            def is_later(mark: Mark) -> bool:
+                return all(other.journal.has_held(rival) for rival in own.of(mark))
+
+            later = list(filter(is_later, new))
+            self.journal.edit(lambda marks: overlaid(marks, later))
+        return len(new) - len(later)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import copy
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -13,20 +13,22 @@ import pandas as pd
 from bard_engine.calling.annotation import Annotation
 from bard_engine.calling.filters import TOUCHING, Filter
 from bard_engine.calling.marks import Mark
+from bard_engine.calling.rival_marks import overlaid
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
 from bard_engine.evaluation.simulate.scenario import Scenario
 from bard_engine.io.reading import ReadOptions, Upload
-from bard_engine.io.saved.journal import Change
 from bard_engine.io.saved.projects import data_key
 from bard_engine.io.saved.run_file import Run
-from bard_engine.io.saved.tracks import KINDS, Track, with_shipped_bands
+from bard_engine.io.saved.tracks import KINDS, Track, joined, with_shipped_bands
 from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
 from bard_engine.ui.jobs import Job
 from bard_engine.ui.state import presets
+from bard_engine.ui.state.choices import DEFAULT_RUN, changed_choices, with_gaps_filled
 from bard_engine.ui.state.fits import CachedFit, cached_fit, compute_fit, fit_key
+from bard_engine.ui.state.marking import Marking
 from bard_engine.ui.state.place import Place
 from bard_engine.ui.state.saved import KNOWN_CNVS, SavedWork
 from bard_engine.ui.state.shown import Shown, Steps
@@ -52,7 +54,10 @@ class Workspace:
         self.tasks: dict[str, Job] = {}
         self.fitting: Job | None = None
         self._waiting: dict[str, Run] = {}
+        # What differs from `_saved` is yet to be saved; None stands for everything.
         self._saved: Run | None = None
+        # What differs from `_as_opened` was chosen in this tab.
+        self._as_opened = DEFAULT_RUN
         self._take(None, None)
         self.open(first_source(awaited), awaited)
 
@@ -65,14 +70,14 @@ class Workspace:
         self.cached: CachedFit | None = None
         self.fitting, self.tasks, self.steps, self.place = None, {}, Steps(), Place()
         self.filter, self.drop_rejected = Filter(), False
-        self.history: list[tuple[Change, Place]] = []
+        self.marking = Marking(self.work.journal) if self.work else None
         self.before_estimate: dict[str, Any] = {}
         self.replicates: tuple[Upload, ...] = ()
         self.pairs: dict[str, str] | None = None
 
     def copy(self) -> Workspace:
         twin = copy.copy(self)
-        for name in ("tasks", "history", "steps", "_waiting"):
+        for name in ("tasks", "marking", "steps", "_waiting"):
             setattr(twin, name, copy.copy(getattr(self, name)))
         twin.token, twin.messages, twin.place = "", [], copy.deepcopy(self.place)
         return twin
@@ -137,28 +142,24 @@ class Workspace:
         self.messages += [*(("warning", text) for text in report.warnings), *(("info", text) for text in report.notes)]
         return table
 
-    def track(self, kind: str) -> Track | None:
+    def tracks(self, kind: str) -> list[Track]:
         """Of the annotation, or the known CNVs. The bundled cohort brings its own."""
         build = self.settings.genome_build
         with self.telling():
-            if self.work and (track := self.work.track(kind, build)):
-                return track
-        return sample_track(kind) if self.source and self.source.is_sample and not build else None
+            if self.work and (tracks := self.work.tracks(kind, build)):
+                return tracks
+        bundled = sample_track(kind) if self.source and self.source.is_sample and not build else None
+        return [bundled] if bundled else []
 
-    def keep_track(self, kind: str, track: Track | None) -> None:
-        if self.work is not None:
-            self.work.keep(kind, self.settings.genome_build, track)
+    def _table(self, kind: str) -> pd.DataFrame | None:
+        """The tracks of one kind, joined. It is the same object until they change."""
+        tracks = self.tracks(kind)
+        # The step holds on to the tracks, so that their ids stay theirs.
+        return self.steps.step(kind, [id(track.table) for track in tracks], lambda: (tracks, joined(tracks)))[1]
 
     @property
     def known(self) -> pd.DataFrame | None:
-        track = self.track(KNOWN_CNVS)
-        return track.table if track else None
-
-    def edit_marks(self, revise: Callable[[tuple[Mark, ...]], Iterable[Mark]]) -> None:
-        """One step that can be undone."""
-        assert self.work is not None
-        if any(change := self.work.journal.edit(revise)):
-            self.history.append((change, copy.deepcopy(self.place)))
+        return self._table(KNOWN_CNVS)
 
     @property
     def outdated(self) -> bool:
@@ -194,29 +195,57 @@ class Workspace:
             self.cached, self.fitting = self.fitting.result, None
 
     def _adopt(self, source: DataSet, cohort: Cohort) -> None:
-        before, old, old_work, old_filter = self.source, self.cohort, self.work, self.filter
+        """Open data that has been read. Work that was saved for it always comes back, whatever was open before."""
+        old_source = self.source
+        old_cohort = self.cohort
+        old_work = self.work
+        old_filter = self.filter
+        drop_rejected = self.drop_rejected
         self._take(source, cohort)
+        self.awaited = ""
         assert self.work is not None
-        same = old_work is not None and old_work.key == self.work.key
-        extends = (same or self._extends) and old is not None
-        if not extends:
-            self.settings, self.earlier = presets.for_other_data(self.settings), before or self.earlier
+        same_files = old_work is not None and old_work.key == self.work.key
+        chosen_here: dict[str, Any] = {}
+        if old_work and old_cohort and (same_files or self._extends):
+            self.filter = old_filter
+            self.drop_rejected = drop_rejected
+            if old_cohort.samples != cohort.samples:
+                self.settings = presets.for_other_samples(self.settings, cohort.samples)
+            chosen_here = changed_choices(self._as_opened, self._run(self.settings))
+            if not same_files:
+                self._saved = DEFAULT_RUN
+                if old_cohort.has_positions == cohort.has_positions:
+                    self._take_over(old_work)
+        else:
+            self.settings = presets.for_other_data(self.settings)
+            self.earlier = old_source or self.earlier
             if source.is_sample:
                 self.change(pedigree=sample_pedigree())
-        elif old is not None and old.samples != cohort.samples:
-            self.settings = presets.for_other_samples(self.settings, cohort.samples)
-        self.filter, self.awaited = old_filter if extends else Filter(), ""
-        # Settings are saved once they change, so that a mere look at some data leaves no trace.
-        self._saved = None if extends else self._run(self.settings)
+            # Settings are saved once they change, so that a mere look at some data leaves no trace.
+            self._saved = self._as_opened = self._run(self.settings)
         with self.telling("The saved work could not be restored. "):
-            if extends and not same and old and old_work and old.has_positions == cohort.has_positions:
-                self.work.take_over(old_work)
             if run := self._waiting.pop(self.work.key, None):
                 self.restore(run)
-            elif not extends and (run := self.work.run()):
-                chosen = source.options != ReadOptions()
-                self.restore(replace(run, read_options=source.options) if chosen else run)
-                self.messages.append(("toast", "Your settings and marks for this data are back."))
+            elif not (same_files and self._extends) and (run := self.work.run()):
+                self._resume(run, chosen_here)
+
+    def _take_over(self, old_work: SavedWork) -> None:
+        assert self.work is not None
+        with self.telling("The marks and tracks could not be carried over. "):
+            if given_way := self.work.take_over(old_work):
+                text = f"{given_way:,} mark(s) were not carried over, as these files have their own in those places."
+                self.messages.append(("warning", text))
+
+    def _resume(self, saved: Run, chosen_here: dict[str, Any]) -> None:
+        """Go on from the saved settings. What was chosen in this tab for fewer or more files only fills their gaps."""
+        assert self.source is not None
+        options = saved.read_options if self.source.options == ReadOptions() else self.source.options
+        run = saved
+        with contextlib.suppress(BardError):
+            run = with_gaps_filled(saved, chosen_here)
+        self.restore(replace(run, read_options=options))
+        self._saved = self._as_opened = replace(saved, read_options=self.source.options)
+        self.messages.append(("toast", "Your settings and marks for this data are back."))
 
     def _run(self, settings: Settings) -> Run:
         source, cohort = self.source, self.cohort
@@ -225,18 +254,22 @@ class Workspace:
         return replace(run, filter=self.filter, drop_rejected=self.drop_rejected)
 
     def _save(self) -> None:
-        if self.work is not None and (run := self._run(self.settings)) != self._saved:
-            self._saved = run
+        if self.work is None:
+            return
+        since = self._saved
+        self._saved = self._run(self.settings)
+        if since is None or changed_choices(since, self._saved):
             with self.telling():
-                self.work.save(run)
+                self.work.save(self._saved, since)
 
     def _annotation(self) -> Annotation:
-        tracks = {kind: track.table for kind in KINDS if (track := self.track(kind))}
+        tables = {kind: self._table(kind) for kind in KINDS}
         build = self.settings.genome_build
-        key = (build, [id(table) for table in tracks.values()])
-        return self.steps.step("tracks", key, lambda: with_shipped_bands(build, tracks))
+        key = (build, [id(table) for table in tables.values()])
+        return self.steps.step("tracks", key, lambda: with_shipped_bands(build, tables))
 
-    def shown(self) -> Shown | None:
+    def shown(self, marks: tuple[Mark, ...] | None = None) -> Shown | None:
+        """With these marks, or else with the latest of all tabs."""
         if self.cached is None or self.work is None or self.cohort is None:
             return None
         if not self.outdated:
@@ -250,27 +283,45 @@ class Workspace:
         self._save()
         # A preset changes the call filters along with the model, and those must not act on the other model's fit.
         at_once = {name: getattr(self.settings, name) for name in ("gamma", "genome_build")}
-        run = replace(self._run(self._settled.replace(**at_once)), marks=self.work.journal.marks)
-        if damage := self.work.journal.damage:
-            self.work.journal.damage = ""
+        marks = self.work.journal.marks if marks is None else marks
+        run = replace(self._run(self._settled.replace(**at_once)), marks=marks)
+        if damage := self.work.journal.take_damage():
             self.messages.append(("error", damage))
         return self.steps.shown(self.cached, run, annotation)
 
     def restore(self, run: Run) -> None:
-        """Take settings, reading options, filters and marks from a saved run. Marks made here are kept beside them."""
+        """Take settings, reading options, filters and marks from a saved run."""
         if run.version_note:
             self.messages.append(("info", run.version_note))
         if self.work is None or self.source is None or self.cohort is None:
             return
-        if run.inputs and data_key(run.inputs) != self.work.key:
+        is_for_other_files = bool(run.inputs) and data_key(run.inputs) != self.work.key
+        if is_for_other_files:
             self._waiting[data_key(run.inputs)] = run
             self.settings = presets.for_other_samples(run.settings, self.cohort.samples)
+            if self.work.has_run:
+                # The user may be on the way to those files, which must not cost these their saved settings.
+                self._saved = self._run(self.settings)
             files = listing(file.get("name", "") for file in run.inputs)
             self.messages.append(
                 ("warning", f"These settings were saved for {files}. They apply in full once that is open.")
             )
         else:
-            self.settings, self.filter, self.drop_rejected = run.settings, run.filter, run.drop_rejected
+            self.settings = run.settings
+            self.filter = run.filter
+            self.drop_rejected = run.drop_rejected
+            self._saved = None
             if run.read_options != self.source.options:
-                self.open(replace(self.source, options=run.read_options))
-        self.edit_marks(lambda marks: dict.fromkeys((*marks, *run.marks)))
+                self.open(replace(self.source, options=run.read_options), extends=True)
+        self._add_marks(run.marks, replacing=not is_for_other_files)
+
+    def _add_marks(self, new: tuple[Mark, ...], replacing: bool) -> None:
+        """A call keeps one mark: the new one if `replacing`, and else the one that it has."""
+        assert self.marking is not None
+        self.marking.catch_up()
+        change = self.marking.edit(
+            lambda marks: overlaid(marks, new) if replacing else overlaid(new, marks), copy.deepcopy(self.place)
+        )
+        if change.removed:
+            text = f"{len(change.removed):,} mark(s) were replaced. Undo, on the Review page, brings them back."
+            self.messages.append(("warning", text))

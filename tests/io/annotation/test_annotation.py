@@ -25,7 +25,7 @@ from bard_engine.io.annotation.annotate import annotate
 from bard_engine.io.annotation.features import read_features
 from bard_engine.io.reading import Upload, as_cohort
 from bard_engine.io.saved.run_file import Run
-from bard_engine.io.saved.tracks import Track, build_folder, remember
+from bard_engine.io.saved.tracks import Track, build_folders, remember
 from bard_engine.runtime.workers import Workers
 
 REFGENE = (
@@ -161,7 +161,7 @@ def test_the_flags_and_what_the_app_remembers(tmp_path, capsys):
     plan = Run(bard.Settings(genome_build="hg38"), filter=Filter(touching=("genes",)))
     with pytest.raises(bard.BardError, match="filtered on genes"):
         flags.planned(plan, arguments)
-    remember(build_folder("GRCh38"), "genes", Track(read_features(upload("g", REFGENE), "genes"), "g"))
+    remember(build_folders("GRCh38")[0], "genes", Track(read_features(upload("g", REFGENE), "genes"), "g"))
     _, plan = flags.planned(plan, arguments)
     assert "1 genes that the app remembers" in capsys.readouterr().out
     again, _ = flags.planned(plan, parser.parse_args([]))

@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from helpers.cohorts import fitted, write_cohort
 
@@ -15,7 +16,7 @@ from bard_engine.io.reading import Upload
 from bard_engine.io.saved.journal import Journal
 from bard_engine.io.saved.projects import list_projects, read_project, save_project
 from bard_engine.io.saved.run_file import Run, parse_run, read_run
-from bard_engine.io.saved.tracks import recall
+from bard_engine.io.saved.tracks import Track, forget, recall, remember
 
 STORED = Path(__file__).parents[2] / "stored"
 MARKS = (
@@ -62,11 +63,83 @@ def test_two_writers_and_a_crash_lose_no_other_mark(tmp_path):
 
 
 def test_a_remembered_track_opens_and_a_newer_one_is_refused(tmp_path):
-    track = recall(STORED, "track_v1")
+    (track,) = recall([STORED], "track_v1")
     assert (track.origin, track.table.to_numpy().tolist()) == ("genes.bed", [["22", 1001, 3000, "ALPHA"]])
     (tmp_path / "genes.json").write_text('{"format_version": 99}')
     with pytest.raises(bard.BardError, match="Upgrade"):
-        recall(tmp_path, "genes")
+        recall([tmp_path], "genes")
+
+
+def test_a_list_of_tracks_opens_and_a_single_one_grows_into_it(tmp_path):
+    example = recall([STORED], "track_v2")
+    rows = {"genes.bed": [["22", 1001, 3000, "ALPHA"]], "genes.bed (2)": [["22", 5001, 6000, "BETA"]]}
+    assert {track.origin: track.table.to_numpy().tolist() for track in example} == rows
+    shutil.copy(STORED / "track_v1.json", tmp_path / "genes.json")
+    for _ in range(2):
+        remember(tmp_path, "genes", Track(example[1].table, "genes.bed"))
+    assert json.loads((tmp_path / "genes.json").read_text()) == json.loads((STORED / "track_v2.json").read_text())
+    forget("genes", recall([tmp_path], "genes")[0])
+    assert [track.origin for track in recall([tmp_path], "genes")] == ["genes.bed (2)"]
+
+
+def test_tracks_under_a_label_that_a_release_did_not_know_are_found(home):
+    folder = home / "builds" / "_hs38dh"
+    folder.mkdir(parents=True)
+    shutil.copy(STORED / "track_v1.json", folder / "genes.json")
+    place = pd.DataFrame({"chrom": ["22"], "start": [2000], "end": [2500]})
+    assert bard.annotate(place, "hs38DH")["genes"].tolist() == ["ALPHA"]
+
+
+@pytest.mark.parametrize("ending", ["", "\n"])
+def test_a_torn_line_is_told_of_once(tmp_path, ending):
+    path = Path(shutil.copy(STORED / "marks_v1.jsonl", tmp_path))
+
+    def start():
+        journal = Journal(path)
+        assert journal.marks == MARKS
+        damage = journal.take_damage()
+        assert (journal.marks, journal.take_damage()) == (MARKS, "")
+        return damage
+
+    for _ in range(2):
+        with path.open("a") as file:
+            file.write('\n{"format_version": 1, "added": [{"ty' + ending)
+        assert "All other marks are there" in start()
+        assert start() == ""
+    with path.open("a") as file:
+        file.write('{"format_version": 99}\n')
+    assert "Upgrade" in start() and "Upgrade" in start()
+
+
+def test_a_project_records_where_its_store_is_without_a_link(tmp_path, home, monkeypatch):
+    store = tmp_path / "cohort.zarr"
+    bard.store(write_cohort(tmp_path / "lrr.tsv"), store)
+    monkeypatch.setattr(Path, "symlink_to", None)
+    save_project(
+        "key", "cohort.zarr", {"files": [store], "probe_map": [], "baf": [], "reference": []}, bard.ReadOptions()
+    )
+    assert [path.name for path in (home / "projects" / "key").iterdir()] == ["project.json"]
+    assert read_project(home / "projects" / "key").paths["files"] == (store.resolve(),)
+    example = read_project(STORED / "project_v2").paths
+    assert example["files"] == (Path("/data/cohort.zarr"),)
+    assert [len(example[role]) for role in ("probe_map", "baf", "reference")] == [0, 0, 0]
+
+
+def test_a_project_that_links_its_store_opens_and_is_saved_again_without_the_link(tmp_path, home):
+    store = tmp_path / "cohort.zarr"
+    bard.store(write_cohort(tmp_path / "lrr.tsv"), store)
+    folder = home / "projects" / "key"
+    (folder / "files-0").mkdir(parents=True)
+    (folder / "files-0" / "cohort.zarr").symlink_to(store, target_is_directory=True)
+    stored = json.loads((STORED / "project_v1" / "project.json").read_text())
+    (folder / "project.json").write_text(
+        json.dumps(stored | {"files": ["cohort.zarr"], "probe_map": [], "read_options": {}})
+    )
+    linked = read_project(folder)
+    assert len(bard.read(list(linked.paths["files"])).samples) == 12
+    save_project("key", linked.title, linked.paths, linked.options)
+    assert read_project(folder).paths["files"] == (store.resolve(),)
+    assert len(bard.read(store).samples) == 12
 
 
 def test_a_project_opens():
