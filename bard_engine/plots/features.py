@@ -16,7 +16,7 @@ from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import NEUTRAL, SECONDARY, TYPE_COLOURS, plain
 from bard_engine.plots.window import Window
 
-_MOST_FEATURES, _MOST_NAMED, _NAMED_LANES, _LANE_PIXELS = 1000, 60, 4, 16
+_MOST_FEATURES, _MOST_NAMED, _NAMED_LANES, _LANE_PIXELS = 1000, 60, 3, 16
 # So many letters of a label fit across the narrowest plot.
 _LETTERS_ACROSS = 95
 # Opaque, so that Plotly can choose the colour of each name, and a dark band is dark in either theme.
@@ -132,7 +132,7 @@ def _track(panels: Panels, name: str, table: pd.DataFrame) -> None:
     lane = np.where(unnamed, -0.5, lane)
     below = 0.5 * unnamed.any()
     limits = [-0.2 - below, lanes - 0.1] if named else [-1, 1]
-    panels.panel(_LANE_PIXELS * (lanes + below) + 1 if named else 12, name, range=limits, visible=False)
+    panels.panel(_LANE_PIXELS * (lanes + below) + 1 if named else 12, name, fixed=True, range=limits, visible=False)
     kinds = table["type"].to_numpy(object) if "type" in table and name != "Genes" else np.full(len(table), "")
     for kind in dict.fromkeys(kinds):
         bars, line = segments(*(part[kinds == kind] for part in (start, end, lane))), TYPE_COLOURS.get(kind, SECONDARY)

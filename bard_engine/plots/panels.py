@@ -47,6 +47,7 @@ class Panels:
     def __init__(self, window: Window, left: float = MARGIN["l"], right: float = MARGIN["r"]) -> None:
         self.window, self._margin = window, MARGIN | {"l": round(left), "r": right}
         self._heights: list[float] = []
+        self._stretches: list[bool] = []
         self._gaps: list[float] = []
         self._axes: list[dict[str, Any]] = []
         self._traces: list[dict[str, Any]] = []
@@ -58,13 +59,23 @@ class Panels:
     def _axis(self) -> str:
         return "y" + (str(len(self._axes)) if len(self._axes) > 1 else "")
 
-    def panel(self, height: float, label: str = "", title: str = "", samples: Sequence[int] = (), **axis: Any) -> None:
+    def panel(
+        self,
+        height: float,
+        label: str = "",
+        title: str = "",
+        samples: Sequence[int] = (),
+        fixed: bool = False,
+        **axis: Any,
+    ) -> None:
         """Open the next panel down; `label` stands in the left margin, and `title` above.
 
-        `samples` says whose rows it shows, from the top, so that a click can be traced to one.
+        `samples` says whose rows it shows, from the top, so that a click can be traced to one. A `fixed` panel
+        keeps its height in any figure.
         """
         self._gaps.append(GAP_PIXELS * bool(self._heights) + TITLE_PIXELS * bool(title))
         self._heights.append(height)
+        self._stretches.append(height >= 50 and not fixed)
         self._axes.append(
             {
                 "fixedrange": True,
@@ -116,12 +127,12 @@ class Panels:
         self._shapes += [line | {"x0": x, "x1": x} for x in positions]
 
     def sketch(self, height: float | None = None, shaded: bool = True) -> Sketch:
-        """With a `height`, the panels of 50 pixels and more stretch or shrink to fill it.
+        """With a `height`, the panels of 50 pixels and more that are not fixed stretch or shrink to fill it.
 
         A faint shade tells the panels apart, but would tint a heatmap.
         """
         heights, margin = np.array(self._heights, float), self._margin
-        whole, large = heights.sum() + sum(self._gaps), heights >= 50
+        whole, large = heights.sum() + sum(self._gaps), np.array(self._stretches, bool)
         if height is not None and large.any():
             spare = height - margin["t"] - margin["b"] - whole
             heights[large] *= max(1 + spare / heights[large].sum(), 0.6)

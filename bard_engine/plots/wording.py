@@ -132,8 +132,11 @@ def annotation_gaps(row: pd.Series) -> list[str]:
     words = {"genes": "gene", "known_regions": "known region"}
     if not any(name in row for name in words):
         return []
-    untouched = [word for name, word in words.items() if row.get(name) == ""]
     not_loaded = [f"{word}s are not loaded" for name, word in words.items() if name not in row]
+    if "type" in row:
+        # A call may lie in a region that matters only for the other type.
+        words["known_regions"] += f" for a {row['type']}"
+    untouched = [word for name, word in words.items() if row.get(name) == ""]
     return ([f"No {' or '.join(untouched)}"] if untouched else []) + not_loaded
 
 

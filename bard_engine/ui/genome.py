@@ -12,7 +12,7 @@ from bard_engine.data.import_report import listing
 from bard_engine.io.annotation import downloads
 from bard_engine.io.annotation.features import read_features
 from bard_engine.io.reading import Upload, read_intervals
-from bard_engine.io.saved.tracks import Track, forget
+from bard_engine.io.saved.tracks import Track, build_folders, forget
 from bard_engine.settings import DECLARED
 from bard_engine.ui.state.saved import KNOWN_CNVS
 from bard_engine.ui.state.shown import Shown
@@ -85,9 +85,12 @@ def _annotation(space: Workspace, kind: str, build: str) -> None:
 
 
 def _loaded(space: Workspace, kind: str) -> None:
+    build = space.settings.genome_build
     for track in space.tracks(kind):
+        is_local = build and kind != KNOWN_CNVS and track.folder not in build_folders(build)
+        words = f"{len(track.table):,} from {literal(track.origin)}{', for this data set only' if is_local else ''}"
         with row(wrap=False):
-            st.markdown(f":green[:material/check:] {len(track.table):,} from {literal(track.origin)}", width="stretch")
+            st.markdown(f":green[:material/check:] {words}", width="stretch")
             if track.folder is not None:
                 key = f"forget {kind} {track.origin} {track.folder.name}"
                 st.button("Remove", key=key, on_click=guarded(forget), args=(kind, track))
