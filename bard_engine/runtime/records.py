@@ -39,6 +39,9 @@ def save_record(record: Any, file: IO[bytes]) -> None:
 
 def load_record(file: IO[bytes]) -> Any:
     with np.load(file, allow_pickle=False) as arrays:
+        # NumPy trusts an array's header, and may stop reading before the zip's checksum is compared.
+        if (member := arrays.zip.testzip()) is not None:
+            raise ValueError(f"{member} fails its checksum.")
 
         def built(item: Any) -> Any:
             if not isinstance(item, dict):

@@ -25,6 +25,19 @@ def test_only_the_engines_records_are_saved_or_loaded(tmp_path):
     assert recalled(tmp_path / "a.npz") is None
 
 
+def test_a_changed_byte_never_gives_another_record(tmp_path):
+    values = np.arange(9000, dtype=np.int16)
+    keep(tmp_path / "a", [values])
+    content = (tmp_path / "a").read_bytes()
+    lost = 0
+    for place in (*range(500), 9000, *range(len(content) - 400, len(content))):
+        (tmp_path / "b").write_bytes(content[:place] + bytes([content[place] ^ 8]) + content[place + 1 :])
+        record = recalled(tmp_path / "b")
+        lost += record is None
+        assert record is None or np.array_equal(record[0], values)
+    assert lost > 500
+
+
 def test_old_runs_go_but_the_latest_and_those_in_use_stay(tmp_path):
     folders = [run_folder(tmp_path, key_of(i)) for i in range(5)]
     assert all(folder.exists() for folder in folders)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.data.disk_matrix import DiskMatrix
+from bard_engine.data.checked_matrix import CheckedMatrix
 from bard_engine.data.lazy import Matrix, Stacked
 from bard_engine.preprocess.cleaning.cleaner import Piece
 from bard_engine.runtime.checkpoints import keep, recalled, replacing
@@ -27,20 +27,28 @@ class KeptPiece(NamedTuple):
     def _path(self, suffix: str) -> Path:
         return self.folder / f"cleaned-{self.number}.{suffix}"
 
-    def matrices(self) -> dict[str, DiskMatrix]:
+    def matrices(self) -> dict[str, CheckedMatrix]:
         names = list(_TYPES)[: 1 + self.with_baf]
-        return {name: DiskMatrix(self._path(name), self.shape, _TYPES[name], _STRIPE_ROWS) for name in names}
+        return {name: CheckedMatrix(self._path(name), self.shape, _TYPES[name], _STRIPE_ROWS) for name in names}
 
     def recalled(self) -> Piece | None:
         """The piece without its matrices, if it was finished."""
-        is_whole = all(m.path.is_file() and m.path.stat().st_size == m.file_size for m in self.matrices().values())
-        return recalled(self._path("npz")) if is_whole else None
+        return recalled(self._path("npz")) if all(map(self._is_whole, self.matrices().values())) else None
+
+    def _is_whole(self, matrix: CheckedMatrix) -> bool:
+        """Every read is checked anyway, so a file is read through here only if it was touched after it was finished."""
+        try:
+            status = matrix.path.stat()
+            is_untouched = status.st_mtime_ns <= self._path("npz").stat().st_mtime_ns
+        except OSError:
+            return False
+        return status.st_size == matrix.checked_size and (is_untouched or matrix.is_intact())
 
     def keep(self, piece: Piece) -> Piece:
         """Move the piece's matrices to the disk. The rest is written last, and so marks it as finished."""
         for name, matrix in self.matrices().items():
-            with replacing(matrix.path) as matrix.path:
-                matrix.write(np.arange(self.shape[0]), np.arange(self.shape[1]), getattr(piece, name))
+            with replacing(matrix.path) as draft:
+                matrix.save(getattr(piece, name), draft)
             delattr(piece, name)
         keep(self._path("npz"), piece)
         return piece

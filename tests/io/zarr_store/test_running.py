@@ -101,6 +101,22 @@ def test_only_unfinished_or_damaged_pieces_are_repeated(inputs, monkeypatch):
     assert repeated(bard.Settings(remove_waves=False)) == (4, 4)
 
 
+@pytest.mark.parametrize("keeps_its_date", [False, True])
+def test_a_damaged_piece_of_the_right_size_is_never_used(inputs, keeps_its_date):
+    cohort = bard.store(inputs / "lrr.csv", "a.zarr")
+    settings = bard.Settings(p_affected=0.2)
+    expected = bard.fit(bard.read(inputs / "lrr.csv"), settings).calls()
+    bard.fit(cohort)
+    piece = next(Path("a.zarr.work").glob("*/cleaned-1.values"))
+    status = piece.stat()
+    piece.write_bytes(bytes(status.st_size))
+    if keeps_its_date:
+        os.utime(piece, ns=(status.st_atime_ns, status.st_mtime_ns))
+        with pytest.raises(bard.BardError, match=r"cleaned-1\.values is damaged\. Run again"):
+            bard.fit(cohort, settings)
+    pd.testing.assert_frame_equal(bard.fit(cohort, settings).calls(), expected, check_exact=True)
+
+
 def test_a_read_only_store_is_worked_on_elsewhere(inputs, tmp_path, monkeypatch):
     cohort = bard.store(inputs / "short.csv", "disk/a.zarr")
     before = sorted(Path("disk").rglob("*"))
