@@ -218,7 +218,9 @@ class Posterior:
         return pd.DataFrame(columns=LOH_COLUMNS) if table is None else table
 
     def save_reference(self, path: str | os.PathLike[str]) -> None:
-        """Save what this cohort teaches of its array, for `fit(reference=...)`. It holds no one's values or ids.
+        """Save what this cohort teaches of its array, for `fit(reference=...)`.
+
+        Guard the file like the genotypes. It has no ids, but it can show whether a person was in the cohort.
 
         Args:
             path: The file to write. Only an earlier reference is overwritten.

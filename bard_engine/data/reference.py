@@ -1,4 +1,8 @@
-"""What a cohort teaches of its array, for calling new samples without it. Nothing here is one person's."""
+"""What a cohort teaches of its array, for calling new samples without it.
+
+It has no ids, but is to be guarded like the genotypes: its allele frequencies tell the cohort's members from other
+people, and an artefact track can follow one person's values.
+"""
 
 from __future__ import annotations
 

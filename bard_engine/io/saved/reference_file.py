@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from dataclasses import replace
 from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -16,14 +17,33 @@ import pandas as pd
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.reference import ProbeProfile, Reference
 from bard_engine.errors import BardError
+from bard_engine.io.saved.bounded_arrays import Oversized, is_within_bounds, read_arrays
 from bard_engine.io.tables.sources import Upload
 from bard_engine.io.writing import write_files
 from bard_engine.version import __version__
 
-# Raise this only together with a migration in `parse_reference`; tests/stored/ keeps a file of every version.
+# Raise this only together with a migration in `_parse`; tests/stored/ keeps a file of every version.
 FORMAT_VERSION = 1
 _KIND = "bard reference"
-_COLUMNS = {"genotype_levels": (4,), "wave": (0, 1), "alleles": (0, 4), "rates": (4,)}
+_MOST_ARTEFACTS = 256
+_LOCUS_FIELDS = 15
+# The shapes that one probe's row of each array may have.
+_ROW_SHAPES: dict[str, list[tuple[int, ...]]] = {
+    "centre": [()],
+    "genotype_levels": [(4,)],
+    "scale": [()],
+    "wave": [(0,), (1,)],
+    "scores": [(count,) for count in range(_MOST_ARTEFACTS + 1)],
+    "alleles": [(0,), (4,)],
+    "rates": [(4,)],
+}
+_TYPES: dict[str, type] = dict.fromkeys(_ROW_SHAPES, np.float32) | {
+    "header": np.uint8,
+    "pos": np.int64,
+    "loci": np.float64,
+}
+# No level, noise or share on the log2 scale comes near this, and its square is still a float32.
+_LARGEST = 1e6
 
 
 def reference_bytes(reference: Reference) -> bytes:
@@ -37,11 +57,16 @@ def reference_bytes(reference: Reference) -> bytes:
         "chrom": probes["chrom"].astype("str").tolist(),
     }
     arrays = {name: part.astype(np.float32) for name, part in reference.profile._asdict().items()}
-    arrays |= {"pos": probes["pos"].to_numpy(), "loci": reference.loci}
+    arrays |= {"pos": probes["pos"].to_numpy(np.int64), "loci": reference.loci}
+    arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    packed = _zipped(np.savez_compressed, arrays)
+    # What packs too well would be refused on opening.
+    return packed if is_within_bounds(arrays, len(packed)) else _zipped(np.savez, arrays)
+
+
+def _zipped(save: Any, arrays: dict[str, np.ndarray]) -> bytes:
     buffer = io.BytesIO()
-    np.savez_compressed(
-        buffer, allow_pickle=False, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays
-    )
+    save(buffer, allow_pickle=False, **arrays)
     return buffer.getvalue()
 
 
@@ -63,49 +88,98 @@ def write_reference(reference: Reference, path: Path) -> None:
 
 def read_reference(file: str | Path | Upload) -> Reference:
     if isinstance(file, Upload):
-        return parse_reference(file.data, file.name)
+        return _read(io.BytesIO(file.data), file.name)
     try:
-        return parse_reference(Path(file).read_bytes(), str(file))
+        with Path(file).open("rb") as opened:
+            return _read(opened if opened.seekable() else io.BytesIO(opened.read()), str(file))
     except OSError as error:
         raise BardError(f"The reference {file} cannot be read: {error.strerror}. Check the path.") from None
 
 
-def parse_reference(content: bytes, name: str) -> Reference:
+class _Damage(Exception):
+    """Says which part is wrong."""
+
+
+def _read(file: Any, name: str) -> Reference:
     try:
-        with np.load(io.BytesIO(content), allow_pickle=False) as stored:
-            header = json.loads(stored["header"].tobytes())
-            if header["kind"] == _KIND and header["format_version"] > FORMAT_VERSION:
-                raise BardError(
-                    f"{name} has format version {header['format_version']}, and this program reads up to "
-                    f"{FORMAT_VERSION}. Upgrade it."
-                )
-            chrom = pd.Categorical(header["chrom"], dict.fromkeys(header["chrom"]))
-            loss, gain, loci = header["levels"]
-            reference = Reference(
-                probes=pd.DataFrame({"probe": pd.array(header["probe"], "str"), "chrom": chrom, "pos": stored["pos"]}),
-                profile=ProbeProfile(
-                    *(np.ascontiguousarray(stored[part], np.float32) for part in ProbeProfile._fields)
-                ),
-                loci=stored["loci"].reshape(-1, 15),
-                levels=(float(loss), float(gain), int(loci)),
-                sigma=float(header["sigma"]),
-                samples=int(header["samples"]),
-                is_depth=bool(header["is_depth"]),
-                digest=hashlib.sha256(content).hexdigest(),
-            )
-        if _is_whole(reference):
-            return reference
+        reference = _parse(file, name)
     except BardError:
         raise
-    except (ValueError, TypeError, KeyError, IndexError, EOFError, OSError, zipfile.BadZipFile, zlib.error):
-        pass
-    raise BardError(f"{name} is no reference, or it is damaged. Make one from a cohort of this array.")
+    except (_Damage, Oversized) as error:
+        cause = f": {error}"
+    except (ValueError, TypeError, LookupError, EOFError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        cause = ""
+    else:
+        file.seek(0)
+        return replace(reference, digest=hashlib.file_digest(file, "sha256").hexdigest())
+    raise BardError(f"{name} is no reference, or it is damaged{cause}. Make one from a cohort of this array.")
 
 
-def _is_whole(reference: Reference) -> bool:
-    parts = reference.profile._asdict()
-    sized = all(len(part) == len(reference.probes) and np.isfinite(part).all() for part in parts.values())
-    return sized and all(parts[name].shape[1] in counts for name, counts in _COLUMNS.items())
+def _parse(file: IO[bytes], name: str) -> Reference:
+    header = json.loads(read_arrays(file, {"header": _TYPES["header"]})["header"].tobytes())
+    _require(isinstance(header, dict) and header.get("kind") == _KIND, "kind")
+    _require(_is_count(header.get("format_version"), least=1), "format version")
+    if header["format_version"] > FORMAT_VERSION:
+        raise BardError(
+            f"{name} has format version {header['format_version']}, and this program reads up to "
+            f"{FORMAT_VERSION}. Upgrade it."
+        )
+    _check_header(header)
+    arrays = read_arrays(file, {part: dtype for part, dtype in _TYPES.items() if part != "header"})
+    _check_arrays(arrays, len(header["probe"]))
+    chrom = pd.Categorical(header["chrom"], dict.fromkeys(header["chrom"]))
+    loss, gain, loci = header["levels"]
+    return Reference(
+        probes=pd.DataFrame({"probe": pd.array(header["probe"], "str"), "chrom": chrom, "pos": arrays["pos"]}),
+        profile=ProbeProfile(*(arrays[part] for part in ProbeProfile._fields)),
+        loci=arrays["loci"],
+        levels=(float(loss), float(gain), loci),
+        sigma=float(header["sigma"]),
+        samples=header["samples"],
+        is_depth=header["is_depth"],
+    )
+
+
+def _require(is_sound: object, part: str) -> None:
+    if not is_sound:
+        raise _Damage(f"its entry for {part} is not valid")
+
+
+def _is_count(value: Any, least: int) -> bool:
+    return type(value) is int and least <= value < 2**31
+
+
+def _is_between(value: Any, low: float, high: float) -> bool:
+    return type(value) in (int, float) and low < value < high
+
+
+def _check_header(header: dict[str, Any]) -> None:
+    for part in ("probe", "chrom"):
+        names = header.get(part)
+        _require(isinstance(names, list) and set(map(type, names)) == {str}, part)
+    _require(len(header["chrom"]) == len(header["probe"]), "chrom")
+    _require(_is_count(header.get("samples"), least=1), "samples")
+    _require(_is_between(header.get("sigma"), 0, _LARGEST), "sigma")
+    _require(isinstance(header.get("is_depth"), bool), "is_depth")
+    levels = header.get("levels")
+    _require(isinstance(levels, list) and len(levels) == 3, "levels")
+    loss, gain, loci = header["levels"]
+    _require(_is_between(loss, -_LARGEST, 0) and _is_between(gain, 0, _LARGEST) and _is_count(loci, least=0), "levels")
+
+
+def _check_arrays(arrays: dict[str, np.ndarray], probes: int) -> None:
+    _require(arrays["pos"].shape == (probes,), "pos")
+    for part, shapes in _ROW_SHAPES.items():
+        array = arrays[part]
+        _require(array.shape[:1] == (probes,) and array.shape[1:] in shapes and (np.abs(array) < _LARGEST).all(), part)
+    _require((arrays["scale"] > 0).all(), "scale")
+    _require((arrays["rates"] >= 0).all(), "rates")
+    _require((arrays["alleles"] >= 0).all() and (arrays["alleles"][:, 1:2] <= 1).all(), "alleles")
+    loci = arrays["loci"]
+    _require(loci.shape[1:] == (_LOCUS_FIELDS,) and len(loci) <= probes and np.isfinite(loci).all(), "loci")
+    first = loci[:, 0]
+    last = loci[:, 1]
+    _require(((first >= 0) & (first <= last) & (last < probes)).all() and (loci[:, 9:] >= 0).all(), "loci")
 
 
 def with_reference(cohort: Cohort, file: str | Path | Upload | None) -> Cohort:
