@@ -37,6 +37,7 @@ class Cohort:
             NaN is unknown.
         is_depth: `values` are read counts or mean depths, none negative, which `fit` turns into log2 ratios.
         reference: What these samples are called against. `fit(reference=...)` sets it.
+        earlier_keys: For a store that has grown, the keys under which work on it may be saved, oldest first.
 
     Raises:
         BardError: The shapes do not agree, or the probes are not in genomic order. `read` and `fit` sort them.
@@ -57,6 +58,7 @@ class Cohort:
     allele_frequencies: np.ndarray | None = None
     is_depth: bool = False
     reference: Reference | None = None
+    earlier_keys: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.values.shape != (len(self.probes), len(self.samples)):

@@ -16,9 +16,10 @@ from bard_engine.io.tables.context import Context
 from bard_engine.io.tables.scratch import Scratch
 from bard_engine.io.tables.sources import Inputs
 from bard_engine.io.zarr_store.adding import fitted_to
+from bard_engine.io.zarr_store.claiming import writing_to
 from bard_engine.io.zarr_store.manifest import is_store, read_manifest
 from bard_engine.io.zarr_store.opening import open_store
-from bard_engine.io.zarr_store.writing import add_samples, write_cohort, writing_to
+from bard_engine.io.zarr_store.writing import add_samples, write_cohort
 from bard_engine.settings.reading import ReadOptions
 
 _READING_SHARE = 0.75
@@ -83,5 +84,5 @@ def store(
                 "To add to it, give --add (in Python, add=True); to replace it, delete it first."
             )
         else:
-            write_cohort(path, new, writing)
+            write_cohort(path, new, manifest, writing)
     return open_store(path)

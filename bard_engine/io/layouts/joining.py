@@ -30,6 +30,11 @@ def join(parts: list[Part], context: Context) -> Part:
         stranger = _part_sharing_nothing(parts, rows, columns, size)
         if stranger is None:
             report.note(f"{len(parts):,} files were joined by {way}.")
+            if uneven := unevenly_repeated_names(parts):
+                report.warn(
+                    f"The files repeat some probe names, but not equally often: {listing(uneven, 3)}. Those rows were "
+                    "matched in their order, which may be wrong. Give every file chromosomes and positions."
+                )
             break
     else:
         assert stranger is not None
@@ -60,7 +65,8 @@ def ways_to_match(parts: list[Part]) -> dict[str, Keys]:
     """How the rows of these files can be told to be one probe, the surest way first."""
     ways: dict[str, Keys] = {}
     if not any(unnamed(part.probes).all() for part in parts):
-        ways["probe name"] = _name_keys
+        ambiguous = names_at_several_places(parts) if all(has_places(part.probes) for part in parts) else set()
+        ways["probe name"] = lambda probes: _name_keys(probes, ambiguous)
     if all(has_places(part.probes) for part in parts):
         ways["position"] = _place_keys
     if not ways:
@@ -69,9 +75,39 @@ def ways_to_match(parts: list[Part]) -> dict[str, Keys]:
     return ways
 
 
-def _name_keys(probes: pd.DataFrame) -> pd.Series:
+def names_at_several_places(parts: list[Part]) -> set[str]:
+    """Such as a gene's, on each of its exons: they do not say which probe a row is."""
+    names: set[str] = set()
+    for probes in _distinct_probes(parts):
+        if has_places(probes):
+            repeats = probes.loc[probes["probe"].duplicated(keep=False), ["probe", "chrom", "pos"]].drop_duplicates()
+            names.update(repeats["probe"][repeats["probe"].duplicated()])
+    return names
+
+
+def unevenly_repeated_names(parts: list[Part]) -> list[str]:
+    """Where places cannot tell a name's rows apart, the names of which one file has more rows than another."""
+    if all(has_places(part.probes) for part in parts) or any(unnamed(part.probes).all() for part in parts):
+        return []
+    columns = [probes["probe"] for probes in _distinct_probes(parts)]
+    repeated = set().union(*(names[names.duplicated()] for names in columns))
+    if not repeated:
+        return []
+    counts = pd.concat([names[names.isin(repeated)].value_counts() for names in columns], axis=1)
+    return sorted(counts.index[counts.min(axis=1) < counts.max(axis=1)])
+
+
+def _distinct_probes(parts: list[Part]) -> list[pd.DataFrame]:
+    return list({id(part.probes): part.probes for part in parts}.values())
+
+
+def _name_keys(probes: pd.DataFrame, ambiguous: set[str]) -> pd.Series:
+    names = probes["probe"]
     blank = unnamed(probes)
-    return probes["probe"].where(~blank, _place_keys(probes)) if blank.any() and has_places(probes) else probes["probe"]
+    if ambiguous:
+        placed = names + "\0" + _place_keys(probes[["chrom", "pos"]])
+        names = names.where(~names.isin(ambiguous), placed)
+    return names.where(~blank, _place_keys(probes)) if blank.any() and has_places(probes) else names
 
 
 def _place_keys(probes: pd.DataFrame) -> pd.Series:

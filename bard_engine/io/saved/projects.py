@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-import hashlib
 import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from bard_engine.errors import BardError
 from bard_engine.io.reading import ReadOptions, Upload
@@ -20,11 +18,6 @@ from bard_engine.io.zarr_store.manifest import is_store
 
 FORMAT_VERSION = 1
 ROLES = ("files", "probe_map", "baf", "reference")
-
-
-def data_key(files: Iterable[Mapping[str, Any]]) -> str:
-    """Names a data set by the content of its files, as the import report lists them."""
-    return hashlib.sha256(" ".join(sorted({file["sha256"] for file in files})).encode()).hexdigest()[:16]
 
 
 def work_folder(key: str) -> Path:

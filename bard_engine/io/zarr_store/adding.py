@@ -11,8 +11,13 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.data.lazy import Matrix
 from bard_engine.errors import BardError
-from bard_engine.io.layouts.joining import rows_in_union, ways_to_match
-from bard_engine.io.layouts.part import Part
+from bard_engine.io.layouts.joining import (
+    names_at_several_places,
+    rows_in_union,
+    unevenly_repeated_names,
+    ways_to_match,
+)
+from bard_engine.io.layouts.part import Part, as_text
 from bard_engine.io.tables.matrices import all_missing, blocks
 from bard_engine.io.tables.scratch import Scratch
 
@@ -66,6 +71,7 @@ def _rows_in(old: Cohort, new: Cohort) -> np.ndarray:
         Part(_files(each), "", each.probes if each.has_positions else each.probes[["probe"]], each.values, [])
         for each in (old, new)
     ]
+    _check_rows_can_be_told(old, new, pair)
     ways = (rows_in_union(pair, keys)[0][1] for keys in ways_to_match(pair).values())
     rows = max(ways, key=lambda rows: np.count_nonzero(rows < len(old.probes)))
     shared = np.count_nonzero(rows < len(old.probes))
@@ -75,6 +81,26 @@ def _rows_in(old: Cohort, new: Cohort) -> np.ndarray:
             f"{shared:,}. Add samples of the same array, with all their chromosomes at once."
         )
     return np.where(rows < len(old.probes), rows, -1)
+
+
+def _check_rows_can_be_told(old: Cohort, new: Cohort, pair: list[Part]) -> None:
+    if old.has_positions and new.has_positions:
+        return
+    if (_is_numbered(old) or _is_numbered(new)) and len(old.probes) != len(new.probes):
+        raise BardError(
+            f"{_files(new)} has {len(new.probes):,} rows and the store {len(old.probes):,}, and without probe names or "
+            "positions on both sides they cannot be matched. Give both the same rows, or a probe map."
+        )
+    if repeated := sorted(names_at_several_places(pair)) or unevenly_repeated_names(pair):
+        raise BardError(
+            f"Probe names such as {listing(repeated, 3)} stand on several rows, and only positions can tell which of "
+            f"those in {_files(new)} is which of the store's. Give both chromosomes and positions."
+        )
+
+
+def _is_numbered(cohort: Cohort) -> bool:
+    """Rows without names or positions are named after their numbers."""
+    return not cohort.has_positions and bool((cohort.probes["probe"] == as_text(cohort.probes["pos"])).all())
 
 
 def _joined(old: Cohort, new: Cohort) -> ImportReport:

@@ -14,7 +14,7 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import ImportReport
 from bard_engine.data.lazy import Matrix
 from bard_engine.errors import BardError
-from bard_engine.io.zarr_store.arrays import StoredMatrix, read_column
+from bard_engine.io.zarr_store.arrays import StoredArray, StoredMatrix
 from bard_engine.io.zarr_store.manifest import is_store, read_manifest
 
 WORK_VARIABLE = "BARD_WORK"
@@ -36,19 +36,26 @@ def open_store(path: Path) -> Cohort:
     if (manifest := read_manifest(path)) is None:
         raise BardError(f"The store {path} was never finished. Run `bard store` again.")
     path = path.resolve()
-    group = path / manifest.group
+
+    def column(name: str) -> np.ndarray:
+        return StoredArray(path, manifest.group, name).read_column()
+
+    if manifest.version == 1:
+        codes = column("chrom")
+    else:
+        codes = pd.Index(manifest.chromosomes).get_indexer(pd.Index(column("chromosome").astype(object)))
     probes = pd.DataFrame(
         {
-            "probe": pd.array(read_column(group / "probe").astype(object), "str"),
-            "chrom": pd.Categorical.from_codes(read_column(group / "chrom"), pd.Index(manifest.chromosomes)),
-            "pos": read_column(group / "pos"),
-            "end": read_column(group / "end"),
+            "probe": pd.array(column("probe").astype(object), "str"),
+            "chrom": pd.Categorical.from_codes(codes, pd.Index(manifest.chromosomes)),
+            "pos": column("pos"),
+            "end": column("end"),
         }
     )
     shape, work = (len(probes), len(manifest.samples)), _work_folder(path)
 
     def matrix(name: str, dtype: type) -> Matrix:
-        return StoredMatrix(group / name, shape, dtype, manifest.digest + name, work)
+        return StoredMatrix(StoredArray(path, manifest.group, name), shape, dtype, manifest.digest + name, work)
 
     return Cohort(
         matrix("lrr", np.float32),
@@ -57,8 +64,9 @@ def open_store(path: Path) -> Cohort:
         manifest.has_positions,
         ImportReport(**manifest.report),
         matrix("baf", np.float16) if manifest.has_baf else None,
-        read_column(group / "allele_frequency") if manifest.has_frequencies else None,
+        column("allele_frequency") if manifest.has_frequencies else None,
         manifest.is_depth,
+        earlier_keys=tuple(manifest.earlier_keys),
     )
 
 

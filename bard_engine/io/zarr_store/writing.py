@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
 import os
 import secrets
-import shutil
-import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,101 +14,87 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.data.cohort import Cohort
+from bard_engine.data.data_key import data_key
 from bard_engine.data.import_report import ImportReport
 from bard_engine.data.lazy import Matrix
-from bard_engine.errors import BardError
-from bard_engine.io.zarr_store.arrays import CHUNK, create_array, create_group, writable_array, write_column
-from bard_engine.io.zarr_store.manifest import MANIFEST, Manifest, is_store, read_manifest, write_manifest
+from bard_engine.io.zarr_store.arrays import CHUNK, StoredArray
+from bard_engine.io.zarr_store.claiming import flush_folder
+from bard_engine.io.zarr_store.manifest import FORMAT_VERSION, Manifest, write_manifest
+
+Advance = Callable[[float], object]
 
 _BLOCK_ROWS = 64 * CHUNK[0]
-_SCRATCH = "scratch"
 
 
-@contextlib.contextmanager
-def writing_to(path: Path) -> Iterator[Path]:
-    """Claim the store, and yield a folder for scratch files. Afterwards, all that does not count is removed."""
-    is_new = not path.exists() or (path.is_dir() and not any(path.iterdir()))
-    if not is_new and not is_store(path):
-        raise BardError(f"{path} exists and is no store, so it was left alone. Give another name.")
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        with _locked(path):
-            if is_new:
-                write_manifest(path, None)
-            _tidy(path)
-            try:
-                (path / _SCRATCH).mkdir()
-                yield path / _SCRATCH
-            finally:
-                if _tidy(path) is None:
-                    (path / MANIFEST).unlink()
-                    with contextlib.suppress(OSError):
-                        path.rmdir()
-    except OSError as error:
-        raise BardError(
-            f"{path} cannot be written: {error.strerror}. Check the room on its disk, and its permissions."
-        ) from None
-
-
-@contextlib.contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """The system lifts the lock when its holder dies. Windows and some network disks offer none."""
-    with contextlib.ExitStack() as stack:
-        if sys.platform != "win32":
-            import fcntl
-
-            stack.callback(os.close, folder := os.open(path, os.O_RDONLY))
-            try:
-                fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise BardError(f"Another `bard store` is writing {path}. Wait for it to finish.") from None
-            except OSError:
-                pass
-        yield
-
-
-def _tidy(path: Path) -> Manifest | None:
-    try:
-        manifest = read_manifest(path)
-    except BardError as error:
-        raise BardError(f"{error} It was left alone: delete it first, or give another name.") from None
-    for folder in (path / _SCRATCH, *path.glob("cohort-" + "[0-9a-f]" * 8)):
-        if manifest is None or folder.name != manifest.group:
-            shutil.rmtree(folder, ignore_errors=True)
-    return manifest
-
-
-def write_cohort(path: Path, cohort: Cohort, advance: Callable[[float], object]) -> None:
-    group, chrom = path / f"cohort-{secrets.token_hex(4)}", pd.Categorical(cohort.probes["chrom"].array)
-    create_group(group)
-    write_column(group / "probe", cohort.probes["probe"].to_numpy(object))
-    write_column(group / "chrom", chrom.codes.astype(np.int32))
-    for name in ("pos", "end"):
-        write_column(group / name, cohort.probes[name].to_numpy(np.int64))
-    has_frequencies = cohort.allele_frequencies is not None
+def write_cohort(path: Path, cohort: Cohort, replaced: Manifest | None, advance: Advance) -> None:
+    """`replaced` is the store that is there, whose saved work goes on to this one."""
+    keys = [*([] if replaced is None else _keys_so_far(replaced)), *cohort.earlier_keys]
+    empty = Manifest(
+        group=f"cohort-{secrets.token_hex(4)}",
+        digest="",
+        samples=[],
+        chromosomes=list(map(str, pd.Categorical(cohort.probes["chrom"].array).categories)),
+        has_positions=cohort.has_positions,
+        has_baf=False,
+        has_frequencies=cohort.allele_frequencies is not None,
+        is_depth=cohort.is_depth,
+        report={},
+        earlier_keys=keys,
+    )
+    columns = {name: cohort.probes[name].to_numpy(np.int64) for name in ("pos", "end")}
+    columns["probe"] = cohort.probes["probe"].to_numpy(object)
     if cohort.allele_frequencies is not None:
-        write_column(group / "allele_frequency", cohort.allele_frequencies)
-    names = list(map(str, chrom.categories))
-    empty = Manifest(group.name, "", [], names, cohort.has_positions, False, has_frequencies, cohort.is_depth, {})
-    add_samples(path, empty, cohort, cohort.report, advance)
+        columns["allele_frequency"] = cohort.allele_frequencies
+    for name, values in columns.items():
+        StoredArray(path, empty.group, name).write_column(values)
+    _write_labels(path, empty, cohort.probes)
+    _append(path, empty, cohort, cohort.report, advance)
 
 
-def add_samples(
-    path: Path, manifest: Manifest, new: Cohort, report: ImportReport, advance: Callable[[float], object]
-) -> None:
-    """`new` has the store's probes. Zarr replaces a chunk in one step, and the earlier columns in it are unchanged."""
-    old, state = len(manifest.samples), hashlib.sha256(manifest.digest.encode())
-    probes, total = len(new.probes), old + len(new.samples)
+def add_samples(path: Path, manifest: Manifest, new: Cohort, report: ImportReport, advance: Advance) -> None:
+    """`new` has the store's probes. A store of version 1 gains what it lacks, and its values stay where they are."""
+    if manifest.version == 1:
+        _write_labels(path, manifest, new.probes)
+        for name in manifest.arrays:
+            StoredArray(path, manifest.group, name).stamp()
+    grown = replace(manifest, earlier_keys=_keys_so_far(manifest), version=FORMAT_VERSION)
+    _append(path, grown, new, report, advance)
+
+
+def _keys_so_far(manifest: Manifest) -> list[str]:
+    return [*manifest.earlier_keys, data_key(manifest.report["files"])]
+
+
+def _write_labels(path: Path, manifest: Manifest, probes: pd.DataFrame) -> None:
+    """The chromosomes' names and the ids, which the manifest has too, as arrays for other programs."""
+    StoredArray(path, manifest.group, "chromosome").write_column(probes["chrom"].astype("str").to_numpy(object))
+    StoredArray(path, manifest.group, "sample").create((0,), str)
+    _write_ids(path, manifest, manifest.samples)
+
+
+def _write_ids(path: Path, manifest: Manifest, samples: Sequence[str]) -> None:
+    array = StoredArray(path, manifest.group, "sample").writable()
+    array.resize((len(samples),))
+    array[:] = np.array(samples, object)
+
+
+def _append(path: Path, manifest: Manifest, new: Cohort, report: ImportReport, advance: Advance) -> None:
+    """A chunk is replaced in one step, and the earlier columns in it are unchanged."""
+    old = len(manifest.samples)
+    total = old + len(new.samples)
+    probes = len(new.probes)
+    state = hashlib.sha256(manifest.digest.encode())
     # Each with its first column that is not yet written.
     arrays = [("lrr", np.float32, new.values, old)]
     if manifest.has_baf or new.baf is not None:
         arrays.append(("baf", np.float16, new.baf, old if manifest.has_baf else 0))  # type: ignore[arg-type]
     for number, (name, dtype, matrix, start) in enumerate(arrays):
-        folder = path / manifest.group / name
-        array = writable_array(folder) if start else create_array(folder, (probes, total), dtype)
+        stored = StoredArray(path, manifest.group, name)
+        array = stored.writable() if start else stored.create((probes, total), dtype)
         array.resize((probes, total))
         for edge in range(start // CHUNK[1] * CHUNK[1], total, CHUNK[1]):
-            first, stop = max(edge, start), min(edge + CHUNK[1], total)
+            first = max(edge, start)
+            stop = min(edge + CHUNK[1], total)
             for top in range(0, probes, _BLOCK_ROWS):
                 rows = slice(top, min(top + _BLOCK_ROWS, probes))
                 block = _padded(matrix, rows, first - old, stop - old, dtype)
@@ -119,10 +102,20 @@ def add_samples(
                 state.update(zlib.crc32(block.data).to_bytes(4))
                 array[rows, first:stop] = block
             advance((number + (stop - start) / (total - start)) / len(arrays))
-    samples, has_baf = [*manifest.samples, *new.samples], len(arrays) > 1
-    write_manifest(
-        path, replace(manifest, digest=state.hexdigest(), samples=samples, has_baf=has_baf, report=report.to_dict())
+    samples = [*manifest.samples, *new.samples]
+    _write_ids(path, manifest, samples)
+    for folder, _, _ in os.walk(path):
+        flush_folder(Path(folder))
+    own_key = data_key(report.files)
+    finished = replace(
+        manifest,
+        digest=state.hexdigest(),
+        samples=samples,
+        has_baf=len(arrays) > 1,
+        report=report.to_dict(),
+        earlier_keys=[key for key in dict.fromkeys(manifest.earlier_keys) if key != own_key],
     )
+    write_manifest(path, finished)
 
 
 def _padded(matrix: Matrix | None, rows: slice, first: int, stop: int, dtype: type) -> np.ndarray:

@@ -14,12 +14,12 @@ from bard_engine.calling.annotation import Annotation
 from bard_engine.calling.filters import TOUCHING, Filter
 from bard_engine.calling.marks import Mark
 from bard_engine.data.cohort import Cohort
+from bard_engine.data.data_key import data_key
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
 from bard_engine.evaluation.simulate.scenario import Scenario
 from bard_engine.io.reading import ReadOptions, Upload
 from bard_engine.io.saved.journal import Change
-from bard_engine.io.saved.projects import data_key
 from bard_engine.io.saved.run_file import Run
 from bard_engine.io.saved.tracks import KINDS, Track, with_shipped_bands
 from bard_engine.runtime.workers import Workers
