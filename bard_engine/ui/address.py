@@ -36,7 +36,8 @@ def room(used: int) -> int:
 def arrive(space: Workspace, go: Callable[[Mapping[str, str]], object]) -> None:
     """Pass an address that the user came by to `go`, unless it is for other data."""
     asked = st.session_state.pop("arrival", {})
-    if asked.get("locus") and space.work is not None and asked.get("data", space.work.key) == space.work.key:
+    keys = (space.work.key, *space.cohort.earlier_keys) if space.work and space.cohort else ()
+    if asked.get("locus") and keys and asked.get("data", keys[0]) in keys:
         with space.telling():
             go(asked)
 

@@ -26,6 +26,7 @@ from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
 from bard_engine.ui.jobs import Job
 from bard_engine.ui.state import presets
+from bard_engine.ui.state.earlier_work import take_over_earlier_work
 from bard_engine.ui.state.fits import CachedFit, cached_fit, compute_fit, fit_key
 from bard_engine.ui.state.place import Place
 from bard_engine.ui.state.saved import KNOWN_CNVS, SavedWork
@@ -170,7 +171,7 @@ class Workspace:
         """Take in finished jobs, and start a fit if the settings call for one."""
         if self.loading and self.loading.result is not None and self.wanted and not self.loading.cancelled:
             cohort, self.loading = self.loading.result, None
-            if self._only_if in ("", data_key(cohort.report.files)):
+            if self._only_if in ("", data_key(cohort.report.files), *cohort.earlier_keys):
                 self._adopt(self.wanted, cohort)
             else:
                 self.wanted = None
@@ -208,6 +209,8 @@ class Workspace:
         self.filter, self.awaited = old_filter if extends else Filter(), ""
         # Settings are saved once they change, so that a mere look at some data leaves no trace.
         self._saved = None if extends else self._run(self.settings)
+        with self.telling("Not all the work from before samples were added could be restored. "):
+            take_over_earlier_work(cohort, self.work.key)
         with self.telling("The saved work could not be restored. "):
             if extends and not same and old and old_work and old.has_positions == cohort.has_positions:
                 self.work.take_over(old_work)
