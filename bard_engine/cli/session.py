@@ -144,10 +144,11 @@ def _side_settings(
     if "exclude_regions" in files:
         regions = read_intervals(files["exclude_regions"], cohort=cohort, encoding=encoding, report=report)
         changes["exclude_regions"] = list(regions[["chrom", "start", "end"]].itertuples(index=False))
+    samples = () if cohort is None else cohort.samples
     if "pedigree" in files:
-        changes["pedigree"] = read_pedigree(files["pedigree"], encoding=encoding, report=report)
+        changes["pedigree"] = read_pedigree(files["pedigree"], samples=samples, encoding=encoding, report=report)
     if "sexes" in files:
-        sexes = read_sexes(files["sexes"], encoding=encoding, report=report)
+        sexes = read_sexes(files["sexes"], samples=samples, encoding=encoding, report=report)
         changes["sexes"] = sexes if cohort is None else among(cohort.samples, sexes, files["sexes"], report)
     for name, path in given(arguments, _PER_SAMPLE).items():
         if cohort is not None and _number_or_none(name, path) is None:

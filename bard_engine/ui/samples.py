@@ -97,7 +97,7 @@ def family(space: Workspace, samples: tuple[str, ...]) -> None:
         uploader(
             label,
             "pedigree",
-            lambda file: space.change(pedigree=space.read_side_table(read_pedigree, file)),
+            lambda file: space.change(pedigree=space.read_side_table(read_pedigree, file, samples=samples)),
             help=DECLARED["pedigree"].help,
         )
         if settings.pedigree:
@@ -113,7 +113,7 @@ def family(space: Workspace, samples: tuple[str, ...]) -> None:
         uploader(
             "Sexes: a table of sample and sex, or a .fam",
             "sexes",
-            lambda file: space.change(sexes=space.read_side_table(read_sexes, file)),
+            lambda file: space.change(sexes=space.read_side_table(read_sexes, file, samples=samples)),
         )
         _sex_overrides(space, list(dict.fromkeys(samples)))
         named = " ".join(map("=".join, settings.sex_chromosome_names))

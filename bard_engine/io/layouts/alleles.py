@@ -10,6 +10,7 @@ import pandas as pd
 
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
+from bard_engine.io.layouts.baf_encodings import NO_ALLELES, is_mirrored, to_frequencies, unit_of
 from bard_engine.io.layouts.joining import rows_in_union, ways_to_match
 from bard_engine.io.layouts.part import Part, as_baf, has_places, text_series, unnamed
 from bard_engine.io.layouts.roles import find_roles
@@ -24,7 +25,7 @@ _FEWEST_VALUES = 20
 
 def looks_like_baf(values: np.ndarray, *, named: bool = False) -> bool:
     """All from 0 to 1 and, unless a name says so already, crowded at both ends as homozygotes are."""
-    values = values[np.isfinite(values) & (values != 2)]
+    values = values[np.isfinite(values) & (values != NO_ALLELES)]
     if not values.size or np.mean(np.abs(values - 0.5) > 0.55) > 0.01:
         return False
     low, high = np.mean(values < 0.1), np.mean(values > 0.9)
@@ -32,6 +33,20 @@ def looks_like_baf(values: np.ndarray, *, named: bool = False) -> bool:
     return named or bool(
         values.size >= _FEWEST_VALUES and has_fractions and min(low, high) > 0.08 and low + high > 0.45
     )
+
+
+def is_baf_in_any_form(values: np.ndarray, *, named: bool = False) -> bool:
+    """Also in percent or mirrored. Other numbers can look like those, so ask only where BAF is to be expected."""
+    unit = unit_of(values)
+    values = values[np.isfinite(values) & (values != NO_ALLELES)] / unit
+    if not looks_like_baf(values, named=True):
+        return False
+    if named or looks_like_baf(values):
+        return True
+    low = np.mean(values < 0.1)
+    high = np.mean(values > 0.9)
+    has_bands = low + high > 0.3 and np.mean(np.abs(values - 0.5) < 0.1) > 0.05
+    return bool(values.size >= _FEWEST_VALUES and has_bands and (min(low, high) > 0.08 or is_mirrored(values)))
 
 
 def attach_baf(part: Part, sources: list[Part], report: ImportReport) -> None:
@@ -127,8 +142,9 @@ def attach_frequencies(part: Part, table: Table) -> None:
 
 
 def settled_baf(baf: np.ndarray, names: pd.Series, samples: list[str], report: ImportReport) -> np.ndarray | None:
-    """Blank the probes that measure intensity only, and report what has no BAF. None if nothing is left."""
+    """Blank what measures no alleles or cannot be used, and report what has no BAF. None if nothing is left."""
     blank_rows(baf, names.str.match(_INTENSITY_ONLY).to_numpy(bool))
+    blanked = to_frequencies(baf, samples, report)
     by_sample, unmeasured = [], np.ones(len(baf), bool)
     for missing in map(np.isnan, blocks(baf)):
         by_sample.append(missing.all(axis=0))
@@ -138,7 +154,6 @@ def settled_baf(baf: np.ndarray, names: pd.Series, samples: list[str], report: I
         return None
     report.count("samples with BAF", np.count_nonzero(~without))
     report.count("probes without BAF", np.count_nonzero(unmeasured))
-    if without.any():
-        ids = listing(samples[k] for k in np.flatnonzero(without))
+    if ids := listing(samples[k] for k in np.flatnonzero(without) if k not in blanked):
         report.warn(f"These samples have no B-allele frequencies, and use the log ratios alone: {ids}.")
     return baf

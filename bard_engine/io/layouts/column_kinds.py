@@ -9,16 +9,18 @@ import numpy as np
 
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
-from bard_engine.io.layouts.alleles import looks_like_baf
+from bard_engine.io.layouts.alleles import is_baf_in_any_form, looks_like_baf
 from bard_engine.io.layouts.part import Part, as_baf, sampled_rows
 from bard_engine.io.layouts.scale import HIGHEST_COPY_NUMBER, LOWEST_RATIO, WIDE_NOISE, median, robust_noise
 from bard_engine.io.tables.matrices import taken
 from bard_engine.io.tables.measure_names import follows
+from bard_engine.io.tables.vocabulary import mentions_baf
 from bard_engine.settings import FLAG
 
 _FEWEST_VALUES = 20
 # One sample's table has few columns; in a cohort, a column that follows another is a replicate.
 _MOST_MEASURES = 8
+_MOST_STRANGERS = 0.1
 _SHARE = re.compile(r"gc|map|frac|pct|percent|content|freq|rate|prob", re.I)
 
 
@@ -35,11 +37,7 @@ def one_kind(part: Part, report: ImportReport) -> tuple[Part, dict[int, str]]:
     sampled = sampled_rows(part.values)
     columns = [_described(k, column) for k, column in enumerate(np.ascontiguousarray(sampled.T))]
     columns = [column for column in columns if column.kind != "unknown"]
-    signal = _log_ratios(part, columns, sampled, report)
-    signal = signal or _linear(part, columns) + [column for column in columns if column.kind == "constant"]
-    signal = _without_rescaled(signal, sampled)
-    if len(signal) <= _MOST_MEASURES:
-        _warn_of_likeness(part, signal, sampled, report)
+    signal = _baf_table(part, columns, sampled) or _signal(part, columns, sampled, report)
     others = sorted({column.place for column in columns} - {column.place for column in signal})
     if not signal or not others:
         return part, {}
@@ -58,6 +56,25 @@ def one_kind(part: Part, report: ImportReport) -> tuple[Part, dict[int, str]]:
         )
     values = taken(part.values, kept, axis=1)
     return replace(part, values=values, samples=[part.samples[k] for k in kept], baf=baf), roles
+
+
+def _baf_table(part: Part, columns: list[_Column], sampled: np.ndarray) -> list[_Column]:
+    """The samples of a table that has nothing but BAF. On its own, a noisy one would pass for the table's signal."""
+    measured = [column for column in columns if column.kind != "index"]
+    values = sampled[:, [column.place for column in measured]]
+    if not is_baf_in_any_form(values, named=mentions_baf(part.name)):
+        return []
+    strangers = sum(not is_baf_in_any_form(column, named=True) for column in values.T)
+    return [] if strangers > _MOST_STRANGERS * len(measured) else measured
+
+
+def _signal(part: Part, columns: list[_Column], sampled: np.ndarray, report: ImportReport) -> list[_Column]:
+    signal = _log_ratios(part, columns, sampled, report)
+    signal = signal or _linear(part, columns) + [column for column in columns if column.kind == "constant"]
+    signal = _without_rescaled(signal, sampled)
+    if len(signal) <= _MOST_MEASURES:
+        _warn_of_likeness(part, signal, sampled, report)
+    return signal
 
 
 def _names(part: Part, places: list[int]) -> str:

@@ -38,8 +38,9 @@ class Part:
 
 
 def as_baf(values: np.ndarray) -> np.ndarray:
-    """Float16 from 0 to 1. Some programs overshoot a little; a value far outside, such as 2, stands for no alleles."""
-    return np.where(np.abs(values - 0.5) < 0.75, values.clip(0, 1), np.nan).astype(np.float16)
+    """Float16, as written: whether these are percentages shows only once a sample is whole."""
+    with np.errstate(over="ignore"):
+        return values.astype(np.float16)
 
 
 def sampled_rows(values: np.ndarray) -> np.ndarray:

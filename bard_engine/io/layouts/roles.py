@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import itertools
+import operator
 import re
 import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +15,7 @@ from bard_engine.errors import BardError
 from bard_engine.io.layouts.loci import holds_loci
 from bard_engine.io.tables.cells import is_number
 from bard_engine.io.tables.table import Table
-from bard_engine.io.tables.vocabulary import plain, suggested_roles
+from bard_engine.io.tables.vocabulary import bases_per_unit, plain, suggested_roles
 
 ROLE_WORDS = {"probe": "probe", "chrom": "chromosome", "pos": "position", "end": "end", "sample": "sample id"}
 _WHOLE = re.compile(r"([0-9]{1,18})(?:[.,]0)?|([0-9]{4,15})[.,][05]0*")
@@ -65,7 +67,16 @@ def find_roles(table: Table, *, reserved: frozenset[int] = frozenset(), optional
             if role in ("chrom", "pos") and holds_loci(table.present(j)):
                 continue
             setattr(roles, role, j)
+    if roles.pos is None and roles.chrom is not None:
+        free = (j for j in range(min(table.width, 20)) if j not in reserved and j not in roles.taken())
+        roles.pos = next((j for j in free if _is_unit_of_positions(table, j)), None)
     return roles
+
+
+def _is_unit_of_positions(table: Table, column: int) -> bool:
+    """A bare heading such as MB may be somebody's initials, whose values do not rise."""
+    numbers = table.numbers(column) if bases_per_unit(table.header[column]) > 1 else np.empty(0)
+    return rises(numbers.tolist()) and not (numbers < 0).any()
 
 
 def holds_measurements(table: Table, column: int) -> bool:
@@ -84,9 +95,9 @@ def whole_numbers(table: Table, column: int) -> list[int]:
     return numbers
 
 
-def rises(numbers: list[int]) -> bool:
+def rises(numbers: Sequence[float]) -> bool:
     """As positions and row numbers do, and counts do not."""
-    return len(numbers) > 1 and sum(map(int.__lt__, numbers, numbers[1:])) >= 0.8 * (len(numbers) - 1)
+    return len(numbers) > 1 and sum(map(operator.lt, numbers, numbers[1:])) >= 0.8 * (len(numbers) - 1)
 
 
 def looks_like_chromosomes(table: Table, column: int) -> bool:

@@ -11,10 +11,10 @@ import pyarrow as pa
 from bard_engine.errors import BardError
 from bard_engine.io.layouts.part import Part, as_baf, probe_frame, text_series
 from bard_engine.io.layouts.recognition import Layout
-from bard_engine.io.tables.cells import is_fraction, parse_numbers, parse_positions
+from bard_engine.io.tables.cells import is_fraction, parse_numbers, parse_positions, parse_scaled_positions
 from bard_engine.io.tables.matrices import Rows, side_by_side, spilled
 from bard_engine.io.tables.table import Chunk, Table
-from bard_engine.io.tables.vocabulary import role_of
+from bard_engine.io.tables.vocabulary import bases_per_unit, role_of
 from bard_engine.settings import FLAG
 
 
@@ -61,6 +61,7 @@ def read_transposed(table: Table) -> Part:
         return chosen.get(name) or (role_of(name) or ("sample",))[0]
 
     described: dict[str, list[str]] = {}
+    units = {role_of_row(corner): bases_per_unit(corner)}
     if table.has_header:
         described[role_of_row(corner).replace("sample", "probe")] = [table.header[j] for j in columns]
     samples: list[str] = []
@@ -70,10 +71,11 @@ def read_transposed(table: Table) -> Part:
         cells = [row[j] for j in columns]
         if (role := role_of_row(name)) != "sample" and role not in described:
             described[role] = cells
+            units[role] = bases_per_unit(name)
         elif not options.value_columns or name in options.value_columns:
             table.context.check_cells(table.name, (len(samples) + 1) * len(columns))
             samples.append(name)
-            series.append(spilled(_row_values(table, number, cells, columns)[:, None], table.context.scratch))
+            series.append(spilled(_row_values(table, number, row, columns)[:, None], table.context.scratch))
     if absent := [name for name in options.value_columns if name not in samples]:
         raise BardError(
             f"{table.name} has no row {absent[0]!r}. With {FLAG.transpose}, {FLAG.value_columns} names sample rows."
@@ -82,7 +84,9 @@ def read_transposed(table: Table) -> Part:
         raise BardError(f"{table.name} has no rows of samples. Read it without {FLAG.transpose}.")
     probes = pd.DataFrame(index=pd.RangeIndex(len(columns)))
     for role, cells in described.items():
-        if role in ("pos", "end"):
+        if role in ("pos", "end") and units[role] > 1:
+            probes[role] = parse_scaled_positions(pa.array(cells), units[role], lambda _: f"A row of {table.name}")
+        elif role in ("pos", "end"):
             probes[role] = parse_positions(
                 pa.array(cells), table.decimal or ".", lambda _: f"A row of {table.name}", report
             )
@@ -94,7 +98,9 @@ def read_transposed(table: Table) -> Part:
     return Part(table.name, "Wide table, transposed", probes, side_by_side(series, len(columns)), samples)
 
 
-def _row_values(table: Table, number: int, cells: list[str], columns: list[int]) -> np.ndarray:
+def _row_values(table: Table, number: int, row: list[str], columns: list[int]) -> np.ndarray:
+    (row,) = table.ungrouped([(number, row)])
+    cells = [row[j] for j in columns]
     return parse_numbers(
         pa.array(cells, pa.string()),
         table.learn_decimal(cells),

@@ -19,7 +19,7 @@ from bard_engine.io.layouts.probe_map import apply_map, map_columns, name_by_row
 from bard_engine.io.reading.file_sets import keep_one_kind
 from bard_engine.io.reading.maps import maps_among, open_map, placing
 from bard_engine.io.reading.one_table import with_rows
-from bard_engine.io.reading.parts import read_baf, read_parts
+from bard_engine.io.reading.parts import read_baf, read_parts, take_baf
 from bard_engine.io.reading.sample_names import name_samples
 from bard_engine.io.tables.context import USE_A_STORE, Context, NoSignal, Progress
 from bard_engine.io.tables.opening import is_npy, npy_shape, open_table
@@ -134,7 +134,7 @@ def _read(source: Inputs, probe_map: SideInput, baf: SideInput, context: Context
     share = _READING_SHARE / (1 if baf is None else 2)
     context.span = (0.0, share)
     parts, others = read_parts(files, context)
-    alleles = {file: parts.pop(file) for file in list(parts) if parts[file].scale == "baf"}
+    alleles = take_baf(parts)
     if not parts:
         raise _nothing_to_read(alleles, others)
     others |= keep_one_kind(parts, context)

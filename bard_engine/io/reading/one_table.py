@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bard_engine.io.layouts.alleles import frequency_column
+from bard_engine.io.layouts.binned_ratios import is_bic_seq, is_cobalt, read_bic_seq, read_cobalt
 from bard_engine.io.layouts.column_kinds import one_kind
 from bard_engine.io.layouts.loci import with_places
 from bard_engine.io.layouts.long_form import read_long
@@ -47,6 +48,10 @@ def read_table(table: Table, stem: str, *, found: bool = False) -> Part:
         part = read_transposed(table)
     elif is_vcf(table):
         part = read_vcf(table)
+    elif is_cobalt(table) and not context.options.value_columns:
+        part = read_cobalt(table, stem)
+    elif is_bic_seq(table) and not context.options.value_columns:
+        part = read_bic_seq(table, stem)
     else:
         part = _read_columns(table, stem, found)
     if "control" in part.probes:

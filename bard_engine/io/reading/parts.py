@@ -9,7 +9,7 @@ import pandas as pd
 
 from bard_engine.data.import_report import ImportReport
 from bard_engine.errors import BardError
-from bard_engine.io.layouts.alleles import looks_like_baf
+from bard_engine.io.layouts.alleles import is_baf_in_any_form, looks_like_baf
 from bard_engine.io.layouts.joining import join
 from bard_engine.io.layouts.part import Part, sampled_rows
 from bard_engine.io.layouts.scale import blank_sentinels
@@ -75,7 +75,7 @@ def read_baf(given: list[Source] | pd.DataFrame, context: Context) -> list[Part]
             skip(refusal, context)
         parts = list(by_file.values())
     for part in parts:
-        if not looks_like_baf(sampled := sampled_rows(part.values), named=True) and not np.isnan(sampled).all():
+        if not is_baf_in_any_form(sampled := sampled_rows(part.values), named=True) and not np.isnan(sampled).all():
             raise BardError(
                 f"The values in {part.name} run from {np.nanmin(sampled):.3g} to {np.nanmax(sampled):.3g}, so they "
                 f"are not B-allele frequencies. Give {FLAG.baf} values from 0 to 1."
@@ -92,7 +92,22 @@ def _holds_baf(part: Part, context: Context) -> bool:
     named = mentions_baf(part.name)
     if part.scale != "auto" or part.baf is not None or (context.options.scale != "auto" and not named):
         return False
-    return looks_like_baf(sampled_rows(part.values), named=named)
+    sampled = sampled_rows(part.values)
+    return is_baf_in_any_form(sampled, named=True) if named else looks_like_baf(sampled)
+
+
+def take_baf(parts: dict[Source, Part]) -> dict[Source, Part]:
+    """Take the files of BAF out of `parts`. A table of the same samples as one of log ratios may be so in any form."""
+    by_ids: dict[frozenset[str], list[Part]] = {}
+    for part in parts.values():
+        if part.scale != "baf":
+            by_ids.setdefault(frozenset(part.samples), []).append(part)
+    for tables in (tables for tables in by_ids.values() if len(tables) > 1):
+        if any(np.mean(sampled_rows(part.values) < 0) > 0.2 for part in tables):
+            for part in tables:
+                if part.scale == "auto" and is_baf_in_any_form(sampled_rows(part.values)):
+                    part.scale = "baf"
+    return {file: parts.pop(file) for file in list(parts) if parts[file].scale == "baf"}
 
 
 def _read_part(file: Source, context: Context) -> Part:

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
+from bard_engine.io.reading.family_ids import SEXES, as_in_data, unheaded_columns
 from bard_engine.io.reading.side_rows import Rows, side_rows, warn
 from bard_engine.io.tables.cells import is_fraction, is_missing, is_number
 from bard_engine.io.tables.header import Row, filled_width, is_comment
 from bard_engine.io.tables.sources import Inputs
 from bard_engine.io.tables.vocabulary import plain, suggested_roles
 
-SEXES = dict.fromkeys(("m", "male", "man", "xy", "1"), "male") | dict.fromkeys(
-    ("f", "female", "woman", "xx", "2"), "female"
-)
 _UNKNOWN_SEX = ("0", "-9", "u", "unknown", "unk", "undetermined", "other")
 _SEX_HEADINGS = ("sex", "gender", "pedsex", "reportedsex", "snpsex")
 _VALUE_HEADINGS = (*_SEX_HEADINGS, "value", "p", "pk", "paffected", "sigma", "replicate", "pair", "partner", "group")
@@ -29,13 +27,16 @@ def read_sample_table(
     )
 
 
-def read_sexes(source: Inputs, *, encoding: str | None = None, report: ImportReport | None = None) -> dict[str, str]:
+def read_sexes(
+    source: Inputs, *, samples: Collection[str] = (), encoding: str | None = None, report: ImportReport | None = None
+) -> dict[str, str]:
     """Sample id to "male" or "female", from two columns or a PLINK `.fam`. Samples of unknown sex are left out."""
     tables = []
     for name, rows in side_rows(source, encoding, report):
         body = [row for _, row in rows if not is_comment(row[0])]
         if body and all(len(row) >= 5 and row[4].lower() in ("0", "1", "2", "-9", "na", "other") for row in body):
-            given = [(row[1], row[4]) for row in body]
+            people = as_in_data(list(map(unheaded_columns(body, samples).of, body)), samples)
+            given = [(person.sample, person.sex) for person in people]
         else:
             given = list(_pairs(name, rows, _SEX_HEADINGS))
         sexes = [(sample, SEXES[sex.lower()]) for sample, sex in given if sex.lower() in SEXES]

@@ -18,6 +18,7 @@ NO_POSITION = -1
 _FRACTIONS_JUDGED = 5000
 # Lower ones may as well be megabases.
 _LOWEST_MIDPOINT = 300
+_LONGEST_CHROMOSOME = 10**10
 MISSING = frozenset(
     {"", ".", "-", "--", "---", "?", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "\\n", "\u2013"}
     | {"\u2014", "#n/a", "#na", "#nv", "#num!", "#div/0!", "#value!", "-nan(ind)", "-1.#ind", "1.#qnan"}
@@ -114,6 +115,8 @@ def parse_numbers(cells: pa.Array, decimal: str, locate: Locate) -> np.ndarray:
     tidy = pc.if_else(pc.match_substring_regex(tidy, _FORMULA_ERROR), None, tidy)
     for odd, plain in _RESPELLINGS.items():
         tidy = pc.replace_substring(tidy, odd, plain)
+    is_spaced = pc.match_substring_regex(tidy, _GROUPED.replace(",.", ""))
+    tidy = pc.if_else(is_spaced, pc.replace_substring_regex(tidy, "[^0-9]", ""), tidy)
     if (bad := _first_mismatch(tidy, _NUMBER.replace("[.,]", f"[{decimal}]"))) >= 0:
         cell = cells[bad].as_py().strip()
         if is_number(cell):
@@ -128,6 +131,24 @@ def parse_numbers(cells: pa.Array, decimal: str, locate: Locate) -> np.ndarray:
     return as_float32(pc.replace_substring(tidy, ",", ".").cast(pa.float64()).to_numpy(zero_copy_only=False))
 
 
+def parse_scaled_positions(cells: pa.Array, bases_per_unit: int, locate: Locate) -> np.ndarray:
+    """Int64 base pairs from kilobases or megabases, with either decimal mark; missing is NO_POSITION."""
+    tidy = _without_missing(cells)
+    if (bad := _first_mismatch(tidy, r"[0-9]{0,9}[.,]?[0-9]{1,20}(e[+-]?0?[0-6])?")) >= 0:
+        raise BardError(
+            f"{locate(bad)} holds {cells[bad].as_py()[:40]!r}, which is not a position in the unit of its heading. "
+            f"Write it without thousands separators, or name the right column with {FLAG.pos_column}."
+        )
+    numbers = pc.replace_substring(tidy, ",", ".").cast(pa.float64()).to_numpy(zero_copy_only=False)
+    bases = np.rint(numbers * bases_per_unit)
+    if (too_far := bases > _LONGEST_CHROMOSOME).any():
+        raise BardError(
+            f"{locate(int(too_far.argmax()))} lies beyond the end of any chromosome in the unit of its heading. "
+            "If the positions are base pairs, take the unit out of the heading."
+        )
+    return np.where(np.isnan(bases), NO_POSITION, bases).astype(np.int64)
+
+
 def parse_positions(cells: pa.Array, decimal: str, locate: Locate, report: ImportReport | None = None) -> np.ndarray:
     """Int64 base pairs, from 1200000, 1,200,000, 1200000.0 or R's 1.2e+06; missing is NO_POSITION.
 
@@ -138,15 +159,15 @@ def parse_positions(cells: pa.Array, decimal: str, locate: Locate, report: Impor
     except pa.ArrowInvalid:
         tidy = _without_missing(cells)
     grouped = pc.match_substring_regex(tidy, _GROUPED)
-    if decimal == "." and not pc.any(pc.match_substring_regex(tidy, r"\..*\.")).as_py():
-        dotted = pc.match_substring(tidy, ".")
-        if pc.any(dotted).as_py() and _first_mismatch(tidy, r"[0-9]{1,3}(\.000)?") < 0:
+    if not pc.any(pc.match_substring_regex(tidy, f"[{decimal}].*[{decimal}]")).as_py():
+        marked = pc.match_substring(tidy, decimal)
+        if pc.any(marked).as_py() and _first_mismatch(tidy, f"[0-9]{{1,3}}([{decimal}]000)?") < 0:
             # No array lies wholly within its first thousand bases.
             if report is not None:
-                report.warn("In positions such as 100.000, the dot was taken to part the thousands.")
+                report.warn(f"In positions such as 100{decimal}000, the mark was taken to part the thousands.")
         else:
             # Here 1.234 is a fraction, perhaps of megabases.
-            grouped = pc.and_not(grouped, dotted)
+            grouped = pc.and_not(grouped, marked)
     tidy = pc.if_else(grouped, pc.replace_substring_regex(tidy, "[^0-9]", ""), pc.replace_substring(tidy, ",", "."))
     if (bad := _first_mismatch(tidy, _NUMBER)) < 0:
         numbers = tidy.cast(pa.float64()).fill_null(NO_POSITION).to_numpy().clip(-1e16, 1e16)
@@ -159,5 +180,6 @@ def parse_positions(cells: pa.Array, decimal: str, locate: Locate, report: Impor
         bad = int(wrong.argmax())
     raise BardError(
         f"{locate(bad)} holds {cells[bad].as_py()[:40]!r}, which is not a position. Give whole base pairs, "
+        "head the column with its unit, as in 'Position (Mb)', "
         f"or name the right column with {FLAG.pos_column} or {FLAG.end_column}."
     )

@@ -28,7 +28,7 @@ _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, No
 _CLUTTER = re.compile(r"(^|/)(\.[^./]|__MACOSX/|~\$|Thumbs\.db$|desktop\.ini$)")
 _SUFFIXES = re.compile(
     r"(\.(txt|tsv|csv|tab|dat|cn[rn]?|vcf|xlsx?|ods|parquet|npy|bedgraph|gpr|soft|b?gz|bz2|xz"
-    r"|regions\.bed|counts|(anti)?targetcoverage))+$",
+    r"|norm\.bin|regions\.bed|counts|(anti)?targetcoverage))+$",
     re.I,
 )
 

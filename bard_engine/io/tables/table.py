@@ -15,16 +15,20 @@ import pyarrow as pa
 from bard_engine.data.import_report import listing
 from bard_engine.errors import BardError
 from bard_engine.io.tables.cells import (
+    Locate,
     decimal_mark,
     is_missing,
     is_number,
     loose_number,
     parse_numbers,
     parse_positions,
+    parse_scaled_positions,
 )
 from bard_engine.io.tables.context import Context
 from bard_engine.io.tables.header import HEAD_ROWS, Header, Row, filled_width, is_comment
-from bard_engine.io.tables.vocabulary import plain
+from bard_engine.io.tables.thousands import OTHER_MARK, Thousands, find_thousands
+from bard_engine.io.tables.vocabulary import bases_per_unit, plain
+from bard_engine.settings import FLAG
 
 NumberedRows = Iterable[tuple[int, Row]]
 SUMMARY_LABELS = ("total", "totals", "grand total", "sum", "mean", "average", "median")
@@ -72,6 +76,9 @@ class Table(ABC):
         if not self.head:
             # Rows that do not fit the header are the likelier cause, and this names the first.
             self.head = [row for _, row in itertools.islice(self.checked(self.rows()), HEAD_ROWS)]
+        self.thousands: Thousands | None = None
+        self._learn_thousands(self.head)
+        self.head = self._ungrouped(self.head)
 
     @abstractmethod
     def rows(self) -> NumberedRows:
@@ -166,6 +173,45 @@ class Table(ABC):
                 self.context.report.note("Commas in numbers were read as decimal marks.")
         return self.decimal or "."
 
+    def _learn_thousands(self, rows: list[Row]) -> None:
+        """A stated decimal mark settles it. Otherwise 5.440 stays a fraction until the table shows that it is not."""
+        found = find_thousands(rows)
+        if found is None or found.mark == self.decimal:
+            return
+        self.thousands = found._replace(is_certain=found.is_certain or self.decimal is not None)
+        if self.thousands.is_certain:
+            self.decimal = OTHER_MARK[found.mark]
+            self.context.report.note(f"In numbers such as 5{found.mark}440, the mark was read as parting thousands.")
+
+    def _ungrouped(self, rows: list[Row]) -> list[Row]:
+        if self.thousands is None or not self.thousands.is_certain:
+            return rows
+        return list(map(self.thousands.removed_from_row, rows))
+
+    def ungrouped(self, batch: list[tuple[int, Row]]) -> list[Row]:
+        """The rows without thousands separators. Those below the head may be the first to show any."""
+        rows = [row for _, row in batch]
+        if self.decimal is None:
+            self._learn_thousands(rows)
+        if self.has_doubtful_mark and (found := find_thousands(self.head + rows)) and found.is_certain:
+            raise BardError(
+                f"{self.name} begins with numbers such as 5{found.mark}440, which were read as fractions, but from "
+                f"{self.row_word} {batch[0][0]} on it has others that make them look like thousands. "
+                f"Say which mark is the decimal one with {FLAG.decimal}."
+            )
+        return self._ungrouped(rows)
+
+    @property
+    def has_doubtful_mark(self) -> bool:
+        return self.thousands is not None and self.thousands.mark == self.decimal and not self.thousands.is_certain
+
+    def positions(self, column: int, cells: pa.Array, decimal: str, locate: Locate) -> np.ndarray:
+        """Base pairs, from the unit that the column's heading names."""
+        if (unit := bases_per_unit(self.header[column])) == 1:
+            return parse_positions(cells, decimal, locate, self.context.report)
+        self.context.report.note(f"The positions in {self.labels[column]!r} were multiplied by {unit:,}.")
+        return parse_scaled_positions(cells, unit, locate)
+
     def _chunk(self, batch: list[tuple[int, Row]], selection: Selection) -> Chunk:
         def place(row: int, column: int) -> str:
             return f"{self.name}, {self.row_word} {batch[row][0]}, column {self.labels[column]!r}"
@@ -174,9 +220,9 @@ class Table(ABC):
             return pa.array([row[j] for _, row in batch], pa.string())
 
         def positions(j: int) -> np.ndarray:
-            return parse_positions(column(j), decimal, lambda i: place(i, j), self.context.report)
+            return self.positions(j, column(j), decimal, lambda i: place(i, j))
 
-        cells = [row[j] for _, row in batch for j in selection.values]
+        cells = [row[j] for row in self.ungrouped(batch) for j in selection.values]
         decimal = self.learn_decimal(cells)
         n = len(selection.values)
         values = parse_numbers(pa.array(cells, pa.string()), decimal, lambda i: place(i // n, selection.values[i % n]))

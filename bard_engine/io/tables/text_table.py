@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from bard_engine.errors import BardError
-from bard_engine.io.tables.cells import MISSING, as_float32, parse_positions
+from bard_engine.io.tables.cells import MISSING, as_float32
 from bard_engine.io.tables.context import Context, NoSignal
 from bard_engine.io.tables.decoding import line_blocks
 from bard_engine.io.tables.dialect import SPACES, find_separator, leaves_quote_open, split_line
@@ -139,10 +139,7 @@ class TextTable(Table):
             block = re.sub(rb"[ \t]+", b" ", block).replace(b"\n ", b"\n").replace(b" \n", b"\n").lstrip(b" ")
         try:
             batch = self._arrow_batch(block, selection)
-            positions = {
-                j: parse_positions(batch[str(j)], self.decimal or ".", str, self.context.report)
-                for j in selection.positions
-            }
+            positions = {j: self.positions(j, batch[str(j)], self.decimal or ".", str) for j in selection.positions}
         except (pa.ArrowInvalid, BardError):
             return None
         # A stray quote makes Arrow swallow line ends.
@@ -150,11 +147,19 @@ class TextTable(Table):
             return None
         numbers = batch.select([str(j) for j in selection.values])
         values = as_float32(numbers.to_tensor(null_to_nan=True) if selection.values else np.empty((len(batch), 0)))
+        if self._may_show_thousands(values):
+            return None
         text = {j: batch[str(j)] for j in selection.text}
         if b" " in block or not block.isascii() or (self.separator != "\t" and b"\t" in block):
             text = {j: pc.utf8_trim_whitespace(cells) for j, cells in text.items()}
         chunk = Chunk(text, positions, values)
         return None if self._has_padded_rows(chunk, block) else chunk
+
+    def _may_show_thousands(self, values: np.ndarray) -> bool:
+        """The first fractions below whole numbers, or the first hundreds below numbers such as 5.440."""
+        if self.decimal is None:
+            return bool((values > np.floor(values)).any())
+        return self.has_doubtful_mark and bool(((values >= 100) & (values == np.floor(values))).any())
 
     def _arrow_batch(self, block: bytes, selection: Selection) -> pa.RecordBatch:
         types = {str(j): pa.string() for j in (*selection.text, *selection.positions)}

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet
 
 from bard_engine.errors import BardError
-from bard_engine.io.tables.cells import as_float32, parse_numbers, parse_positions
+from bard_engine.io.tables.cells import as_float32, parse_numbers
 from bard_engine.io.tables.context import Context
 from bard_engine.io.tables.header import HEAD_ROWS, Header, Row
 from bard_engine.io.tables.sources import Source
@@ -64,9 +64,7 @@ class ArrowTable(Table):
             else:
                 cells = _text(column)
                 values[:, k] = parse_numbers(cells, self.learn_decimal(cells[:HEAD_ROWS].to_pylist()), locate(j))
-        positions = {
-            j: parse_positions(_text(batch.column(j)), ".", locate(j), self.context.report) for j in selection.positions
-        }
+        positions = {j: self.positions(j, _text(batch.column(j)), ".", locate(j)) for j in selection.positions}
         return Chunk({j: _text(batch.column(j)) for j in selection.text}, positions, values)
 
 

@@ -24,6 +24,8 @@ _RANKS = {name: (role, rank) for role, names in _SPELLINGS.items() for rank, nam
 _PUNCTUATION = re.compile(r"[\W_]+")
 _LONGEST_NAME = 500
 _UNIT = re.compile(r"(bp|hg[0-9]{2}|grch[0-9]{2}|b3[678])$")
+_LARGER_UNIT = re.compile(r"(?P<name>.*?)(in)?(?P<unit>[km])(b|bp|bases?|ilobases?|egabases?)")
+_BASES_PER_UNIT = {"k": 1000, "m": 1_000_000}
 
 _SIGNAL = (
     r"(?P<log>log[\W_]*r[\W_]*ratios?|log[\W_]*2?[\W_]*(copy[\W_]*)?ratios?|lrr|l2r|log[\W_]*2?[\W_]*r|log2)"
@@ -63,11 +65,27 @@ def plain(name: str) -> str:
 def role_of(name: str) -> tuple[str, int] | None:
     """The role that a name suggests and how far down its list of spellings it stands."""
     key = plain(name)
+    if (match := _in_larger_unit(name)) and match["name"]:
+        # Base pairs are more exact, and so come first.
+        role, rank = _RANKS[match["name"]]
+        return role, rank + len(_RANKS)
     if key not in _RANKS:
         key = _UNIT.sub("", key)
         if key not in _RANKS or _RANKS[key][0] in ("probe", "sample"):
             return None
     return _RANKS[key]
+
+
+def _in_larger_unit(name: str) -> re.Match[str] | None:
+    match = _LARGER_UNIT.fullmatch(re.sub("hg[0-9]{2}|grch[0-9]{2}", "", plain(name[:_LONGEST_NAME])))
+    is_place = match and (not match["name"] or _RANKS.get(match["name"], ("",))[0] in ("pos", "end"))
+    return match if is_place else None
+
+
+def bases_per_unit(name: str) -> int:
+    """For a column of positions headed `Position (Mb)`, `start_kb` or just `Mb`; else 1."""
+    match = _in_larger_unit(name)
+    return _BASES_PER_UNIT[match["unit"]] if match else 1
 
 
 def suggested_roles(names: list[str]) -> list[tuple[int, str]]:

@@ -186,8 +186,7 @@ def test_high_counts_are_not_positions():
     cohort = load(text({"target": places("chr{}:{}-{}"), "Ann": COUNTS, "Bo": COUNTS[::-1], "Cy": COUNTS // 9}))
     check(cohort, "Ann Bo Cy", COUNTS)
     assert cohort.is_depth
-    with pytest.raises(BardError, match="thousands separators"):
-        load(text(BINS | {"Ann": [f"{count:,}" for count in COUNTS + 700]}))
+    check(load(text(BINS | {"Ann": [f"{count:,}" for count in COUNTS + 700]})), "Ann", COUNTS + 700)
 
 
 def test_unreadable_baf_leaves_the_log_ratios():
