@@ -77,4 +77,6 @@ def read_bic_seq(table: Table, stem: str) -> Part:
 
 def _observed_over_expected(chunk: Chunk) -> Chunk:
     expected = chunk.values[:, 1:]
-    return replace(chunk, values=chunk.values[:, :1] / np.where(expected > 0, expected, np.nan))
+    return replace(
+        chunk, values=chunk.values[:, :1] / np.where(np.isfinite(expected) & (expected > 0), expected, np.nan)
+    )

@@ -48,7 +48,7 @@ def read_pedigree(
 
 def _people(name: str, rows: Rows, samples: Collection[str], report: ImportReport | None) -> list[tuple[int, Person]]:
     heading = next((k for k, (_, row) in enumerate(rows[:10]) if _named_columns(row)), -1)
-    body = [(number, row) for number, row in rows[heading + 1 :] if not is_comment(row[0])]
+    body = [(number, row) for number, row in rows[heading + 1 :] if not _is_remark(row)]
     if not body:
         raise BardError(f"{name} lists nobody. Give a PLINK .fam or .ped, or a table of child, father and mother.")
     named = _named_columns(rows[heading][1]) if heading >= 0 else None
@@ -63,6 +63,11 @@ def _people(name: str, rows: Rows, samples: Collection[str], report: ImportRepor
     if people != written and report is not None:
         report.note(f"The people of {name} were named by family and id, such as {people[0].sample}.")
     return [(number, person) for (number, _), person in zip(body, people, strict=True)]
+
+
+def _is_remark(row: Row) -> bool:
+    """A comment, or a spreadsheet's row of units or totals."""
+    return is_comment(row[0]) or set(row) <= {"", "-"} or (row[0].lower() == "total" and not any(row[1:3]))
 
 
 def _named_columns(row: Row) -> Columns | None:

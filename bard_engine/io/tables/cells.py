@@ -34,6 +34,7 @@ _NUMBER = r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?|inf|infinity)"
 _FORMULA_ERROR = r"^#[^ ]{1,15}[!?]$"
 _RESPELLINGS = {"\u2212": "-", "\u2013": "-", "∞": "inf", "1.#inf": "inf"}
 _GROUPED = "^[0-9]{1,3}([,.' \u00a0\u202f\u2019][0-9]{3})+$"
+_SPACED = "^[0-9]{1,3}([' \u00a0\u202f\u2019][0-9]{3})+([.,][0-9]+)?$"
 _is_plain_number = re.compile(_NUMBER).fullmatch
 
 # Names the cell at an index of a flat array, for messages.
@@ -54,7 +55,7 @@ def is_number(cell: str) -> bool:
         return True
     for odd, plain in _RESPELLINGS.items():
         cell = cell.replace(odd, plain)
-    return bool(_is_plain_number(cell) or re.match(_GROUPED, cell))
+    return bool(_is_plain_number(cell) or re.match(_GROUPED, cell) or re.match(_SPACED, cell))
 
 
 def is_whole(cell: str) -> bool:
@@ -115,8 +116,7 @@ def parse_numbers(cells: pa.Array, decimal: str, locate: Locate) -> np.ndarray:
     tidy = pc.if_else(pc.match_substring_regex(tidy, _FORMULA_ERROR), None, tidy)
     for odd, plain in _RESPELLINGS.items():
         tidy = pc.replace_substring(tidy, odd, plain)
-    is_spaced = pc.match_substring_regex(tidy, _GROUPED.replace(",.", ""))
-    tidy = pc.if_else(is_spaced, pc.replace_substring_regex(tidy, "[^0-9]", ""), tidy)
+    tidy = pc.if_else(pc.match_substring_regex(tidy, _SPACED), pc.replace_substring_regex(tidy, "[^0-9.,]", ""), tidy)
     if (bad := _first_mismatch(tidy, _NUMBER.replace("[.,]", f"[{decimal}]"))) >= 0:
         cell = cells[bad].as_py().strip()
         if is_number(cell):

@@ -36,6 +36,7 @@ FORMS = {
     "animals": "Animal,Sire,Dam,Sex,Born\nF1_3,F1_1,F1_2,M,2021\nF2_3,F2_1,F2_2,F,2021\n",
     "shared sire": "Animal,Sire,Dam,Sex,Born\nF1_3,F1_1,F1_2,M,2021\nF2_3,F1_1,F2_2,F,2021\n",
     "unknown heading": "Herd,Tag,Sire,Dam,Sex\nnorth,F1_3,F1_1,F1_2,M\n",
+    "units and totals": "Animal,Sire,Dam,Sex,Born\n,,,,-\nF1_3,F1_1,F1_2,M,2021\nTotal,,,,2021\n",
     "no heading": "F1_3,F1_1,F1_2,M,2021\nF2_3,F1_1,F2_2,F,2021\n",
     "ids within families": "F1 1 0 0 1 1\nF1 2 0 0 2 1\nF1 3 1 2 1 2\nF2 1 0 0 1 1\nF2 2 0 0 2 1\nF2 3 1 2 2 2\n",
     "families alike": "FID IID PAT MAT SEX\nF1 3 1 2 1\nF2 3 1 2 1\n",

@@ -57,6 +57,14 @@ def test_thousands_that_show_only_far_down_need_the_decimal_mark(mark, decimal):
     )
 
 
+@pytest.mark.parametrize("marks", [",.", ".,", " ,", "'."])
+def test_mean_depths_with_both_marks(marks):
+    depths = COUNTS[:, 0] + 0.25
+    cells = [f"{depth:,}".translate(str.maketrans(",.", marks)) for depth in depths]
+    cohort = read(upload({"chrom": "chr1", "start": STARTS, "end": STARTS + 150, "A": cells}, sep=";"))
+    assert cohort.is_depth and cohort.values[:, 0].tolist() == depths.tolist()
+
+
 def test_copy_numbers_with_three_decimals_are_no_thousands():
     copies = (2 * 2**LRR).round(3)
     cohort = read(upload({"chrom": 1, "pos": STARTS, "A": copies[:, 0], "B": copies[:, 1]}, float_format="%.3f"))
