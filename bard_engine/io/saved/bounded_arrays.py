@@ -12,7 +12,7 @@ from typing import IO
 import numpy as np
 
 # Measurements pack to about half their size, and the names of probes and chromosomes to a tenth.
-_MOST_BYTES_PER_BYTE = 50
+_MOST_BYTES_PER_BYTE = 20
 _FREE_BYTES = 4 * 2**20
 # An array of bytes is JSON, of which every item takes up to a hundred bytes once parsed, however short it is.
 _MOST_ITEMS_PER_BYTE = 1
