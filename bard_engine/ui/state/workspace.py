@@ -15,11 +15,11 @@ from bard_engine.calling.filters import TOUCHING, Filter
 from bard_engine.calling.marks import Mark
 from bard_engine.calling.rival_marks import overlaid
 from bard_engine.data.cohort import Cohort
+from bard_engine.data.data_key import data_key
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
 from bard_engine.evaluation.simulate.scenario import Scenario
 from bard_engine.io.reading import ReadOptions, Upload
-from bard_engine.io.saved.projects import data_key
 from bard_engine.io.saved.run_file import Run
 from bard_engine.io.saved.tracks import KINDS, Track, joined, with_shipped_bands
 from bard_engine.runtime.workers import Workers
@@ -27,6 +27,7 @@ from bard_engine.settings import Settings
 from bard_engine.ui.jobs import Job
 from bard_engine.ui.state import presets
 from bard_engine.ui.state.choices import DEFAULT_RUN, changed_choices, with_gaps_filled
+from bard_engine.ui.state.earlier_work import take_over_earlier_work
 from bard_engine.ui.state.fits import CachedFit, cached_fit, compute_fit, fit_key
 from bard_engine.ui.state.marking import Marking
 from bard_engine.ui.state.place import Place
@@ -171,7 +172,7 @@ class Workspace:
         """Take in finished jobs, and start a fit if the settings call for one."""
         if self.loading and self.loading.result is not None and self.wanted and not self.loading.cancelled:
             cohort, self.loading = self.loading.result, None
-            if self._only_if in ("", data_key(cohort.report.files)):
+            if self._only_if in ("", data_key(cohort.report.files), *cohort.earlier_keys):
                 self._adopt(self.wanted, cohort)
             else:
                 self.wanted = None
@@ -223,6 +224,8 @@ class Workspace:
                 self.change(pedigree=sample_pedigree())
             # Settings are saved once they change, so that a mere look at some data leaves no trace.
             self._saved = self._as_opened = self._run(self.settings)
+        with self.telling("Not all the work from before samples were added could be restored. "):
+            take_over_earlier_work(cohort, self.work.key)
         with self.telling("The saved work could not be restored. "):
             if run := self._waiting.pop(self.work.key, None):
                 self.restore(run)
