@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bard_engine.calling.covering import covering_samples
 from bard_engine.calling.marks import VERDICTS
 from bard_engine.calling.results import Results
 from bard_engine.data.import_report import listing
@@ -46,7 +47,7 @@ class Filter:
         samples, chromosomes, types, inheritances: The values that are allowed.
         reviews: The verdicts that are allowed; an empty string stands for no mark.
         min_size: In bases.
-        max_frequency: The highest `overlap_frequency` of a call.
+        max_frequency: The highest share of the samples whose calls of the same type cover half of a call or more.
         genes: A call must touch one of these, in whatever case they are typed.
         touching: Of `TOUCHING`; a call must touch something of each kind.
         unflagged: Leave out the samples that have a quality flag.
@@ -108,7 +109,7 @@ class Filter:
         if self == Filter():
             return results
         self.check_annotation(results.calls.columns)
-        passes = self._passes(results.calls)
+        passes = self._passes(results.calls) & self._are_rare(results)
         calls = results.calls[passes]
         loh = results.loh
         if loh is not None:
@@ -124,6 +125,22 @@ class Filter:
             hidden_calls=pd.concat([results.hidden_calls, results.calls[~passes]], ignore_index=True),
             selected_samples=self._selected_samples(results),
         )
+
+    def _are_rare(self, results: Results) -> np.ndarray:
+        """True for each call within `max_frequency`. Spanning a short common CNV does not make a long one common."""
+        calls = results.calls
+        is_rare = np.ones(len(calls), bool)
+        if self.max_frequency == 1:
+            return is_rare
+        # Whoever covers a call overlaps it, so a call that few overlap is rare.
+        in_doubt = (calls["overlap_frequency"] > self.max_frequency).to_numpy()
+        if in_doubt.any():
+            asked = calls[in_doubt]
+            carriers = covering_samples(asked, pd.concat([calls, results.hidden_calls]))
+            first = asked["first_index"].to_numpy(np.int64)
+            analysed = results.samples_at(first) if results.samples_at else len(results.samples)
+            is_rare[in_doubt] = carriers / analysed <= self.max_frequency
+        return is_rare
 
     def _passing_regions(self, regions: pd.DataFrame, calls: pd.DataFrame) -> pd.DataFrame:
         """Under a condition that only calls can answer, a region must also hold one of the passing `calls`."""
@@ -159,7 +176,6 @@ class Filter:
             ("inheritance", self.inheritances, lambda column: column.isin(self.inheritances)),
             ("probability", self.min_probability, lambda column: column >= self.min_probability),
             ("end", self.min_size, lambda column: column - table["start"] + 1 >= self.min_size),
-            ("overlap_frequency", self.max_frequency < 1, lambda column: column <= self.max_frequency),
             ("sample_flag", self.unflagged, lambda column: column.fillna("") == ""),
             ("genes", self.genes, self._names_a_gene),
             *((name, True, lambda column: column != "") for name in self.touching),

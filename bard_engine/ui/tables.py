@@ -21,8 +21,8 @@ from bard_engine.ui.widgets import bound, guarded, literal, row, show_messages
 
 _REVIEWS = {verdict: verdict for verdict in VERDICTS} | {"": "not marked"}
 _ABOUT_FREQUENCY = (
-    "The share of the samples with an overlapping call of the same type. Any overlap counts, so a long rare call that "
-    "spans a short common one is hidden too."
+    "The share of the samples whose calls of the same type cover at least half of the call. A long rare call that "
+    "spans a short common one stays, though its overlap frequency is high."
 )
 
 
@@ -51,7 +51,7 @@ def _filters(space: Workspace, shown: Shown) -> None:
         several("reviews", "Review", _REVIEWS)
     with middle:
         number("min_size", "Size from (kb)", 1000, None, 10.0)
-        number("max_frequency", "Overlap frequency up to (%)", 0.01, 100.0, 1.0, help=_ABOUT_FREQUENCY)
+        number("max_frequency", "Frequency up to (%)", 0.01, 100.0, 1.0, help=_ABOUT_FREQUENCY)
         number("min_probability", "Probability from", 1, 1.0, 0.05)
         bound(
             st.toggle, "No flagged samples", "unflagged", space.filter.unflagged, lambda on: space.narrow(unflagged=on)

@@ -6,6 +6,7 @@ import pytest
 from helpers.cohorts import fitted, noise, table
 
 import bard_engine as bard
+from bard_engine.calling import covering
 from bard_engine.calling.decisions import results_of
 from bard_engine.calling.filters import Filter
 from bard_engine.calling.overlap_frequency import with_overlap_frequency
@@ -74,10 +75,31 @@ def test_python_and_the_files_have_it_and_loci_keep_their_frequency(cohort, tmp_
     assert by_pass["overlap_frequency"].tolist() == (alike / 20).tolist()
 
 
-def test_the_filter_for_rare_calls_rests_on_it(results):
+def test_the_filter_keeps_a_long_rare_call_that_spans_a_short_common_one(results):
     rare = Filter(max_frequency=0.05).apply(results)
-    assert rare.calls["sample"].tolist() == ["S3", "S4"]
-    assert rare.loci["locus"].tolist() == rare.calls["locus"].tolist()
+    assert carriers(rare.calls) == {"S2": 3, "S3": 1, "S4": 1}
+    assert set(rare.loci["locus"]) == set(rare.calls["locus"])
+    assert set(Filter(max_frequency=0.1).apply(results).calls["sample"]) == {"S1", "S2", "S3", "S4"}
+    alone = Filter(samples=("S0",)).apply(results)
+    assert Filter(max_frequency=0.1).apply(alone).calls.empty
+
+
+def test_covering_samples_equal_a_count_of_bases(monkeypatch):
+    monkeypatch.setattr(covering, "_PAIRS_AT_ONCE", 50)
+    random = np.random.default_rng(0)
+    rows = [
+        (sample, chrom, random.choice(["loss", "gain"]), start, stop - 1)
+        for sample in range(8)
+        for chrom in "12"
+        for start, stop in np.sort(random.choice(100, 12, replace=False)).reshape(-1, 2)
+    ]
+    calls = pd.DataFrame(rows, columns=["sample_index", "chrom", "type", "start", "end"])
+    expected = []
+    for call in calls.itertuples():
+        alike = calls[(calls["chrom"] == call.chrom) & (calls["type"] == call.type)]
+        shared = (alike["end"].clip(upper=call.end) - alike["start"].clip(lower=call.start) + 1).clip(lower=0)
+        expected.append((2 * shared.groupby(alike["sample_index"]).sum() >= call.end - call.start + 1).sum())
+    assert covering.covering_samples(calls, calls).tolist() == expected
 
 
 def test_moved_ends_and_dropped_calls_are_counted_again(results):
