@@ -15,7 +15,7 @@ from bard_engine.data.genome import chromosome_key
 from bard_engine.data.locus import Locus
 from bard_engine.plots.clusters import copy_number_histogram
 from bard_engine.plots.detail import DETAIL_LEGEND, locus_detail, others_figure, sample_means
-from bard_engine.plots.wording import facts, headline
+from bard_engine.plots.wording import annotation_gaps, facts, headline
 from bard_engine.ui import address
 from bard_engine.ui.components import Event, mount, receive
 from bard_engine.ui.components.figures import live_chart
@@ -52,12 +52,13 @@ def act(queue: Queue, action: str, rows: list[int] | None = None) -> None:
 
 
 def listen(queue: Queue, on_action: Callable[[str], object]) -> None:
-    """Act on an address, on keys and on gestures in the figures."""
+    """Act on an address, on keys and on gestures in the figures. Only then come other tabs' marks into view."""
     address.arrive(queue.space, lambda asked: _arrive(queue, asked))
     on_action = guarded(on_action)
     receive("keys", lambda event: on_action(event["action"] if event["action"] != "clear" else ""))
     for key in ("detail", "others"):
         receive(key, guarded(lambda event: _gesture(queue, event)))
+    queue.marking.catch_up()
     mount("keys", "keys", actions={key: action or "clear" for key, action in _KEYS.items()})
 
 
@@ -104,24 +105,25 @@ def heading(queue: Queue, shown: Shown, picked: pd.Series) -> None:
     }
     # The lines are as many for every call, so that the buttons stay under the pointer.
     touched = [phrases.pop(name) for name in ("known_regions", "genes") if name in phrases]
-    annotated = "genes" in picked or "known_regions" in picked
-    lines = [phrases.values(), *[touched or [":gray[No gene or known region]"]] * annotated]
+    untouched = [f":gray[{text}]" for text in annotation_gaps(picked)]
+    lines = [list(phrases.values()), touched + untouched]
     title = (
         f"**{literal(headline(picked, shown.results))}**{badge} &ensp; :small[{links_out(shown, place) or '&nbsp;'}]"
     )
     with st.container(key="facts"):
-        st.markdown("  \n".join([title, *(f":small[{' · '.join(line)}]" for line in lines)]))
+        st.markdown("  \n".join([title, *(f":small[{' · '.join(line)}]" for line in lines if line)]))
 
 
 def buttons(queue: Queue, shown: Shown, picked: pd.Series, on_action: Callable[[str], object]) -> None:
-    space, press = queue.space, guarded(on_action)
+    space = queue.space
+    press = guarded(on_action)
     with row():
         for action, icon, words in (("back", "arrow_back", "Back (←)"), ("next", "arrow_forward", "Next (→)")):
             st.button(f":material/{icon}:", key=action, help=words, on_click=press, args=(action,))
         if queue.can_mark:
             for verdict, (label, _) in _BUTTONS.items():
                 st.button(label, key=verdict, on_click=press, args=(verdict,))
-            st.button("Undo `Z`", key="undo", on_click=press, args=("undo",), disabled=not space.history)
+            st.button("Undo `Z`", key="undo", on_click=press, args=("undo",), disabled=not queue.marking.steps)
             look = {"placeholder": "Comment (C)", "label_visibility": "collapsed", "max_chars": 2000}
             comment = picked.get("comment", "")
             bound(
