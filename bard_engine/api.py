@@ -14,8 +14,9 @@ from scipy import sparse
 
 from bard_engine.calling import decisions
 from bard_engine.calling import gamma as gammas
+from bard_engine.calling.caveats import false_share_caution
 from bard_engine.calling.evidence import genotypes
-from bard_engine.calling.inheritance import pedigree_warnings
+from bard_engine.calling.pedigree_checks import pedigree_warnings
 from bard_engine.calling.results import LOH_COLUMNS, UNKNOWN_COPIES
 from bard_engine.calling.tables import quality_table
 from bard_engine.data import locus as loci
@@ -78,8 +79,9 @@ class Posterior:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was left out, skipped or removed on the way, and where the data contradict the pedigree."""
-        return (*self._fit.notes, *pedigree_warnings(self._fit))
+        """What was left out, skipped or removed, where the data contradict the pedigree, and any caution."""
+        caution = false_share_caution(self._fit)
+        return (*self._fit.notes, *pedigree_warnings(self._fit), *([caution] if caution else []))
 
     @property
     def p_abnormal(self) -> np.ndarray:
@@ -122,7 +124,8 @@ class Posterior:
             `sample`, `chrom`, `start`, `end`, `type` ("loss" or "gain"), `n_probes`, `mean_lrr`, `copy_number`,
             `probability`, the 95% credible intervals of the ends (`start_low`, `start_high`, `end_low`, `end_high`),
             `first_probe`, `last_probe`, `sample_index`, `first_index`, `last_index`, `cell_fraction` (under 1 for a
-            mosaic), `inheritance` ("de_novo", "paternal", "maternal", "both", "unknown", or empty without parents),
+            mosaic), `inheritance` ("de_novo", "paternal", "maternal", "both", "unknown", or empty without parents;
+            "paternal_and_de_novo" or "maternal_and_de_novo" where there are no copies but only one carrier parent),
             `locus`, the sample's quality flag as `sample_flag`, in the array preset `log10_odds`, and
             `overlap_frequency`: the share of the samples with an overlapping call of the same type.
 
@@ -144,7 +147,8 @@ class Posterior:
 
         Returns:
             `chrom`, `start`, `end`, `n_probes`, the highest `probability` in it, the numbers of samples with a call
-            there (`n_loss`, `n_gain`), `first_index` and `last_index`.
+            there (`n_loss`, `n_gain`), `first_index` and `last_index`. In the array preset every call lies in a
+            region, and a region that is sure only in the pool names its `likeliest_carriers`.
 
         Raises:
             BardError: `gamma` or `min_probes` is not above 0.
@@ -261,6 +265,8 @@ class Posterior:
     def expected_false_share(self, gamma: float | None = None, min_probes: int | None = None) -> float:
         """The share of the calls that the model expects to be false: the mean of 1 - `probability`.
 
+        Where the model is known not to hold, as in a small cohort without a reference, it comes with a warning.
+
         Args:
             gamma, min_probes: Decide the calls; None means the value in `settings`.
 
@@ -271,6 +277,7 @@ class Posterior:
             >>> posterior.expected_false_share() < 0.001
             True
         """
+        self._warn_of_false_share()
         return gammas.expected_false_share(self._fit, gamma, min_probes)
 
     def gamma_for_false_share(self, target: float, min_probes: int | None = None) -> float:
@@ -287,7 +294,13 @@ class Posterior:
             >>> posterior.gamma_for_false_share(0.05)
             1.0
         """
-        return gammas.gamma_for_false_share(self._fit, target, min_probes)
+        gamma = gammas.gamma_for_false_share(self._fit, target, min_probes)
+        self._warn_of_false_share()
+        return gamma
+
+    def _warn_of_false_share(self) -> None:
+        if caution := false_share_caution(self._fit):
+            warnings.warn(caution, stacklevel=3)
 
     def gamma_for_probe_share(self, share: float) -> float:
         """The gamma at which a given share of the probes reaches the cut-off.
@@ -315,6 +328,7 @@ class Posterior:
             >>> int(posterior.gamma_curve()["calls"].iloc[0])
             1
         """
+        self._warn_of_false_share()
         return gammas.gamma_curve(self._fit)
 
     def draws(self, count: int = 1, seed: int | None = None, *, probe: int | None = None) -> pd.DataFrame:

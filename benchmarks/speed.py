@@ -157,17 +157,22 @@ def assembly(board: Scoreboard) -> None:
     """Numba cannot show the code of a cached kernel, so these are compiled afresh."""
     import numba
 
-    from bard_engine.inference import chains, evidence, pool
+    from bard_engine.inference.per_sample import chains
+    from bard_engine.inference.pooled import running_segments as pool
+    from bard_engine.inference.pooled import segment_odds as evidence
+    from bard_engine.inference.pooled.segment_prior import prior_in_logs
     from bard_engine.model import noise
 
+    prior = prior_in_logs(np.full(1, 0.5), np.ones(1), per_carrier=True)
+    states = chains.ChainStates(np.ones(1, np.float32), np.zeros(1, np.int64), np.zeros((1, 2), np.float32))
     block, cube, doubles = numba.float32[:, ::1], numba.float32[:, :, ::1], numba.float64[::1]
     packed = re.compile(r"^\s*(v?(add|mul|fmadd\d+)ps\b|f(add|mul|mla)\b.*\.4s)", re.MULTILINE)
     for kernel, signature in (
         (pool.plain_bayes_factor, (block, doubles, block)),
         (evidence.advance_shared, (block, doubles, block, doubles)),
         (evidence.advance_per_carrier, (block, doubles, block)),
-        (evidence.advance_linear, (block, doubles, block)),
-        (chains.forward, (cube, cube, numba.float32[::1], numba.int64[::1], cube)),
+        (evidence.advance_linear, (numba.typeof(prior), block, doubles, block)),
+        (chains.forward, (cube, cube, numba.typeof(states), cube)),
         (noise.gaussian_ratios, (block, block, doubles, cube)),
         (noise.student_ratios, (block, block, doubles, numba.float64, cube)),
     ):

@@ -6,16 +6,39 @@ import numpy as np
 
 from bard_engine.calling.results import Results
 from bard_engine.data.import_report import listing
+from bard_engine.inference.fit import Fit
 from bard_engine.settings import Settings
 
-# The paper's own simulations are up to half abnormal.
+# The paper's own simulations are up to half abnormal, and a file of a few probes may be all one CNV.
 _MOST_ABNORMAL = 0.65
 _FEWEST_PROBES = 200
+# The typical sample of a sound cohort has under 2% of its probes in calls, which this factor keeps under the above.
 _TYPICAL_SAMPLE_FACTOR = 30
+# On real arrays the expected false share holds in groups of 42, and is several times too low in groups of 14.
+_FEWEST_FOR_FALSE_SHARE = 40
+
+
+def false_share_caution(fit: Fit) -> str:
+    """What goes with the expected false share wherever it is shown; empty unless the model is known not to hold."""
+    data = fit.data
+    samples = int(np.count_nonzero(~np.isnan(data.sigma)))
+    if fit.settings.preset != "array" or data.known is not None:
+        return ""
+    if samples < _FEWEST_FOR_FALSE_SHARE:
+        return (
+            f"Expect more false calls than the model does: with {samples} sample(s) and no reference, it cannot learn "
+            f"the artefacts that {data.measurement.words.samples} share. Use a reference, or {_FEWEST_FOR_FALSE_SHARE} "
+            "samples or more."
+        )
+    if not fit.settings.centre_probes or not fit.settings.remove_artefacts or not fit.settings.sample_noise:
+        return "Expect more false calls than the model does: it takes the data to be clean, and some cleaning is off."
+    return ""
 
 
 def caveats(results: Results, settings: Settings) -> list[str]:
-    found, share = list(results.warnings), results.p_abnormal.mean()
+    """Warnings for the user, beyond the notes of the fit."""
+    found = list(results.warnings)
+    share = results.p_abnormal.mean()
     if settings.preset == "array":
         # Among thousands, someone has a CNV nearly everywhere, so it is the typical sample that counts.
         called = np.bincount(results.calls["sample_index"], results.calls["n_probes"], len(results.samples))
@@ -30,7 +53,7 @@ def caveats(results: Results, settings: Settings) -> list[str]:
     if len(relative):
         places = listing((f"{row.chrom}:{row.start}-{row.end}" for row in relative.itertuples()), 3)
         found.append(
-            f"Nothing anchors the copy numbers at {places}. Many carry a variant there, and the largest group was "
-            "taken to have two copies."
+            f"The data cannot tell which group of samples has two copies at {places}. Many carry a variant there, and "
+            "what is called a loss in some may be a gain in the others."
         )
     return found

@@ -8,61 +8,71 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.calling import loss
+from bard_engine.calling.caveats import false_share_caution
 from bard_engine.calling.evidence import genotypes, normal_copies
-from bard_engine.calling.inheritance import inheritance, pedigree_warnings
+from bard_engine.calling.inheritance import inheritance
 from bard_engine.calling.loci import Loci, analysed_samples, find_loci, locus_of_calls, locus_table
 from bard_engine.calling.overlap_frequency import with_overlap_frequency
+from bard_engine.calling.pedigree_checks import lone_carrier_warnings, pedigree_warnings
+from bard_engine.calling.regions import find_regions
 from bard_engine.calling.results import Results
 from bard_engine.calling.runs import Tracks, find_runs
-from bard_engine.calling.tables import call_table, copy_numbers, loh_table, quality_table, region_table
-from bard_engine.data.intervals import overlapping_pairs, runs_of
+from bard_engine.calling.tables import call_table, copy_numbers, loh_table, quality_table
 from bard_engine.data.spans import Spans
 from bard_engine.inference.fit import Fit
 from bard_engine.model.scale import NO_COPIES_LRR
-from bard_engine.preprocess.cleaning.cleaner import FEWEST_TO_POOL
+from bard_engine.preprocess.cleaning.piece import FEWEST_TO_POOL
 from bard_engine.settings import DECLARED
-
-_LONGEST_DULL_STRETCH = 10
 
 
 def tracks_of(fit: Fit, rows: slice = slice(None)) -> Tracks:
     """Probes are counted from the first of `rows`."""
     matrix = fit.carriers if rows == slice(None) else fit.carriers[:, rows]
-    offsets, probe = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
+    offsets = matrix.indptr.astype(np.int64)
+    probe = matrix.indices.astype(np.int32, copy=False)
     return Tracks(offsets, probe, matrix.data, fit.cleaned[rows], fit.data.piece_of_probe[rows], NO_COPIES_LRR)
 
 
 def _thresholds(fit: Fit, gamma: float | None, min_probes: int | None) -> tuple[float, int]:
-    least = fit.settings.min_probes if min_probes is None else DECLARED["min_probes"].checked(min_probes)
-    return loss.cut_off(fit.settings.gamma if gamma is None else gamma), least
+    """The cut-off on the probability, and the fewest probes in a call."""
+    fewest_probes = fit.settings.min_probes if min_probes is None else DECLARED["min_probes"].checked(min_probes)
+    return loss.cut_off(fit.settings.gamma if gamma is None else gamma), fewest_probes
 
 
 def _candidates(fit: Fit) -> Spans | None:
-    return fit.candidates and (fit.candidates.merged if fit.settings.merge_calls else fit.candidates.apart)
+    if fit.candidates is None:
+        return None
+    return fit.candidates.merged if fit.settings.merge_calls else fit.candidates.apart
 
 
-def _chosen(candidates: Spans, cut_off: float, least: int) -> np.ndarray:
-    return np.flatnonzero((candidates.probability >= cut_off) & (candidates.n_probes >= least))
+def _chosen(candidates: Spans, cut_off: float, fewest_probes: int) -> np.ndarray:
+    return np.flatnonzero((candidates.probability >= cut_off) & (candidates.n_probes >= fewest_probes))
 
 
 def spans_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None) -> Spans:
-    cut_off, least = _thresholds(fit, gamma, min_probes)
+    """The calls, by probe number."""
+    cut_off, fewest_probes = _thresholds(fit, gamma, min_probes)
     if (candidates := _candidates(fit)) is not None:
-        return candidates.take(_chosen(candidates, cut_off, least))
+        return candidates.take(_chosen(candidates, cut_off, fewest_probes))
     if fit.data.folder is None:
-        return _runs(tracks_of(fit), cut_off, fit.settings.merge_calls, least)
+        return _runs(tracks_of(fit), cut_off, fit.settings.merge_calls, fewest_probes)
     # The values are on disk, and are read a piece at a time.
-    if fit.derived.get("runs", (None,))[0] != (asked := (cut_off, fit.settings.merge_calls, least)):
+    asked = (cut_off, fit.settings.merge_calls, fewest_probes)
+    last_asked, spans = fit.derived.get("runs", (None, None))
+    if last_asked != asked:
         parts = [_runs(tracks_of(fit, rows), *asked).moved(rows.start) for rows in fit.data.pieces]
         columns = (np.concatenate(column) for column in zip(*parts, strict=True) if column[0] is not None)
-        fit.derived["runs"] = asked, Spans(*columns).sorted()
-    return fit.derived["runs"][1]
+        spans = Spans(*columns).sorted()
+        fit.derived["runs"] = asked, spans
+    return spans
 
 
-def _runs(tracks: Tracks, cut_off: float, merge: bool, least: int) -> Spans:
-    whole, real = find_runs(tracks, cut_off, merge, least)
-    row, first, last, count = whole[:, :4].T
-    return Spans(row // 2, row % 2 == 1, first, last, count, real[:, 0], real[:, 1], whole[:, 4:])
+def _runs(tracks: Tracks, cut_off: float, merge: bool, min_probes: int) -> Spans:
+    """The calls of the paper's model: runs of a sample's carrier probability."""
+    places, measures = find_runs(tracks, cut_off, merge, min_probes)
+    row, first, last, count = places[:, :4].T
+    mean, peak = measures.T
+    return Spans(row // 2, row % 2 == 1, first, last, count, mean, peak, places[:, 4:])
 
 
 def _spans_and_loci(fit: Fit, gamma: float | None, min_probes: int | None) -> tuple[Spans, Loci]:
@@ -70,12 +80,12 @@ def _spans_and_loci(fit: Fit, gamma: float | None, min_probes: int | None) -> tu
     if (candidates := _candidates(fit)) is None:
         spans = spans_of(fit, gamma, min_probes)
         return spans, find_loci(spans)
-    cut_off, least = _thresholds(fit, gamma, min_probes)
-    if (key := ("loci", fit.settings.merge_calls, least)) not in fit.derived:
-        long_enough = candidates.take(candidates.n_probes >= least)
+    cut_off, fewest_probes = _thresholds(fit, gamma, min_probes)
+    if (key := ("loci", fit.settings.merge_calls, fewest_probes)) not in fit.derived:
+        long_enough = candidates.take(candidates.n_probes >= fewest_probes)
         fit.derived[key] = long_enough, find_loci(long_enough)
     spans, loci = fit.derived[key]
-    chosen = _chosen(spans, cut_off, least)
+    chosen = _chosen(spans, cut_off, fewest_probes)
     return spans.take(chosen), loci.take(chosen)
 
 
@@ -90,23 +100,7 @@ def calls_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None
 
 
 def regions_of(fit: Fit, spans: Spans, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
-    cut_off, least = _thresholds(fit, gamma, min_probes)
-    first, last = runs_of(np.flatnonzero(fit.p_abnormal >= cut_off), fit.data.piece_of_probe)
-    if fit.candidates is not None and fit.settings.merge_calls:
-        first, last = _bridged(first, last, spans)
-    # Between two regions every probe is under the cut-off, so the highest up to the next start is the region's.
-    peak = np.maximum.reduceat(fit.p_abnormal, first)
-    keep = last - first + 1 >= least
-    return region_table(fit.data, first[keep], last[keep], peak[keep], spans)
-
-
-def _bridged(first: np.ndarray, last: np.ndarray, spans: Spans) -> tuple[np.ndarray, np.ndarray]:
-    """A few dull probes inside someone's call do not make two regions of it."""
-    gap, call = overlapping_pairs(last[:-1], first[1:], spans.first, spans.last)
-    inside = (spans.first[call] <= last[gap]) & (spans.last[call] >= first[gap + 1])
-    apart = np.ones(len(first) + 1, bool)
-    apart[1 + gap[inside & (first[gap + 1] - last[gap] <= _LONGEST_DULL_STRETCH + 1)]] = False
-    return first[apart[:-1]], last[apart[1:]]
+    return find_regions(fit, spans, *_thresholds(fit, gamma, min_probes))
 
 
 def loh_of(fit: Fit, gamma: float | None = None) -> pd.DataFrame | None:
@@ -136,5 +130,6 @@ def results_of(fit: Fit, gamma: float | None = None, min_probes: int | None = No
         genotypes=functools.partial(genotypes, fit, calls),
         samples_at=functools.partial(analysed_samples, fit.data),
         report=fit.data.source.report,
-        warnings=tuple(pedigree_warnings(fit)),
+        warnings=(*pedigree_warnings(fit), *lone_carrier_warnings(calls)),
+        caution=false_share_caution(fit),
     )

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.calling.covering import covering_samples
+from bard_engine.calling.inheritance import WITH_NEW_LOSS
 from bard_engine.calling.marks import VERDICTS
 from bard_engine.calling.results import Results
 from bard_engine.data.import_report import listing
@@ -173,7 +174,7 @@ class Filter:
             ("sample", self.samples, lambda column: column.isin(self.samples)),
             ("chrom", self.chromosomes, lambda column: column.isin(self.chromosomes)),
             ("type", self.types, lambda column: column.isin(self.types)),
-            ("inheritance", self.inheritances, lambda column: column.isin(self.inheritances)),
+            ("inheritance", self.inheritances, self._has_an_inheritance),
             ("probability", self.min_probability, lambda column: column >= self.min_probability),
             ("end", self.min_size, lambda column: column - table["start"] + 1 >= self.min_size),
             ("sample_flag", self.unflagged, lambda column: column.fillna("") == ""),
@@ -190,6 +191,13 @@ class Filter:
             # Without that column, no row has a mark.
             passes &= "" in self.reviews
         return passes
+
+    def _has_an_inheritance(self, labels: pd.Series) -> pd.Series:
+        """A call that is both inherited and new passes as either."""
+        with_new_loss = [
+            label for parent, label in WITH_NEW_LOSS.items() if {parent, "de_novo"} & set(self.inheritances)
+        ]
+        return labels.isin([*self.inheritances, *with_new_loss])
 
     def _names_a_gene(self, genes: pd.Series) -> pd.Series:
         """True where a comma-separated list holds one of the wanted genes as a whole name."""

@@ -10,6 +10,7 @@ from bard_engine.calling.decisions import spans_of
 from bard_engine.inference.fit import Fit
 from bard_engine.settings import validation as check
 
+# From 0.001 to 100, in twelve steps for each power of ten.
 GAMMA_GRID = 10.0 ** (np.arange(-36, 25) / 12)
 
 

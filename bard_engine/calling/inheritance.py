@@ -1,4 +1,4 @@
-"""Whether a child's call is inherited, judged from the parents' own data at that place; and checks of the pedigree."""
+"""Whether a child's call is inherited, judged from the parents' own data at that place."""
 
 from __future__ import annotations
 
@@ -9,17 +9,20 @@ import numpy as np
 from scipy import special
 
 from bard_engine.calling.evidence import carrier_log_ratios
-from bard_engine.data.import_report import listing
 from bard_engine.data.spans import Spans
 from bard_engine.inference.fit import Fit
 
-LABELS = ("de_novo", "paternal", "maternal", "both")
+# The four cases are by who carries the CNV too: nobody, the father, the mother or both. Bit 0 is the father's.
+_LABELS = ("de_novo", "paternal", "maternal", "both")
+# For a child who has no copies although only one parent carries a loss.
+WITH_NEW_LOSS = {"paternal": "paternal_and_de_novo", "maternal": "maternal_and_de_novo"}
 UNKNOWN = "unknown"
 # Few CNVs are new. A child with no copies has a loss from each parent, nearly always.
-_PRIOR, _PRIOR_WITH_NO_COPIES = np.array([0.04, 0.45, 0.45, 0.06]), np.array([0.002, 0.024, 0.024, 0.95])
-_SURE, _LEAST_EVIDENCE = 0.9, 1.0
-# A parent and a child never have opposite homozygotes but by error; unrelated people have them at a tenth or more.
-_MOST_OPPOSITE = 0.03
+_PRIOR = np.array([0.04, 0.45, 0.45, 0.06])
+_PRIOR_WITH_NO_COPIES = np.array([0.002, 0.024, 0.024, 0.95])
+# A label needs this probability, and each parent that it names this log Bayes factor: the prior alone is not enough.
+_SURE = 0.9
+_LEAST_EVIDENCE = 1.0
 ABSENT = -1
 
 
@@ -43,7 +46,8 @@ def families(fit: Fit) -> dict[int, Family]:
 
 def inheritance(fit: Fit, spans: Spans, copies: np.ndarray) -> np.ndarray:
     """A label for each call; empty for those of samples without parents."""
-    labels, parents_of = np.full(len(spans.first), "", object), families(fit)
+    labels = np.full(len(spans.first), "", object)
+    parents_of = families(fit)
     known = fit.derived.setdefault(("inheritance", fit.settings.pedigree), {})
     for i in np.flatnonzero(np.isin(spans.sample, list(parents_of))):
         call = int(spans.sample[i]), int(spans.first[i]), int(spans.last[i]), bool(spans.is_gain[i]), int(copies[i])
@@ -54,51 +58,39 @@ def inheritance(fit: Fit, spans: Spans, copies: np.ndarray) -> np.ndarray:
 
 
 def _label(fit: Fit, parents: Family, child: int, first: int, last: int, is_gain: bool, copies: int) -> str:
-    ploidy = fit.data.at(first).ploidy
-    evidence = [0.0 if k == ABSENT else carrier_log_ratios(fit, first, last, k)[int(is_gain), 0] for k in parents]
+    has_one_copy = fit.data.at(first).ploidy[child] == 1
+    evidence = [0.0 if parent == ABSENT else _log_bayes_factor(fit, parent, first, last, is_gain) for parent in parents]
     prior = _PRIOR_WITH_NO_COPIES if copies == 0 else _PRIOR
-    if ploidy[child] == 1:
+    if has_one_copy:
         # A single X comes from the mother and a Y from the father; with Z and W it is the other way round.
-        role = fit.data.sex_roles[str(fit.probes["chrom"].iloc[first])]
+        role = fit.data.sex_chromosomes.roles[str(fit.probes["chrom"].iloc[first])]
         prior = _PRIOR * ([1, 2, 0, 0] if role in ("Y", "Z") else [1, 0, 2, 0])
     with np.errstate(divide="ignore"):
         posterior = special.softmax(np.log(prior) + np.array([0, *evidence, sum(evidence)]).clip(-1e6))
-    best = int(np.argmax(posterior))
-    if ABSENT in parents and ploidy[child] != 1:
+
+    if ABSENT in parents and not has_one_copy:
         # Of a parent who was not measured, nothing is claimed.
-        best = 1 + parents.index(max(parents))
-        return (
-            LABELS[best]
-            if posterior[best] + posterior[3] >= _SURE and evidence[best - 1] > _LEAST_EVIDENCE
-            else UNKNOWN
-        )
-    sources = [k for k, possible in zip(parents, prior[1:3], strict=True) if possible]
-    # The prior alone, or the other parent's lack of it, makes nobody a carrier.
-    shown = all(evidence[parent] > _LEAST_EVIDENCE for parent in range(2) if best & (1 << parent))
-    return LABELS[best] if posterior[best] >= _SURE and shown and ABSENT not in sources else UNKNOWN
+        measured = parents.index(max(parents))
+        is_carrier = posterior[1 + measured] + posterior[3] >= _SURE and evidence[measured] > _LEAST_EVIDENCE
+        return _LABELS[1 + measured] if is_carrier else UNKNOWN
+    best = int(np.argmax(posterior))
+    sources = [parent for parent, is_possible in zip(parents, prior[1:3], strict=True) if is_possible]
+    is_shown = all(evidence[parent] > _LEAST_EVIDENCE for parent in range(2) if best & (1 << parent))
+    if posterior[best] < _SURE or not is_shown or ABSENT in sources:
+        return UNKNOWN
+    if copies == 0 and not has_one_copy:
+        return WITH_NEW_LOSS.get(_LABELS[best], _LABELS[best])
+    return _LABELS[best]
 
 
-def pedigree_warnings(fit: Fit) -> list[str]:
-    """Where the data contradict the pedigree."""
-    pedigree, data, found = fit.settings.pedigree, fit.data, []
-    if not pedigree:
-        return []
-    if not (parents_of := families(fit)):
-        found.append("The pedigree names no analysed sample together with a parent, so no call has an inheritance.")
-    for child, parents in parents_of.items():
-        for role, parent in zip(Family._fields, parents, strict=True):
-            share = np.nan if parent == ABSENT or data.panel is None else data.panel.opposite_share(child, parent)
-            if share > _MOST_OPPOSITE:
-                found.append(
-                    f"The genotypes of {fit.samples[parent]} do not fit the {role} of {fit.samples[child]}: they share "
-                    f"no allele at {share:.0%} of the SNPs where both are homozygous. Inheritance there means little."
-                )
-            elif (min(child, parent), max(child, parent)) in data.duplicates:
-                found.append(f"{fit.samples[child]} and the {role}, {fit.samples[parent]}, have the same genotypes.")
-    stated = {
-        pair for row in pedigree for pair in ((row[0], row[3]), (row[1], "male"), (row[2], "female")) if all(pair)
-    }
-    inferred = dict(zip(data.source.samples, data.sexes, strict=True))
-    if wrong := sorted(f"{name} (not {sex})" for name, sex in stated if inferred.get(name, sex) not in (sex, UNKNOWN)):
-        found.append(f"The sex chromosomes contradict the pedigree for {listing(wrong)}.")
-    return found
+def _log_bayes_factor(fit: Fit, parent: int, first: int, last: int, is_gain: bool) -> float:
+    """That a parent carries the child's CNV: in all cells, or as a mosaic that covers half of it."""
+    whole = float(carrier_log_ratios(fit, first, last, parent)[int(is_gain), 0])
+    if fit.candidates is None:
+        return whole
+    calls = fit.candidates.apart
+    own = calls.take(np.arange(*np.searchsorted(calls.sample, [parent, parent + 1])))
+    assert own.cell_fraction is not None and own.log_odds is not None
+    shared = np.minimum(own.last, last) - np.maximum(own.first, first) + 1
+    is_mosaic_there = (own.cell_fraction < 1) & (own.is_gain == is_gain) & (2 * shared >= last - first + 1)
+    return float(own.log_odds[is_mosaic_there].max(initial=whole))

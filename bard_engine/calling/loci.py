@@ -13,8 +13,10 @@ from bard_engine.data.intervals import overlapping_pairs
 from bard_engine.data.spans import Spans
 from bard_engine.preprocess.prepared import Prepared
 
-# The share of the longer that two calls must have in common: of one type, and of a loss and a gain.
-_SAME_TYPE, _OTHER_TYPE = 0.5, 0.7
+# The share of the longer that two calls must have in common: the usual half for calls of one type, and more for a loss
+# and a gain, which are one variant only if they have much the same ends.
+_SAME_TYPE = 0.5
+_OTHER_TYPE = 0.7
 
 
 class Loci(NamedTuple):
@@ -33,17 +35,25 @@ def find_loci(spans: Spans) -> Loci:
 
     Nothing is chained, so loci do not run together however many people there are.
     """
+    # Calls with the same ends and type have one extent.
     keys = 2 * (spans.first.astype(np.int64) * (spans.last.max(initial=0) + 1) + spans.last) + spans.is_gain
     _, extents, extent_of_call = np.unique(keys, return_index=True, return_inverse=True)
-    first, last, is_gain = spans.first[extents], spans.last[extents], spans.is_gain[extents]
+    first = spans.first[extents]
+    last = spans.last[extents]
+    is_gain = spans.is_gain[extents]
     i, j = overlapping_pairs(first, last, first, last)
     shared = np.minimum(last[i], last[j]) - np.maximum(first[i], first[j]) + 1
     share = shared / (np.maximum(last[i] - first[i], last[j] - first[j]) + 1)
     alike = share >= np.where(is_gain[i] == is_gain[j], _SAME_TYPE, _OTHER_TYPE)
-    i, j, share = i[alike], j[alike], share[alike]
+    i = i[alike]
+    j = j[alike]
+    share = share[alike]
     weight = np.bincount(extent_of_call, np.nan_to_num(spans.probability, nan=1.0), len(extents))
+    # An extent is supported by the calls that are nearly the same as it, and needs a likely call of its own.
     support = weight.clip(max=1) * np.bincount(i, weight[j] * share**4, len(extents))
-    seed, offsets = np.full(len(extents), -1), np.searchsorted(i, np.arange(len(extents) + 1))
+    # `seed` gives, for each extent, the one whose locus it joins.
+    seed = np.full(len(extents), -1)
+    offsets = np.searchsorted(i, np.arange(len(extents) + 1))
     alone = np.diff(offsets) == 1
     seed[alone] = np.flatnonzero(alone)
     order = np.argsort(-support, kind="stable")
@@ -64,7 +74,10 @@ def analysed_samples(data: Prepared, probes: np.ndarray) -> np.ndarray:
 def locus_table(data: Prepared, spans: Spans, loci: Loci, centred: bool) -> pd.DataFrame:
     """One row for each locus that has a call. `centred` says that probes were centred."""
     numbers, place = np.unique(loci.of_call, return_inverse=True)
-    first, last, samples, probes = loci.first[numbers], loci.last[numbers], len(data.columns), data.cohort.probes
+    first = loci.first[numbers]
+    last = loci.last[numbers]
+    samples = len(data.columns)
+    probes = data.cohort.probes
 
     def carriers(chosen: np.ndarray | slice) -> np.ndarray:
         return np.bincount(pd.unique((place * samples + spans.sample)[chosen]) // samples, minlength=len(numbers))
@@ -96,12 +109,12 @@ def locus_of_calls(data: Prepared, loci: Loci) -> pd.api.extensions.ExtensionArr
 
 def _names(data: Prepared, first: np.ndarray, last: np.ndarray) -> list[str]:
     """Probes can share a position, so a name that comes again gets a number."""
-    cohort, names, seen = data.cohort, [], Counter[str]()
-    chromosomes, starts, ends = (
-        list(cohort.chromosomes),
-        cohort.probes["pos"].to_numpy(),
-        cohort.probes["end"].to_numpy(),
-    )
+    cohort = data.cohort
+    names = []
+    seen = Counter[str]()
+    chromosomes = list(cohort.chromosomes)
+    starts = cohort.probes["pos"].to_numpy()
+    ends = cohort.probes["end"].to_numpy()
     for chrom, start, end in zip(cohort.chromosome_numbers(first), starts[first], ends[last], strict=True):
         seen[name := f"cnv_{chromosomes[chrom]}_{start}_{end}"] += 1
         names.append(name if seen[name] == 1 else f"{name}_{seen[name]}")
@@ -109,7 +122,7 @@ def _names(data: Prepared, first: np.ndarray, last: np.ndarray) -> list[str]:
 
 
 def _is_relative(data: Prepared, first: np.ndarray, last: np.ndarray, mostly_carriers: np.ndarray) -> np.ndarray:
-    """Where few are carriers, the others are the anchor."""
+    """True for the loci at which nothing shows who has two copies. Where few are carriers, the others do."""
     common = np.array([(x.first, x.last, x.anchored) for x in data.common_loci], np.int64).reshape(-1, 3)
     i, j = overlapping_pairs(first, last, common[:, 0], common[:, 1])
     within = 2 * (np.minimum(last[i], common[j, 1]) - np.maximum(first[i], common[j, 0]) + 1) > last[i] - first[i]

@@ -16,7 +16,9 @@ from bard_engine.pass_scan.run import PassResult
 
 def pass_results(found: PassResult, min_probes: int = 1, genome_build: str = "") -> Results:
     """Tables for the writers. Probabilities are NaN, and calls and regions have a `statistic`."""
-    kept, spans, cohort = found.at_least(min_probes), found.spans(min_probes), found.data.cohort
+    kept = found.at_least(min_probes)
+    spans = found.spans(min_probes)
+    cohort = found.data.cohort
     first, last, statistic = (kept[name].to_numpy() for name in ("first", "last", "statistic"))
     regions = region_table(found.data, first, last, np.full(len(first), np.nan), spans)
     loci = find_loci(spans)

@@ -9,7 +9,8 @@ PARENTS = ("father", "mother")
 
 def relatives(pedigree: Sequence[Sequence[str]], samples: Sequence[str], sample: int) -> dict[int, str]:
     """The places in `samples` of one sample's nearest family, parents first, each with how it is related."""
-    name, parents = samples[sample], {row[0]: tuple(row[1:3]) for row in pedigree}
+    name = samples[sample]
+    parents = {row[0]: tuple(row[1:3]) for row in pedigree}
     own = parents.get(name, ("", ""))
     found = dict(zip(own, PARENTS, strict=True))
     for other, theirs in parents.items():

@@ -73,7 +73,8 @@ class Results:
         samples: The analysed samples; an id may occur twice.
         p_abnormal: One per probe. PASS gives no probabilities: here and in the tables they are NaN, and both
             tables gain a `statistic` column.
-        regions: `REGION_COLUMNS`, in genomic order.
+        regions: `REGION_COLUMNS`, in genomic order. With the array preset, those without a call name their
+            `likeliest_carriers`.
         calls: `CALL_COLUMNS`, in genomic order; one sample's calls never overlap. `start_low` to `end_high` are
             95% credible intervals that include `start` and `end`. Either table may have a `review` column
             (`accepted`, `rejected`, `unsure` or empty). A `cell_fraction` under 1 marks a mosaic, whose
@@ -90,6 +91,7 @@ class Results:
         samples_at: From probe numbers to how many samples are analysed there, of which frequencies are shares.
         report: How the input was read.
         warnings: Where the data contradict what the user said of them.
+        caution: Why the expected false share is too low for these data, where that is known.
         filters: In words, how the tables were narrowed.
         hidden_calls: The calls that `filters` took out of `calls`.
         selected_samples: The places in `samples` that `filters` chose; None for all.
@@ -113,3 +115,4 @@ class Results:
     hidden_calls: pd.DataFrame | None = None
     selected_samples: tuple[int, ...] | None = None
     samples_at: Callable[[np.ndarray], np.ndarray] | None = None
+    caution: str = ""

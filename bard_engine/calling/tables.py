@@ -13,8 +13,9 @@ from bard_engine.data.spans import Spans
 from bard_engine.model.scale import NO_COPIES_LRR
 from bard_engine.preprocess.events.long_events import SHORTEST_RUN_OF_HOMOZYGOSITY
 from bard_engine.preprocess.prepared import Prepared
-from bard_engine.preprocess.quality.samples import add_flag, is_high_outlier
+from bard_engine.preprocess.quality.flags import add_flag, is_high_outlier
 
+# No measurement can count further.
 _MOST_COPIES = 100
 _TEXT = pd.api.types.pandas_dtype("str")
 
@@ -30,11 +31,14 @@ def copy_numbers(data: Prepared, spans: Spans) -> np.ndarray:
 
 def call_table(data: Prepared, spans: Spans, locus: ArrayLike, inheritance: ArrayLike | None = None) -> pd.DataFrame:
     """`spans` come sorted by sample and first probe, with a label of each kind; the table is in genomic order."""
-    probes, count = data.cohort.probes, len(spans.first)
+    probes = data.cohort.probes
+    count = len(spans.first)
     starts, ends = _apart(data, spans, probes["pos"].to_numpy()[spans.first], probes["end"].to_numpy()[spans.last])
     order = np.lexsort((spans.sample, spans.last, spans.first))
     order = order[starts[order] <= ends[order]]
-    spans, starts, ends = spans.take(order), starts[order], ends[order]
+    spans = spans.take(order)
+    starts = starts[order]
+    ends = ends[order]
     limits = _credible_limits(data.cohort, spans)
     flags = pd.array(data.source_flags[data.columns], dtype=_TEXT)
     table = pd.DataFrame(
@@ -71,7 +75,8 @@ def call_table(data: Prepared, spans: Spans, locus: ArrayLike, inheritance: Arra
 
 def _credible_limits(cohort: Cohort, spans: Spans) -> list[np.ndarray]:
     """In bases. A real end lies between two probes, or inside a bin; the published model knows only probes."""
-    pos, end = cohort.probes["pos"].to_numpy(), cohort.probes["end"].to_numpy()
+    pos = cohort.probes["pos"].to_numpy()
+    end = cohort.probes["end"].to_numpy()
     outer_first, inner_first, inner_last, outer_last = spans.limits.T
     if spans.log_odds is None:
         return [pos[outer_first], pos[inner_first], end[inner_last], end[outer_last]]
@@ -80,7 +85,8 @@ def _credible_limits(cohort: Cohort, spans: Spans) -> list[np.ndarray]:
         return (pos[rows] + end[rows]) // 2
 
     chrom = cohort.chromosome_numbers(spans.first)
-    before, after = (outer_first - 1).clip(0), (outer_last + 1).clip(max=len(pos) - 1)
+    before = (outer_first - 1).clip(0)
+    after = (outer_last + 1).clip(max=len(pos) - 1)
     low = np.where(
         (before < outer_first) & (cohort.chromosome_numbers(before) == chrom), middle(before) + 1, pos[outer_first]
     )
@@ -142,6 +148,7 @@ def quality_table(data: Prepared, calls: pd.DataFrame) -> pd.DataFrame:
     """The analysed samples' quality, with the noise that the model used and their number of calls."""
     table = data.source_quality.iloc[data.columns].reset_index(drop=True)
     counts = np.bincount(calls["sample_index"], minlength=len(table))
+    # Three times the usual number, and five more for cohorts in which that is next to none.
     many = is_high_outlier(counts.astype(np.float64), 5 + 2 * float(np.median(counts)))
     flags = add_flag(table.pop("flag").to_numpy(), many, "many calls")
     return table.assign(sigma=data.sigma, n_calls=counts, flag=flags)

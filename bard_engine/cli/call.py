@@ -95,7 +95,8 @@ def run(arguments: argparse.Namespace) -> None:
     session.say(f"{len(results.calls):,} calls and {len(results.regions):,} regions written to {arguments.out}")
     if fit is not None and len(results.calls):
         share = expected_false_share(fit, plan.settings.gamma)
-        session.say(f"At gamma = {plan.settings.gamma:.3g}, the model expects {share:.1%} of the calls to be false.")
+        expected = f"At gamma = {plan.settings.gamma:.3g}, the model expects {share:.1%} of the calls to be false."
+        session.say(f"{expected} {results.caution}".strip())
 
 
 def _with_call_flags(plan: Run, arguments: argparse.Namespace) -> Run:

@@ -6,11 +6,14 @@ people, and an artefact track can follow one person's values.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
+# For X, Y, Z or W, and then for `male` or `female`: the usual level there, against the autosomes.
+SexLevels = dict[str, dict[str, float]]
 
 
 class ProbeProfile(NamedTuple):
@@ -22,7 +25,7 @@ class ProbeProfile(NamedTuple):
         scale: How much noisier than usual the probe is.
         wave: The cohort's wave.
         scores: The shared artefacts.
-        alleles: Its heterozygotes' centre, the B allele's frequency, and the factors on the widths of the two bands.
+        alleles: Its heterozygotes' centre, and the B allele's frequency. Format 1 has two more columns, not used.
         rates: The shares of people who enter a loss and a gain here, and of carriers who leave each.
     """
 
@@ -47,6 +50,7 @@ class Reference:
         loci: One row per common locus: first and last probe, whether it is anchored, six levels, six frequencies.
         levels: The shifts of one copy and of three, and the number of loci that showed them.
         sigma: The noise of the cohort's typical sample.
+        sex_levels: Of the sexes that the cohort had enough of.
         digest: The SHA-256 of the file that it was read from.
     """
 
@@ -57,6 +61,7 @@ class Reference:
     sigma: float
     samples: int
     is_depth: bool
+    sex_levels: SexLevels = field(default_factory=dict)
     digest: str = ""
 
     def __repr__(self) -> str:

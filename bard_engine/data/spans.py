@@ -9,6 +9,9 @@ import numpy as np
 
 from bard_engine.data.intervals import Intervals
 
+# Odds of 1e30, near the end of what the float32 chains can tell apart.
+LARGEST_LOG_ODDS = 69.0
+
 
 class Spans(NamedTuple):
     """Per-sample calls by probe number. `limits` has four columns: the credible limits of the start and the end.

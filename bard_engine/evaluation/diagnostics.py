@@ -10,7 +10,7 @@ import pandas as pd
 from bard_engine.calling.decisions import calls_of
 from bard_engine.inference.fit import Fit
 from bard_engine.inference.hyperparameters.counts import Lengths, posterior_counts
-from bard_engine.inference.states import mean_prior
+from bard_engine.inference.priors import mean_prior
 from bard_engine.model.lengths import ABNORMAL, NORMAL, LengthLaw
 from bard_engine.model.noise import GaussianNoise, noise_model
 from bard_engine.summaries import robust

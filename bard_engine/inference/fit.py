@@ -14,10 +14,10 @@ from scipy import sparse
 
 from bard_engine.data.spans import Spans
 from bard_engine.errors import BardError
-from bard_engine.inference.backward import draw
 from bard_engine.inference.piece import Candidates, PieceFit
-from bard_engine.model.levels import States
+from bard_engine.inference.pooled.backward import draw
 from bard_engine.model.noise import noise_model
+from bard_engine.model.states import States
 from bard_engine.preprocess.prepared import Prepared
 from bard_engine.settings import Settings
 from bard_engine.settings import validation as check
@@ -63,8 +63,10 @@ class Fit:
         """Of the whole genome, sorted by sample; None where calls come from BARD alone."""
         if self.pieces[0].candidates is None:
             return None
-        own = [(piece.candidates or (), rows.start) for piece, rows in zip(self.pieces, self.data.pieces, strict=True)]
-        moved = [[spans.moved(start) for spans in candidates] for candidates, start in own]
+        moved = [
+            [spans.moved(rows.start) for spans in piece.candidates or ()]
+            for piece, rows in zip(self.pieces, self.data.pieces, strict=True)
+        ]
         return Candidates(*(Spans.joined(parts).sorted() for parts in zip(*moved, strict=True)))
 
     @property
@@ -93,7 +95,9 @@ class Fit:
 
     @functools.cached_property
     def log_marginal_likelihood(self) -> float:
-        model, result = noise_model(self.settings.noise, self.settings.noise_df), self.log_bayes_factor
+        """The log Bayes factor, plus the log likelihood of the data as pure noise."""
+        model = noise_model(self.settings.noise, self.settings.noise_df)
+        result = self.log_bayes_factor
         for rows in np.array_split(np.arange(len(self.probes)), len(self.probes) // 4096 + 1):
             noise = self.data.noise(rows).astype(np.float64)
             z = self.cleaned[rows] / noise

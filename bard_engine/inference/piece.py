@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bard_engine.data.spans import Spans
-from bard_engine.inference.backward import smooth
-from bard_engine.inference.candidates import carrier_tracks, find_candidates
-from bard_engine.inference.carriers import Carriers, find_carriers
-from bard_engine.inference.filter import Segments, run_filter
-from bard_engine.inference.mosaics import with_long_events
-from bard_engine.inference.problem import Problem
-from bard_engine.inference.refining import allowing_for_waves, merged, with_copy_numbers
-from bard_engine.inference.sample_pass import ChainPrior, SharedEnds, run_sample_pass
-from bard_engine.model.lengths import ABNORMAL
+from bard_engine.inference.per_sample.candidates import find_candidates
+from bard_engine.inference.per_sample.copy_numbers import with_copy_numbers
+from bard_engine.inference.per_sample.merging import merged
+from bard_engine.inference.per_sample.mosaics import with_long_events
+from bard_engine.inference.per_sample.sample_pass import ChainPrior, PooledPosterior, run_sample_pass
+from bard_engine.inference.pooled.backward import abnormal_ends, smooth
+from bard_engine.inference.pooled.carriers import Carriers, find_carriers
+from bard_engine.inference.pooled.filter import Segments, run_filter
+from bard_engine.inference.pooled.problem import Problem
 from bard_engine.model.levels import Levels
 from bard_engine.preprocess.cleaning.noise import SampleNoise
 from bard_engine.preprocess.events.common_loci import CommonLocus
 from bard_engine.preprocess.events.long_events import LongEvent
-from bard_engine.runtime.jit import kernel
 
 
 class SampleProblem(NamedTuple):
@@ -29,9 +29,17 @@ class SampleProblem(NamedTuple):
 
     prior: ChainPrior
     noise: SampleNoise
+    ploidy: np.ndarray
     levels: Levels
     long_events: tuple[LongEvent, ...]
     common_loci: tuple[CommonLocus, ...]
+
+
+class PieceTask(NamedTuple):
+    """Without `per_sample`, carriers are read from BARD's segments, as in the paper."""
+
+    pooled: Problem
+    per_sample: SampleProblem | None
 
 
 class Candidates(NamedTuple):
@@ -43,6 +51,8 @@ class Candidates(NamedTuple):
 
 
 class PieceFit(NamedTuple):
+    """`p_abnormal` and `support_points` are by probe. There are `candidates` only after the samples' own passes."""
+
     p_abnormal: np.ndarray
     log_bayes_factor: float
     support_points: np.ndarray
@@ -51,37 +61,34 @@ class PieceFit(NamedTuple):
     candidates: Candidates | None = None
 
 
-def fit_piece(task: tuple[Problem, SampleProblem | None], tick: Callable[[float], None]) -> PieceFit:
+def fit_piece(task: PieceTask, tick: Callable[[float], None]) -> PieceFit:
     problem, own = task
+    # For BARD an emission keeps a matrix as large as the piece. A copy lets that go once the filter is done.
+    emission = problem.emission
+    problem = replace(problem, emission=None if emission is None else replace(emission))
     segments, log_bayes_factor, support_points = run_filter(problem, tick)
-    track, probability = smooth(segments)
-    if own is None or (emission := problem.emission) is None:
-        carriers = find_carriers(problem, segments, probability, track, tick)
-        return PieceFit(track, log_bayes_factor, support_points, segments, carriers)
-    entries, rate = run_sample_pass(emission, own.prior, _shared_ends(segments, probability, track), tick)
-    spans = find_candidates(entries, emission)
-    spans = allowing_for_waves(
-        spans, entries, emission, own.prior._replace(readiness=rate * own.prior.readiness), own.noise, own.levels
-    )
-    spans = with_copy_numbers(spans, emission, own.levels, own.common_loci)
-    spans, neutral = with_long_events(spans, own.long_events, emission.values, own.noise, own.levels)
-    candidates = Candidates(spans, merged(spans, emission.values), neutral)
+    p_abnormal, p_segment = smooth(segments)
+    if own is None or emission is None:
+        carriers = find_carriers(problem, segments, p_segment, p_abnormal, tick)
+        return PieceFit(p_abnormal, log_bayes_factor, support_points, segments, carriers)
+
+    del problem
+    pooled = PooledPosterior(p_abnormal, *abnormal_ends(segments, p_segment))
+    entries = run_sample_pass(emission, own.prior, pooled, tick)
+    calls = find_candidates(entries, emission.values, p_abnormal)
+    calls = with_copy_numbers(calls, own.ploidy, own.levels, own.common_loci, used_baf=emission.baf is not None)
+    calls, mosaics, neutral = with_long_events(calls, own.long_events, emission.values, own.noise, own.levels)
+    calls = Spans.joined([calls, mosaics]).sorted()
+    candidates = Candidates(calls, merged(calls, emission.values), neutral)
+    carriers = entries.as_tracks(len(own.ploidy), p_abnormal)
     return PieceFit(
-        track, log_bayes_factor, support_points, segments, carrier_tracks(entries, len(problem.sigma)), candidates
+        _with_mosaics(p_abnormal, mosaics), log_bayes_factor, support_points, segments, carriers, candidates
     )
 
 
-def _shared_ends(segments: Segments, probability: np.ndarray, track: np.ndarray) -> SharedEnds:
-    starts, ends = np.zeros((2, len(track)))
-    _add_abnormal(segments.offsets, segments.first, probability, starts, ends)
-    return SharedEnds(track, starts, ends)
-
-
-@kernel(allocates=False)
-def _add_abnormal(
-    offsets: np.ndarray, first: np.ndarray, probability: np.ndarray, starts: np.ndarray, ends: np.ndarray
-) -> None:
-    for last in range(len(ends)):
-        for i in range(offsets[2 * last + ABNORMAL], offsets[2 * last + ABNORMAL + 1]):
-            starts[first[i]] += probability[i]
-            ends[last] += probability[i]
+def _with_mosaics(p_abnormal: np.ndarray, mosaics: Spans) -> np.ndarray:
+    """BARD has no state for a mosaic, yet a probe in one is abnormal."""
+    p_abnormal = p_abnormal.copy()
+    for first, last, probability in zip(mosaics.first, mosaics.last, mosaics.probability, strict=True):
+        p_abnormal[first : last + 1] = np.maximum(p_abnormal[first : last + 1], probability)
+    return p_abnormal

@@ -8,44 +8,48 @@ from scipy import ndimage
 from bard_engine.data.reference import Reference
 from bard_engine.errors import BardError
 from bard_engine.inference.fit import Fit
-from bard_engine.inference.sample_pass import shared_rates
-from bard_engine.preprocess.cleaning.cleaner import FEWEST_TO_POOL
+from bard_engine.inference.per_sample.sharing import CARRIERS, ENDS, STARTS, shared_rates
+from bard_engine.preprocess.cleaning.piece import FEWEST_TO_POOL
 from bard_engine.settings import FLAG
 from bard_engine.summaries import robust
 
-# A CNV that only one person has would point to that person.
-_FEWEST_CARRIERS, _NEAR = 1.5, 7
+# A CNV that only one person has would point to that person. Ends are uncertain, so they are counted over a few probes.
+_FEWEST_CARRIERS = 1.5
+_NEARBY_PROBES = 7
 
 
 def reference_of(fit: Fit) -> Reference:
-    data, usable = fit.data, ~fit.data.stretches[0].noise.failed & ~np.isnan(fit.data.sigma)
-    if data.learnt is None or usable.sum() < FEWEST_TO_POOL or fit.candidates is None:
+    data = fit.data
+    is_sound = ~data.stretches[0].noise.failed & ~np.isnan(data.sigma)
+    if data.learnt is None or is_sound.sum() < FEWEST_TO_POOL or fit.candidates is None:
         raise BardError(
             f"A reference needs {FEWEST_TO_POOL} sound samples or more, the array preset and {FLAG.centre_probes}, and "
-            f"cannot rest on another reference. There are {usable.sum():,} sound sample(s)."
+            f"cannot rest on another reference. There are {is_sound.sum():,} sound sample(s)."
         )
-    loci = [[x.first, x.last, x.anchored, *x.levels, *x.frequencies] for x in data.common_loci]
+    loci = [[locus.first, locus.last, locus.anchored, *locus.levels, *locus.frequencies] for locus in data.common_loci]
     return Reference(
         probes=fit.probes[["probe", "chrom", "pos"]],
-        profile=data.learnt._replace(rates=_rates(fit, usable)),
+        profile=data.learnt._replace(rates=_rates(fit, np.flatnonzero(is_sound))),
         loci=np.array(loci, np.float64).reshape(-1, 15),
         levels=(data.levels.loss, data.levels.gain, data.levels.loci),
         sigma=float(robust.median(data.sigma)),
-        samples=int(usable.sum()),
-        is_depth=data.levels.is_depth,
+        samples=int(is_sound.sum()),
+        is_depth=data.source.is_depth,
+        sex_levels=data.sex_levels,
     )
 
 
-def _rates(fit: Fit, usable: np.ndarray) -> np.ndarray:
-    """Where a sample's probability rises a CNV starts, and where it falls one ends."""
+def _rates(fit: Fit, samples: np.ndarray) -> np.ndarray:
+    """What these samples would add to a new one's chain. A CNV starts where a probability rises, and ends at a fall."""
     counts = np.zeros((len(fit.probes), 3, 2))
     for side in range(2):
-        tracks = fit.carriers[2 * np.flatnonzero(usable) + side].tocsc()
+        tracks = fit.carriers[2 * samples + side].tocsc()
         steps = tracks[:, 1:] - tracks[:, :-1]
-        counts[1:, 0, side], counts[:-1, 1, side] = steps.maximum(0).sum(axis=0), (-steps).maximum(0).sum(axis=0)
-        counts[:, 2, side] = tracks.sum(axis=0)
-    near = _NEAR * ndimage.uniform_filter1d(counts[:, :2], _NEAR, axis=0, mode="constant")
-    counts[:, :2] *= (near >= _FEWEST_CARRIERS) & (
-        ndimage.maximum_filter1d(counts[:, 2:], _NEAR, axis=0) >= _FEWEST_CARRIERS
-    )
-    return shared_rates(counts, int(usable.sum()), fit.p_abnormal)
+        counts[1:, STARTS, side] = steps.maximum(0).sum(axis=0)
+        counts[:-1, ENDS, side] = (-steps).maximum(0).sum(axis=0)
+        counts[:, CARRIERS, side] = tracks.sum(axis=0)
+    ends = counts[:, :CARRIERS]
+    ends_nearby = _NEARBY_PROBES * ndimage.uniform_filter1d(ends, _NEARBY_PROBES, axis=0, mode="constant")
+    carriers_nearby = ndimage.maximum_filter1d(counts[:, CARRIERS:], _NEARBY_PROBES, axis=0)
+    ends *= (ends_nearby >= _FEWEST_CARRIERS) & (carriers_nearby >= _FEWEST_CARRIERS)
+    return shared_rates(counts, len(samples), fit.p_abnormal)

@@ -1,7 +1,6 @@
-"""The density of a B-allele frequency (BAF): a mixture over genotypes, whose bands depend on the copy number.
+"""The bands in which B-allele frequencies (BAF) lie, and what their places say of a mosaic.
 
-A BAF is folded about one half, so `edge` is its distance from the nearer of 0 and 1, and `frequency` that of the
-allele which lies there. `inference/emission.py` has the same densities in vector form.
+A BAF is folded about one half: its `edge` is its distance from the nearer of 0 and 1.
 """
 
 from __future__ import annotations
@@ -10,44 +9,54 @@ from typing import NamedTuple
 
 import numpy as np
 
-OUTLIER_SHARE = 0.01
+# The density of a BAF that fits no genotype. A sound array has about one such value in a hundred.
+OUTLIER_DENSITY = 0.01
 # Arrays draw the bands of unbalanced genotypes towards one half by about this factor.
 COMPRESSION = 0.9
-# How far from one half a heterozygote lies with three copies and with four.
-THREE_COPIES_SPLIT, FOUR_COPIES_SPLIT = COMPRESSION / 6, COMPRESSION / 4
-# Each band is Student's t with 5 degrees of freedom, whose density needs no power but a cube.
-BAND_DF, BAND_PEAK = 5.0, 0.379607
-# Beyond this distance from 0 and from 1, a BAF is called heterozygous.
+# How far from one half a heterozygote lies with three copies (ideally at 1/3) and with four (at 1/4).
+THREE_COPIES_SPLIT = COMPRESSION / 6
+FOUR_COPIES_SPLIT = COMPRESSION / 4
+# The split that stands for no heterozygotes at all.
+NO_HETEROZYGOTES = 0.5
+# Each band is Student's t with 5 degrees of freedom, whose density needs no power but a cube. This is its peak.
+BAND_DF = 5.0
+BAND_PEAK = 0.379607
+# A BAF that is nearer to one half than to 0 or 1 counts as heterozygous.
 HETEROZYGOUS_EDGE = 0.25
 
 
 class AlleleModel(NamedTuple):
-    """A band's width is the probe's factor times the sample's spread, which is NaN where its BAF is not to be used."""
+    """By probe, the B allele's `frequency`; and by sample, the scales of the two bands.
+
+    The heterozygous spread is NaN where a sample's BAF is not to be used.
+    """
 
     frequency: np.ndarray
-    heterozygous_factor: np.ndarray
-    homozygous_factor: np.ndarray
     heterozygous_spread: np.ndarray
     homozygous_spread: np.ndarray
 
     def at(self, rows: slice | np.ndarray) -> AlleleModel:
-        return AlleleModel._make((*(column[rows] for column in self[:3]), *self[3:]))
+        """For some of the probes."""
+        return self._replace(frequency=self.frequency[rows])
 
 
-def band(distance: np.ndarray, spread: np.ndarray) -> np.ndarray:
+def band_density(distance: np.ndarray, spread: np.ndarray) -> np.ndarray:
     base = 1 + (distance / spread) ** 2 / BAND_DF
     return BAND_PEAK / (spread * base * base * base)
 
 
 def imbalance_log_ratios(baf: np.ndarray, model: AlleleModel, sample: int, splits: np.ndarray) -> np.ndarray:
-    """Splits x probes: the log likelihood ratio that heterozygotes lie this far from one half; 0.5 is none."""
-    edge, frequency = np.minimum(baf, 1 - baf), np.where(baf < 0.5, 1 - model.frequency, model.frequency)
-    spread = model.heterozygous_factor * model.heterozygous_spread[sample]
-    homozygous = 2 * band(edge, model.homozygous_factor * model.homozygous_spread[sample])
+    """Splits x probes: the log likelihood ratio that one sample's heterozygotes lie this far from one half."""
+    edge = np.minimum(baf, 1 - baf)
+    near = np.where(baf < 0.5, 1 - model.frequency, model.frequency)
+    spread = model.heterozygous_spread[sample]
+    homozygous = 2 * band_density(edge, model.homozygous_spread[sample])
+    # The first row has no split, and is what the others are compared with.
     split = np.append(0.0, splits).astype(np.float32)[:, None]
-    bands = np.where(split < 0.5, band(0.5 - split - edge, spread) + band(0.5 + split - edge, spread), homozygous)
-    density = np.log(frequency * (frequency * homozygous + (1 - frequency) * bands) + OUTLIER_SHARE)
-    return np.nan_to_num(density[1:] - density[0])
+    two_bands = band_density(0.5 - split - edge, spread) + band_density(0.5 + split - edge, spread)
+    heterozygous = np.where(split < NO_HETEROZYGOTES, two_bands, homozygous)
+    log_density = np.log(near * (near * homozygous + (1 - near) * heterozygous) + OUTLIER_DENSITY)
+    return np.nan_to_num(log_density[1:] - log_density[0])
 
 
 def cell_fractions(split: np.ndarray) -> dict[str, np.ndarray]:

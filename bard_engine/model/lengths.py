@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-NORMAL, ABNORMAL = 0, 1
+NORMAL = 0
+ABNORMAL = 1
 # Added to a type, it selects the law of a piece's first segment.
 FIRST = 2
+# Under this, the closed form of a tail has lost its precision.
 _SMALLEST_TAIL = 1e-200
 
 
@@ -44,6 +46,8 @@ class LengthLaw(NamedTuple):
     def of_shape(cls, k: float, mean: float) -> LengthLaw:
         """The law with this k and this mean."""
         mean = max(mean, 1.001)
+        if k == 1:
+            return cls(1.0, 1 / mean)
         logit = _root(lambda x: cls(k, special.expit(x)).mean - mean, -40, 25, 1e-12)
         return cls(k, float(special.expit(logit)))
 
@@ -54,7 +58,8 @@ class LengthLaw(NamedTuple):
         def law(log_k: float) -> LengthLaw:
             return cls.of_shape(float(np.exp(log_k)), mean)
 
-        widest, narrowest = np.log(0.01), np.log(1000.0)
+        widest = np.log(0.01)
+        narrowest = np.log(1000.0)
         spread = float(np.clip(spread, law(narrowest).spread, law(widest).spread))
         if abs(spread - law(0.0).spread) <= 0.005 * spread:
             return law(0.0)  # geometric, which is the fastest to fit
@@ -70,10 +75,13 @@ class LengthLaw(NamedTuple):
         tail = special.betaincc(self.k, last, self.p) / self._nonzero
         if tail > _SMALLEST_TAIL:
             excess = self.mean * special.betaincc(self.k + 1, last - 1, self.p) - (last - 1) * tail
-            log_tail, log_excess = np.log(tail), np.log(max(excess, tail))
+            log_tail = np.log(tail)
+            log_excess = np.log(max(excess, tail))
         else:
             # The closed forms underflow here, where the terms fall so fast that as many again complete the sums.
-            last, log_tail, log_excess = 2 * last + 100, -np.inf, -np.inf
+            last = 2 * last + 100
+            log_tail = -np.inf
+            log_excess = -np.inf
         log_pmf = self.log_pmf(np.arange(1.0, last))
         log_survival = _log_sums_from_the_end(log_pmf, log_tail)
         return log_pmf[:longest], log_survival[:longest], _log_sums_from_the_end(log_survival, log_excess)[:longest]
@@ -84,7 +92,14 @@ def _log_sums_from_the_end(log_terms: np.ndarray, log_rest: float) -> np.ndarray
 
 
 class Renewal(NamedTuple):
-    """The hidden process as tables. Rows are `type` or `type + FIRST`; column l - 1 is for length l."""
+    """The hidden process as tables.
+
+    Attributes:
+        log_survival: 4 x lengths: log P(L >= l) in column l - 1. Rows are `type`, or `type + FIRST`.
+        hazard: The same shape: P(L = l | L >= l).
+        log_initial: By type, the log probability that a piece starts in it.
+        log_transition: 2 x 2: the log probability that a segment of the row's type is followed by the column's.
+    """
 
     log_survival: np.ndarray
     hazard: np.ndarray
@@ -94,7 +109,8 @@ class Renewal(NamedTuple):
 
 def renewal_tables(normal: LengthLaw, abnormal: LengthLaw, pi_normal: float, longest: int) -> Renewal:
     """Tabulate the stationary process for pieces of up to `longest` probes."""
-    log_survival, hazard = np.full((4, longest + 1), -np.inf), np.ones((4, longest + 1))
+    log_survival = np.full((4, longest + 1), -np.inf)
+    hazard = np.ones((4, longest + 1))
     transition = np.array([[0.0, 1.0], [pi_normal, 1 - pi_normal]])
     for kind, law in ((NORMAL, normal), (ABNORMAL, abnormal)):
         if kind == NORMAL and law.k == 1:
@@ -103,8 +119,10 @@ def renewal_tables(normal: LengthLaw, abnormal: LengthLaw, pi_normal: float, lon
             transition[NORMAL] = 1 - law.p, law.p
             continue
         log_pmf, log_at_least, log_excess = law.log_tables(longest + 1)
-        log_survival[kind], log_survival[kind + FIRST] = log_at_least, log_excess - np.log(law.mean)
-        hazard[kind], hazard[kind + FIRST] = np.exp(log_pmf - log_at_least), np.exp(log_at_least - log_excess)
+        log_survival[kind] = log_at_least
+        log_survival[kind + FIRST] = log_excess - np.log(law.mean)
+        hazard[kind] = np.exp(log_pmf - log_at_least)
+        hazard[kind + FIRST] = np.exp(log_at_least - log_excess)
     occupancy = np.array([pi_normal * normal.mean, abnormal.mean])
     with np.errstate(divide="ignore"):
         return Renewal(log_survival, hazard.clip(1e-300, 1), np.log(occupancy / occupancy.sum()), np.log(transition))

@@ -10,8 +10,11 @@ import numpy as np
 
 from bard_engine.model.scale import HIGHEST_GAIN, LOWEST_LOSS
 
+# The share of the prior that lies in the tails: about that of CNVs with no copies or with four and more.
 EXTREME_SHARE = 0.1
-_FEWEST_NODES, _MOST_NODES = 5, 48
+# Five nodes a side are within SRC's own error on the paper's studies; the upper bound limits the cost.
+_FEWEST_NODES = 5
+_MOST_NODES = 48
 
 
 _legendre = functools.cache(np.polynomial.legendre.leggauss)
@@ -46,7 +49,8 @@ class MeanPrior:
     def quadrature(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Gauss-Legendre means and weights, with `count` nodes between a and b on each side."""
         b = self.mean_range[1]
-        means, weights = [], []
+        means = []
+        weights = []
         for low, high, probability in self.blocks():
             # Far from zero any nearby mean wins overwhelmingly, so the tails need few nodes.
             in_tail = max(abs(low), abs(high)) > b

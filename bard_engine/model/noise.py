@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import WIDTH, load, log2, multiply_add, splat, store
@@ -69,6 +70,11 @@ class StudentNoise(NoiseModel):
         student_ratios(z, precision, means, float(self.df), out)
 
 
+def student_scale(sigma: np.ndarray | float, df: np.ndarray) -> np.ndarray:
+    """The scale of Student's t that has the same median absolute deviation as Gaussian noise of this sigma."""
+    return sigma * special.ndtri(0.75) / special.stdtrit(df, 0.75)
+
+
 def noise_model(noise: str | NoiseModel, df: float) -> NoiseModel:
     """The model that the settings `noise` and `noise_df` stand for."""
     if isinstance(noise, str):
@@ -93,7 +99,8 @@ def student_ratios(z: np.ndarray, precision: np.ndarray, means: np.ndarray, df: 
     power = splat((df + 1) / 2)
     for t in range(probes):
         for k in range(0, width, WIDTH):
-            value, scale = load(z, t * width + k), load(precision, t * width + k)
+            value = load(z, t * width + k)
+            scale = load(precision, t * width + k)
             unshifted = multiply_add(value, value, splat(df))
             for j in range(nodes):
                 residual = multiply_add(splat(-means[j]), scale, value)

@@ -162,7 +162,7 @@ class _Stretch(NamedTuple):
 
 
 def _stretch(data: Prepared, rows: slice) -> _Stretch:
-    return _Stretch(deferred(data.cohort.values, rows), data.probe_scale[rows], data.sigma_at(rows.start))
+    return _Stretch(deferred(data.cohort.values, rows), data.probe_scale[rows], data.sigma)
 
 
 def _live_samples(data: Prepared) -> np.ndarray:

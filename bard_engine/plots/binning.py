@@ -112,7 +112,7 @@ def _binned(
 
 
 def _shrunk_lrr(fit: Fit, rows: slice, bounds: np.ndarray, samples: signal.Samples) -> np.ndarray:
-    limits = _EXTREME_SIGMAS * fit.data.sigma_at(rows.start)[samples]
+    limits = _EXTREME_SIGMAS * fit.data.sigma[samples]
     return _mean_or_extreme(signal.cleaned(fit.data, rows, samples), bounds, limits, fit.data.probe_scale[rows])
 
 

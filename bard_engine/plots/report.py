@@ -45,7 +45,8 @@ def html_report(fit: Fit, results: Results, run: Run, annotation: Annotation | N
     parts: list[Sketch | go.Figure | pd.DataFrame | str] = [
         f"{len(calls):,} calls and {len(regions):,} regions in {len(results.samples):,} samples x "
         f"{len(results.probes):,} probes{f', besides {rejected:,} rejected call(s)' * bool(rejected)}. "
-        f"The model expects {false_share(calls['probability'].to_numpy()):.1%} of the calls to be false.",
+        f"The model expects {false_share(calls['probability'].to_numpy()):.1%} of the calls to be false. "
+        f"{results.caution}".strip(),
         provenance(run, cohort),
         *([f"Filtered by {'; '.join(results.filters)}."] if results.filters else []),
         *caveats(results, settings),

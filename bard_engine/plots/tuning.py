@@ -55,15 +55,16 @@ def prior_over_data(histogram: pd.DataFrame, prior: MeanPrior) -> go.Figure:
     return go.Figure([bars], _LAYOUT | axes | {"shapes": shapes})
 
 
-def calls_against_gamma(curve: pd.DataFrame, gamma: float, calls: int) -> go.Figure:
-    """`curve` is `Posterior.gamma_curve()`; the dot is the present choice."""
+def calls_against_gamma(curve: pd.DataFrame, gamma: float, calls: int, is_too_low: bool = False) -> go.Figure:
+    """`curve` is `Posterior.gamma_curve()`; the dot is the present choice. `is_too_low` is of its false shares."""
+    expected = "expected false, but likely more" if is_too_low else "expected false"
     line = go.Scatter(
         x=curve["gamma"],
         y=curve["calls"],
         customdata=curve["false_share"],
         mode="lines",
         line={"color": PRIMARY, "width": 2},
-        hovertemplate="gamma %{x:.3g}: %{y:,} calls<br>%{customdata:.1%} expected false<extra></extra>",
+        hovertemplate="gamma %{x:.3g}: %{y:,} calls<br>%{customdata:.1%} " + expected + "<extra></extra>",
     )
     dot = go.Scatter(x=[gamma], y=[calls], mode="markers", marker={"color": HIGHLIGHT, "size": 9}, hoverinfo="skip")
     xaxis = _AXIS | {"type": "log", "tickvals": [0.01, 0.1, 1, 10], "ticktext": ["0.01", "0.1", "1", "10"]}

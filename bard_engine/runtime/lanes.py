@@ -65,6 +65,15 @@ def aligned_empty(shape: tuple[int, ...]) -> np.ndarray:
     return memory[skip : skip + size].reshape(shape)
 
 
+def in_lanes(values: np.ndarray) -> np.ndarray:
+    """An aligned float32 copy whose last axis is filled up with zeros to whole vectors."""
+    count = values.shape[-1]
+    out = aligned_empty((*values.shape[:-1], padded(count)))
+    out[..., :count] = values
+    out[..., count:] = 0
+    return out
+
+
 def _floats(value: float) -> Any:
     return ir.Constant(_FLOATS, [value] * WIDTH)
 
@@ -199,6 +208,7 @@ _operation(operator.truediv, 2, ir.IRBuilder.fdiv)
 larger = _operation(lambda a, b: None, 2, _larger)
 smaller = _operation(lambda a, b: None, 2, _smaller)
 minus_abs = _operation(lambda a: None, 1, lambda builder, a: builder.fneg(_llvm(builder, "fabs", a)))
+square_root = _operation(lambda a: None, 1, lambda builder, a: _llvm(builder, "sqrt", a))
 multiply_add = _operation(lambda a, b, c: None, 3, lambda builder, a, b, c: _llvm(builder, "fmuladd", a, b, c))
 exp2 = _operation(lambda a: None, 1, _exp2)  # for arguments up to 126
 log2 = _operation(lambda a: None, 1, _log2)  # for positive arguments

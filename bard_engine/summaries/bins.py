@@ -10,6 +10,7 @@ from bard_engine.data.intervals import runs_of
 from bard_engine.runtime.jit import kernel
 from bard_engine.summaries.columns import group_means
 
+# Cleaning works on means over this many probes: about the shortest CNV that one sample shows clearly.
 BIN = 8
 # The log odds against a stretch starting, and against it ending.
 _SWITCH_COST = 6.0
@@ -25,9 +26,14 @@ class Stretches(NamedTuple):
 
 @kernel
 def in_high_stretches(scores: np.ndarray, cost: float) -> np.ndarray:
-    """The set of stretches, down each column, whose scores sum highest when every start and every end costs `cost`."""
+    """The set of stretches, down each column, whose scores sum highest when every start and every end costs `cost`.
+
+    This is the Viterbi path of a chain with two states. `carry` is how much better it is to be inside than outside,
+    given the rows so far: first from above, and then from below.
+    """
     n, samples = scores.shape
-    before, inside = np.empty((n, samples), np.float32), np.empty((n, samples), np.bool_)
+    before = np.empty((n, samples), np.float32)
+    inside = np.empty((n, samples), np.bool_)
     limit = np.float32(cost)
     carry = np.full(samples, -limit)
     for t in range(n):
@@ -47,11 +53,14 @@ def span_means(values: np.ndarray, sample: np.ndarray, first: np.ndarray, last: 
     """For each span, the number of known values and their mean."""
     out = np.empty((2, len(sample)))
     for i in range(len(sample)):
-        count, total = 0.0, 0.0
+        count = 0.0
+        total = 0.0
         for t in range(first[i], last[i] + 1):
             if not np.isnan(values[t, sample[i]]):
-                count, total = count + 1, total + values[t, sample[i]]
-        out[0, i], out[1, i] = count, total / count
+                count = count + 1
+                total = total + values[t, sample[i]]
+        out[0, i] = count
+        out[1, i] = total / count
     return out
 
 
@@ -71,9 +80,11 @@ def shifted_bins(bins: np.ndarray, sigma: np.ndarray, threshold: np.ndarray, sig
 
 @kernel
 def _scores(bins: np.ndarray, threshold: np.ndarray, weight: np.ndarray, sign: float) -> np.ndarray:
+    """Each bin's log likelihood ratio of a shift of twice the threshold against none, cut off for wild bins."""
     scores = np.empty(bins.shape, np.float32)
     for t in range(len(bins)):
-        row, out = bins[t], scores[t]
+        row = bins[t]
+        out = scores[t]
         for k in range(len(weight)):
             score = (min(max(sign * row[k], -threshold[k]), np.float32(3) * threshold[k]) - threshold[k]) * weight[k]
             out[k] = score if (row[k] == row[k]) & (score == score) else np.float32(0)

@@ -10,6 +10,7 @@ import numpy as np
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import WIDTH, aligned_empty, larger, load, multiply_add, padded, smaller, splat, store
 
+# Stands for infinity, which times zero would give NaN.
 _HUGE = 1e30
 
 
@@ -57,11 +58,15 @@ def running_mean(values: np.ndarray, width: int, zeros: float = 1e-3) -> np.ndar
 def _group_means(
     values: np.ndarray, size: int, limit: np.ndarray, weight: np.ndarray, sums: np.ndarray, out: np.ndarray
 ) -> None:
-    (rows, columns), masses, zero, one = values.shape, sums.shape[1], splat(0.0), splat(1.0)
+    rows, columns = values.shape
+    masses = sums.shape[1]
+    zero = splat(0.0)
+    one = splat(1.0)
     for i in range(len(out)):
         for t in range(i * size, min((i + 1) * size, rows)):
             for k in range(0, columns, WIDTH):
-                x, bound = load(values, t * columns + min(k, columns - WIDTH)), load(limit, min(k, columns - WIDTH))
+                x = load(values, t * columns + min(k, columns - WIDTH))
+                bound = load(limit, min(k, columns - WIDTH))
                 # A comparison with NaN is false, so `larger` turns a missing value into its second argument.
                 mass = larger(multiply_add(x, zero, one), zero) * splat(weight[t])
                 store(sums, k, multiply_add(smaller(larger(x, zero - bound), bound), mass, load(sums, k)))
@@ -74,20 +79,26 @@ def _group_means(
 
 @kernel(allocates=False)
 def _group_medians(values: np.ndarray, size: int, ordered: np.ndarray, out: np.ndarray) -> None:
-    (rows, columns), zero, half, one = values.shape, splat(0.0), splat(0.5), splat(1.0)
+    """An insertion sort without branches, in which missing values go last; then the middle of the known ones."""
+    rows, columns = values.shape
+    zero = splat(0.0)
+    half = splat(0.5)
+    one = splat(1.0)
     for i in range(len(out)):
         count = min(size, rows - i * size)
         for k in range(0, columns, WIDTH):
             known = zero
             for j in range(count):
                 x = load(values, (i * size + j) * columns + min(k, columns - WIDTH))
-                known, x = known + larger(multiply_add(x, zero, one), zero), smaller(x, splat(_HUGE))
+                known = known + larger(multiply_add(x, zero, one), zero)
+                x = smaller(x, splat(_HUGE))
                 for place in range(0, j * WIDTH, WIDTH):
                     other = load(ordered, place)
                     store(ordered, place, smaller(other, x))
                     x = larger(other, x)
                 store(ordered, j * WIDTH, x)
-            middle, median = (known - one) * half, zero
+            middle = (known - one) * half
+            median = zero
             for j in range(count // 2 + 1):
                 share = larger(smaller(one + splat(j) - middle, one - splat(j) + middle), zero)
                 median = multiply_add(share, load(ordered, j * WIDTH), median)
@@ -96,15 +107,20 @@ def _group_medians(values: np.ndarray, size: int, ordered: np.ndarray, out: np.n
 
 @kernel(allocates=False)
 def _running_mean(values: np.ndarray, reach: int, zeros: float, sums: np.ndarray, out: np.ndarray) -> None:
-    (rows, columns), counts, zero, one = values.shape, sums.shape[1], splat(0.0), splat(1.0)
+    rows, columns = values.shape
+    counts = sums.shape[1]
+    zero = splat(0.0)
+    one = splat(1.0)
     for t in range(-reach, rows):
         for k in range(0, columns, WIDTH):
-            total, count = load(sums, k), load(sums, counts + k)
+            total = load(sums, k)
+            count = load(sums, counts + k)
             for row, sign in ((t + reach, 1.0), (t - reach - 1, -1.0)):
                 if 0 <= row < rows:
                     x = load(values, row * columns + min(k, columns - WIDTH))
                     change = larger(multiply_add(x, zero, one), zero) * splat(sign)
-                    total, count = multiply_add(larger(x, splat(-_HUGE)), change, total), count + change
+                    total = multiply_add(larger(x, splat(-_HUGE)), change, total)
+                    count = count + change
             # What rounding left in an empty window must not pass for a value.
             total = total * smaller(count, one)
             store(sums, k, total)

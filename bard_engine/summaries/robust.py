@@ -10,13 +10,20 @@ from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import WIDTH
 from bard_engine.summaries.columns import group_means
 
+# The standard deviation of Gaussian noise, over its median absolute deviation.
 SIGMA_PER_MAD = 1.4826
+# So many probes give a sample's sigma to within 1%.
 SUBSAMPLE_ROWS = 16_384
+# Rows that are transposed at once stay in the processor's cache.
 _TILE = 256
 # From this length, selecting the middle of a row beats sorting it.
 _LONG_ROW = 512
-_ITERATIONS, _MANY_SAMPLES = 6, 1000
-_SUBSAMPLE_CELLS, CHUNK_CELLS = 2**24, 2**17
+# Steps of subspace iteration. Half as many do from this many samples on.
+_ITERATIONS = 6
+_MANY_SAMPLES = 1000
+# The values in a subsample, which bounds the memory, and in a chunk, which stays in the processor's cache.
+_SUBSAMPLE_CELLS = 2**24
+CHUNK_CELLS = 2**17
 
 
 def strips(values: np.ndarray) -> list[slice]:
@@ -43,7 +50,8 @@ def _transposed(values: np.ndarray) -> np.ndarray:
 @kernel(allocates=False, inner=True)
 def _known(ordered: np.ndarray) -> int:
     """How many of these sorted values are not NaN."""
-    low, high = len(ordered) if len(ordered) and ordered[-1] == ordered[-1] else 0, len(ordered)
+    low = len(ordered) if len(ordered) and ordered[-1] == ordered[-1] else 0
+    high = len(ordered)
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if ordered[middle] == ordered[middle] else (low, middle)
@@ -69,13 +77,16 @@ def _picked(ordered: np.ndarray, shares: np.ndarray, fewest: int, out: np.ndarra
 def _fill_evenly(rows: np.ndarray, known: np.ndarray) -> None:
     """Turn NaN into so many infinities of each sign that the median stays in the middle. Count the others."""
     for i in range(len(rows)):
-        row, count = rows[i], 0
+        row = rows[i]
+        count = 0
         for k in range(len(row)):
             count += row[k] == row[k]
-        known[i], below = count, len(row) // 2 - count // 2
+        known[i] = count
+        below = len(row) // 2 - count // 2
         for k in range(len(row) if count < len(row) else 0):
             if row[k] != row[k]:
-                row[k], below = -np.inf if below > 0 else np.inf, below - 1
+                row[k] = -np.inf if below > 0 else np.inf
+                below = below - 1
 
 
 def _row_medians(rows: np.ndarray, fewest: int) -> np.ndarray:
@@ -83,7 +94,8 @@ def _row_medians(rows: np.ndarray, fewest: int) -> np.ndarray:
     if rows.shape[-1] == 0:
         return np.full(rows.shape[:-1], np.nan, rows.dtype)
     if rows.shape[-1] >= _LONG_ROW and rows.ndim == 2 and rows.dtype == np.float32:
-        known, middle = np.empty(len(rows), np.int64), rows.shape[1] // 2
+        known = np.empty(len(rows), np.int64)
+        middle = rows.shape[1] // 2
         _fill_evenly(rows, known)
         rows.partition(middle)
         high = np.where(known >= max(fewest, 1), rows[:, middle], np.nan)

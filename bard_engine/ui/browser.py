@@ -47,10 +47,12 @@ def summary(shown: Shown) -> None:
     st.metric("Losses / gains", f"{losses:,} / {len(calls) - losses:,}", width="content")
     st.metric("Regions", f"{len(regions):,}", help="Stretches where some sample is abnormal.", width="content")
     st.metric("Probes called", f"{regions['n_probes'].sum() / len(results.probes):.1%}", width="content")
+    share = f"{false_share(calls['probability'].to_numpy()):.1%}"
+    meaning = "The share of the calls that the model expects to be false. The Calibration page tests this."
     st.metric(
         "Expected false",
-        f"{false_share(calls['probability'].to_numpy()):.1%}",
-        help="The share of the calls that the model expects to be false. The Calibration page tests this.",
+        f"over {share}" if results.caution else share,
+        help=f"{meaning} {results.caution}".strip(),
         width="content",
     )
     if rejected:
@@ -59,7 +61,8 @@ def summary(shown: Shown) -> None:
 
 def warnings(shown: Shown) -> None:
     """Folded to one line, so that the viewer keeps its room."""
-    found = [shown.misfit, *caveats(shown.results, shown.run.settings), *shown.cohort.report.warnings]
+    results = shown.results
+    found = [shown.misfit, *caveats(results, shown.run.settings), results.caution, *shown.cohort.report.warnings]
     # Every page says in full that positions are missing.
     lines = [in_app_words(line) for line in found if line and (shown.cohort.has_positions or "position" not in line)]
     with st.container():

@@ -8,7 +8,7 @@ import streamlit as st
 from bard_engine.calling.gamma import gamma_for_false_share, gamma_for_probe_share
 from bard_engine.calling.loss import cut_off
 from bard_engine.data.locus import Locus, around
-from bard_engine.inference.states import default_p_affected, mean_prior
+from bard_engine.inference.priors import default_p_affected, mean_prior
 from bard_engine.model.lengths import LengthLaw
 from bard_engine.plots.tuning import calls_against_gamma, prior_over_data
 from bard_engine.plots.wording import with_derived
@@ -98,12 +98,15 @@ def _gamma(space: Workspace, shown: Shown | None) -> None:
     )
     if shown is None:
         return
-    figure = calls_against_gamma(shown.cached.gamma_curve(shown.run.settings), gamma, len(shown.results.calls))
+    curve = shown.cached.gamma_curve(shown.run.settings)
+    figure = calls_against_gamma(curve, gamma, len(shown.results.calls), is_too_low=bool(shown.results.caution))
     chart(figure, "gamma curve", toolbar=False)
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.caption(f"Calls need P ≥ {cut_off(gamma):.3g}")
         with st.popover("Set from…", type="tertiary"):
             fit = shown.fit
+            if shown.results.caution:
+                st.caption(shown.results.caution)
             for label, default, solve in (
                 ("Expected false calls", 5.0, gamma_for_false_share),
                 ("Probes to call", 4.0, gamma_for_probe_share),

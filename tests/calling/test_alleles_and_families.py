@@ -7,6 +7,8 @@ import pytest
 from helpers.cohorts import fitted
 
 import bard_engine as bard
+from bard_engine.calling.decisions import results_of
+from bard_engine.calling.filters import Filter
 from bard_engine.evaluation.calibration.planted_truth import calibrate_by_planting
 from bard_engine.evaluation.simulate.arrays import add_event, mix_dna, simulate_cohort
 
@@ -141,3 +143,22 @@ def test_a_pedigree_that_the_data_contradict_is_warned_of():
 def test_planting_changes_the_baf_too():
     power = calibrate_by_planting(fitted(people()), lengths=[10], shifts=[-0.3], carriers=[1], repeats=15).power_at()
     assert power["detected"].item() >= 0.8
+
+
+def test_a_cnv_that_the_mother_has_in_some_cells_is_not_de_novo(random):
+    cohort = people(families=1)
+    add_event(cohort, 1, slice(1100, 1400), 1, random, 0.3)
+    add_event(cohort, 2, slice(1100, 1400), 1, random)
+    calls = bard.fit(cohort, bard.Settings.array(pedigree=TRIO)).calls()
+    assert calls.query("sample_index == 2")["inheritance"].tolist() == ["maternal"]
+
+
+def test_no_copies_with_one_carrier_parent_is_both_inherited_and_new(random):
+    cohort = people(families=1)
+    add_event(cohort, 0, slice(1000, 1030), 1, random)
+    add_event(cohort, 2, slice(1000, 1030), 0, random)
+    results = results_of(fitted(cohort, bard.Settings.array(pedigree=TRIO)))
+    assert results.calls.query("sample_index == 2")["inheritance"].tolist() == ["paternal_and_de_novo"]
+    assert any("Only one parent carries a loss where the child has no copies" in line for line in results.warnings)
+    for asked, passes in (("de_novo", 1), ("paternal", 1), ("maternal", 0)):
+        assert len(Filter(inheritances=(asked,)).apply(results).calls) == passes

@@ -23,7 +23,9 @@ def dense_nodes(settings, count=60):
 
 
 class Twin:
-    def __init__(self, values, settings, nodes=None, log_density=None, ratios=None):
+    def __init__(self, values, settings, nodes=None, log_density=None, ratios=None, reweighting=None):
+        """`reweighting` gives the factors on the prior of a segment with exactly one carrier, and of any other."""
+        self.reweighting = reweighting
         self.settings, (self.n, self.d) = settings, values.shape
         self.means, self.weights = nodes or dense_nodes(settings)
         log_density = log_density or (stats.norm if settings.noise == "gaussian" else stats.t(settings.noise_df)).logpdf
@@ -44,6 +46,10 @@ class Twin:
         if self.settings.mean_per_carrier:
             each = np.logaddexp(other, special.logsumexp(log_weights + carrier, axis=0))
             total, at_node = each.sum(), np.exp(log_weights + carrier - each)
+            if self.reweighting:
+                absent = np.exp(other - each)
+                p_one = sum((1 - absent[k]) * np.delete(absent, k).prod() for k in range(self.d))
+                total += np.log(np.dot(self.reweighting, [p_one, 1 - p_one]))
         else:
             each = np.logaddexp(other, carrier)
             by_node = log_weights + each.sum(axis=1, keepdims=True)

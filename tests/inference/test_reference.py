@@ -14,6 +14,7 @@ from bard_engine.evaluation.simulate.arrays import simulate_cohort
 from bard_engine.evaluation.simulate.common import simulate_exome
 from bard_engine.evaluation.simulate.sample_files import wide_table
 from bard_engine.io.saved.reference_file import FORMAT_VERSION, read_reference
+from bard_engine.preprocess.selection.matching import matched_rows
 
 STORED = Path(__file__).parents[1] / "stored"
 PLACE = ["sample", "chrom", "type", "copy_number"]
@@ -111,3 +112,12 @@ def test_the_commands(array, tmp_path):
     assert main(["call", new, "--reference", reference, "--out", first]) == 0
     assert main(["call", "--settings", f"{first}/run.json", "--out", again]) == 0
     assert any("against a reference" in note for note in json.loads((files["again"] / "run.json").read_text())["notes"])
+
+
+def test_probes_whose_names_repeat_are_matched_by_their_places(array):
+    genes = array[0].probes["probe"].iloc[np.arange(len(array[0].probes)) // 10].array
+    reference = read_reference(array[1])
+    reference = replace(reference, probes=reference.probes.assign(probe=genes))
+    rows = np.delete(np.arange(len(genes)), [20, 21])
+    named = replace(array[0], probes=array[0].probes.assign(probe=genes))
+    np.testing.assert_array_equal(matched_rows(named, rows, reference, []), rows)

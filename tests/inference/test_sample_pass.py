@@ -4,20 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers.chain_twin import baf_ratio, enumerated, signal_ratio
+from helpers.chain_twin import enumerated
 from helpers.cohorts import fitted, noise, spans, table
-from helpers.twin import Twin
-from scipy import stats
 
 import bard_engine as bard
-from bard_engine.evaluation.simulate.arrays import simulate_cohort
-from bard_engine.inference import chains, sample_pass
-from bard_engine.inference.emission import Emission
-from bard_engine.inference.fitting import infer
-from bard_engine.inference.states import emission_of
-from bard_engine.model.alleles import AlleleModel
-from bard_engine.model.levels import Levels, learnt_states
-from bard_engine.model.noise import StudentNoise
+from bard_engine.inference.per_sample import chains, sample_pass
 from bard_engine.runtime import halves
 from bard_engine.runtime.lanes import WIDTH
 
@@ -26,7 +17,8 @@ from bard_engine.runtime.lanes import WIDTH
 def test_the_chains_equal_the_enumeration_of_all_paths(seed):
     random, probes = np.random.default_rng(seed), 1 + seed
     classes, weights = np.array([0, 1, 1, 2, 3]), np.array([0.1, 0.5, 0.4, 0.7, 0.3], np.float32)
-    ratios = np.exp(random.normal(0, 4, (probes, 6, WIDTH))).astype(np.float32)
+    states = chains.ChainStates(weights, classes, np.array([[0.01, 0.08], [0.2, 0.04]], np.float32))
+    ratios = np.exp(random.normal(0, 4, (probes, 7, WIDTH))).astype(np.float32)
     rates = (10 ** random.uniform(-4, -0.4, (probes, 4, WIDTH))).astype(np.float32)
     # Odd lanes have rates of their own, and even ones those of the probe and the lane.
     by_lane, by_probe = rates[0] / 8, rates[:, :, 0].copy()
@@ -37,58 +29,11 @@ def test_the_chains_equal_the_enumeration_of_all_paths(seed):
     rates += by_lane
     rates[0, :2] += opening
     for block in (1, 3, 64):
-        found = chains.carriers(ratios, given, weights, classes, -1.0, WIDTH, chains.Memory.of(probes, 5, block))
+        found = chains.carriers(ratios, given, states, -1.0, WIDTH, chains.Memory.of(probes, 7, block))
         assert np.array_equal(found[0] * probes + found[1], np.arange(WIDTH * probes))
         for k in (0, 7, 14, 15):
-            expected = enumerated(*(x[..., k].astype(float) for x in (ratios, rates)), weights.astype(float), classes)
+            expected = enumerated(*(x[..., k].astype(float) for x in (ratios, rates)), states)
             np.testing.assert_allclose(found[2][found[0] == k], expected, atol=1e-5)
-
-
-def test_likelihood_ratios_equal_their_twin():
-    random, shape = np.random.default_rng(0), (5, 18)
-    values = (random.choice([0, -0.4, 0.3, -3], shape) + random.normal(0, 0.15, shape)).astype(np.float32)
-    baf = (random.choice([0, 0.33, 0.5, 0.75, 1], shape) + random.normal(0, 0.03, shape)).clip(0, 1).astype(np.float16)
-    values[0, 0], baf[1, 1] = np.nan, np.nan
-
-    def uniform(low, high, size):
-        return random.uniform(low, high, size).astype(np.float32)
-
-    model = AlleleModel(*uniform(0.1, 0.9, (1, 5)), *uniform(0.8, 1.5, (2, 5)), *uniform(0.01, 0.05, (2, 18)))
-    scale, sigma, df, ploidy = (
-        uniform(0.8, 2, 5),
-        uniform(0.08, 0.2, 18),
-        uniform(3, 30, 18),
-        2 - np.arange(18) % 3 // 2,
-    )
-    states = learnt_states(Levels(), "both", True)
-    found = Emission(values, scale, sigma, df, ploidy, StudentNoise(9), states, False, baf, model).ratios(np.arange(5))
-    for t, k in np.ndindex(shape):
-        width = scale[t] * sigma[k] * stats.norm.ppf(0.75) / stats.t.ppf(0.75, df[k])
-        bands = model[0][t], model[1][t] * model[3][k], model[2][t] * model[4][k]
-        for j, (mean, scatter) in enumerate(
-            zip(states.means[ploidy[k] - 1], states.scatter[ploidy[k] - 1], strict=True)
-        ):
-            if np.isnan(mean):
-                assert found[t, j, k] <= 1
-                continue
-            expected = signal_ratio(values[t, k], width, df[k], mean, scale[t] * scatter)
-            expected *= baf_ratio(float(baf[t, k]), states.copies[j], ploidy[k], *bands)
-            assert found[t, j, k] == pytest.approx(expected, rel=2e-3)
-        assert found[t, -1, k] == pytest.approx(baf_ratio(float(baf[t, k]), 1, ploidy[k], *bands), rel=2e-3)
-
-
-@pytest.mark.parametrize("bard_alone", [False, True])
-def test_bards_track_with_alleles_equals_its_twin(bard_alone):
-    whole = simulate_cohort({"1": 300}, 3, with_baf=True)[0]
-    cohort = replace(whole, values=whole.values[:25].copy(), baf=whole.baf[:25], probes=whole.probes[:25])
-    cohort.values[8:14, 0] -= 0.3
-    settings = bard.Settings.array(src_threshold=0, p_affected=0.3, sigma=0.12)
-    fit = infer(fitted(cohort, settings).data, settings, bard_alone=bard_alone)
-    ratios = emission_of(fit.data, settings, fit.states, slice(0, 25)).ratios(np.arange(25), linkage=0.5)
-    twin = Twin(fit.cleaned, settings, (fit.states.means[1], fit.states.weights), ratios=np.log(ratios[:, :-1, :3]))
-    expected = twin.by_recursion()
-    np.testing.assert_allclose(fit.p_abnormal, expected.p_abnormal, atol=1e-4)
-    assert fit.log_bayes_factor == pytest.approx(expected.log_bayes_factor, abs=1e-3)
 
 
 def test_half_precision_is_converted_as_numpy_does():
@@ -130,10 +75,11 @@ def weak():
 
 def test_gamma_only_cuts_on_the_probability_that_is_shown(weak):
     posterior = bard.fit(weak)
-    lenient = posterior.calls(20)
+    # This one column counts the other calls.
+    lenient = posterior.calls(20).drop(columns="overlap_frequency")
     for gamma in (3, 1 / 3, 0.01, 1e-6):
         kept = lenient[lenient["probability"] >= 1 / (1 + gamma)].reset_index(drop=True)
-        assert posterior.calls(gamma).equals(kept)
+        assert posterior.calls(gamma).drop(columns="overlap_frequency").equals(kept)
     assert 0 < len(posterior.calls(0.01)) < len(posterior.calls()) < len(lenient)
 
 
@@ -180,17 +126,8 @@ def test_a_failed_array_gives_no_confident_call_and_the_others_lose_nothing():
     values[1000:1005, 1] -= 0.35
     posterior = bard.fit(values)
     assert spans(posterior.calls()) == [(1, "loss", 1000, 1004)]
-    assert set(posterior.calls(100).query("sample_index == 0")["sample_flag"].str[:5]) == {"noisy"}
-
-
-def test_the_private_rate_does_not_fall_as_the_cohort_grows():
-    def rate(samples):
-        first = np.random.default_rng(0).integers(1990, size=samples // 5)
-        carriers, probes = np.repeat(np.arange(len(first)), 4), (first[:, None] + np.arange(4)).ravel()
-        entries = sample_pass.Entries(carriers, probes, np.zeros((len(probes), chains.FIELDS), np.float32))
-        return sample_pass.private_rate(entries, 4000 * samples)
-
-    assert rate(20_000) == pytest.approx(rate(500), rel=0.15)
+    assert posterior.calls(100).query("sample_index == 0").empty
+    assert posterior.quality()["flag"][0].startswith("noisy")
 
 
 def test_the_second_round_is_left_out_only_where_the_probability_stays_faint(monkeypatch):

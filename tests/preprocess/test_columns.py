@@ -67,7 +67,7 @@ def test_quantiles_need_enough_values():
 def test_autocorrelation_is_that_of_the_winsorised_neighbours(values):
     values[1:] += 0.5 * values[:-1]
     values[::50] *= 10
-    quality = sample_quality(as_cohort(values), {}, use_baf=False)
+    quality = sample_quality(as_cohort(values), np.arange(len(values)), use_baf=False)
     z = ((values - baselines(values)) / quality["noise"].to_numpy()).clip(-3, 3)
     expected = np.nanmean(z[1:] * z[:-1], axis=0) / np.nanmean(z * z, axis=0)
     np.testing.assert_allclose(quality["autocorrelation"], expected, rtol=1e-4)

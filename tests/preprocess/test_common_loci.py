@@ -102,3 +102,46 @@ def test_a_locus_that_nothing_anchors_is_relative():
     assert results.loci["copy_scale"].tolist() == ["relative"]
     (caveat,) = caveats(results, fit.settings)
     assert "1:101000-130000" in caveat
+
+
+def test_a_common_deletion_that_fills_its_piece_gets_its_copy_numbers():
+    random, copies = np.random.default_rng(0), np.full((40, 30, 70), 2)
+    truth = np.array([draw_copies(70, share, 0, random) for share in (0.1, 0.3, 0.5, 0.6, 0.8)])
+    copies[4::8] = truth[:, None, :]
+    counts = random.poisson(50 * (copies + 0.004) * random.lognormal(0, 0.3, (40, 30, 1))).reshape(1200, 70)
+    genes = 5_000_000 * np.arange(1, 41)[:, None]
+    cohort = replace(as_cohort(table(noise(1200, 70), pos=(genes + 500 * np.arange(30)).ravel())), is_depth=True)
+    cohort.values[:] = counts
+    fit = fitted(cohort)
+    assert len(fit.data.pieces) == 40
+    places = [slice(30 * gene, 30 * gene + 30) for gene in range(4, 40, 8)]
+    np.testing.assert_array_equal(typed_copies(bard.Posterior(fit).calls(), cohort, places), truth)
+
+
+def trisomy_study(cases, was_centred=False):
+    values = noise(3200, 40, sigma=0.15) + noise(3200, 1, sigma=0.04, seed=1)
+    values[3000:, :cases] += 0.33
+    if was_centred:
+        values -= np.median(values, axis=1, keepdims=True)
+    return table(values, np.repeat(["1", "2", "3", "21"], [1000, 1000, 1000, 200]), 250_000 * np.arange(1, 3201))
+
+
+@pytest.mark.parametrize("cases", [10, 20, 30, 36])
+def test_the_controls_of_a_trisomy_study_get_no_monosomy(cases):
+    calls = bard.fit(trisomy_study(cases)).calls()
+    assert set(zip(calls["sample_index"], calls["chrom"], calls["copy_number"], strict=True)) == {
+        (k, "21", 3) for k in range(cases)
+    }
+
+
+@pytest.mark.parametrize("cases", [20, 30])
+def test_nor_do_they_where_the_probes_were_centred_on_the_study_itself(cases):
+    calls = bard.fit(trisomy_study(cases, was_centred=True)).calls()
+    assert set(zip(calls["sample_index"], calls["type"], strict=True)) == {(k, "gain") for k in range(cases)}
+
+
+def test_the_cases_of_a_microdeletion_study_need_not_keep_hardy_weinberg_proportions():
+    values = noise(3000, 60, sigma=0.12) + noise(3000, 1, sigma=0.04, seed=1)
+    values[1000:1100, :45] -= 0.45
+    calls = bard.fit(table(values)).calls()
+    assert set(zip(calls["sample_index"], calls["copy_number"], strict=True)) == {(k, 1) for k in range(45)}

@@ -152,3 +152,50 @@ def test_hens_have_one_z(name, named):
 def test_a_sex_chromosome_that_is_not_there_is_refused():
     with pytest.raises(bard.BardError, match="'scaffold9', which is no chromosome"):
         bard.fit(table(noise(50, 3)), bard.Settings.array(sex_chromosome_names={"W": "scaffold9"}))
+
+
+def test_given_sexes_that_the_data_contradict_get_a_note(both_sexes):
+    notes = bard.fit(both_sexes, WITH_SEX.replace(sexes={"S1": "female", "S5": "male", "S6": "female"})).notes
+    assert any("contradict the sexes given for S1 (not female), S5 (not male)." in note for note in notes)
+    assert not any("contradict" in note for note in bard.fit(both_sexes, WITH_SEX.replace(sexes={"S1": "male"})).notes)
+
+
+def test_a_builds_pseudoautosomal_region_is_not_used_where_the_data_have_none():
+    values, chrom = men()
+    pos = np.concatenate([np.arange(1000), np.arange(1000), 200 + np.arange(400)]) * 20_000 + 100_000
+    posterior = bard.fit(table(values, chrom, pos), WITH_SEX.replace(genome_build="GRCh38"))
+    assert posterior.calls().empty
+    assert any("135 probes at an end of X are pseudoautosomal, but the male" in note for note in posterior.notes)
+
+
+@pytest.fixture(scope="module")
+def mixed_reference(tmp_path_factory):
+    chrom = np.repeat(["1", "X", "Y"], [1500, 500, 60])
+    biases = noise(2060, 1, sigma=0.04, seed=1)
+
+    def people(x, y, seed):
+        levels = np.repeat([np.zeros(len(x)), x, y], [1500, 500, 60], axis=0)
+        return table(noise(2060, len(x), sigma=0.14, seed=seed) + biases + levels, chrom)
+
+    path = tmp_path_factory.mktemp("sexes") / "both.ref"
+    bard.fit(people([-0.5, 0] * 15, [-0.5, -3.5] * 15, 2), WITH_SEX).save_reference(path)
+    return people, path
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "sex", "copies"),
+    [
+        (-0.5, -3.5, "female", [1]),
+        (0, -0.5, "male", [2]),
+        (0.33, -3.5, "female", [3]),
+        (-0.5, -0.5, "male", []),
+        (0, -3.5, "female", []),
+    ],
+    ids=["45,X", "47,XXY", "47,XXX", "46,XY", "46,XX"],
+)
+def test_one_array_shows_a_sex_aneuploidy_against_a_reference(mixed_reference, x, y, sex, copies):
+    people, path = mixed_reference
+    posterior = bard.fit(people([x], [y], 3), WITH_SEX, reference=path)
+    assert posterior.quality()["sex"].tolist() == [sex]
+    assert posterior.calls()["copy_number"].tolist() == copies
+    assert (posterior.calls()["n_probes"] > 480).all()

@@ -24,8 +24,8 @@ from bard_engine.evaluation.simulate.from_model import Event, add_events
 from bard_engine.inference.fit import Fit
 from bard_engine.inference.fitting import fit_cohort
 from bard_engine.inference.hyperparameters.windows import spread_windows
+from bard_engine.measurement import measurement_of
 from bard_engine.model.levels import Levels
-from bard_engine.preprocess.sex.inference import on_chromosomes
 from bard_engine.runtime.workers import Tick, Workers
 from bard_engine.settings import Settings
 from bard_engine.settings import validation as check
@@ -148,15 +148,15 @@ def _designs(lengths: Sequence[int], shifts: Sequence[float], carriers: Sequence
 def _stage(fit: Fit, settings: Settings) -> tuple[Cohort, Settings]:
     """The raw values of every analysed sample on a bounded part of the autosomes, with settings to match."""
     data, source = fit.data, fit.data.source
-    on_sex = on_chromosomes(data.cohort, data.sex_roles)
-    pieces = tuple(piece for piece in data.pieces if not on_sex[piece.start]) or data.pieces
+    is_autosomal = data.sex_chromosomes.is_autosomal
+    pieces = tuple(piece for piece in data.pieces if is_autosomal[piece.start]) or data.pieces
     windows = spread_windows(pieces, min(_MOST_CELLS // len(data.columns), _MOST_PROBES))
     rows = np.concatenate([data.rows[window] for window in windows])
     probes = source.probes.iloc[rows].reset_index(drop=True)
     values = source.values[rows].take(data.columns, axis=1)
     cohort = replace(
         source,
-        values=np.nan_to_num(np.exp2(values)) if source.is_depth else values,
+        values=data.measurement.from_log_ratios(values),
         probes=probes,
         samples=fit.samples,
         baf=None if source.baf is None or not settings.use_baf else source.baf[rows].take(data.columns, axis=1),
@@ -195,7 +195,7 @@ def _one_round(task: _Round, tick: Tick) -> tuple[Tally, pd.DataFrame]:
         for first, (length, shift, count) in task.loci
     ]
     shifts, truth = add_events(np.zeros_like(cohort.values), events)
-    values = cohort.values * np.exp2(shifts) if cohort.is_depth else cohort.values + shifts
+    values = measurement_of(cohort).shifted(cohort.values, shifts)
     baf = None if cohort.baf is None else _with_alleles(cohort.baf.copy(), events, task.levels, random)
     fit = fit_inside(replace(cohort, values=values, baf=baf), task.settings, tick)
     gammas = gamma_grid(task.settings.gamma)

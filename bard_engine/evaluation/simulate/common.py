@@ -24,7 +24,7 @@ def plant_locus(cohort: Cohort, rows: slice, copies: np.ndarray, levels: Levels,
         block *= np.maximum(copies / 2, _MISMAPPED)
         return
     block += levels.of(copies.astype(float)) * random.uniform(0.9, 1.1, len(copies))
-    block[:, copies == 0] += random.normal(0, levels.no_copies[1] * 0.7, (len(block), np.sum(copies == 0)))
+    block[:, copies == 0] += random.normal(0, levels.scale.no_copies_scatter * 0.7, (len(block), np.sum(copies == 0)))
     if cohort.baf is not None:
         for k in np.flatnonzero(copies != 2):
             cohort.baf[rows, k] = with_copies(cohort.baf[rows, k], copies[k], random)

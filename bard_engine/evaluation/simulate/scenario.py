@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bard_engine.errors import BardError
-from bard_engine.inference.states import carrier_prior, default_p_affected
+from bard_engine.inference.priors import carrier_prior, default_p_affected
 from bard_engine.model.lengths import LengthLaw
 from bard_engine.preprocess.prepared import Prepared
 from bard_engine.settings import Settings

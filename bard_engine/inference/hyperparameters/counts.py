@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.inference.backward import draw
 from bard_engine.inference.fit import Fit
+from bard_engine.inference.pooled.backward import draw
 from bard_engine.model.lengths import ABNORMAL, NORMAL
 from bard_engine.pass_scan.run import PassResult
 
@@ -45,7 +45,8 @@ def count_segments(segmentations: list[np.ndarray], sizes: list[int], draws: int
     piece = np.repeat(np.arange(len(sizes)), [len(rows) for rows in segmentations])
     rows = np.concatenate(segmentations)
     order = np.lexsort((rows[:, 1], rows[:, 0], piece))
-    (_, first, last, kind), size = rows[order].T, size[order]
+    _, first, last, kind = rows[order].T
+    size = size[order]
     cuts = (first == 0).astype(int) + (last == size - 1)
 
     def group(chosen: np.ndarray) -> Lengths:
@@ -67,7 +68,8 @@ def posterior_counts(fit: Fit, draws: int) -> Counts:
 def pass_counts(found: PassResult, min_probes: int) -> Counts:
     """PASS's intervals taken as the one true segmentation."""
     intervals = found.at_least(min_probes)[["first", "last"]].to_numpy()
-    segmentations, sizes = [], []
+    segmentations = []
+    sizes = []
     for piece in found.data.pieces:
         size = piece.stop - piece.start
         first, last = (intervals[(intervals[:, 0] >= piece.start) & (intervals[:, 0] < piece.stop)] - piece.start).T

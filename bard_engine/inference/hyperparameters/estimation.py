@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from bard_engine.inference.hyperparameters.counts import Counts, pass_counts
-from bard_engine.inference.hyperparameters.likelihood import maximise, log_posterior
+from bard_engine.inference.hyperparameters.likelihood import log_posterior, maximise
 from bard_engine.inference.hyperparameters.mcem import FreeParameters, Iterations, iterate, updated
 from bard_engine.inference.hyperparameters.windows import spread_windows
 from bard_engine.pass_scan.run import run_pass
@@ -16,15 +16,22 @@ from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
 from bard_engine.settings import validation as check
 
-_MOST_CELLS, _MOST_PROBES = 8_000_000, 200_000
+# These bound the cost of an iteration to about a second.
+_MOST_CELLS = 8_000_000
+_MOST_PROBES = 200_000
 # The log likelihood by which a normal law must beat the geometric one, and by which it earns a trial.
-_CLEAR_GAIN, _PROMISING_GAIN = 5.0, 0.25
+_CLEAR_GAIN = 5.0
+_PROMISING_GAIN = 0.25
 # Any other normal law stores many support points at every probe, which a longer genome cannot afford.
 _MOST_PROBES_FOR_SHAPE = 50_000
 # Fitting five values to pure noise seldom earns this log Bayes factor.
 _LEAST_EVIDENCE = 5.0
-_FEW_SEGMENTS, _SHORT_MEAN = 10, 5.0
-_PASS_SHARE, _GEOMETRIC_SHARE = 0.2, 0.6
+# Under these the user is warned: the number of segments, and their mean length in probes.
+_FEW_SEGMENTS = 10
+_SHORT_MEAN = 5.0
+# Parts of the progress bar.
+_PASS_SHARE = 0.2
+_GEOMETRIC_SHARE = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +71,9 @@ def estimate(
     check.one_of("mcem", "pass")("method", method)
     check.one_of("auto", "geometric", "free")("normal_shape", normal_shape)
     max_iterations = check.whole(1, 1000)("max_iterations", max_iterations)
-    workers, notes, probes = workers or Workers(), [], len(data.cohort.probes)
+    workers = workers or Workers()
+    notes = []
+    probes = len(data.cohort.probes)
     data = replace(data, pieces=spread_windows(data.pieces, min(_MOST_CELLS // len(data.columns), _MOST_PROBES)))
     used = sum(piece.stop - piece.start for piece in data.pieces)
     if used < probes:
@@ -89,7 +98,8 @@ def estimate(
         run = iterate(data, start or settings, free_parameters, max_iterations if method == "mcem" else 0, workers)
     workers.report(1.0, "Estimating")
 
-    history, final = pd.DataFrame(run.rows).rename_axis("iteration").reset_index(), run.rows[-1]
+    history = pd.DataFrame(run.rows).rename_axis("iteration").reset_index()
+    final = run.rows[-1]
     if final["log_bayes_factor"] < _LEAST_EVIDENCE or (start is None and method == "pass"):
         notes.append("There is no clear abnormal segment to learn from, so the settings were kept as they were.")
         return Estimate(settings, history, False, tuple(notes))

@@ -10,19 +10,27 @@ import numpy as np
 from bard_engine.inference.fit import Fit
 from bard_engine.inference.fitting import infer
 from bard_engine.inference.hyperparameters.counts import Counts, posterior_counts
-from bard_engine.inference.hyperparameters.likelihood import Process, maximise, log_posterior
-from bard_engine.inference.states import carrier_prior
+from bard_engine.inference.hyperparameters.likelihood import Process, log_posterior, maximise
+from bard_engine.inference.priors import carrier_prior
 from bard_engine.model.lengths import ABNORMAL, LengthLaw
 from bard_engine.preprocess.prepared import Prepared
 from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
 
-_DRAWN_PROBES, _FEWEST_DRAWS, _MOST_DRAWS = 4_000_000, 30, 400
+# Each iteration draws about this many probes in all: a short genome needs more draws for the same Monte Carlo error.
+_DRAWN_PROBES = 4_000_000
+_FEWEST_DRAWS = 30
+_MOST_DRAWS = 400
 # An iteration has converged if no value moves by this share, or if the step gains next to no log likelihood.
-_CONVERGED_CHANGE, _CONVERGED_GAIN, _CONVERGED_ITERATIONS = 0.01, 0.01, 2
+_CONVERGED_CHANGE = 0.01
+_CONVERGED_GAIN = 0.01
+_CONVERGED_ITERATIONS = 2
+# With fewer expected segments than this, and falling, EM is on its way to finding none.
 _VANISHED_SEGMENTS = 0.2
 # EM creeps where the data are weak. A value that keeps its direction takes longer steps, up to these limits.
-_STRIDE_GROWTH, _LONGEST_STRIDE, _LARGEST_EXTRA = 1.6, 4.0, 0.3
+_STRIDE_GROWTH = 1.6
+_LONGEST_STRIDE = 4.0
+_LARGEST_EXTRA = 0.3
 # A longer step that loses this much log likelihood, which is beyond the noise of SRC, gives way to the plain one.
 _OVERSHOOT = 0.5
 _WATCHED = ("normal_mean", "normal_spread", "abnormal_mean", "abnormal_spread", "pi_normal", "p_affected")
@@ -52,7 +60,10 @@ def iterate(
     probes = sum(piece.stop - piece.start for piece in data.pieces)
     draws = int(np.clip(_DRAWN_PROBES // probes, _FEWEST_DRAWS, _MOST_DRAWS))
     rows: list[dict[str, float]] = []
-    converged_steps, gain, stride, last_step = 0, np.inf, np.ones(5), np.zeros(5)
+    converged_steps = 0
+    gain = np.inf
+    stride = np.ones(5)
+    last_step = np.zeros(5)
     plain = settings
     for iteration in range(steps + 1):
         # The number of iterations is not known ahead, so each takes a fixed share of what is left of the bar.
@@ -60,7 +71,9 @@ def iterate(
         label = f"Estimating, iteration {done + iteration}"
         fit = infer(data, settings, _labelled(stage.within(0, 0.5), label), bard_alone=True)
         if stride.max() > 1 and fit.log_bayes_factor < rows[-1]["log_bayes_factor"] - _OVERSHOOT:
-            settings, stride, last_step = plain, np.ones(5), np.zeros(5)
+            settings = plain
+            stride = np.ones(5)
+            last_step = np.zeros(5)
             fit = infer(data, settings, _labelled(stage.within(0.5, 1), label), bard_alone=True)
         counts = posterior_counts(fit, draws)
         rows.append(_describe(fit, counts))

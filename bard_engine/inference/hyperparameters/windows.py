@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+# Long enough to hold whole normal segments, and short enough for many to be spread over the genome.
 _WINDOW = 2000
 _FEWEST_PROBES = 2 * _WINDOW
 

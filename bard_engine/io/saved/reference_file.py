@@ -23,7 +23,7 @@ from bard_engine.io.writing import write_files
 from bard_engine.version import __version__
 
 # Raise this only together with a migration in `_parse`; tests/stored/ keeps a file of every version.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KIND = "bard reference"
 _MOST_ARTEFACTS = 256
 _LOCUS_FIELDS = 15
@@ -34,7 +34,7 @@ _ROW_SHAPES: dict[str, list[tuple[int, ...]]] = {
     "scale": [()],
     "wave": [(0,), (1,)],
     "scores": [(count,) for count in range(_MOST_ARTEFACTS + 1)],
-    "alleles": [(0,), (4,)],
+    "alleles": [(0,), (2,), (4,)],
     "rates": [(4,)],
 }
 _TYPES: dict[str, type] = dict.fromkeys(_ROW_SHAPES, np.float32) | {
@@ -52,7 +52,7 @@ def reference_bytes(reference: Reference) -> bytes:
         "kind": _KIND,
         "format_version": FORMAT_VERSION,
         "program_version": __version__,
-        **{name: getattr(reference, name) for name in ("levels", "sigma", "samples", "is_depth")},
+        **{name: getattr(reference, name) for name in ("levels", "sigma", "samples", "is_depth", "sex_levels")},
         "probe": probes["probe"].tolist(),
         "chrom": probes["chrom"].astype("str").tolist(),
     }
@@ -124,6 +124,8 @@ def _parse(file: IO[bytes], name: str) -> Reference:
             f"{name} has format version {header['format_version']}, and this program reads up to "
             f"{FORMAT_VERSION}. Upgrade it."
         )
+    if header["format_version"] == 1:
+        header["sex_levels"] = {}
     _check_header(header)
     arrays = read_arrays(file, {part: dtype for part, dtype in _TYPES.items() if part != "header"})
     _check_arrays(arrays, len(header["probe"]))
@@ -137,6 +139,7 @@ def _parse(file: IO[bytes], name: str) -> Reference:
         sigma=float(header["sigma"]),
         samples=header["samples"],
         is_depth=header["is_depth"],
+        sex_levels=header["sex_levels"],
     )
 
 
@@ -161,6 +164,10 @@ def _check_header(header: dict[str, Any]) -> None:
     _require(_is_count(header.get("samples"), least=1), "samples")
     _require(_is_between(header.get("sigma"), 0, _LARGEST), "sigma")
     _require(isinstance(header.get("is_depth"), bool), "is_depth")
+    _require(isinstance(header.get("sex_levels"), dict), "sex_levels")
+    for by_sex in header["sex_levels"].values():
+        _require(isinstance(by_sex, dict) and by_sex.keys() <= {"male", "female"}, "sex_levels")
+        _require(all(_is_between(level, -_LARGEST, _LARGEST) for level in by_sex.values()), "sex_levels")
     levels = header.get("levels")
     _require(isinstance(levels, list) and len(levels) == 3, "levels")
     loss, gain, loci = header["levels"]

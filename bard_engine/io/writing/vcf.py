@@ -42,7 +42,7 @@ _DEFINITIONS = """\
 ##FORMAT=<ID=MEANLRR,Number=1,Type=Float,Description="Mean log-R ratio over the call">
 ##FORMAT=<ID=NPROBES,Number=1,Type=Integer,Description="Number of probes in the call">
 ##FORMAT=<ID=CF,Number=1,Type=Float,Description="Fraction of the cells that carry the call; under 1 for a mosaic">
-##FORMAT=<ID=INH,Number=1,Type=String,Description="Inheritance: de_novo, paternal, maternal, both or unknown">
+##FORMAT=<ID=INH,Number=1,Type=String,Description="Inheritance, such as de_novo, paternal, maternal or both">
 ##FORMAT=<ID=STAT,Number=1,Type=Float,Description="Statistic of the PASS method">
 ##FORMAT=<ID=REVIEW,Number=1,Type=String,Description="Review mark: accepted or rejected">"""
 _FIXED_COLUMNS = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")

@@ -1,4 +1,4 @@
-"""B-allele frequencies (BAF): where each sample's and each probe's bands lie, and how wide they are."""
+"""B-allele frequencies (BAF): where each sample's and each probe's bands lie, and how wide each sample's are."""
 
 from __future__ import annotations
 
@@ -7,21 +7,33 @@ from typing import NamedTuple
 import numpy as np
 
 from bard_engine.model.alleles import HETEROZYGOUS_EDGE, AlleleModel
+from bard_engine.preprocess.cleaning.noise import ROUGH_PROBES
 from bard_engine.preprocess.cleaning.probes import NO_GENOTYPE
 from bard_engine.runtime import halves
 from bard_engine.runtime.jit import kernel
 from bard_engine.summaries import robust
+from bard_engine.summaries.bins import BIN
 
-_USUAL_HETEROZYGOUS, _USUAL_HOMOZYGOUS = 0.035, 0.012
-_NARROWEST_HETEROZYGOUS, _NARROWEST_HOMOZYGOUS = 0.012, 0.006
-# A probe's centre and widths lean to the usual ones as if this many more samples showed those.
-_PRIOR_CENTRE, _PRIOR_WIDTH = 3.0, 8.0
+# The scales of the two bands on a sound Illumina array, for a sample with too few values to show its own.
+_USUAL_HETEROZYGOUS = 0.035
+_USUAL_HOMOZYGOUS = 0.012
+# Rounded or clipped values would give bands so narrow that any slip counts as a CNV.
+_NARROWEST_HETEROZYGOUS = 0.012
+_NARROWEST_HOMOZYGOUS = 0.006
+# A probe's heterozygotes are taken to lie at one half, as if this many more samples had shown that.
+_PRIOR_CENTRE = 3.0
 # Pseudo-counts of each allele. With few samples they keep frequencies near one half, where homozygotes say little.
 _PRIOR_ALLELES = 0.75
+# No allele is taken to be so rare that one genotype could make a call.
 _RAREST_ALLELE = 0.01
-_FEWEST_VALUES, _ROWS_PER_PART, _MOST_PARTS = 20, 500, 6
-# The scale of a band, over the median and the mean of its absolute deviations.
-_SCALE_PER_MEDIAN, _SCALE_PER_MEAN = 1.376, 1.1
+# The heterozygous band is measured in a few parts of the genome, each with enough values for a median.
+_FEWEST_VALUES = 20
+_ROWS_PER_PART = 500
+_MOST_PARTS = 6
+# The scale of Student's t with 5 degrees of freedom, over the median of its absolute deviations.
+_SCALE_PER_MEDIAN = 1.376
+# The same over their mean, for a homozygous band. Half of that is clipped to exactly 0 or 1, which halves the mean.
+_HOMOZYGOUS_SCALE_PER_MEAN = 1.65
 
 
 class SampleAlleles(NamedTuple):
@@ -33,19 +45,26 @@ class SampleAlleles(NamedTuple):
 
 
 class ProbeAlleles(NamedTuple):
-    """By probe: where its heterozygotes lie, and the first three fields of an `AlleleModel`."""
+    """By probe: where its heterozygotes lie, and the B allele's frequency."""
 
     centre: np.ndarray
     frequency: np.ndarray
-    heterozygous_factor: np.ndarray
-    homozygous_factor: np.ndarray
 
     def model(self, samples: SampleAlleles) -> AlleleModel:
-        return AlleleModel(*self[1:], *samples[1:])
+        return AlleleModel(self.frequency, samples.heterozygous_spread, samples.homozygous_spread)
+
+
+def learn_alleles(baf: np.ndarray, pooled: bool) -> SampleAlleles:
+    """The samples' bands, measured about the probes' own centres where there are enough samples to tell those."""
+    baf = baf[robust.subsample_rows(len(baf), BIN, ROUGH_PROBES)]
+    if not pooled:
+        return learn_sample_alleles(baf)
+    rough = learn_sample_alleles(baf[robust.subsample_rows(len(baf), BIN, ROUGH_PROBES // 4)])
+    return learn_sample_alleles(baf, learn_probe_alleles(baf, rough, None, pooled).centre)
 
 
 def learn_sample_alleles(baf: np.ndarray, centre: np.ndarray | None = None) -> SampleAlleles:
-    """`centre` is that of each probe's heterozygotes."""
+    """`baf` is probes x samples, and `centre` is that of each probe's heterozygotes."""
     baf = halves.widened(baf)
     edge = np.minimum(baf, 1 - baf)
     inner = edge > HETEROZYGOUS_EDGE
@@ -55,8 +74,7 @@ def learn_sample_alleles(baf: np.ndarray, centre: np.ndarray | None = None) -> S
     parts = np.array_split(np.abs(deviation - offset), int(np.clip(len(baf) // _ROWS_PER_PART, 1, _MOST_PARTS)))
     by_part = np.array([robust.median(part, fewest=_FEWEST_VALUES) for part in parts])
     heterozygous = _SCALE_PER_MEDIAN * robust.quantiles(by_part, (0.4,), 1)[0]
-    # Half of the homozygotes are clipped to exactly 0 or 1, so their median says little.
-    homozygous = 1.5 * _SCALE_PER_MEAN * robust.mean(np.where(inner, np.nan, edge))
+    homozygous = _HOMOZYGOUS_SCALE_PER_MEAN * robust.mean(np.where(inner, np.nan, edge))
     absent = np.where(np.isnan(baf).all(axis=0), np.nan, 0)
     spreads = (
         np.nan_to_num(heterozygous, nan=_USUAL_HETEROZYGOUS).clip(_NARROWEST_HETEROZYGOUS) + absent,
@@ -69,26 +87,24 @@ def learn_probe_alleles(
     baf: np.ndarray, samples: SampleAlleles, given: np.ndarray | None, pooled: bool
 ) -> ProbeAlleles:
     """`given` frequencies outrank the cohort's. Unless `pooled`, a family's CNV would pass for the probe's bias."""
-    sums = np.concatenate([_sums(halves.widened(baf[rows]), *samples) for rows in robust.chunks(baf)]).T
-    heterozygotes, weight, shift, squares, homozygotes, edges, b_homozygotes = sums
-    alleles = 2 * (heterozygotes + homozygotes)
-    frequency = (heterozygotes + 2 * b_homozygotes + _PRIOR_ALLELES) / (alleles + 2 * _PRIOR_ALLELES)
+    parts = [
+        _sums(halves.widened(baf[rows]), samples.offset, samples.heterozygous_spread) for rows in robust.chunks(baf)
+    ]
+    typed, b_alleles, weight, weighted_shift = np.concatenate(parts).T
+    frequency = (b_alleles + _PRIOR_ALLELES) / (2 * typed + 2 * _PRIOR_ALLELES)
     if given is not None:
         frequency = np.where(np.isnan(given), frequency, given)
-    frequency, usual = frequency.clip(_RAREST_ALLELE, 1 - _RAREST_ALLELE), np.ones(len(baf), np.float32)
-    if not pooled:
-        return ProbeAlleles(usual / 2, frequency, usual, usual)
-    typical = np.nan_to_num(robust.median(samples.heterozygous_spread), nan=_USUAL_HETEROZYGOUS)
-    centre = shift / (weight + _PRIOR_CENTRE / typical**2)
-    variance = (squares - 2 * centre * shift + centre**2 * weight).clip(0) / 1.4
-    heterozygous = np.sqrt((variance + _PRIOR_WIDTH) / (heterozygotes + _PRIOR_WIDTH))
-    homozygous = (1.5 * _SCALE_PER_MEAN * edges + _PRIOR_WIDTH) / (homozygotes + _PRIOR_WIDTH)
-    return ProbeAlleles(*(x.astype(np.float32) for x in (0.5 + centre, frequency, heterozygous, homozygous.clip(0.7))))
+    centre = np.full(len(baf), 0.5, np.float32)
+    if pooled:
+        typical = np.nan_to_num(robust.median(samples.heterozygous_spread), nan=_USUAL_HETEROZYGOUS)
+        centre += weighted_shift / (weight + _PRIOR_CENTRE / typical**2)
+    return ProbeAlleles(centre, frequency.clip(_RAREST_ALLELE, 1 - _RAREST_ALLELE).astype(np.float32))
 
 
 def recentred(baf: np.ndarray, probes: ProbeAlleles, samples: SampleAlleles) -> tuple[np.ndarray, np.ndarray]:
     """The BAF with every heterozygous band moved to one half, and the genotypes."""
-    moved, genotypes = np.empty(baf.shape, np.float16), np.empty(baf.shape, np.int8)
+    moved = np.empty(baf.shape, np.float16)
+    genotypes = np.empty(baf.shape, np.int8)
     for rows in robust.chunks(baf):
         chunk = halves.widened(baf[rows])
         _recentre(chunk, probes.centre[rows], samples.offset, samples.heterozygous_spread, genotypes[rows])
@@ -97,21 +113,24 @@ def recentred(baf: np.ndarray, probes: ProbeAlleles, samples: SampleAlleles) -> 
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _sums(baf: np.ndarray, offset: np.ndarray, heterozygous: np.ndarray, homozygous: np.ndarray) -> np.ndarray:
-    out = np.empty((len(baf), 7), np.float32)
-    zero, half, one, bar = np.float32(0), np.float32(0.5), np.float32(1), np.float32(HETEROZYGOUS_EDGE)
+def _sums(baf: np.ndarray, offset: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """Probes x 4: the samples typed, their B alleles, and the heterozygotes' precisions and weighted deviations."""
+    out = np.empty((len(baf), 4), np.float32)
+    zero = np.float32(0)
+    half = np.float32(0.5)
+    one = np.float32(1)
+    heterozygous_edge = np.float32(HETEROZYGOUS_EDGE)
     for t in range(len(baf)):
         row = baf[t]
-        inners = weight = shift = squares = outers = edges = highs = zero
+        typed = b_alleles = weights = deviations = zero
         for k in range(len(row)):
-            edge, usable = min(row[k], one - row[k]), (row[k] == row[k]) & (heterozygous[k] > zero)
-            inner, outer = usable & (edge > bar), usable & (edge <= bar)
-            w, deviation = (one / heterozygous[k] ** 2, row[k] - half - offset[k]) if inner else (zero, zero)
-            inners, weight = inners + (one if inner else zero), weight + w
-            shift, squares = shift + w * deviation, squares + w * deviation * deviation
-            outers, edges = outers + (one if outer else zero), edges + (edge / homozygous[k] if outer else zero)
-            highs += one if outer & (row[k] > half) else zero
-        for i, total in enumerate((inners, weight, shift, squares, outers, edges, highs)):
+            is_typed = (row[k] == row[k]) & (spread[k] > zero)
+            is_heterozygous = is_typed & (min(row[k], one - row[k]) > heterozygous_edge)
+            typed += one if is_typed else zero
+            b_alleles += one if is_heterozygous else one + one if is_typed & (row[k] > half) else zero
+            weights += one / spread[k] ** 2 if is_heterozygous else zero
+            deviations += (row[k] - half - offset[k]) / spread[k] ** 2 if is_heterozygous else zero
+        for i, total in enumerate((typed, b_alleles, weights, deviations)):
             out[t, i] = total
     return out
 
@@ -120,12 +139,16 @@ def _sums(baf: np.ndarray, offset: np.ndarray, heterozygous: np.ndarray, homozyg
 def _recentre(
     baf: np.ndarray, centre: np.ndarray, offset: np.ndarray, spread: np.ndarray, genotypes: np.ndarray
 ) -> None:
-    """In place. The ends stay at 0 and 1."""
-    half, one, bar = np.float32(0.5), np.float32(1), np.float32(HETEROZYGOUS_EDGE)
+    """In place, stretch each side of the heterozygous band's middle so that this lies at one half; 0 and 1 stay."""
+    half = np.float32(0.5)
+    one = np.float32(1)
+    bar = np.float32(HETEROZYGOUS_EDGE)
     for t in range(len(baf)):
-        row, codes = baf[t], genotypes[t]
+        row = baf[t]
+        codes = genotypes[t]
         for k in range(len(row)):
-            middle, b = centre[t] + offset[k], row[k]
+            middle = centre[t] + offset[k]
+            b = row[k]
             edge = half * (b if b < middle else one - b) / (middle if b < middle else one - middle)
             row[k] = edge if b < middle else one - edge
             known = (b == b) & (spread[k] == spread[k])

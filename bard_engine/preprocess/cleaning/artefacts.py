@@ -10,11 +10,14 @@ from bard_engine.runtime.jit import kernel
 from bard_engine.summaries import robust
 from bard_engine.summaries.bins import BIN
 
+# Values are cut off here, so that a CNV or a wild probe weighs no more than a large error.
 WINSOR_SIGMAS = 2.5
+# Real arrays show about a dozen components. Each needs a few samples, or it would be one sample's own values.
 _MOST_COMPONENTS = 16
 _SAMPLES_PER_COMPONENT = 5
 # With fewer probes, one common CNV can pass for a pattern that runs through the data.
 _FEWEST_PROBES = 500
+# A robust variance is itself uncertain, so a component must pass the edge of the noise by this factor.
 _EDGE_MARGIN = 1.2
 
 
@@ -42,9 +45,13 @@ class Artefacts(NamedTuple):
 @kernel
 def winsorised(values: np.ndarray, sigma: np.ndarray, scale: np.ndarray, in_event: np.ndarray) -> np.ndarray:
     """In units of the noise, and 0 where a value is missing or its bin is in an event."""
-    z, limit, zero = np.empty(values.shape, np.float32), np.float32(WINSOR_SIGMAS), np.float32(0)
+    z = np.empty(values.shape, np.float32)
+    limit = np.float32(WINSOR_SIGMAS)
+    zero = np.float32(0)
     for t in range(len(values)):
-        row, out, skipped = values[t], z[t], in_event[t // BIN]
+        row = values[t]
+        out = z[t]
+        skipped = in_event[t // BIN]
         for k in range(len(sigma)):
             x = row[k] / (sigma[k] * scale[t])
             out[k] = min(max(x, -limit), limit) if (x == x) & ~skipped[k] else zero
@@ -55,10 +62,14 @@ def winsorised(values: np.ndarray, sigma: np.ndarray, scale: np.ndarray, in_even
 def _subtract(
     values: np.ndarray, fitted: np.ndarray, z: np.ndarray, leverage: np.ndarray, factor: np.ndarray, scale: np.ndarray
 ) -> None:
+    """Taking out a sample's own `leverage` turns its fitted value into the leave-one-out prediction."""
     for t in range(len(values)):
-        row, fit, own, widen = values[t], fitted[t], z[t], scale[t]
+        row = values[t]
+        fit = fitted[t]
+        own = z[t]
+        probe_scale = scale[t]
         for k in range(len(factor)):
-            row[k] -= (fit[k] - leverage[k] * own[k]) * factor[k] * widen
+            row[k] -= (fit[k] - leverage[k] * own[k]) * factor[k] * probe_scale
 
 
 def learn_artefacts(values: np.ndarray, sigma: np.ndarray, in_event: np.ndarray, scale: np.ndarray) -> Artefacts | None:

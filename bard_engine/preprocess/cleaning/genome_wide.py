@@ -8,211 +8,175 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bard_engine.data.import_report import listing
-from bard_engine.data.lazy import deferred
-from bard_engine.data.reference import ProbeProfile
-from bard_engine.preprocess.cleaning.alleles import ProbeAlleles
-from bard_engine.preprocess.cleaning.cleaner import Cleaner, Piece, Raw
+from bard_engine.data.lazy import Matrix
+from bard_engine.preprocess.cleaning.alleles import ProbeAlleles, SampleAlleles
+from bard_engine.preprocess.cleaning.cleaner import Cleaner
 from bard_engine.preprocess.cleaning.kept_pieces import KeptPiece, stacked
-from bard_engine.preprocess.cleaning.noise import SampleNoise, sample_noise
-from bard_engine.preprocess.cleaning.waves import hat_basis
+from bard_engine.preprocess.cleaning.learning import Learnt
+from bard_engine.preprocess.cleaning.piece import Piece
+from bard_engine.preprocess.cleaning.profile import profile_of
+from bard_engine.preprocess.cleaning.sex_chromosomes import sex_cleaner
+from bard_engine.preprocess.cleaning.subsample import RawRows, subsample
+from bard_engine.preprocess.events.clear_events import ClearEvents
 from bard_engine.preprocess.prepared import Prepared, Stretch
 from bard_engine.preprocess.quality.relatives import GenotypePanel
-from bard_engine.preprocess.sex.inference import on_chromosomes, sex_cleaner
 from bard_engine.runtime.checkpoints import remembered
 from bard_engine.runtime.workers import Tick, Workers
 from bard_engine.settings import Settings
-from bard_engine.summaries import robust
-
-# An artefact that is mostly one sample's is that person's own values.
-_LARGEST_OWN_SHARE = 0.4
-# Long enough to show waves.
-_LONG_STRETCH = 1024
-
-
-def subsample(data: Prepared, rows: np.ndarray | None = None, *, long: bool = False, with_baf: bool = False) -> Raw:
-    """Stretches that are spread evenly over these analysed probes, or else over the autosomes."""
-    if rows is None:
-        on_sex = on_chromosomes(data.cohort, data.sex_roles)
-        rows = np.flatnonzero(on_sex if on_sex.all() else ~on_sex)
-    size = (_LONG_STRETCH, robust.subsample_size(len(data.columns))) if long else ()
-    return _Selection.of(data, rows[robust.subsample_rows(len(rows), *size)], with_baf).read()
-
-
-class _Selection(NamedTuple):
-    """`rows` and `columns` of the matrices. Selecting late spares a copy of it all."""
-
-    raw: Raw
-    rows: np.ndarray
-    columns: np.ndarray
-
-    @classmethod
-    def of(cls, data: Prepared, analysed: np.ndarray | slice, with_baf: bool) -> _Selection:
-        known, rows = data.known and data.known.at(analysed), data.rows[analysed]
-        source, span = data.source, slice(rows[0], rows[-1] + 1)
-        raw = Raw(
-            deferred(source.values, span),
-            deferred(source.baf, span) if with_baf and source.baf is not None else None,
-            None if source.allele_frequencies is None else source.allele_frequencies[rows],
-            source.probes["pos"].to_numpy()[rows] if source.has_positions else None,
-            known,
-        )
-        return cls(raw, rows - rows[0], data.columns)
-
-    def read(self) -> Raw:
-        def selected(matrix: np.ndarray) -> np.ndarray:
-            matrix = matrix[:] if len(self.rows) == len(matrix) else matrix[self.rows]
-            return matrix if len(self.columns) == matrix.shape[1] else matrix.take(self.columns, axis=1)
-
-        raw = self.raw
-        return raw._replace(values=selected(raw.values), baf=None if raw.baf is None else selected(raw.baf))
 
 
 class _Task(NamedTuple):
+    """The cleaned values go to the disk if the piece is `kept`, and else are made in `out`, if there is one."""
+
     cleaner: Cleaner
-    selection: _Selection
-    measures_noise: bool
-    kept: KeptPiece | None
+    raw: RawRows
+    kept: KeptPiece | None = None
     out: np.ndarray | None = None
 
 
-def _clean(task: _Task, tick: Tick) -> Piece:
-    piece = task.cleaner.clean(task.selection.read(), task.out)
-    if task.measures_noise:
-        piece.sigma = sample_noise(piece.values, piece.scale, piece.in_event)[0]
-    return _lightened(piece) if task.kept is None else task.kept.keep(_lightened(piece))
+class _Cleaned(NamedTuple):
+    """What was found in each piece, and the whole genome's matrices."""
+
+    pieces: list[Piece]
+    values: Matrix
+    baf: Matrix | None
 
 
-def _lightened(piece: Piece) -> Piece:
-    if piece.genotypes is not None and piece.alleles is not None:
-        piece.genotypes = GenotypePanel.common(piece.genotypes, piece.alleles.frequency)
-    del piece.in_event
-    return piece
-
-
-def _cleaners(data: Prepared, autosomal: Cleaner) -> tuple[list[Cleaner], list[str]]:
-    """One for each piece, and notes on those of the sex chromosomes."""
-    cohort, sexes, own, notes = data.cohort, data.sexes[data.columns], {}, []
-    for name, role in data.sex_roles.items():
-        rows = cohort.chromosomes[name].start + np.flatnonzero(~data.is_diploid[cohort.chromosomes[name]])
-        if len(rows):
-            raw = subsample(data, rows)
-            values = raw.values if raw.known is None else raw.values - raw.known.centre[:, None]
-            own[name], note = sex_cleaner(autosomal, role, values, sexes)
-            notes += [note] * bool(note)
-    if own:
-        notes.append("Sexes used: " + ", ".join(f"{np.sum(sexes == sex)} {sex}" for sex in np.unique(sexes)) + ".")
-    starts, chrom = [piece.start for piece in data.pieces], cohort.probes["chrom"]
-    return [autosomal if data.is_diploid[start] else own[str(chrom.iloc[start])] for start in starts], notes
-
-
-def cleaned(
-    data: Prepared, autosomal: Cleaner, noise: SampleNoise, settings: Settings, workers: Workers, done: Piece | None
-) -> Prepared:
-    """`done` is the only piece, where that has been cleaned already."""
-    (cleaners, notes), with_baf = _cleaners(data, autosomal), autosomal.alleles is not None
-    learns_noise = settings.sigma is None and settings.sample_noise
-    shapes = [(rows.stop - rows.start, len(data.columns)) for rows in data.pieces]
-    kept: list[Any] = [data.folder and KeptPiece(data.folder, i, shape, with_baf) for i, shape in enumerate(shapes)]
+def cleaned(data: Prepared, learnt: Learnt, settings: Settings, workers: Workers) -> Prepared:
+    autosomal, noise, only_piece = learnt
+    cleaners, notes = _cleaners(data, autosomal)
+    with_baf = autosomal.alleles is not None
     tasks = [
-        _Task(cleaner, _Selection.of(data, rows, with_baf), learns_noise and cleaner is not autosomal, own)
-        for rows, cleaner, own in zip(data.pieces, cleaners, kept, strict=True)
+        _Task(cleaner, RawRows.of(data, rows, with_baf)) for rows, cleaner in zip(data.pieces, cleaners, strict=True)
     ]
     if data.folder is not None:
-        found = [own.recalled() or (done and own.keep(_lightened(done))) for own in kept]
-        pieces = workers.resumed(_clean, tasks, found, "Cleaning", [rows for rows, _ in shapes])
-        values, baf = stacked(kept)
-    elif done is not None:
-        pieces, values, baf = [_lightened(done)], done.values, done.baf
+        pieces, values, baf = _clean_on_disk(tasks, data, only_piece, with_baf, workers)
+    elif only_piece is not None:
+        pieces, values, baf = _Cleaned([_lightened(only_piece)], only_piece.values, only_piece.baf)
     else:
-        pieces, values, baf = _run(tasks, data, with_baf, workers)
-    stretches = [
-        Stretch(rows.start, _noise_in(piece, noise, cleaner) if learns_noise else noise, cleaner.ploidy)
-        for rows, piece, cleaner in zip(data.pieces, pieces, cleaners, strict=True)
-    ]
+        pieces, values, baf = _clean_in_memory(tasks, data, with_baf, workers)
 
-    def placed(name: str) -> tuple[Any, ...]:
-        found = ((x, rows.start) for piece, rows in zip(pieces, data.pieces, strict=True) for x in getattr(piece, name))
-        return tuple(x._replace(first=x.first + start, last=x.last + start) for x, start in found)
-
+    stretches = []
+    for rows, piece, cleaner in zip(data.pieces, pieces, cleaners, strict=True):
+        own_noise = noise
+        if settings.sigma is None and settings.sample_noise:
+            # Some chromosomes are wavier than the genome, and X and Y are often far noisier. None counts as less so.
+            own_noise = noise._replace(long_range=np.fmax(noise.long_range, piece.long_range))
+        is_centred = data.known is not None or (bool(cleaner.groups) and cleaner.is_pooled)
+        stretches.append(Stretch(rows.start, own_noise, cleaner.ploidy, is_centred))
+    clear_events = ClearEvents.joined([piece.clear_events for piece in pieces])
     data = replace(
         data,
         cohort=replace(data.cohort, values=values, baf=baf),
         stretches=tuple(stretches),
         sigma=noise.sigma,
         probe_scale=np.concatenate([piece.scale for piece in pieces]),
-        levels=autosomal.levels
-        if data.known
-        else data.levels.learnt_from(np.concatenate([piece.event_shifts for piece in pieces])),
-        common_loci=data.common_loci + placed("common_loci"),
-        learnt=_profile(pieces, autosomal),
-        long_events=placed("long_events"),
+        levels=autosomal.levels if data.known else data.levels.learnt_from(clear_events.shifts),
+        clear_events=clear_events,
+        common_loci=data.common_loci + _on_genome([piece.common_loci for piece in pieces], data.pieces),
+        long_events=_on_genome([piece.long_events for piece in pieces], data.pieces),
+        learnt=profile_of(pieces, autosomal),
+        notes=(*data.notes, *notes),
     )
-    if autosomal.alleles is not None:
-        probes = ProbeAlleles(*map(np.concatenate, zip(*(piece.alleles or () for piece in pieces), strict=True)))
-        genotypes: list[Any] = [
-            p.genotypes for p, cleaner in zip(pieces, cleaners, strict=True) if cleaner is autosomal
-        ]
-        panel = GenotypePanel.of(np.concatenate(genotypes)) if genotypes else None
-        duplicates = remembered(data.folder, "duplicates", panel.duplicates) if panel else []
-        data = replace(data, alleles=probes.model(autosomal.alleles), panel=panel, duplicates=tuple(duplicates))
-        if duplicates:
-            pairs = listing(f"{data.cohort.samples[a]} and {data.cohort.samples[b]}" for a, b in duplicates)
-            notes.append(f"By their genotypes these are one person, or identical twins: {pairs}.")
-    return replace(data, notes=(*data.notes, *notes))
+    return data if autosomal.alleles is None else _with_genotypes(data, pieces, autosomal.alleles)
 
 
-def _run(
-    tasks: list[_Task], data: Prepared, with_baf: bool, workers: Workers
-) -> tuple[list[Piece], np.ndarray, np.ndarray | None]:
-    shape, found = data.cohort.values.shape, {}
-    values, baf = np.empty(shape, np.float32), np.empty(shape, np.float16) if with_baf else None
+def _cleaners(data: Prepared, autosomal: Cleaner) -> tuple[list[Cleaner], list[str]]:
+    """One for each piece, and notes on those of the sex chromosomes."""
+    sexes = data.sexes[data.columns]
+    reference = data.source.reference
+    by_chromosome = {}
+    notes = []
+    for name, role in data.sex_chromosomes.roles.items():
+        span = data.cohort.chromosomes[name]
+        rows = span.start + np.flatnonzero(~data.is_diploid[span])
+        if not len(rows):
+            continue
+        raw = subsample(data, rows)
+        values = raw.values if raw.known is None else raw.values - raw.known.centre[:, None]
+        known_levels = {} if reference is None else reference.sex_levels.get(role, {})
+        if reference is not None and not set(sexes) & set(known_levels):
+            notes.append(
+                f"The reference has no level of {role} for the sex of these samples, so a gain or loss of all of "
+                f"{role} may be missed. Make the reference again, from both sexes."
+            )
+        ploidy = data.sex_chromosomes.ploidy(role, sexes)
+        by_chromosome[name], shortfalls = sex_cleaner(autosomal, role, values, sexes, ploidy, known_levels)
+        notes += shortfalls
+    if by_chromosome:
+        notes.append("Sexes used: " + ", ".join(f"{np.sum(sexes == sex)} {sex}" for sex in np.unique(sexes)) + ".")
+    chrom = data.cohort.probes["chrom"]
+    starts = [piece.start for piece in data.pieces]
+    return [autosomal if data.is_diploid[t] else by_chromosome[str(chrom.iloc[t])] for t in starts], notes
+
+
+def _clean(task: _Task, tick: Tick) -> Piece:
+    piece = _lightened(task.cleaner.clean(task.raw.read(), task.out))
+    return piece if task.kept is None else task.kept.keep(piece)
+
+
+def _lightened(piece: Piece) -> Piece:
+    """Without what is as large as the piece, and of no use once it is clean."""
+    if piece.genotypes is not None and piece.alleles is not None:
+        piece.genotypes = GenotypePanel.common(piece.genotypes, piece.alleles.frequency)
+    del piece.in_event
+    return piece
+
+
+def _clean_on_disk(
+    tasks: list[_Task], data: Prepared, only_piece: Piece | None, with_baf: bool, workers: Workers
+) -> _Cleaned:
+    assert data.folder is not None
+    sizes = [len(task.raw.rows) for task in tasks]
+    kept = [KeptPiece(data.folder, i, (size, len(data.columns)), with_baf) for i, size in enumerate(sizes)]
+    found = [piece.recalled() for piece in kept]
+    if only_piece is not None and found[0] is None:
+        found[0] = kept[0].keep(_lightened(only_piece))
+    tasks = [task._replace(kept=piece) for task, piece in zip(tasks, kept, strict=True)]
+    return _Cleaned(workers.resumed(_clean, tasks, found, "Cleaning", sizes), *stacked(kept))
+
+
+def _clean_in_memory(tasks: list[_Task], data: Prepared, with_baf: bool, workers: Workers) -> _Cleaned:
+    values = np.empty(data.cohort.values.shape, np.float32)
+    baf = np.empty(values.shape, np.float16) if with_baf else None
     if workers.executor is None:
         tasks = [task._replace(out=values[rows]) for task, rows in zip(tasks, data.pieces, strict=True)]
-    for i, piece in workers.as_completed(_clean, tasks, "Cleaning", [len(task.selection.rows) for task in tasks]):
+    found = {}
+    for i, piece in workers.as_completed(_clean, tasks, "Cleaning", [len(task.raw.rows) for task in tasks]):
         if piece.values is not tasks[i].out:
             values[data.pieces[i]] = piece.values
         if baf is not None:
             baf[data.pieces[i]] = piece.baf
         del piece.values, piece.baf
         found[i] = piece
-    return [found[i] for i in range(len(tasks))], values, baf
+    return _Cleaned([found[i] for i in range(len(tasks))], values, baf)
 
 
-def _noise_in(piece: Piece, noise: SampleNoise, cleaner: Cleaner) -> SampleNoise:
-    """Some chromosomes are wavier than the genome, and X and Y are often far noisier. None counts as less so."""
-    sigma = noise.sigma if piece.sigma is None else np.where(piece.sigma > noise.sigma, piece.sigma, noise.sigma)
-    if cleaner.cohort_wave is not None and piece.wave is not None:
-        noise = noise._replace(wave=(hat_basis(piece.wave, cleaner.cohort_wave.knots), cleaner.cohort_wave.heights))
-    return noise._replace(sigma=sigma, long_range=np.fmax(noise.long_range, piece.long_range))
-
-
-def _profile(pieces: list[Piece], autosomal: Cleaner) -> ProbeProfile | None:
-    """What was learnt of each probe, where probes were centred at all."""
-    if not autosomal.groups:
-        return None
-
-    def joined(name: str, columns: int) -> np.ndarray:
-        parts = ((getattr(piece, name), len(piece.scale)) for piece in pieces)
-        return np.concatenate(
-            [
-                np.zeros((n, columns), np.float32) if part is None else np.reshape(part, (n, columns))
-                for part, n in parts
-            ]
-        )
-
-    loadings = np.ones((1, 0)) if autosomal.artefacts is None else autosomal.artefacts.loadings**2
-    scores = joined("scores", loadings.shape[1])[:, loadings.max(axis=0) < _LARGEST_OWN_SHARE * loadings.sum(axis=0)]
-    wave = joined("wave", int(autosomal.cohort_wave is not None))
-    nothing = np.zeros((len(wave), 0), np.float32)
-    alleles = (
-        nothing if autosomal.alleles is None else np.vstack([np.column_stack(piece.alleles or ()) for piece in pieces])
+def _on_genome(events_by_piece: list[list[Any]], pieces: tuple[slice, ...]) -> tuple[Any, ...]:
+    """With their probes counted from the start of the genome."""
+    return tuple(
+        event._replace(first=event.first + rows.start, last=event.last + rows.start)
+        for events, rows in zip(events_by_piece, pieces, strict=True)
+        for event in events
     )
-    return ProbeProfile(
-        joined("centre", 1)[:, 0],
-        joined("genotype_levels", 4),
-        joined("scale", 1)[:, 0],
-        wave,
-        scores,
-        alleles,
-        nothing,
-    )
+
+
+def _with_genotypes(data: Prepared, pieces: list[Piece], samples: SampleAlleles) -> Prepared:
+    """With the bands of the BAF, a panel of genotypes, and the duplicates that it shows."""
+    by_piece = [piece.alleles for piece in pieces if piece.alleles is not None]
+    probes = ProbeAlleles(*map(np.concatenate, zip(*by_piece, strict=True)))
+    data = replace(data, alleles=probes.model(samples))
+    genotypes = [
+        piece.genotypes
+        for piece, rows in zip(pieces, data.pieces, strict=True)
+        if piece.genotypes is not None and data.is_diploid[rows.start]
+    ]
+    if not genotypes:
+        return data
+    panel = GenotypePanel.of(np.concatenate(genotypes))
+    duplicates = remembered(data.folder, "duplicates", panel.duplicates)
+    notes = data.notes
+    if duplicates:
+        pairs = listing(f"{data.cohort.samples[a]} and {data.cohort.samples[b]}" for a, b in duplicates)
+        notes += (f"By their genotypes these are one person, or identical twins: {pairs}.",)
+    return replace(data, panel=panel, duplicates=tuple(duplicates), notes=notes)

@@ -10,7 +10,7 @@ import numpy as np
 
 from bard_engine.data.checked_matrix import CheckedMatrix
 from bard_engine.data.lazy import Matrix, Stacked
-from bard_engine.preprocess.cleaning.cleaner import Piece
+from bard_engine.preprocess.cleaning.piece import Piece
 from bard_engine.runtime.checkpoints import keep, recalled, replacing
 
 # Few enough rows that a window wastes little, and enough that one sample's genome takes few reads.

@@ -12,17 +12,28 @@ from bard_engine.summaries.bins import BIN
 
 # The genotype codes are the number of B alleles, and this where there is none.
 NO_GENOTYPE = 3
-_NEIGHBOUR_SIGMAS, _WINSOR_SIGMAS = 3.0, 4.0
+# Values are cut off here: as neighbours, so that one wild value is no CNV; and in the sums, a little further out.
+_NEIGHBOUR_SIGMAS = 3.0
+_WINSOR_SIGMAS = 4.0
 # Four neighbours that sum to this many sigmas are one and a half standard errors from normal.
 _SHIFTED_SUM = 3.0
 # A genotype's level leans to the probe's as if this many more samples lay there.
 _PRIOR_GENOTYPES = 2.0
-_FEWEST_KNOWN, _FEWEST_TO_SHARE = 5, 2.5
-_LARGEST_BIAS_SHARE = 0.7
+# Fewer values say nothing of a probe's noise.
+_FEWEST_KNOWN = 5
+# The level of a genotype that fewer samples have is little else than one person's value.
+_FEWEST_TO_SHARE = 2.5
 
 
 class ProbeMoments(NamedTuple):
-    """`levels` is probes x genotype codes. `log_noise` is in sigmas, and NaN where too few samples tell."""
+    """By probe.
+
+    Attributes:
+        levels: Probes x genotype codes.
+        log_noise: The log of its noise in sigmas; NaN where too few samples tell.
+        counts: How many samples were used.
+        is_rare: Probes x genotype codes: True where very few of those have the genotype.
+    """
 
     levels: np.ndarray
     log_noise: np.ndarray
@@ -44,7 +55,10 @@ def probe_moments(
     """
     typical = np.float32(np.nan_to_num(robust.median(sigma), nan=1.0))
     sums = _sums(values, genotypes, typical / sigma, typical * scale, in_event, _SHIFTED_SUM if masked else np.inf)
-    counts, squares, weights, totals = sums[:, 0], sums[:, 1], sums[:, 2:6], sums[:, 6:]
+    counts = sums[:, 0]
+    squares = sums[:, 1]
+    weights = sums[:, 2:6]
+    totals = sums[:, 6:]
     overall = totals.sum(axis=1) / (weights.sum(axis=1) + 0.5)
     levels = overall[:, None] + (totals - weights * overall[:, None]) / (weights + _PRIOR_GENOTYPES)
     levels[:, NO_GENOTYPE] = overall
@@ -58,31 +72,56 @@ def probe_moments(
 def _sums(
     values: np.ndarray, genotypes: np.ndarray, precision: np.ndarray, unit: np.ndarray, in_event: np.ndarray, bar: float
 ) -> np.ndarray:
-    """By probe: the count, the sum of squares, and by genotype the weights and the weighted sums."""
-    n, samples = values.shape
-    z, out = np.zeros((8, samples), np.float32), np.empty((n, 10), np.float32)
-    zero, one, near, far = np.float32(0), np.float32(1), np.float32(_NEIGHBOUR_SIGMAS), np.float32(_WINSOR_SIGMAS)
-    limit = np.float32(bar)
-    for t in range(-2, n):
-        ahead, row, inverse = z[(t + 2) & 7], values[min(t + 2, n - 1)], one / unit[min(t + 2, n - 1)]
+    """Probes x 10: the count and the sum of squares, then the weights and the weighted sums of each genotype code.
+
+    `precision` is by sample and `unit` by probe. A value is left out if its neighbours' z scores sum beyond `bar`.
+    """
+    probes, samples = values.shape
+    out = np.empty((probes, 10), np.float32)
+    # The z scores of the last eight probes, in a ring.
+    z = np.zeros((8, samples), np.float32)
+    zero = np.float32(0)
+    one = np.float32(1)
+    neighbour_limit = np.float32(_NEIGHBOUR_SIGMAS)
+    own_limit = np.float32(_WINSOR_SIGMAS)
+    sum_limit = np.float32(bar)
+    for t in range(-2, probes):
+        two_after = z[(t + 2) & 7]
+        row = values[min(t + 2, probes - 1)]
+        inverse = one / unit[min(t + 2, probes - 1)]
         for k in range(samples):
             x = row[k] * precision[k] * inverse
-            ahead[k] = min(max(x, -near), near) if (x == x) & (t + 2 < n) else zero
+            two_after[k] = min(max(x, -neighbour_limit), neighbour_limit) if (x == x) & (t + 2 < probes) else zero
         if t < 0:
             continue
-        row, codes, skipped, inverse = values[t], genotypes[t % len(genotypes)], in_event[t // BIN], one / unit[t]
-        a, b, c = z[(t - 2) & 7], z[(t - 1) & 7], z[(t + 1) & 7]
-        count = squares = w0 = w1 = w2 = w3 = s0 = s1 = s2 = s3 = zero
+
+        row = values[t]
+        codes = genotypes[t % len(genotypes)]
+        skipped = in_event[t // BIN]
+        inverse = one / unit[t]
+        two_before = z[(t - 2) & 7]
+        before = z[(t - 1) & 7]
+        after = z[(t + 1) & 7]
+        # Separate variables, unlike an array, let the loop be vectorised.
+        count = squares = weight_0 = weight_1 = weight_2 = weight_3 = sum_0 = sum_1 = sum_2 = sum_3 = zero
         for k in range(samples):
             x = row[k] * precision[k] * inverse
-            used = (x == x) & ~skipped[k] & (abs(a[k] + b[k] + c[k] + ahead[k]) <= limit)
-            x, p = (min(max(x, -far), far), precision[k]) if used else (zero, zero)
-            count, squares, w, s = count + (one if used else zero), squares + x * x, p * p, x * p
-            w0, s0 = w0 + (w if codes[k] == 0 else zero), s0 + (s if codes[k] == 0 else zero)
-            w1, s1 = w1 + (w if codes[k] == 1 else zero), s1 + (s if codes[k] == 1 else zero)
-            w2, s2 = w2 + (w if codes[k] == 2 else zero), s2 + (s if codes[k] == 2 else zero)
-            w3, s3 = w3 + (w if codes[k] == 3 else zero), s3 + (s if codes[k] == 3 else zero)
-        for i, total in enumerate((count, squares, w0, w1, w2, w3, s0, s1, s2, s3)):
+            neighbours = two_before[k] + before[k] + after[k] + two_after[k]
+            is_used = (x == x) & ~skipped[k] & (abs(neighbours) <= sum_limit)
+            x = min(max(x, -own_limit), own_limit) if is_used else zero
+            weight = precision[k] * precision[k] if is_used else zero
+            weighted = x * precision[k] if is_used else zero
+            count += one if is_used else zero
+            squares += x * x
+            weight_0 += weight if codes[k] == 0 else zero
+            weight_1 += weight if codes[k] == 1 else zero
+            weight_2 += weight if codes[k] == 2 else zero
+            weight_3 += weight if codes[k] == 3 else zero
+            sum_0 += weighted if codes[k] == 0 else zero
+            sum_1 += weighted if codes[k] == 1 else zero
+            sum_2 += weighted if codes[k] == 2 else zero
+            sum_3 += weighted if codes[k] == 3 else zero
+        for i, total in enumerate((count, squares, weight_0, weight_1, weight_2, weight_3, sum_0, sum_1, sum_2, sum_3)):
             out[t, i] = total
     return out
 
@@ -91,10 +130,11 @@ def _sums(
 def subtract_levels(values: np.ndarray, genotypes: np.ndarray, levels: np.ndarray) -> None:
     """In place. Without B-allele frequencies, `genotypes` is one row of `NO_GENOTYPE`."""
     for t in range(len(values)):
-        row, codes = values[t], genotypes[t % len(genotypes)]
-        a, b, c, other = levels[t, 0], levels[t, 1], levels[t, 2], levels[t, 3]
+        row = values[t]
+        codes = genotypes[t % len(genotypes)]
+        aa, ab, bb, untyped = levels[t]
         for k in range(len(row)):
-            row[k] -= a if codes[k] == 0 else b if codes[k] == 1 else c if codes[k] == 2 else other
+            row[k] -= aa if codes[k] == 0 else ab if codes[k] == 1 else bb if codes[k] == 2 else untyped
 
 
 class ProbeNoise(NamedTuple):
@@ -118,19 +158,3 @@ class ProbeNoise(NamedTuple):
 def _by_chance(counts: np.ndarray) -> np.ndarray:
     """The variance of the log of a root mean square over this many values with moderate tails."""
     return 0.7 / (counts - 1).clip(1)
-
-
-class DepthNoise(NamedTuple):
-    """A bin's variance is that of counting its reads, plus a share that does not fall with depth."""
-
-    bias_share: float
-
-    @classmethod
-    def learn(cls, centred: np.ndarray, log2_depth: np.ndarray) -> DepthNoise:
-        log_noise = np.log(robust.spread(centred, axis=1).clip(1e-3))
-        shares = np.linspace(0.05, _LARGEST_BIAS_SHARE, 14)
-        misfits = [log_noise - np.log(cls(share).scale(log2_depth)) for share in shares]
-        return cls(float(shares[np.argmin([robust.mean(np.abs(m - robust.median(m))) for m in misfits])]))
-
-    def scale(self, log2_depth: np.ndarray) -> np.ndarray:
-        return np.sqrt((1 - self.bias_share) * np.exp2(-log2_depth) + self.bias_share).astype(np.float32)

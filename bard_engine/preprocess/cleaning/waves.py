@@ -10,15 +10,25 @@ from bard_engine.summaries import robust
 from bard_engine.summaries.bins import BIN, block_means
 from bard_engine.summaries.columns import running_mean
 
-# All in bins.
-_SMOOTHING, _LAG, _DRIFT_WIDTH, _FEWEST_BINS, _WAVINESS_WIDTH = 3, 6, 37, 100, 4
+# Widths in bins. The cohort's wave is smoothed over some 24 probes, and its changes are taken over twice that.
+_SMOOTHING = 3
+_LAG = 6
+# Some 300 probes: far longer than nearly all CNVs, so that one which is missed as an event loses little.
+_DRIFT_WIDTH = 37
+_WAVINESS_WIDTH = 4
+# With fewer bins, one long CNV can pass for a wave.
+_FEWEST_BINS = 100
 # A drift leans to zero as if this many flat bins were added, which matters where few bins are usable.
 _FLAT_BINS = 2.0
-_SMALLEST_PANEL, _LARGEST_PANEL = 7, 31
-_KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
-_HUBER, _DISCORD = 2.0, 3.0
-# The outermost knots rest on a place or two, so they keep to the slope of their neighbours unless many say otherwise.
-_STIFFNESS = 10.0
+# The panel is the waviest sixth of the samples: enough that no one's CNV moves its median, and no more than is needed.
+_SMALLEST_PANEL = 7
+_LARGEST_PANEL = 31
+# The quantiles of the wave at which a sample's response to it may bend.
+_KNOTS = (0.002, 0.1, 0.3, 0.5, 0.7, 0.9, 0.998)
+# A residual of this many robust standard deviations has half of the full weight.
+_HALF_WEIGHT = 2.0
+# The panel disagrees where it scatters this many times as much as it usually does.
+_DISCORD = 3.0
 # Over the root of their number, about two standard errors of a variance that a median of blocks gives.
 _ERROR_OF_VARIANCE = 5.0
 
@@ -35,6 +45,7 @@ class CohortWave(NamedTuple):
     heights: np.ndarray
 
     def track(self, bins: np.ndarray) -> np.ndarray:
+        """By bin, from bins x samples."""
         return _track(bins, self.panel, self.amplitude)
 
     def subtract(self, values: np.ndarray, track: np.ndarray) -> None:
@@ -45,6 +56,7 @@ class CohortWave(NamedTuple):
 
 
 def at_probes(track: np.ndarray, probes: int) -> np.ndarray:
+    """A track by bin, interpolated."""
     return np.interp(np.arange(probes), BIN * np.arange(len(track)) + (BIN - 1) / 2, track).astype(np.float32)
 
 
@@ -58,7 +70,9 @@ def _track(bins: np.ndarray, panel: np.ndarray, amplitude: np.ndarray) -> np.nda
 
 
 def hat_basis(track: np.ndarray, knots: np.ndarray) -> np.ndarray:
-    place, hats = np.interp(track, knots, np.arange(len(knots))), np.arange(len(knots))[:, None]
+    """Track x knots: the weights with which each value of the track is interpolated between the knots."""
+    place = np.interp(track, knots, np.arange(len(knots)))
+    hats = np.arange(len(knots))[:, None]
     return np.ascontiguousarray(np.maximum(1 - np.abs(place - hats), 0).T, np.float32)
 
 
@@ -71,12 +85,13 @@ def learn_cohort_wave(bins: np.ndarray) -> CohortWave | None:
     direction = robust.leading_directions(slopes, 1)[:, 0]
     panel = np.argsort(-np.abs(direction))[: int(np.clip(bins.shape[1] // 6, _SMALLEST_PANEL, _LARGEST_PANEL)) | 1]
     aligned = slopes[:, panel] * np.sign(direction[panel])
+    # The mean product of two members' signs, against what chance would give.
     agreement = (np.mean(aligned.sum(axis=1) ** 2) - len(panel)) / (len(panel) * (len(panel) - 1))
     amplitude = np.sign(direction[panel]) * robust.spread(smooth[_LAG:, panel] - smooth[:-_LAG, panel])
     if agreement < 2.5 * np.sqrt(_SMOOTHING / len(bins)) or not amplitude.all():
         return None
     bent = bent_wave(bins, _track(bins, panel, amplitude))
-    return bent and CohortWave(panel, amplitude, *bent)
+    return None if bent is None else CohortWave(panel, amplitude, *bent)
 
 
 def bent_wave(bins: np.ndarray, track: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
@@ -86,20 +101,20 @@ def bent_wave(bins: np.ndarray, track: np.ndarray) -> tuple[np.ndarray, np.ndarr
     """
     if len(track) < _FEWEST_BINS:
         return None
-    smooth, knots = running_mean(bins[: len(track)], _SMOOTHING), np.unique(np.quantile(track, (0.002, *_KNOTS, 0.998)))
+    smooth = running_mean(bins[: len(track)], _SMOOTHING)
+    knots = np.unique(np.quantile(track, _KNOTS))
     basis = hat_basis(track, knots)
-    design, changes = (basis[_LAG:] - basis[:-_LAG]).astype(np.float64), smooth[_LAG:] - smooth[:-_LAG]
+    design = (basis[_LAG:] - basis[:-_LAG]).astype(np.float64)
+    changes = smooth[_LAG:] - smooth[:-_LAG]
     products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1).astype(np.float32)
     # Neighbouring heights are drawn together a little, and their mean, which changes cannot tell, is held at 0.
     steps = np.diff(np.eye(len(knots)), axis=0)
     penalty = 0.5 * steps.T @ steps + np.outer(basis.mean(axis=0), basis.mean(axis=0)) * len(design)
-    slopes = steps / np.diff(knots)[:, None]
-    if len(knots) > 3:
-        bends = np.diff(slopes, axis=0)[[0, -1]] * np.diff(knots)[[0, -1], None]
-        penalty += _STIFFNESS * bends.T @ bends
-    design, residual = design.astype(np.float32), changes
+    design = design.astype(np.float32)
+    residual = changes
+    # Iteratively reweighted least squares, for all samples at once, so that a CNV's edges count for little.
     for _ in range(3):
-        weights = 1 / (1 + (residual / (_HUBER * robust.spread(residual) + 1e-9)) ** 2)
+        weights = 1 / (1 + (residual / (_HALF_WEIGHT * robust.spread(residual) + 1e-9)) ** 2)
         normal = (weights.T @ products).reshape(-1, len(knots), len(knots)) + penalty
         heights = np.linalg.solve(normal, ((weights * changes).T @ design)[..., None])[..., 0].T.astype(np.float32)
         residual = changes - design @ heights
@@ -108,11 +123,13 @@ def bent_wave(bins: np.ndarray, track: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def waviness(bins: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     """The size of each sample's waves: the spread of its local means beyond what noise explains."""
-    blocks, by_chance = block_means(bins, _WAVINESS_WIDTH), sigma**2 / (BIN * _WAVINESS_WIDTH)
+    blocks = block_means(bins, _WAVINESS_WIDTH)
+    by_chance = sigma**2 / (BIN * _WAVINESS_WIDTH)
     if len(blocks) < 12:
         return np.zeros_like(sigma)
     # Large events widen the first; the second ignores them, but sees little of a slow wave.
-    direct, steps = robust.spread(blocks) ** 2, robust.spread(blocks[2:] - blocks[:-2]) ** 2 / 2
+    direct = robust.spread(blocks) ** 2
+    steps = robust.spread(blocks[2:] - blocks[:-2]) ** 2 / 2
     excess = steps - by_chance * (1 + _ERROR_OF_VARIANCE / np.sqrt(len(blocks)))
     return np.nan_to_num(np.sqrt(np.minimum(direct - by_chance, 9 * excess).clip(0))).astype(np.float32)
 

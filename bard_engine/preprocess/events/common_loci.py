@@ -2,27 +2,41 @@
 
 from __future__ import annotations
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.model.clusters import Clusters, Observed, fit_clusters
+from bard_engine.measurement import Measurement
+from bard_engine.model.clusters.anchoring import Clusters, LocusPrior, fit_clusters
+from bard_engine.model.clusters.mixture import FALSE_HETEROZYGOTE, Observed
 from bard_engine.model.levels import Levels
 from bard_engine.preprocess.cleaning.artefacts import Artefacts
 from bard_engine.preprocess.cleaning.probes import NO_GENOTYPE
-from bard_engine.preprocess.events.coherence import LONGEST_LINKED, coherent_stretches
+from bard_engine.preprocess.events.coherence import LONGEST_LINKED, coherent_stretches, usual_correlations
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.small import column_means, known_median
 from bard_engine.summaries import robust
 from bard_engine.summaries.bins import BIN
 from bard_engine.summaries.columns import group_means
 
-_MEDIAN_INEFFICIENCY = 1.5
+# The lengths, in probes, at which the level of normal stretches is measured. Longer ones are no steadier.
+_LEVEL_LENGTHS = 2 ** np.arange(7)
+# In bases. No common inherited variant is longer.
+_LONGEST_INHERITED = 10_000_000
+# Chance alone puts the median of n samples 1.25 sigmas over the root of n from zero. If the probes' medians lie nearer
+# than this, they were centred on these very samples before they were read.
+_CENTRED_BEFORE = 0.7 * 1.25
+# The spread of a few dozen means is itself uncertain, so only this share of it is sure.
+_SURE_SHARE_OF_SPREAD = 0.85
+# The error of a sample's mean is this much larger than sigma implies, because single values have heavy tails.
+_HEAVY_TAILS = 1.15
 
 
 class CommonLocus(NamedTuple):
-    """`levels` are the shifts of copy numbers 0 to 5 there. Unless `anchored`, the largest cluster counts as two."""
+    """Probes `first` to `last`, with the shift and the share of the samples of each copy number from 0 to 5.
+
+    Unless the locus is `anchored`, the copy numbers are only relative to each other.
+    """
 
     first: int
     last: int
@@ -32,15 +46,50 @@ class CommonLocus(NamedTuple):
 
 
 class Surroundings(NamedTuple):
-    """What a piece's loci are judged by. `centre` and `scores`, what was subtracted, are kept up to date."""
+    """What a piece's loci are judged by. `centre` and `scores`, what was subtracted, are kept up to date.
 
+    `sigma` is by sample, `genotypes` is probes x samples, and the other arrays are by probe.
+    """
+
+    measurement: Measurement
+    levels: Levels
     centre: np.ndarray
+    positions: np.ndarray | None
     genotypes: np.ndarray | None
     sigma: np.ndarray
     scale: np.ndarray
     artefacts: Artefacts | None
     scores: np.ndarray | None
-    levels: Levels
+
+
+class UsualStretches(NamedTuple):
+    """What stretches without a common CNV look like. It is learnt for the genome, since a locus can fill its piece.
+
+    Attributes:
+        correlations: Those of `usual_correlations`.
+        level_spreads: For each of `_LEVEL_LENGTHS`, how far from zero the uncentred level of such a stretch lies.
+    """
+
+    correlations: tuple[float, float]
+    level_spreads: np.ndarray
+
+    @classmethod
+    def learn(cls, values: np.ndarray, around: Surroundings) -> UsualStretches:
+        gain = around.levels.gain
+        by_chance = robust.median(around.sigma) / np.sqrt(np.count_nonzero(~np.isnan(around.sigma)))
+        if robust.spread(around.centre) < _CENTRED_BEFORE * by_chance:
+            # Then the majority lies at zero whatever it has, and the level says nothing.
+            spreads = np.ones(len(_LEVEL_LENGTHS))
+        else:
+            means = [group_means(around.centre[:, None], length)[:, 0] for length in _LEVEL_LENGTHS.tolist()]
+            spreads = np.hypot([float(robust.spread(each)) if len(each) >= 8 else gain for each in means], gain / 10)
+        return cls(usual_correlations(values, around.sigma, around.scale), spreads)
+
+    def prior_of(self, rows: slice, around: Surroundings) -> LocusPrior:
+        length = np.searchsorted(_LEVEL_LENGTHS, rows.stop - rows.start, side="right") - 1
+        bases = 0 if around.positions is None else np.ptp(around.positions[rows])
+        p_level_misleads = around.levels.scale.p_level_misleads
+        return LocusPrior(float(self.level_spreads[length]), p_level_misleads, bool(bases > _LONGEST_INHERITED))
 
 
 class SharedStretch(NamedTuple):
@@ -55,33 +104,51 @@ class SharedStretch(NamedTuple):
     lifted: np.ndarray | None = None
 
     def restore(self, values: np.ndarray) -> None:
+        """Put the clusters back, in place."""
         if self.lifted is not None:
             values[self.rows] = np.where(np.isnan(values[self.rows]), 0, values[self.rows]) + self.lifted
 
+    def raise_noise(self, log_noise: np.ndarray, scale: np.ndarray) -> None:
+        """In place. Both are by probe, and `log_noise` is relative to `scale`."""
+        least = np.log(max(self.noise * _SURE_SHARE_OF_SPREAD, 1e-3) / scale[self.rows])
+        log_noise[self.rows] = np.fmax(log_noise[self.rows], least)
 
-def shared_stretches(values: np.ndarray, around: Surroundings, anchors: bool) -> list[SharedStretch]:
-    """Where the samples form clusters, and `anchors` allows, the stretch is a locus.
+
+def shared_stretches(
+    values: np.ndarray, around: Surroundings, usual: UsualStretches, finds_loci: bool
+) -> list[SharedStretch]:
+    """With `finds_loci`, a stretch in which the samples form clusters is a locus.
 
     Its probes are then centred on two copies, in place, and left without the clusters until they are restored.
     """
-    found, level_spread = [], functools.cache(functools.partial(_level_spread, around))
-    for rows, samples in coherent_stretches(values, around.centre, around.sigma, around.scale, around.levels):
-        probes, seen = rows.stop - rows.start, _observe(values, around, rows, samples)
-        size, locus, lifted = min(1 << int(np.log2(probes)), 64), None, None
-        if anchors and (clusters := fit_clusters(seen, around.levels, level_spread(size))) is not None:
-            shifts, frequencies = clusters.means - clusters.means[2], clusters.posterior.sum(axis=0) / len(samples)
+    found = []
+    for rows in coherent_stretches(
+        values, around.centre, around.sigma, around.scale, around.levels, usual.correlations
+    ):
+        probes = rows.stop - rows.start
+        samples = np.flatnonzero(~np.isnan(column_means(values[rows])) & ~np.isnan(around.sigma))
+        clusters = None
+        if finds_loci:
+            clusters = fit_clusters(
+                _observe(values, around, rows, samples), around.levels, usual.prior_of(rows, around)
+            )
+        locus = None
+        lifted = None
+        if clusters is not None:
+            shifts = clusters.means - clusters.means[2]
+            frequencies = clusters.posterior.sum(axis=0) / len(samples)
             locus = CommonLocus(rows.start, rows.stop - 1, shifts, frequencies, clusters.anchored)
             lifted = _lift_clusters(values, around, rows, samples, clusters)
         elif probes > LONGEST_LINKED:
             continue
-        spread = _spread_of_means(values[rows], around.sigma)
-        found.append(SharedStretch(rows, spread * min(probes, LONGEST_LINKED) ** 0.5, locus, lifted))
+        noise = _spread_of_means(values[rows], around.sigma) * min(probes, LONGEST_LINKED) ** 0.5
+        found.append(SharedStretch(rows, noise, locus, lifted))
     return found
 
 
 @kernel
 def _spread_of_means(block: np.ndarray, sigma: np.ndarray) -> float:
-    """In sigmas, by the median deviation."""
+    """Of the samples' means over probes x samples: in sigmas, by the median deviation."""
     means = column_means(block)
     middle = known_median(means)
     for k in range(len(means)):
@@ -90,39 +157,27 @@ def _spread_of_means(block: np.ndarray, sigma: np.ndarray) -> float:
     return spread if spread == spread else 0.0
 
 
-def _level_spread(around: Surroundings, size: int) -> float:
-    """How far from zero the uncentred level of a normal stretch of this size lies."""
-    means = group_means(around.centre[:, None], size)[:, 0]
-    return float(
-        np.hypot(
-            np.nan_to_num(robust.spread(means)) if len(means) >= 8 else around.levels.gain, around.levels.gain / 10
-        )
-    )
-
-
 def _observe(values: np.ndarray, around: Surroundings, rows: slice, samples: np.ndarray) -> Observed:
-    block, centre, sigma = values[rows].take(samples, axis=1), around.centre[rows], around.sigma[samples]
-    if around.levels.is_depth:
-        # Reads that map in from elsewhere hide a deletion in some of its bins.
-        means = robust.median(block) + np.median(centre)
-        probes = np.exp2(np.fmax.reduce(block, axis=1) + centre).clip(max=1).sum() / _MEDIAN_INEFFICIENCY
-    else:
-        means, probes = column_means(block) + centre.sum() / len(centre), len(block)
+    means, probes = around.measurement.locus_means(values[rows].take(samples, axis=1), around.centre[rows])
+    errors = _HEAVY_TAILS * around.sigma[samples].astype(np.float64) / max(probes, 0.1) ** 0.5
     heterozygous = np.full(len(samples), np.nan)
     if around.genotypes is not None:
         codes = around.genotypes[rows][:, samples]
         typed = np.count_nonzero(codes != NO_GENOTYPE, axis=0)
-        heterozygous = np.where(typed > 0, np.count_nonzero(codes == 1, axis=0) > 0.03 * typed, np.nan)
-    return Observed(means.astype(np.float64), 1.15 * sigma.astype(np.float64) / max(probes, 0.1) ** 0.5, heterozygous)
+        heterozygous = np.where(typed > 0, np.count_nonzero(codes == 1, axis=0) > FALSE_HETEROZYGOTE * typed, np.nan)
+    return Observed(means.astype(np.float64), errors, heterozygous)
 
 
 def _lift_clusters(
     values: np.ndarray, around: Surroundings, rows: slice, samples: np.ndarray, clusters: Clusters
 ) -> np.ndarray:
     """Take out each sample's cluster and return that. What is left is centred and cleaned again."""
-    copies, block = clusters.posterior.argmax(axis=1), values[rows]
-    shift, empty = np.zeros(block.shape[1], np.float32), np.zeros(block.shape[1], bool)
-    shift[samples], empty[samples] = clusters.means[copies] - clusters.means[2], copies == 0
+    copies = clusters.posterior.argmax(axis=1)
+    block = values[rows]
+    shift = np.zeros(block.shape[1], np.float32)
+    empty = np.zeros(block.shape[1], bool)
+    shift[samples] = clusters.means[copies] - clusters.means[2]
+    empty[samples] = copies == 0
     lifted = _lift(block, shift, empty, around.centre[rows])
     if around.artefacts is not None and around.scores is not None:
         nowhere = np.zeros((len(block) // BIN + 1, block.shape[1]), bool)
@@ -132,7 +187,9 @@ def _lift_clusters(
 
 @kernel
 def _lift(block: np.ndarray, shift: np.ndarray, empty: np.ndarray, centre: np.ndarray) -> np.ndarray:
-    lifted, residual = np.empty(block.shape, np.float32), np.empty(len(shift))
+    """In place, take each sample's `shift` from `block`, and move what is left of each probe's level to `centre`."""
+    lifted = np.empty(block.shape, np.float32)
+    residual = np.empty(len(shift))
     for t in range(len(block)):
         for k in range(len(shift)):
             # Where there are no copies, values are too erratic to say anything of the probe.

@@ -6,22 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.model.alleles import HETEROZYGOUS_EDGE, AlleleModel, imbalance_log_ratios
+from bard_engine.model.alleles import HETEROZYGOUS_EDGE, NO_HETEROZYGOTES, AlleleModel, imbalance_log_ratios
 from bard_engine.runtime import halves
 from bard_engine.runtime.jit import kernel
 from bard_engine.summaries import robust
 from bard_engine.summaries.bins import BIN, Stretches, in_high_stretches, shifted_bins, stretches_of
 
+# Fewer probes hold too few heterozygotes, some thirty, to show a split band.
 FEWEST_PROBES = 100
-NO_HETEROZYGOTES = 0.5
 # In bases. Everyone has shorter ones.
 SHORTEST_RUN_OF_HOMOZYGOSITY = 1_000_000
+# The splits that are tried: from one that a band's own width hides, to no heterozygotes at all.
 _SPLITS = np.append(np.arange(0.02, 0.455, 0.01), NO_HETEROZYGOTES)
+# The screen works on rough scores, so the true end is sought this many probes beyond the end that it gives.
 _FLANK = 48
-_IMBALANCE_COST, _HOMOZYGOSITY_COST = 12.0, 8.0
+# The log odds against a stretch starting, and against it ending, in each of the two screens.
+_IMBALANCE_COST = 12.0
+_HOMOZYGOSITY_COST = 8.0
 # Neighbouring genotypes are linked, so each says less than it would alone.
 _LINKAGE_DISCOUNT = 0.5
+# About one long event in 160,000 probes: a few in a genome, runs of homozygosity included.
 _LOG_PRIOR_ODDS = -12.0
+# The loss of Y from about 8% of the cells, which is as little as men's own levels differ by.
 _SHALLOWEST_LOSS = 0.05
 
 
@@ -48,18 +54,20 @@ def allelic_events(baf: np.ndarray, model: AlleleModel, positions: np.ndarray | 
     events = []
     for sample, first, stop in _long_ones(merged, len(baf)):
         if unbalanced[first // BIN : stop // BIN, sample].any():
-            events += _fitted(baf, model, _SPLITS, sample, first, stop)
+            events += _fit_events(baf, model, _SPLITS, sample, first, stop)
         elif positions is None or positions[stop - 1] - positions[first] >= SHORTEST_RUN_OF_HOMOZYGOSITY:
-            events += _fitted(baf, model, _SPLITS[-9::4], sample, first, stop)
+            events += _fit_events(baf, model, _SPLITS[-9::4], sample, first, stop)
     return events
 
 
 def _long_ones(bins: Stretches, probes: int, fewest: int = FEWEST_PROBES) -> list[tuple[int, int, int]]:
-    first, stop = BIN * bins.first, np.minimum(BIN * (bins.last + 1), probes)
+    """The sample, the first probe and the stop of each stretch of bins that has `fewest` probes."""
+    first = BIN * bins.first
+    stop = np.minimum(BIN * (bins.last + 1), probes)
     return list(zip(*(column[stop - first >= fewest].tolist() for column in (bins.sample, first, stop)), strict=True))
 
 
-def _fitted(
+def _fit_events(
     baf: np.ndarray, model: AlleleModel, splits: np.ndarray, sample: int, first: int, stop: int, flank: int = _FLANK
 ) -> list[LongEvent]:
     """The best event in a stretch, and those in what it leaves on each side."""
@@ -67,42 +75,53 @@ def _fitted(
         return []
     rows = slice(max(first - flank, 0), min(stop + flank, len(baf)))
     ratios = imbalance_log_ratios(baf[rows, sample].astype(np.float32), model.at(rows), sample, splits)
+    # For each split, the stretch with the largest sum of log ratios.
     sums = np.pad(np.cumsum(ratios, axis=1), ((0, 0), (1, 0)))
     gains = sums - np.minimum.accumulate(sums, axis=1)
     best, end = np.unravel_index(np.argmax(gains), gains.shape)
-    begin, split = int(end - np.argmin(sums[best, end::-1])), float(splits[best])
+    begin = int(end - np.argmin(sums[best, end::-1]))
+    split = float(splits[best])
     log_odds = _LINKAGE_DISCOUNT * float(gains[best, end]) + _LOG_PRIOR_ODDS
     if log_odds < 0 or end - begin < FEWEST_PROBES:
         return []
     event = LongEvent(sample, rows.start + begin, rows.start + int(end) - 1, split, log_odds)
     return [
-        *_fitted(baf, model, splits, sample, first, event.first, 0),
+        *_fit_events(baf, model, splits, sample, first, event.first, 0),
         event,
-        *_fitted(baf, model, splits, sample, event.last + 1, stop, 0),
+        *_fit_events(baf, model, splits, sample, event.last + 1, stop, 0),
     ]
 
 
 @kernel
 def _screen(
-    baf: np.ndarray,
-    frequency: np.ndarray,
-    heterozygous_factor: np.ndarray,
-    homozygous_factor: np.ndarray,
-    heterozygous_spread: np.ndarray,
-    homozygous_spread: np.ndarray,
+    baf: np.ndarray, frequency: np.ndarray, heterozygous_spread: np.ndarray, homozygous_spread: np.ndarray
 ) -> np.ndarray:
-    """By bin and sample, rough log likelihood ratios of unbalanced heterozygotes, and of none."""
+    """2 x bins x samples: rough log likelihood ratios of unbalanced heterozygotes, and of none.
+
+    The first is the distance of each heterozygote from one half, in spreads, beyond the usual. In the second each
+    homozygote counts as much as a heterozygote was expected there, and each heterozygote refutes.
+    """
     out = np.zeros((2, -(-len(baf) // BIN), baf.shape[1]), np.float32)
-    zero, half, one, bar = np.float32(0), np.float32(0.5), np.float32(1), np.float32(HETEROZYGOUS_EDGE)
-    usual, most, refuted, nearest = np.float32(1.5), np.float32(1.8), np.float32(-3), np.float32(0.08)
+    zero = np.float32(0)
+    half = np.float32(0.5)
+    one = np.float32(1)
+    heterozygous_edge = np.float32(HETEROZYGOUS_EDGE)
+    usual_distance = np.float32(1.5)
+    largest_excess = np.float32(1.8)
+    refuted = np.float32(-3)
+    reach = np.float32(5)
+    nearest_edge = np.float32(0.08)
     for t in range(len(baf)):
-        row, unbalanced, homozygous = baf[t], out[0, t // BIN], out[1, t // BIN]
-        expected, reach = np.float32(1.5) * frequency[t] * (one - frequency[t]), np.float32(5) * homozygous_factor[t]
+        row = baf[t]
+        unbalanced = out[0, t // BIN]
+        homozygous = out[1, t // BIN]
+        expected = np.float32(1.5) * frequency[t] * (one - frequency[t])
         for k in range(len(row)):
-            edge, known = min(row[k], one - row[k]), (row[k] == row[k]) & (heterozygous_spread[k] > zero)
-            excess = min((half - edge) / (heterozygous_factor[t] * heterozygous_spread[k]) - usual, most)
-            unbalanced[k] += excess if known & (edge > max(nearest, reach * homozygous_spread[k])) else zero
-            homozygous[k] += (refuted if edge > bar else expected) if known else zero
+            edge = min(row[k], one - row[k])
+            known = (row[k] == row[k]) & (heterozygous_spread[k] > zero)
+            excess = min((half - edge) / heterozygous_spread[k] - usual_distance, largest_excess)
+            unbalanced[k] += excess if known & (edge > max(nearest_edge, reach * homozygous_spread[k])) else zero
+            homozygous[k] += (refuted if edge > heterozygous_edge else expected) if known else zero
     return out
 
 

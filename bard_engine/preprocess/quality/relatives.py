@@ -8,10 +8,15 @@ import numpy as np
 
 from bard_engine.preprocess.cleaning.probes import NO_GENOTYPE
 
-_MOST_PROBES, _MOST_PER_PIECE, _FEWEST_PROBES = 2000, 600, 100
+# Two thousand SNPs tell any two people apart, and a hundred are the least to judge by. They come from many pieces.
+_MOST_PROBES = 2000
+_MOST_PER_PIECE = 600
+_FEWEST_PROBES = 100
+# At rarer alleles nearly everyone agrees.
 _RAREST = 0.1
 # Unrelated people agree at under two thirds of common SNPs, and siblings at about three quarters.
 _SAME_PERSON = 0.95
+# Samples are compared this many at a time, which bounds the memory.
 _BLOCK = 512
 
 
@@ -31,20 +36,24 @@ class GenotypePanel(NamedTuple):
         return cls(genotypes[:: 1 + len(genotypes) // _MOST_PROBES].copy())
 
     def duplicates(self) -> list[tuple[int, int]]:
+        """The pairs of samples that agree at nearly every SNP which both have."""
         typed = (self.genotypes != NO_GENOTYPE).astype(np.float32)
         codes = np.vstack([self.genotypes == code for code in range(3)]).astype(np.float32)
         # Without heterozygotes, as in inbred lines or with one copy, agreement says much less.
         varied = np.mean(self.genotypes == 1, axis=0) > _RAREST / 2 if len(typed) else np.zeros(typed.shape[1], bool)
         pairs: list[tuple[int, int]] = []
         for start in range(0, typed.shape[1], _BLOCK):
-            block, later = slice(start, start + _BLOCK), slice(start, None)
-            both, same = typed[:, block].T @ typed[:, later], codes[:, block].T @ codes[:, later]
+            block = slice(start, start + _BLOCK)
+            later = slice(start, None)
+            both = typed[:, block].T @ typed[:, later]
+            same = codes[:, block].T @ codes[:, later]
             alike = (both >= _FEWEST_PROBES) & (same >= _SAME_PERSON * both) & varied[block, None]
             pairs += [(a, b) for a, b in (np.argwhere(np.triu(alike, 1)) + start).tolist()]
         return pairs
 
     def opposite_share(self, first: int, second: int) -> float:
         """Of the SNPs at which both are homozygous, the share with no allele in common; NaN if there are too few."""
-        a, b = self.genotypes[:, first], self.genotypes[:, second]
+        a = self.genotypes[:, first]
+        b = self.genotypes[:, second]
         both = np.isin(a, (0, 2)) & np.isin(b, (0, 2))
         return float(np.mean(a[both] != b[both])) if both.sum() >= _FEWEST_PROBES else np.nan

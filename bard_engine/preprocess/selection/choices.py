@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError, SettingError
-from bard_engine.measurement.depth import uncovered
+from bard_engine.measurement import measurement_of
 from bard_engine.preprocess.selection.pieces import in_regions
-from bard_engine.preprocess.sex.inference import hemizygous_sex, on_chromosomes
+from bard_engine.preprocess.sex.chromosomes import SexChromosomes
 from bard_engine.settings import FLAG, Settings
 
 
@@ -22,22 +22,23 @@ def per_sample(name: str, value: float | tuple[float, ...], read: int, columns: 
     return np.broadcast_to(np.asarray(value, np.float64), read)[columns]
 
 
-def select_rows(cohort: Cohort, settings: Settings, roles: Mapping[str, str], notes: list[str]) -> np.ndarray:
-    keep, on_sex = np.ones(len(cohort.probes), bool), on_chromosomes(cohort, roles)
-    if not settings.sex_chromosomes and on_sex.any():
-        pair = "X and Y" if hemizygous_sex(roles) == "male" else "Z and W"
-        if on_sex.all():
+def select_rows(cohort: Cohort, settings: Settings, chromosomes: SexChromosomes, notes: list[str]) -> np.ndarray:
+    """The numbers of the probes to analyse. What is left out is added to the `notes`."""
+    keep = np.ones(len(cohort.probes), bool)
+    if not settings.sex_chromosomes and chromosomes.roles:
+        pair = "X and Y" if chromosomes.hemizygous_sex == "male" else "Z and W"
+        if not chromosomes.is_autosomal.any():
             raise BardError(
                 f"Every probe is on {pair.replace('and', 'or')}, which are left out by default. "
                 f"Switch on {FLAG.sex_chromosomes}."
             )
-        keep &= ~on_sex
-        notes.append(f"{on_sex.sum():,} probes on {pair} were left out.")
-    if cohort.is_depth:
-        empty = uncovered(cohort.values) & keep
-        keep &= ~empty
-        if empty.any():
-            notes.append(f"{empty.sum():,} bins that nobody covers were left out.")
+        keep &= chromosomes.is_autosomal
+        notes.append(f"{np.count_nonzero(~keep):,} probes on {pair} were left out.")
+    measurement = measurement_of(cohort)
+    unmeasured = measurement.unmeasured(cohort.values) & keep
+    if unmeasured.any():
+        keep &= ~unmeasured
+        notes.append(f"{unmeasured.sum():,} {measurement.words.probes} that nobody covers were left out.")
     if settings.exclude_regions:
         if not cohort.has_positions:
             raise BardError("Regions cannot be excluded, because the probes have no positions. Give a probe map.")
@@ -50,6 +51,7 @@ def select_rows(cohort: Cohort, settings: Settings, roles: Mapping[str, str], no
 
 
 def select_columns(cohort: Cohort, settings: Settings, flags: Callable[[], pd.Series], notes: list[str]) -> np.ndarray:
+    """The numbers of the samples to analyse. `flags` is called only if they are needed."""
     for name, named in (("exclude_samples", settings.exclude_samples), ("sexes", dict(settings.sexes))):
         if unknown := sorted(set(named) - set(cohort.samples)):
             raise SettingError(

@@ -33,7 +33,8 @@ def split_into_pieces(cohort: Cohort, at_gaps: bool, apart: np.ndarray) -> tuple
     """Chromosomes, cut again where `apart` changes and at any gap that is large both in bases and for this array."""
     edges = [rows.start for rows in cohort.chromosomes.values()]
     if at_gaps and cohort.has_positions and len(cohort.probes) > len(edges):
-        pos, end = cohort.probes["pos"].to_numpy(), cohort.probes["end"].to_numpy()
+        pos = cohort.probes["pos"].to_numpy()
+        end = cohort.probes["end"].to_numpy()
         steps = np.delete(np.diff(pos), np.array(edges[1:], int) - 1)
         limit = max(SMALLEST_GAP, GAP_PER_SPACING * np.quantile(steps, 0.75, method="lower"))
         edges += (np.flatnonzero(pos[1:] - end[:-1] > limit) + 1).tolist()

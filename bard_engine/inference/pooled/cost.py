@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from bard_engine.errors import BardError
-from bard_engine.inference.filter import support_cap
+from bard_engine.inference.pooled.filter import support_cap
 from bard_engine.settings import FLAG
 
+# What a laptop can spare, and what a user will wait for.
 MOST_BYTES = 4e9
 MOST_SECONDS = 600
 # Rough costs on one core, for a cell of a support point and for the point itself.
-_SECONDS_PER_CELL, _SECONDS_PER_POINT = 4e-10, 1e-7
+_SECONDS_PER_CELL = 4e-10
+_SECONDS_PER_POINT = 1e-7
 # With a threshold, the filter keeps far fewer points than its cap; past this cap we cannot count on that.
 _CAP_THAT_IS_LINEAR = 1024
 

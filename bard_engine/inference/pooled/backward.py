@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from bard_engine.inference.filter import Segments
+from bard_engine.inference.pooled.filter import Segments
 from bard_engine.model.lengths import ABNORMAL, NORMAL
 from bard_engine.runtime.jit import kernel
 
 
 @kernel
 def smooth(segments: Segments) -> tuple[np.ndarray, np.ndarray]:
-    """Return P(abnormal) at each probe and the posterior probability of each segment, with no sampling."""
+    """Return P(abnormal) at each probe and the posterior probability of each segment, with no sampling.
+
+    Going backwards, `starts_here[t, type]` is the probability that a segment of the type starts at t. It gives the
+    probability that one of each type ends at t - 1, which the filter's shares spread over that one's starts.
+    """
     n = len(segments.after_abnormal)
     starts_here = np.zeros((n + 1, 2))
     starts_here[n, NORMAL] = 1.0
@@ -19,23 +23,38 @@ def smooth(segments: Segments) -> tuple[np.ndarray, np.ndarray]:
     track = np.empty(n)
     running = 0.0
     for t in range(n - 1, -1, -1):
-        after, following = segments.after_abnormal[t], starts_here[t + 1]
-        abnormal_ends = following[NORMAL] * after[NORMAL] + following[ABNORMAL] * after[ABNORMAL]
-        normal_ends = following[NORMAL] * (1 - after[NORMAL]) + following[ABNORMAL] * (1 - after[ABNORMAL])
+        after = segments.after_abnormal[t]
+        following = starts_here[t + 1]
+        ends_abnormal = following[NORMAL] * after[NORMAL] + following[ABNORMAL] * after[ABNORMAL]
+        ends_normal = following[NORMAL] * (1 - after[NORMAL]) + following[ABNORMAL] * (1 - after[ABNORMAL])
         for kind in range(2):
-            low, high = segments.offsets[2 * t + kind], segments.offsets[2 * t + kind + 1]
+            low = segments.offsets[2 * t + kind]
+            high = segments.offsets[2 * t + kind + 1]
             # The shares are float32; dividing by their sum keeps the rounding from building up along a piece.
             shares = 0.0
             for i in range(low, high):
                 shares += segments.share[i]
             for i in range(low, high):
-                mass = (abnormal_ends if kind == ABNORMAL else normal_ends) * segments.share[i] / shares
+                mass = (ends_abnormal if kind == ABNORMAL else ends_normal) * segments.share[i] / shares
                 probability[i] = mass
                 starts_here[segments.first[i], kind] += mass
-        running += abnormal_ends
+        running += ends_abnormal
         track[t] = min(max(running, 0.0), 1.0)
         running -= starts_here[t, ABNORMAL]
     return track, probability
+
+
+@kernel
+def abnormal_ends(segments: Segments, probability: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By probe, the probability that an abnormal segment starts there, and that one ends there."""
+    n = len(segments.after_abnormal)
+    starts = np.zeros(n)
+    ends = np.zeros(n)
+    for last in range(n):
+        for i in range(segments.offsets[2 * last + ABNORMAL], segments.offsets[2 * last + ABNORMAL + 1]):
+            starts[segments.first[i]] += probability[i]
+            ends[last] += probability[i]
+    return starts, ends
 
 
 @kernel
@@ -44,10 +63,12 @@ def draw(segments: Segments, count: int, generator: np.random.Generator) -> np.n
     rows = np.empty((1024, 4), np.int64)
     used = 0
     for number in range(count):
-        t, following = len(segments.after_abnormal) - 1, -1
+        t = len(segments.after_abnormal) - 1
+        following = -1
         while t >= 0:
             kind = ABNORMAL if generator.random() < segments.after_abnormal[t, max(following, 0)] else NORMAL
-            i, last = segments.offsets[2 * t + kind], segments.offsets[2 * t + kind + 1] - 1
+            i = segments.offsets[2 * t + kind]
+            last = segments.offsets[2 * t + kind + 1] - 1
             if i < last:
                 remaining = generator.random() - segments.share[i]
                 while remaining > 0 and i < last:
@@ -58,7 +79,11 @@ def draw(segments: Segments, count: int, generator: np.random.Generator) -> np.n
             else:
                 if used == len(rows):
                     rows = np.concatenate((rows, rows))
-                rows[used, 0], rows[used, 1], rows[used, 2], rows[used, 3] = number, segments.first[i], t, kind
+                rows[used, 0] = number
+                rows[used, 1] = segments.first[i]
+                rows[used, 2] = t
+                rows[used, 3] = kind
                 used += 1
-            t, following = segments.first[i] - 1, kind
+            t = segments.first[i] - 1
+            following = kind
     return rows[:used]

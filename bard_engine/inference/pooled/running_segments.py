@@ -2,7 +2,7 @@
 
 With one mean per segment and moderate evidence, a segment's odds are its stored plain odds times the likelihood
 ratios since a recent anchor, which all segments share. A probe then costs one multiply-add and one multiply per
-cell, and writes nothing. A segment moves for good to the logs of `evidence` before its odds could leave float32.
+cell, and writes nothing. A segment moves for good to the logs of `segment_odds` before its odds could leave float32.
 """
 
 from __future__ import annotations
@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.inference.evidence import Mixture, advance, restart
+from bard_engine.inference.pooled.segment_odds import advance, restart
+from bard_engine.inference.pooled.segment_prior import SegmentPrior
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import (
     WIDTH,
@@ -34,26 +35,40 @@ from bard_engine.runtime.lanes import (
 _PLAIN_BITS = 58.0
 
 
-class Pool(NamedTuple):
-    prior: Mixture
+class RunningSegments(NamedTuple):
+    """The state of every abnormal support point, each in a slot of its own.
+
+    Attributes:
+        plain_allowed: False where segments must be held in logs from the start.
+        plain_prior: Nodes x samples: the prior odds of being a carrier.
+        weights, log_scale: The nodes' weights, and the log of what they were divided by.
+        odds, totals: By slot, as in `SegmentPrior`. The odds are plain where `is_plain`.
+        log_since, since: Nodes x samples: the likelihood ratios since the anchor, in log2 and plain.
+        no_ratios: Zeros of that shape.
+        scores: Scratch memory, by node.
+    """
+
+    prior: SegmentPrior
     plain_allowed: bool
     plain_prior: np.ndarray
     weights: np.ndarray
-    log_scale: float  # what the node weights were divided by
+    log_scale: float
     odds: np.ndarray
     totals: np.ndarray
     is_plain: np.ndarray
-    log_since: np.ndarray  # log2 likelihood ratios since the anchor
+    log_since: np.ndarray
     since: np.ndarray
     no_ratios: np.ndarray
     scores: np.ndarray
 
 
-def new_pool(prior: Mixture, nodes: int, slots: int) -> Pool:
-    top, shape = prior.totals.max(), (nodes, prior.odds.shape[1])
+def new_running_segments(prior: SegmentPrior, nodes: int, slots: int) -> RunningSegments:
+    top = prior.totals.max()
+    shape = (nodes, prior.odds.shape[1])
     log_since, since = aligned_empty((2, *shape))
-    log_since[:], since[:] = 0, 1
-    return Pool(
+    log_since[:] = 0
+    since[:] = 1
+    return RunningSegments(
         prior=prior,
         plain_allowed=not prior.per_carrier and bool(np.abs(prior.odds).max() < _PLAIN_BITS),
         plain_prior=np.exp2(prior.odds.clip(-_PLAIN_BITS, _PLAIN_BITS)),
@@ -71,55 +86,56 @@ def new_pool(prior: Mixture, nodes: int, slots: int) -> Pool:
 
 
 @kernel(allocates=False, inner=True)
-def open_slot(pool: Pool, slot: int) -> None:
+def open_slot(running: RunningSegments, slot: int) -> None:
     """Start a segment with the probe that `begin_probe` is given next."""
-    odds = pool.odds[slot]
-    pool.is_plain[slot] = pool.plain_allowed
-    if pool.plain_allowed:
+    odds = running.odds[slot]
+    running.is_plain[slot] = running.plain_allowed
+    if running.plain_allowed:
         for offset in range(0, odds.size, WIDTH):
-            store(odds, offset, load(pool.plain_prior, offset) / load(pool.since, offset))
+            store(odds, offset, load(running.plain_prior, offset) / load(running.since, offset))
     else:
-        restart(pool.prior, odds, pool.totals[slot])
+        restart(running.prior, odds, running.totals[slot])
 
 
 @kernel(allocates=False, inner=True)
-def begin_probe(pool: Pool, live_slots: np.ndarray, ratios: np.ndarray) -> None:
+def begin_probe(running: RunningSegments, live_slots: np.ndarray, ratios: np.ndarray) -> None:
     """Take a probe into the shared ratios, moving the anchor up to it if they would grow too large."""
-    if not pool.plain_allowed:
+    if not running.plain_allowed:
         return
-    if not _sum_is_bounded(pool.log_since, ratios):
-        unbounded = not _sum_is_bounded(pool.no_ratios, ratios)
+    if not _sum_is_bounded(running.log_since, ratios):
+        unbounded = not _sum_is_bounded(running.no_ratios, ratios)
         for slot in live_slots:
-            if pool.is_plain[slot]:
-                _to_logs(pool, slot)
-                if not unbounded and _sum_is_bounded(pool.no_ratios, pool.odds[slot]):
-                    _to_plain(pool, slot)
+            if running.is_plain[slot]:
+                _to_logs(running, slot)
+                if not unbounded and _sum_is_bounded(running.no_ratios, running.odds[slot]):
+                    _to_plain(running, slot)
         for offset in range(0, ratios.size, WIDTH):
-            store(pool.log_since, offset, splat(0.0))
-        ratios = pool.no_ratios if unbounded else ratios
+            store(running.log_since, offset, splat(0.0))
+        ratios = running.no_ratios if unbounded else ratios
     for offset in range(0, ratios.size, WIDTH):
-        log_since = load(pool.log_since, offset) + load(ratios, offset)
-        store(pool.log_since, offset, log_since)
-        store(pool.since, offset, exp2(log_since))
+        log_since = load(running.log_since, offset) + load(ratios, offset)
+        store(running.log_since, offset, log_since)
+        store(running.since, offset, exp2(log_since))
 
 
 @kernel(allocates=False, forceinline=True, inner=True)
-def extend(pool: Pool, slot: int, ratios: np.ndarray) -> float:
+def extend(running: RunningSegments, slot: int, ratios: np.ndarray) -> float:
     """Add the probe given to `begin_probe` to a segment, and return its natural log Bayes factor."""
-    if pool.is_plain[slot]:
-        bayes_factor = plain_bayes_factor(pool.odds[slot], pool.weights, pool.since)
+    if running.is_plain[slot]:
+        bayes_factor = plain_bayes_factor(running.odds[slot], running.weights, running.since)
         if bayes_factor < np.inf:
-            return pool.log_scale + np.log(bayes_factor)
-        _to_logs(pool, slot)
-        ratios = pool.no_ratios  # the odds now hold this probe
-    return advance(pool.prior.per_carrier, pool.odds[slot], pool.totals[slot], ratios, pool.scores)
+            return running.log_scale + np.log(bayes_factor)
+        _to_logs(running, slot)
+        ratios = running.no_ratios  # the odds now hold this probe
+    return advance(running.prior.per_carrier, running.odds[slot], running.totals[slot], ratios, running.scores)
 
 
 @kernel(allocates=False, forceinline=True, inner=True)
 def plain_bayes_factor(odds: np.ndarray, weights: np.ndarray, since: np.ndarray) -> float:
     """The sum over nodes of weight x the product of (1 + odds); infinite if a product overflows."""
     nodes, width = since.shape
-    one, bayes_factor = splat(1.0), 0.0
+    one = splat(1.0)
+    bayes_factor = 0.0
     for j in range(nodes):
         factors = one
         for offset in range(j * width, (j + 1) * width, WIDTH):
@@ -130,6 +146,7 @@ def plain_bayes_factor(odds: np.ndarray, weights: np.ndarray, since: np.ndarray)
 
 @kernel(allocates=False, inner=True)
 def _sum_is_bounded(first: np.ndarray, second: np.ndarray) -> bool:
+    """True if 2 to the power of each sum can be held in plain form."""
     extreme = splat(0.0)
     for offset in range(0, first.size, WIDTH):
         extreme = smaller(extreme, minus_abs(load(first, offset) + load(second, offset)))
@@ -137,21 +154,24 @@ def _sum_is_bounded(first: np.ndarray, second: np.ndarray) -> bool:
 
 
 @kernel(allocates=False, inner=True)
-def _to_logs(pool: Pool, slot: int) -> None:
-    odds, zero, width = pool.odds[slot], splat(0.0), pool.odds.shape[2]
+def _to_logs(running: RunningSegments, slot: int) -> None:
+    """Turn a plain segment into log2 odds, which then include the ratios since the anchor."""
+    odds = running.odds[slot]
+    zero = splat(0.0)
+    width = running.odds.shape[2]
     for j in range(len(odds)):
         growth = zero
         for offset in range(j * width, (j + 1) * width, WIDTH):
-            log_odds = log2(load(odds, offset)) + load(pool.log_since, offset)
+            log_odds = log2(load(odds, offset)) + load(running.log_since, offset)
             store(odds, offset, log_odds)
-            growth = growth + (larger(log_odds, zero) - larger(load(pool.prior.odds, offset), zero))
-        pool.totals[slot, j] = pool.prior.totals[j] + total(growth)
-    pool.is_plain[slot] = False
+            growth = growth + (larger(log_odds, zero) - larger(load(running.prior.odds, offset), zero))
+        running.totals[slot, j] = running.prior.totals[j] + total(growth)
+    running.is_plain[slot] = False
 
 
 @kernel(allocates=False, inner=True)
-def _to_plain(pool: Pool, slot: int) -> None:
-    odds = pool.odds[slot]
+def _to_plain(running: RunningSegments, slot: int) -> None:
+    odds = running.odds[slot]
     for offset in range(0, odds.size, WIDTH):
         store(odds, offset, exp2(load(odds, offset)))
-    pool.is_plain[slot] = True
+    running.is_plain[slot] = True

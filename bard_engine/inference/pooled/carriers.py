@@ -11,16 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from bard_engine.data.intervals import coverage
-from bard_engine.inference.evidence import Mixture, advance, carrier_probabilities, restart
-from bard_engine.inference.filter import Segments
-from bard_engine.inference.problem import Problem
+from bard_engine.inference.pooled.filter import Segments
+from bard_engine.inference.pooled.problem import Problem
+from bard_engine.inference.pooled.segment_odds import advance, carrier_probabilities, restart
+from bard_engine.inference.pooled.segment_prior import SegmentPrior
 from bard_engine.model.lengths import ABNORMAL
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import WIDTH, load, splat, store, total
 
+# Smaller probabilities are stored as 0, which keeps the matrix sparse.
 SMALLEST_STORED = 0.005
+# Slight segments are pooled in steps of this much probability, which moves a result by about 0.01.
 _LARGEST_MASS_STEP = 4e-3
 _MASS_STEP_PER_ALPHA = 40
+# Multiples of the golden ratio spread evenly between 0 and 1, and so stand in for random offsets.
 _GOLDEN = 0.6180339887498949
 
 
@@ -47,7 +51,9 @@ def find_carriers(
     problem: Problem, segments: Segments, probability: np.ndarray, p_abnormal: np.ndarray, tick: Callable[[float], None]
 ) -> Carriers:
     """Revisit the probes that probable abnormal segments cover."""
-    samples, (nodes, width) = len(problem.sigma), (len(problem.means), problem.prior.odds.shape[1])
+    samples = len(problem.sigma)
+    nodes = len(problem.means)
+    width = problem.prior.odds.shape[1]
     rows, plan = _plan(segments, probability, min(_MASS_STEP_PER_ALPHA * problem.src_threshold, _LARGEST_MASS_STEP))
     steps = np.zeros((len(rows) + 1, 2, width), np.float32)
     carriers = 0.0
@@ -64,12 +70,13 @@ def find_carriers(
 
 @kernel
 def _thin(segments: Segments, probability: np.ndarray, mass_step: float) -> np.ndarray:
-    """Pool the slight segments of each start into steps of `mass_step`, by systematic sampling.
+    """RunningSegments the slight segments of each start into steps of `mass_step`, by systematic sampling.
 
     Dropping them would not do: a long event spreads all its mass over a great many slight segments.
     """
     n = len(segments.after_abnormal)
-    residual, mass = (np.arange(n) * _GOLDEN % 1 - 0.5) * mass_step, np.zeros(len(probability), np.float32)
+    residual = (np.arange(n) * _GOLDEN % 1 - 0.5) * mass_step
+    mass = np.zeros(len(probability), np.float32)
     for t in range(n):
         for i in range(segments.offsets[2 * t + ABNORMAL], segments.offsets[2 * t + ABNORMAL + 1]):
             first = segments.first[i]
@@ -81,20 +88,26 @@ def _thin(segments: Segments, probability: np.ndarray, mass_step: float) -> np.n
 
 
 def _plan(segments: Segments, probability: np.ndarray, mass_step: float) -> tuple[np.ndarray, _Plan]:
+    """The probes that the thinned segments cover, and those segments."""
     n = len(segments.after_abnormal)
     mass = _thin(segments, probability, float(mass_step))
     kept = np.flatnonzero(mass)
-    first, last = segments.first[kept], (np.searchsorted(segments.offsets, kept, side="right") - 1) // 2
+    first = segments.first[kept]
+    last = (np.searchsorted(segments.offsets, kept, side="right") - 1) // 2
     covered = coverage(first, last, n) > 0
-    rank, rows = np.cumsum(covered) - 1, np.flatnonzero(covered)
-    first, last = rank[first], rank[last]
+    rank = np.cumsum(covered) - 1
+    rows = np.flatnonzero(covered)
+    first = rank[first]
+    last = rank[last]
     return rows, _Plan(first, last, mass[kept].astype(np.float64), _assign_slots(first, last, len(rows)))
 
 
 @kernel
 def _assign_slots(first: np.ndarray, last: np.ndarray, n: int) -> np.ndarray:
     """Give each start the lowest slot that is free until its last segment ends; -1 where nothing starts."""
-    needed_until, busy_until, slot = np.full(n, -1), np.full(n, -1), np.full(n, -1)
+    needed_until = np.full(n, -1)
+    busy_until = np.full(n, -1)
+    slot = np.full(n, -1)
     for i in range(len(first)):
         needed_until[first[i]] = last[i]
     for t in range(n):
@@ -102,20 +115,33 @@ def _assign_slots(first: np.ndarray, last: np.ndarray, n: int) -> np.ndarray:
             free = 0
             while busy_until[free] >= t:
                 free += 1
-            slot[t], busy_until[free] = free, needed_until[t]
+            slot[t] = free
+            busy_until[free] = needed_until[t]
     return slot
 
 
 @kernel
 def _add_segments(
-    first: int, ratios: np.ndarray, plan: _Plan, prior: Mixture, means: np.ndarray, sums: np.ndarray, steps: np.ndarray
+    first: int,
+    ratios: np.ndarray,
+    plan: _Plan,
+    prior: SegmentPrior,
+    means: np.ndarray,
+    sums: np.ndarray,
+    steps: np.ndarray,
 ) -> float:
     """Add each segment that ends in this chunk as a step up at its start and a step down after its end."""
     nodes, width = ratios.shape[1:]
-    odds, totals, scores = np.empty_like(prior.odds), np.empty_like(prior.totals), np.empty(nodes)
-    whole, carried = np.empty((nodes, width), np.float32), np.empty((2, width), np.float32)
-    running, flat_ratios, flat_whole = sums[-1], ratios.reshape(len(ratios), -1), whole.reshape(-1)
-    i, carriers = np.searchsorted(plan.last, first), 0.0
+    odds = np.empty_like(prior.odds)
+    totals = np.empty_like(prior.totals)
+    scores = np.empty(nodes)
+    whole = np.empty((nodes, width), np.float32)
+    carried = np.empty((2, width), np.float32)
+    running = sums[-1]
+    flat_ratios = ratios.reshape(len(ratios), -1)
+    flat_whole = whole.reshape(-1)
+    i = np.searchsorted(plan.last, first)
+    carriers = 0.0
     for t in range(first, first + len(ratios)):
         if plan.slot[t] >= 0:
             _copy(running, sums[plan.slot[t]])
@@ -151,6 +177,7 @@ def _difference(after: np.ndarray, before: np.ndarray, out: np.ndarray) -> None:
 
 @kernel(allocates=False)
 def _step(carried: np.ndarray, mass: float, up: np.ndarray, down: np.ndarray) -> float:
+    """Add `mass` times `carried` to `up`, take it from `down`, and return its sum: the expected carriers."""
     carriers = splat(0.0)
     for offset in range(0, carried.size, WIDTH):
         step = splat(mass) * load(carried, offset)
@@ -165,7 +192,8 @@ def _sparse_sums(
     steps: np.ndarray, scale: np.ndarray, rows: np.ndarray, samples: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Turn the steps into levels, in place, and keep those worth storing."""
-    level, offsets = np.zeros((2, samples)), np.zeros(2 * samples + 1, np.int64)
+    level = np.zeros((2, samples))
+    offsets = np.zeros(2 * samples + 1, np.int64)
     for t in range(len(rows)):
         for sign in range(2):
             for k in range(samples):
@@ -174,13 +202,15 @@ def _sparse_sums(
                 offsets[2 * k + sign + 1] += steps[t, sign, k] >= SMALLEST_STORED
     for row in range(2 * samples):
         offsets[row + 1] += offsets[row]
-    probe, probability = np.empty(offsets[-1], np.int32), np.empty(offsets[-1], np.float32)
+    probe = np.empty(offsets[-1], np.int32)
+    probability = np.empty(offsets[-1], np.float32)
     position = offsets.copy()
     for t in range(len(rows)):
         for sign in range(2):
             for k in range(samples):
                 if steps[t, sign, k] >= SMALLEST_STORED:
                     i = position[2 * k + sign]
-                    probe[i], probability[i] = rows[t], min(steps[t, sign, k], 1.0)
+                    probe[i] = rows[t]
+                    probability[i] = min(steps[t, sign, k], 1.0)
                     position[2 * k + sign] += 1
     return offsets, probe, probability

@@ -12,9 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.inference.evidence import advance_linear, restart
-from bard_engine.inference.pool import Pool, begin_probe, extend, new_pool, open_slot
-from bard_engine.inference.problem import Problem
+from bard_engine.inference.pooled.problem import Problem
+from bard_engine.inference.pooled.running_segments import (
+    RunningSegments,
+    begin_probe,
+    extend,
+    new_running_segments,
+    open_slot,
+)
+from bard_engine.inference.pooled.segment_odds import advance_linear, restart
 from bard_engine.model.lengths import ABNORMAL, FIRST, NORMAL, Renewal
 from bard_engine.runtime.jit import kernel
 
@@ -22,8 +28,10 @@ from bard_engine.runtime.jit import kernel
 _SMALLEST_SHARE = 1e-12
 # Normal support points cost memory but little time, so a piece may keep more of them, up to this many in all.
 _NORMAL_ENTRIES = 10**7
+# A chunk is short enough for progress and cancelling to be prompt, and for its output buffer to be small.
 _WORK_PER_CHUNK = 2**30
 _ENTRIES_PER_CHUNK = 2**22
+_STARTS, _ENDS, _GOES_ON = range(3)
 
 
 class Segments(NamedTuple):
@@ -48,14 +56,20 @@ class _Support(NamedTuple):
     log_birth: np.ndarray  # the weight at the start, with the corrections that SRC has made since
     weight: np.ndarray
     log_next: np.ndarray  # the weight of a segment of each type that starts at the next probe
-    slot: np.ndarray  # each abnormal point's place in the pool; those past `size` are free
+    slot: np.ndarray  # each abnormal point's place in `RunningSegments`; those past `size` are free
 
 
 class _Control(NamedTuple):
+    """SRC's alpha, the probes for which it spares a start, the most points by type, and probes x types of draws.
+
+    `known_ends` is that of the `Problem`.
+    """
+
     threshold: float
     grace: int
     caps: np.ndarray
     uniforms: np.ndarray
+    known_ends: np.ndarray
 
 
 def support_cap(src_threshold: float) -> float:
@@ -77,19 +91,26 @@ def run_filter(problem: Problem, tick: Callable[[float], None]) -> tuple[Segment
         log_next=problem.renewal.log_initial.copy(),
         slot=np.arange(room[ABNORMAL]),
     )
-    pool = new_pool(problem.prior, len(problem.means), room[ABNORMAL])
+    running = new_running_segments(problem.prior, len(problem.means), room[ABNORMAL])
     uniforms = np.random.default_rng(problem.seed).random((n, 2))
-    control = _Control(float(problem.src_threshold), int(problem.src_grace), caps, uniforms)
-    length = min(n, problem.chunk_length, _WORK_PER_CHUNK // pool.odds.size + 1, _ENTRIES_PER_CHUNK // room.sum() + 1)
+    known_ends = np.zeros((n, 3)) if problem.known_ends is None else problem.known_ends
+    control = _Control(float(problem.src_threshold), int(problem.src_grace), caps, uniforms, known_ends)
+    length = min(
+        n, problem.chunk_length, _WORK_PER_CHUNK // running.odds.size + 1, _ENTRIES_PER_CHUNK // room.sum() + 1
+    )
     entries = length * room.sum()
     out = Segments(
         np.empty(entries, np.int32), np.empty(entries, np.float32), np.zeros(2 * n + 1, np.int64), np.empty((n, 2))
     )
     sizes = np.empty(n, np.int32)
+    firsts = []
+    shares = []
     # Numba compiles no branch that an argument of None rules out.
-    firsts, shares, in_logs, model = [], [], None if problem.prior.linear else True, (problem.renewal, control)
+    in_logs = None if problem.prior.linear else True
     for first, ratios in problem.ratio_chunks(np.arange(n), length):
-        written, log_bayes_factor = _filter_chunk(first, ratios, pool, in_logs, *model, support, out, sizes)
+        written, log_bayes_factor = _filter_chunk(
+            first, ratios, running, in_logs, problem.renewal, control, support, out, sizes
+        )
         firsts.append(out.first[:written].copy())
         shares.append(out.share[:written].copy())
         tick(len(ratios))
@@ -100,7 +121,7 @@ def run_filter(problem: Problem, tick: Callable[[float], None]) -> tuple[Segment
 def _filter_chunk(
     first: int,
     ratios: np.ndarray,
-    pool: Pool,
+    running: RunningSegments,
     in_logs: bool | None,
     renewal: Renewal,
     control: _Control,
@@ -108,21 +129,33 @@ def _filter_chunk(
     out: Segments,
     sizes: np.ndarray,
 ) -> tuple[int, float]:
-    origin, log_evidence = out.offsets[2 * first], 0.0
+    """Filter the probes from `first` on. Return the segments written to `out`, and the log Bayes factor so far.
+
+    `ratios` is probes x nodes x samples. `in_logs` is None for a linear prior.
+    """
+    origin = out.offsets[2 * first]
+    log_evidence = 0.0
     # Given a constant, Numba compiles a function once for each value.
-    normal, abnormal = np.int64(NORMAL), np.int64(ABNORMAL)
+    normal = np.int64(NORMAL)
+    abnormal = np.int64(ABNORMAL)
     for t in range(first, first + len(ratios)):
-        _open_segments(t, pool, in_logs, support)
+        support.log_next[ABNORMAL] += control.known_ends[t, _STARTS]
+        _open_segments(t, running, in_logs, support)
         if in_logs is not None:
-            begin_probe(pool, support.slot[: support.size[ABNORMAL]], ratios[t - first])
+            begin_probe(running, support.slot[: support.size[ABNORMAL]], ratios[t - first])
         sizes[t] = support.size[NORMAL] + support.size[ABNORMAL]
-        top_normal, log_normal = _weigh(t, normal, ratios[t - first], pool, in_logs, renewal, support)
-        top_abnormal, log_abnormal = _weigh(t, abnormal, ratios[t - first], pool, in_logs, renewal, support)
+        top_normal, log_normal = _weigh(t, normal, ratios[t - first], running, in_logs, renewal, support)
+        top_abnormal, log_abnormal = _weigh(t, abnormal, ratios[t - first], running, in_logs, renewal, support)
         log_evidence = np.logaddexp(log_normal, log_abnormal)
         normal_ends = top_normal + _close_segments(t, normal, renewal, support, out, origin)
         abnormal_ends = top_abnormal + _close_segments(t, abnormal, renewal, support, out, origin)
+        if t < len(sizes) - 1:
+            abnormal_ends += control.known_ends[t, _ENDS]
+            for i in range(support.size[ABNORMAL]):
+                support.log_birth[ABNORMAL, i] += control.known_ends[t, _GOES_ON]
         for kind in range(2):
-            via_normal, via_abnormal = normal_ends, abnormal_ends
+            via_normal = normal_ends
+            via_abnormal = abnormal_ends
             if t < len(sizes) - 1:
                 via_normal += renewal.log_transition[NORMAL, kind]
                 via_abnormal += renewal.log_transition[ABNORMAL, kind]
@@ -134,39 +167,49 @@ def _filter_chunk(
 
 
 @kernel(allocates=False, inner=True)
-def _open_segments(t: int, pool: Pool, in_logs: bool | None, support: _Support) -> None:
+def _open_segments(t: int, running: RunningSegments, in_logs: bool | None, support: _Support) -> None:
+    """Add a support point of each type that starts at probe t."""
     for kind in range(2):
         if support.log_next[kind] > -np.inf:
             i = support.size[kind]
-            support.start[kind, i], support.log_birth[kind, i] = t, support.log_next[kind]
+            support.start[kind, i] = t
+            support.log_birth[kind, i] = support.log_next[kind]
             support.size[kind] += 1
             if kind == ABNORMAL:
                 if in_logs is None:
-                    restart(pool.prior, pool.odds[support.slot[i]], pool.totals[support.slot[i]])
+                    restart(running.prior, running.odds[support.slot[i]], running.totals[support.slot[i]])
                 else:
-                    open_slot(pool, support.slot[i])
+                    open_slot(running, support.slot[i])
 
 
 @kernel(allocates=False, inner=True)
 def _law(kind: int, start: int) -> int:
+    """The row of the renewal tables: a piece's first segment has a law of its own."""
     return kind + FIRST if start == 0 else kind
 
 
 @kernel(allocates=False, inner=True)
 def _weigh(
-    t: int, kind: int, ratios: np.ndarray, pool: Pool, in_logs: bool | None, renewal: Renewal, support: _Support
+    t: int,
+    kind: int,
+    ratios: np.ndarray,
+    running: RunningSegments,
+    in_logs: bool | None,
+    renewal: Renewal,
+    support: _Support,
 ) -> tuple[float, float]:
     """Take in probe t. Weights are left relative to the largest; return its log and the log of the sum."""
-    weight, top = support.weight[kind], -np.inf
+    weight = support.weight[kind]
+    top = -np.inf
     for i in range(support.size[kind]):
         start = support.start[kind, i]
         weight[i] = support.log_birth[kind, i] + renewal.log_survival[_law(kind, start), t - start]
         if kind == ABNORMAL:
             slot = support.slot[i]
             if in_logs is None:
-                weight[i] += advance_linear(pool.odds[slot], pool.totals[slot], ratios)
+                weight[i] += advance_linear(running.prior, running.odds[slot], running.totals[slot], ratios)
             else:
-                weight[i] += extend(pool, slot, ratios)
+                weight[i] += extend(running, slot, ratios)
         top = max(top, weight[i])
     mass = 0.0
     for i in range(support.size[kind]):
@@ -179,7 +222,8 @@ def _weigh(
 def _close_segments(t: int, kind: int, renewal: Renewal, support: _Support, out: Segments, origin: int) -> float:
     """Record the segments that could end at t, and return the log of their relative weight."""
     censored = t == len(out.after_abnormal) - 1
-    starts, weight = support.start[kind], support.weight[kind]
+    starts = support.start[kind]
+    weight = support.weight[kind]
     mass = 0.0
     for i in range(support.size[kind]):
         mass += weight[i] * (1.0 if censored else renewal.hazard[_law(kind, starts[i]), t - starts[i]])
@@ -187,7 +231,8 @@ def _close_segments(t: int, kind: int, renewal: Renewal, support: _Support, out:
     for i in range(support.size[kind]):
         share = weight[i] * (1.0 if censored else renewal.hazard[_law(kind, starts[i]), t - starts[i]]) / mass
         if share > _SMALLEST_SHARE:
-            out.first[position], out.share[position] = starts[i], share
+            out.first[position] = starts[i]
+            out.share[position] = share
             position += 1
     out.offsets[2 * t + kind + 1] = origin + position
     return np.log(mass)
@@ -199,13 +244,17 @@ def _resample(t: int, kind: int, log_total: float, renewal: Renewal, control: _C
 
     The weights are not normalised afterwards, which keeps the marginal likelihood unbiased.
     """
-    count, starts, weight = support.size[kind], support.start[kind], support.weight[kind]
+    count = support.size[kind]
+    starts = support.start[kind]
+    weight = support.weight[kind]
     threshold = control.threshold * np.exp(min(log_total, 700.0))
     while count > control.caps[kind] and _expected_survivors(weight[:count], threshold) > control.caps[kind]:
         threshold *= 1.5
-    remaining, kept = control.uniforms[t, kind], 0
+    remaining = control.uniforms[t, kind]
+    kept = 0
     for i in range(count):
-        start, log_birth = starts[i], support.log_birth[kind, i]
+        start = starts[i]
+        log_birth = support.log_birth[kind, i]
         if renewal.log_survival[_law(kind, start), t - start + 1] == -np.inf:
             continue
         if weight[i] < threshold and t - start >= control.grace:
@@ -214,7 +263,8 @@ def _resample(t: int, kind: int, log_total: float, renewal: Renewal, control: _C
                 continue
             remaining += 1
             log_birth += np.log(threshold) - np.log(weight[i])
-        starts[kept], support.log_birth[kind, kept] = start, log_birth
+        starts[kept] = start
+        support.log_birth[kind, kept] = log_birth
         if kind == ABNORMAL:
             support.slot[kept], support.slot[i] = support.slot[i], support.slot[kept]
         kept += 1

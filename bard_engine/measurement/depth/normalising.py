@@ -16,7 +16,9 @@ from bard_engine.summaries import robust
 _NO_READS = 2.0**-6
 # A bin is covered if some sample reaches this share of its usual depth there.
 _COVERED = 0.05
-_FEWEST_TO_COMPARE = 3
+# With fewer samples, a median is one of them, and says nothing of the bin.
+FEWEST_TO_COMPARE = 3
+# Bounds the memory when the depths are on disk.
 _BINS_AT_ONCE = 1024
 
 
@@ -46,10 +48,14 @@ class _LazyRatios(LazyMatrix):
 
     def __init__(self, depth: LazyMatrix, subsample: np.ndarray) -> None:
         def measured() -> tuple[np.ndarray, np.ndarray]:
-            sizes, firsts = library_sizes(depth[subsample]), range(0, len(depth), _BINS_AT_ONCE)
+            sizes = library_sizes(depth[subsample])
+            firsts = range(0, len(depth), _BINS_AT_ONCE)
             return sizes, np.concatenate([_floors(depth[first : first + _BINS_AT_ONCE] / sizes) for first in firsts])
 
-        self.depth, self.shape, self.dtype, self.work = depth, depth.shape, depth.dtype, depth.work
+        self.depth = depth
+        self.shape = depth.shape
+        self.dtype = depth.dtype
+        self.work = depth.work
         self.digest = key_of(depth.digest, subsample.tobytes())
         self.sizes, self.floors = remembered(depth.work, f"depth-{self.digest}", measured)
 
@@ -79,7 +85,7 @@ def log_ratios(depth: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 def _floors(ratios: np.ndarray) -> np.ndarray:
     deepest = np.fmax.reduce(ratios, axis=1, keepdims=True)
-    if ratios.shape[1] < _FEWEST_TO_COMPARE:
+    if ratios.shape[1] < FEWEST_TO_COMPARE:
         # One or two people cannot tell a bin that is never covered from one that they lack.
         deepest = np.where(deepest > 0, np.maximum(deepest, 1), 0)
     return np.where(deepest >= _COVERED, _NO_READS * deepest, np.nan)

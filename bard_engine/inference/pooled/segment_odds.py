@@ -6,10 +6,9 @@ can overflow, and what could grow without bound is moved into float64 totals at 
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
+from bard_engine.inference.pooled.segment_prior import SegmentPrior
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import (
     WIDTH,
@@ -19,7 +18,6 @@ from bard_engine.runtime.lanes import (
     log2,
     minus_abs,
     multiply_add,
-    padded,
     smaller,
     splat,
     store,
@@ -27,48 +25,16 @@ from bard_engine.runtime.lanes import (
 )
 
 _LN2 = float(np.log(2))
-_NEVER = -1e30
-_NEGLIGIBLE, _LINEAR_FLOOR = 1e-7, 1e-25
+# A node with less than this share of the best node's weight cannot change a float32 probability.
+_NEGLIGIBLE = 1e-7
+# Low enough never to matter, and high enough that a ratio of two probabilities stays within float32.
+_LINEAR_FLOOR = 1e-25
 # Each factor is at most 2, so a lane's product of this many stays within float32.
 _SAMPLES_PER_PRODUCT = 120 * WIDTH
 
 
-class Mixture(NamedTuple):
-    """The prior of one abnormal segment, as the state of a segment that has seen no data.
-
-    With one mean per segment, `odds[j, k]` is the log2 odds that sample k is a carrier, given node j, and
-    `totals[j]` the log2 weight of the node. With a mean per carrier, `odds[j, k]` is the log2 probability that
-    sample k sits at node j, a last row is for non-carriers, and there is one total.
-
-    A `linear` mixture has a mean per carrier, and holds plain probabilities and a further row that scales them. It is
-    twice as fast, and exact but for a floor under each probability. It needs ratios that are bounded.
-    """
-
-    per_carrier: bool
-    odds: np.ndarray
-    totals: np.ndarray
-    linear: bool = False
-
-
-def mixture(p_affected: np.ndarray, weights: np.ndarray, per_carrier: bool, linear: bool = False) -> Mixture:
-    """Lay out the prior for `advance`. The padding is samples that have no data and are all but never carriers."""
-    p = np.full(padded(len(p_affected)), 2.0**-40)
-    p[: len(p_affected)] = p_affected
-    with np.errstate(divide="ignore"):
-        carrier, other = np.log2(p).clip(_NEVER), np.log2(1 - p).clip(_NEVER)
-    if per_carrier and linear:
-        return Mixture(
-            True, np.vstack([np.outer(weights, p), 1 - p, np.ones(len(p))]).astype(np.float32), np.zeros(1), True
-        )
-    if per_carrier:
-        odds, totals = np.vstack([np.log2(weights)[:, None] + carrier, other]), np.zeros(1)
-    else:
-        odds, totals = np.tile(carrier - other, (len(weights), 1)), np.log2(weights) + np.maximum(carrier, other).sum()
-    return Mixture(per_carrier, odds.astype(np.float32), totals)
-
-
 @kernel(allocates=False)
-def restart(prior: Mixture, odds: np.ndarray, totals: np.ndarray) -> None:
+def restart(prior: SegmentPrior, odds: np.ndarray, totals: np.ndarray) -> None:
     """Make `odds` and `totals` those of an empty segment."""
     for offset in range(0, odds.size, WIDTH):
         store(odds, offset, load(prior.odds, offset))
@@ -89,15 +55,22 @@ def advance(per_carrier: bool, odds: np.ndarray, totals: np.ndarray, ratios: np.
 
 @kernel(allocates=False)
 def advance_shared(odds: np.ndarray, totals: np.ndarray, ratios: np.ndarray, scores: np.ndarray) -> float:
-    """log2(1 + 2**x) = max(x, 0) + log2(1 + 2**-|x|): the first terms are summed, the second multiplied."""
+    """`advance` for one mean per segment, in log2. Each sample adds log2(1 + 2**x), where x is its log2 odds.
+
+    That is max(x, 0) + log2(1 + 2**-|x|). The first terms are summed into `totals`. The second are multiplied before
+    their log is taken, which spares a log for each sample.
+    """
     nodes, width = ratios.shape
-    zero, best = splat(0.0), -np.inf
+    zero = splat(0.0)
+    best = -np.inf
     for j in range(nodes):
-        growth, remainder = zero, zero
+        growth = zero
+        remainder = zero
         for first in range(j * width, (j + 1) * width, _SAMPLES_PER_PRODUCT):
             factors = splat(1.0)
             for offset in range(first, min(first + _SAMPLES_PER_PRODUCT, (j + 1) * width), WIDTH):
-                before, ratio = load(odds, offset), load(ratios, offset)
+                before = load(odds, offset)
+                ratio = load(ratios, offset)
                 after = before + ratio
                 store(odds, offset, after)
                 # max(after, 0) - max(before, 0), in a form that does not round when both are huge.
@@ -117,9 +90,11 @@ def advance_shared(odds: np.ndarray, totals: np.ndarray, ratios: np.ndarray, sco
 
 @kernel(allocates=False)
 def advance_per_carrier(odds: np.ndarray, totals: np.ndarray, ratios: np.ndarray) -> float:
-    """A log-sum-exp over the nodes for each sample, whose best node is kept at 0."""
-    size, width = ratios.size, ratios.shape[1]
-    growth, remainder = splat(0.0), splat(0.0)
+    """`advance` for a mean per carrier, in log2: a log-sum-exp over each sample's nodes, the best kept at 0."""
+    size = ratios.size
+    width = ratios.shape[1]
+    growth = splat(0.0)
+    remainder = splat(0.0)
     for k in range(0, width, WIDTH):
         unaffected = load(odds, size + k)
         best = unaffected
@@ -131,29 +106,46 @@ def advance_per_carrier(odds: np.ndarray, totals: np.ndarray, ratios: np.ndarray
             after = (load(odds, offset) + load(ratios, offset)) - best
             store(odds, offset, after)
             weight = weight + exp2(after)
-        growth, remainder = growth + best, remainder + log2(weight)
+        growth = growth + best
+        remainder = remainder + log2(weight)
     totals[0] += total(growth)
     return totals[0] + total(remainder)
 
 
 @kernel(allocates=False, forceinline=True)
-def advance_linear(odds: np.ndarray, totals: np.ndarray, ratios: np.ndarray) -> float:
-    """`advance` for a linear mixture and plain `ratios`, whose last row is not used."""
-    width = odds.shape[1]
-    size, growth, floor = odds.size - 2 * width, splat(0.0), splat(_LINEAR_FLOOR)
+def advance_linear(prior: SegmentPrior, odds: np.ndarray, totals: np.ndarray, ratios: np.ndarray) -> float:
+    """`advance` for a linear prior and plain `ratios`.
+
+    The paper's Bayes factor is reweighted by the posterior probability that the segment has exactly one carrier.
+    """
+    states, width = ratios.shape
+    non_carriers = states * width
+    scales = non_carriers + width
+    floor = splat(_LINEAR_FLOOR)
+    growth = splat(0.0)
+    log2_p_none = splat(0.0)
+    sum_of_odds = splat(0.0)
     for k in range(0, width, WIDTH):
-        scale = load(odds, size + width + k)
-        weight = larger(load(odds, size + k) * scale, floor)
-        store(odds, size + k, weight)
-        for j in range(len(odds) - 2):
+        # Probabilities are stored as they come, and scaled to sum to 1 as they are next used.
+        scale = load(odds, scales + k)
+        not_carried = larger(load(odds, non_carriers + k) * scale, floor)
+        store(odds, non_carriers + k, not_carried)
+        carried = splat(0.0)
+        for j in range(states):
             offset = j * width + k
-            after = larger(load(odds, offset) * scale, floor) * load(ratios, offset)
-            store(odds, offset, after)
-            weight = weight + after
-        store(odds, size + width + k, splat(1.0) / weight)
-        growth = growth + log2(weight)
+            in_state = larger(load(odds, offset) * scale, floor) * load(ratios, offset)
+            store(odds, offset, in_state)
+            carried = carried + in_state
+        whole = carried + not_carried
+        store(odds, scales + k, splat(1.0) / whole)
+        log2_whole = log2(whole)
+        growth = growth + log2_whole
+        log2_p_none = log2_p_none + (log2(not_carried) - log2_whole)
+        sum_of_odds = sum_of_odds + smaller(carried / not_carried, splat(1e32))
     totals[0] += total(growth)
-    return _LN2 * totals[0]
+    log_p_one = min(_LN2 * total(log2_p_none) + np.log(total(sum_of_odds)), 0.0)
+    log_of_others = prior.log_weight_of_others + np.log(-np.expm1(log_p_one))
+    return _LN2 * totals[0] + np.logaddexp(prior.log_weight_of_one + log_p_one, log_of_others)
 
 
 @kernel(allocates=False)
@@ -161,10 +153,12 @@ def carrier_probabilities(
     per_carrier: bool, odds: np.ndarray, scores: np.ndarray, means: np.ndarray, out: np.ndarray
 ) -> None:
     """After `advance`, set `out[0, k]` and `out[1, k]` to the probability that sample k has a loss and a gain."""
-    nodes, width = len(means), odds.shape[1]
+    nodes = len(means)
+    width = odds.shape[1]
     zero = splat(0.0)
     for k in range(0, width, WIDTH):
-        loss, gain = zero, zero
+        loss = zero
+        gain = zero
         weight = exp2(load(odds, nodes * width + k)) if per_carrier else zero
         for j in range(nodes):
             x = load(odds, j * width + k)

@@ -1,0 +1,1 @@
+"""The likelihood ratios through which the data enter both layers of the model."""

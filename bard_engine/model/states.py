@@ -1,0 +1,115 @@
+"""The states that a carrier can be in, and the waves that a sample without a CNV can be in."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bard_engine.model.levels import Levels
+from bard_engine.model.mean_prior import MeanPrior
+from bard_engine.model.scale import HIGHEST_GAIN
+
+# The copy numbers, out of two, that a state can stand for. The last is "or more".
+CLASSES = np.array([0, 1, 3, 4])
+# The probes of one CNV respond unequally, by this share of its shift.
+BETWEEN_PROBES = 0.15
+# The height of a wave, as a share of a whole copy's shift. A long stretch is then a CNV only from about 0.57 of that
+# shift, which is midway to the weakest carrier state.
+WAVE_SHARE = 0.4
+# Nearly all CNVs have one copy or three. Their weight is spread binomially over three shifts about the level.
+_ONE_COPY_WEIGHTS = 0.45 * np.array([0.25, 0.5, 0.25])
+_NO_COPIES_WEIGHT = 0.05
+_FOUR_COPIES_WEIGHT = 0.04
+_AMPLIFIED_WEIGHT = 0.01
+# A faint state is as high as a wave, so in one sample the wave explains it. Only many samples together can show it,
+# as at a CNV whose probes respond weakly. So it counts for BARD's track, and makes no call.
+_FAINT_WEIGHT = 0.05
+
+# The chance that a wave ends at a probe. Waves are as long as the default CNVs, so that length favours neither.
+LEAVE_WAVE = 0.08
+# The chances of entering a run of homozygosity at a probe, and of leaving it. Linkage puts about a tenth of anyone's
+# SNPs in one, of 25 SNPs on average.
+HOMOZYGOSITY_RATES = (0.004, 0.04)
+
+
+class States(NamedTuple):
+    """The carrier states. Arrays by ploidy have row 0 for one normal copy, and row 1 for two.
+
+    Attributes:
+        weights: The prior of each state, w_j. They sum to 1.
+        copies: Its copy number out of two, one of `CLASSES`.
+        means: Ploidy x states: its shift, mu_j, or NaN if it is impossible.
+        scatter: Ploidy x states: what it adds to the noise of each probe, tau_j.
+        waves: Ploidy x 2: the shifts of a low wave and of a high one.
+        whole: How many of the states, from the first, are of whole copies. The rest are faint.
+        mean_range: The smallest and the largest size of a shift of one whole copy.
+    """
+
+    weights: np.ndarray
+    copies: np.ndarray
+    means: np.ndarray
+    scatter: np.ndarray
+    waves: np.ndarray
+    whole: int
+    mean_range: tuple[float, float]
+
+
+def learnt_states(levels: Levels, direction: str, extremes: bool) -> States:
+    """Three shifts about the level of one copy and three about that of three, a faint one for each, and far ones."""
+    around = np.exp(levels.scale.between_loci * np.array([-1, 0, 1]))
+    amplified = max(HIGHEST_GAIN / 2, float(levels.of(7)))
+    losses = levels.loss * around
+    gains = levels.gain * around
+    faint = _wave_share(levels) * np.array([levels.loss, levels.gain])
+    means = np.array([levels.scale.no_copies, *losses, *gains, levels.of(4), amplified, *faint])
+    copies = np.array([0, 1, 1, 1, 3, 3, 3, 4, 4, 1, 3])
+    whole_weights = [_NO_COPIES_WEIGHT, *_ONE_COPY_WEIGHTS, *_ONE_COPY_WEIGHTS, _FOUR_COPIES_WEIGHT, _AMPLIFIED_WEIGHT]
+    weights = np.array([*whole_weights, _FAINT_WEIGHT, _FAINT_WEIGHT])
+
+    in_direction = {"both": copies != 2, "loss": copies < 2, "gain": copies > 2}[direction]
+    keep = in_direction & (extremes | np.isin(copies, (1, 3)))
+    whole_shifts = {"both": np.append(losses, gains), "loss": losses, "gain": gains}[direction]
+    states = _states(levels, means[keep], weights[keep], copies[keep], _size_range(whole_shifts), np.inf)
+    return states._replace(whole=int(keep[: len(whole_weights)].sum()))
+
+
+def prior_states(levels: Levels, prior: MeanPrior, nodes: int) -> States:
+    """The quadrature nodes of a mean prior that the user set. Waves stay well under its smallest shift."""
+    means, weights = prior.quadrature(nodes)
+    copies = levels.copies(means, means > 0, np.full(len(means), 2)).clip(max=4)
+    mean_range = _size_range(means[np.isin(copies, (1, 3))])
+    return _states(levels, means, weights, copies, mean_range, prior.mean_range[0] / 2)
+
+
+def _wave_share(levels: Levels) -> float:
+    """Lower while the levels are unsure, or a wave could be as high as a real CNV of these data."""
+    return WAVE_SHARE * float(np.exp(-2 * levels.log_variance))
+
+
+def _size_range(shifts: np.ndarray) -> tuple[float, float]:
+    sizes = np.abs(shifts)
+    return (float(sizes.min()), float(sizes.max())) if len(sizes) else (0.0, 0.0)
+
+
+def _states(
+    levels: Levels,
+    means: np.ndarray,
+    weights: np.ndarray,
+    copies: np.ndarray,
+    mean_range: tuple[float, float],
+    highest_wave: float,
+) -> States:
+    # With one normal copy, a gain doubles the signal, and any loss leaves none.
+    haploid_gains = np.minimum(means * -levels.loss / levels.gain, means - levels.loss)
+    haploid_losses = np.where(means == means.min(), levels.scale.no_copies, np.nan)
+    by_ploidy = np.array([np.where(copies > 2, haploid_gains, haploid_losses), means])
+
+    # The highest state stands for every amplification, so it is twice as broad.
+    is_highest = (copies == 4) & (means == means.max())
+    scatter = np.abs(by_ploidy) * np.where(is_highest, 2 * BETWEEN_PROBES, BETWEEN_PROBES)
+    scatter[by_ploidy < levels.no_copies_limit] = levels.scale.no_copies_scatter
+
+    waves = _wave_share(levels) * np.array([[levels.loss, -levels.loss], [levels.loss, levels.gain]])
+    waves = waves.clip(-highest_wave, highest_wave)
+    return States(weights / weights.sum(), copies, by_ploidy, scatter, waves, len(means), mean_range)
