@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from bard_engine.version import __version__
 
 if TYPE_CHECKING:
-    from bard_engine.api import Posterior, estimate, fit, plot
+    from bard_engine.api import Posterior, associate, estimate, fit, plot
     from bard_engine.data.cohort import Cohort
     from bard_engine.errors import BardError
     from bard_engine.io.annotation.annotate import annotate
@@ -30,6 +30,7 @@ __all__ = [
     "Settings",
     "__version__",
     "annotate",
+    "associate",
     "estimate",
     "fit",
     "plot",
@@ -46,6 +47,7 @@ _HOMES = {
     "ReadOptions": "settings",
     "Settings": "settings",
     "annotate": "io.annotation.annotate",
+    "associate": "api",
     "estimate": "api",
     "fit": "api",
     "plot": "api",

@@ -1,9 +1,10 @@
-"""The public face: `fit`, what it returns, `estimate` and `plot`. The work is done elsewhere."""
+"""The public face: `fit`, what it returns, `estimate`, `associate` and `plot`. The work is done elsewhere."""
 
 from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,8 +13,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bard_engine.association.question import Question
 from bard_engine.calling import decisions
 from bard_engine.calling import gamma as gammas
+from bard_engine.calling.dosages import dosage_table
 from bard_engine.calling.evidence import genotypes
 from bard_engine.calling.inheritance import pedigree_warnings
 from bard_engine.calling.results import LOH_COLUMNS, UNKNOWN_COPIES
@@ -26,7 +29,7 @@ from bard_engine.inference import hyperparameters
 from bard_engine.inference.fit import Fit, draws
 from bard_engine.inference.fitting import fit_cohort
 from bard_engine.inference.reference import reference_of
-from bard_engine.io.reading import as_cohort
+from bard_engine.io.reading import as_cohort, with_sheet_sexes
 from bard_engine.io.saved.reference_file import with_reference, write_reference
 from bard_engine.preprocess.prepare import prepare
 from bard_engine.runtime.workers import Progress, Workers
@@ -34,6 +37,9 @@ from bard_engine.settings import Settings
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
+
+    from bard_engine.association.study import Association
+    from bard_engine.io.tables.sources import Inputs
 
 
 class Posterior:
@@ -198,6 +204,25 @@ class Posterior:
             genotypes(self._fit, results.calls, results.loci), results.loci["locus"], list(self.samples)
         )
         return copies.astype("Int8").mask(copies == UNKNOWN_COPIES)
+
+    def dosages(self, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
+        """The expected number of copies that each sample has lost or gained at each locus, from 0 to 2.
+
+        Args:
+            gamma, min_probes: Decide the calls and so the loci; None means the value in `settings`.
+
+        Returns:
+            The numbers of `dosages.vcf`: one column per sample, and one row per `locus` and `type` that is called
+            there. They are missing for a flagged sample, and for one without data there.
+
+        Raises:
+            BardError: `gamma` or `min_probes` is not above 0.
+
+        Examples:
+            >>> posterior.dosages().iloc[0].round().tolist()
+            [0.0, 1.0, 0.0, 0.0]
+        """
+        return dosage_table(decisions.results_of(self._fit, gamma, min_probes))
 
     def loh(self, gamma: float | None = None) -> pd.DataFrame:
         """Copy-neutral losses of heterozygosity: mosaics, and runs of homozygosity of a megabase or more.
@@ -373,7 +398,9 @@ def fit(
         1
     """
     cohort = with_reference(as_cohort(data), None if reference is None else Path(reference))
-    return Posterior(fit_cohort(cohort, _settings(settings), Workers(threads, executor, progress)))
+    return Posterior(
+        fit_cohort(cohort, with_sheet_sexes(_settings(settings), cohort), Workers(threads, executor, progress))
+    )
 
 
 def estimate(
@@ -409,11 +436,69 @@ def estimate(
         True
     """
     settings, workers = _settings(settings), Workers(threads)
-    prepared = prepare(as_cohort(data), settings, workers)
+    cohort = as_cohort(data)
+    prepared = prepare(cohort, with_sheet_sexes(settings, cohort), workers)
     fitted = hyperparameters.estimate(prepared, settings, method=method, fit_p_affected=fit_p_affected, workers=workers)
     for note in fitted.notes:
         warnings.warn(note, stacklevel=2)
     return fitted.settings
+
+
+def associate(
+    posterior: Posterior,
+    trait: str,
+    covariates: Sequence[str] = (),
+    *,
+    genes: Inputs | None = None,
+    gamma: float | None = None,
+    keep_flagged: bool = False,
+) -> Association:
+    """Test each locus's posterior dosage, and the burden of rare CNVs, against a trait.
+
+    Args:
+        posterior: The fit of a cohort that was read with a `sample_sheet`.
+        trait: A column of that sheet, with two groups or with numbers.
+        covariates: Columns to adjust for. "noise" is each sample's noise.
+        genes: Files of genes to test too, as for `annotate`; else any that the app remembers for the build.
+        gamma: Decides the calls and so the loci. None means the value in the posterior's settings.
+        keep_flagged: Also test the samples that have a quality flag.
+
+    Returns:
+        A record with the tables `loci`, `burden` and `genes`, the `threshold` for many tests, the `inflation` factor,
+        `notes` and `warnings`. The last also come as Python's warnings.
+
+    Raises:
+        BardError: There is no sheet or no such column, the trait is constant or has no cases, or the covariates are
+            collinear.
+
+    Examples:
+        >>> import pandas as pd
+        >>> random = np.random.default_rng(0)
+        >>> values = random.normal(0, 0.05, (300, 40))
+        >>> values[100:120, :8] -= 0.5
+        >>> np.save("lrr.npy", values)
+        >>> height = random.normal(170, 5, 40) - 15 * (np.arange(40) < 8)
+        >>> sheet = pd.DataFrame({"sample": [f"S{k + 1}" for k in range(40)], "height": height})
+        >>> study = bard.associate(bard.fit(bard.read("lrr.npy", sample_sheet=sheet)), "height")
+        >>> study.loci.loc[study.loci["p_value"] < study.threshold, ["start", "end", "model", "n_carriers"]]
+           start  end        model  n_carriers
+        0    101  120         loss           8
+        1    101  120  copy_number           8
+    """
+    # SciPy's statistics are slow to import, and a fit does not need them.
+    from bard_engine.association import study
+    from bard_engine.io.annotation.annotate import load_annotation
+
+    record = posterior._fit  # noqa: SLF001 (this module owns the class)
+    sheet = record.data.source.sample_sheet
+    if sheet is None:
+        raise BardError("These data have no sample sheet. Give one with read(..., sample_sheet=...), and fit that.")
+    question = Question(trait, (covariates,) if isinstance(covariates, str) else tuple(covariates), keep_flagged)
+    features = load_annotation(record.settings.genome_build, genes)
+    found = study.associate(record, decisions.results_of(record, gamma), sheet, question, features.genes)
+    for text in found.warnings:
+        warnings.warn(text, stacklevel=2)
+    return found
 
 
 def plot(posterior: Posterior, locus: str | None = None, gamma: float | None = None) -> go.Figure:

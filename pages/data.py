@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from bard_engine.ui import files, genome, loading, samples
+from bard_engine.ui import files, genome, loading, samples, sheet
 from bard_engine.ui.status import open_page
 
 space, shown = open_page()
@@ -13,19 +13,23 @@ if space.cohort is None:
     files.projects(space)
     st.stop()
 
-report, quality, family, cleaning, context, reference, saved = st.tabs(
-    ["Import report", "Quality", "Family", "Cleaning", "Genome", "Reference", "Saved work"],
+report, sample_sheet, quality, family, cleaning, context, reference, saved = st.tabs(
+    ["Import report", "Sample sheet", "Quality", "Family", "Cleaning", "Genome", "Reference", "Saved work"],
     key="data tab",
     on_change="rerun",
 )
 with report:
     if report.open:
         loading.import_report(space.cohort, shown.fit.notes if shown else ())
+with sample_sheet:
+    if sample_sheet.open:
+        sheet.sheet_tab(space, space.cohort.samples)
 with quality:
     if quality.open:
         samples.exclusions(space, space.cohort.samples)
         if shown:
             samples.quality(space, shown)
+            sheet.quality_by_group(space, shown)
 with family:
     if family.open:
         samples.family(space, space.cohort.samples)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.calling import loss
+from bard_engine.calling.dosages import carrier_probabilities
 from bard_engine.calling.evidence import genotypes, normal_copies
 from bard_engine.calling.inheritance import inheritance, pedigree_warnings
 from bard_engine.calling.loci import Loci, analysed_samples, find_loci, locus_of_calls, locus_table
@@ -134,6 +135,7 @@ def results_of(fit: Fit, gamma: float | None = None, min_probes: int | None = No
         loh=loh_of(fit, gamma),
         normal_copies=functools.partial(normal_copies, fit.data),
         genotypes=functools.partial(genotypes, fit, calls),
+        carrier_probabilities=functools.partial(carrier_probabilities, fit),
         samples_at=functools.partial(analysed_samples, fit.data),
         report=fit.data.source.report,
         warnings=tuple(pedigree_warnings(fit)),

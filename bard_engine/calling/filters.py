@@ -13,8 +13,10 @@ import pandas as pd
 from bard_engine.calling.covering import covering_samples
 from bard_engine.calling.marks import VERDICTS
 from bard_engine.calling.results import Results
+from bard_engine.data.groups import groups_of
 from bard_engine.data.import_report import listing
 from bard_engine.data.intervals import overlap_counts
+from bard_engine.data.sample_sheet import SampleSheet
 from bard_engine.errors import BardError
 from bard_engine.settings import validation as check
 
@@ -33,6 +35,7 @@ _RULES: dict[str, check.Rule] = {
     "genes": check.many(check.text),
     "touching": check.many(check.one_of(*TOUCHING)),
     "unflagged": check.switch,
+    "groups": check.many(check.record(check.text, check.text)),
 }
 # The filters that a region or a locus can answer from its own columns.
 _ASKED_OF_REGIONS = {"chromosomes", "reviews", "min_size", "min_probability"}
@@ -51,6 +54,7 @@ class Filter:
         genes: A call must touch one of these, in whatever case they are typed.
         touching: Of `TOUCHING`; a call must touch something of each kind.
         unflagged: Leave out the samples that have a quality flag.
+        groups: Pairs of a column of the sample sheet and one of its groups; a sample must be in one of them.
     """
 
     samples: tuple[str, ...] = ()
@@ -64,6 +68,7 @@ class Filter:
     genes: tuple[str, ...] = ()
     touching: tuple[str, ...] = ()
     unflagged: bool = False
+    groups: tuple[tuple[str, str], ...] = ()
 
     def __post_init__(self) -> None:
         for name, rule in _RULES.items():
@@ -91,6 +96,7 @@ class Filter:
             "genes": f"genes: {listing(self.genes, 30)}",
             "touching": f"touching {' and '.join(TOUCHING[name] for name in self.touching)}",
             "unflagged": "no flagged samples",
+            "groups": f"groups: {listing(map(' '.join, self.groups))}",
         }
         return tuple(words[name] for name in self.to_dict())
 
@@ -104,16 +110,17 @@ class Filter:
                     f"The calls are filtered on {what}, but none are loaded. Load them, or drop that filter."
                 )
 
-    def apply(self, results: Results) -> Results:
+    def apply(self, results: Results, sheet: SampleSheet | None = None) -> Results:
         """The results with only the rows that pass. The other calls move to `hidden_calls`."""
         if self == Filter():
             return results
         self.check_annotation(results.calls.columns)
-        passes = self._passes(results.calls) & self._are_rare(results)
+        selected = self._selected_samples(results, sheet)
+        passes = self._passes(results.calls, selected) & self._are_rare(results)
         calls = results.calls[passes]
         loh = results.loh
         if loh is not None:
-            loh = loh[self._passes(loh)].reset_index(drop=True)
+            loh = loh[self._passes(loh, selected)].reset_index(drop=True)
         return replace(
             results,
             calls=calls.reset_index(drop=True),
@@ -123,7 +130,7 @@ class Filter:
             filters=(*results.filters, *self.in_words()),
             # `concat` skips None.
             hidden_calls=pd.concat([results.hidden_calls, results.calls[~passes]], ignore_index=True),
-            selected_samples=self._selected_samples(results),
+            selected_samples=selected,
         )
 
     def _are_rare(self, results: Results) -> np.ndarray:
@@ -159,18 +166,31 @@ class Filter:
             loci = loci[loci["locus"].isin(calls["locus"])]
         return loci.reset_index(drop=True)
 
-    def _selected_samples(self, results: Results) -> tuple[int, ...] | None:
+    def _selected_samples(self, results: Results, sheet: SampleSheet | None) -> tuple[int, ...] | None:
         """The numbers of the samples that this filter and any earlier one allow; None for all."""
-        if not self.samples:
+        if not self.samples and not self.groups:
             return results.selected_samples
         among = range(len(results.samples)) if results.selected_samples is None else results.selected_samples
-        return tuple(number for number in among if results.samples[number] in self.samples)
+        allowed = self._in_groups(results.samples, sheet)
+        if self.samples:
+            allowed &= pd.Index(results.samples).isin(self.samples)
+        return tuple(number for number in among if allowed[number])
 
-    def _passes(self, table: pd.DataFrame) -> np.ndarray:
+    def _in_groups(self, samples: tuple[str, ...], sheet: SampleSheet | None) -> np.ndarray:
+        allowed = np.full(len(samples), not self.groups)
+        for column in {column for column, _ in self.groups}:
+            if sheet is None:
+                raise BardError(f"The calls are filtered on {column}, but there is no sample sheet. Give one.")
+            groups = groups_of(sheet, column, samples)
+            allowed |= np.array([(column, name) in self.groups for name in groups.names])[groups.of_sample]
+        return allowed
+
+    def _passes(self, table: pd.DataFrame, selected: tuple[int, ...] | None = None) -> np.ndarray:
         """True for each row that meets every condition. A condition on a column that the table lacks is met."""
         # The column, whether the condition is set, and its test.
         conditions: list[tuple[str, Any, Callable[[pd.Series], pd.Series]]] = [
             ("sample", self.samples, lambda column: column.isin(self.samples)),
+            ("sample_index", self.groups, lambda column: column.isin(selected or ())),
             ("chrom", self.chromosomes, lambda column: column.isin(self.chromosomes)),
             ("type", self.types, lambda column: column.isin(self.types)),
             ("inheritance", self.inheritances, lambda column: column.isin(self.inheritances)),

@@ -88,6 +88,8 @@ class Results:
         genotypes: From some rows of `loci` to their loci x samples copy numbers, with `UNKNOWN_COPIES` where the data
             cannot tell.
         samples_at: From probe numbers to how many samples are analysed there, of which frequencies are shares.
+        carrier_probabilities: From the first and last probes of some stretches to (loss, gain) x stretches x samples
+            probabilities of carrying one; None for PASS.
         report: How the input was read.
         warnings: Where the data contradict what the user said of them.
         filters: In words, how the tables were narrowed.
@@ -107,6 +109,7 @@ class Results:
     loh: pd.DataFrame | None = None
     normal_copies: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
     genotypes: Callable[[pd.DataFrame], np.ndarray] | None = None
+    carrier_probabilities: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
     report: ImportReport = field(default_factory=ImportReport)
     warnings: tuple[str, ...] = ()
     filters: tuple[str, ...] = ()

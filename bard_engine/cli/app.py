@@ -44,7 +44,8 @@ def run(arguments: argparse.Namespace) -> None:
         for given in (arguments.inputs, arguments.probe_map, arguments.baf)
     )
     reference = arguments.reference and str(Path(arguments.reference).absolute())
-    for path in filter(None, (*inputs, *maps, *baf, reference)):
+    sheet = arguments.sample_sheet and str(Path(arguments.sample_sheet).absolute())
+    for path in filter(None, (*inputs, *maps, *baf, reference, sheet)):
         if not Path(path).exists():
             raise BardError(f"There is no file or folder {path}. Check the path.")
     config = dict(_PRIVATE)
@@ -58,6 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
         "probe_map": maps[0] if maps else None,
         "baf": baf,
         "reference": reference,
+        "sample_sheet": sheet,
         "options": ReadOptions(**options.given(arguments, options.READING_FLAGS)).to_dict(),
     }
     os.environ[STARTUP_VARIABLE] = json.dumps(startup)

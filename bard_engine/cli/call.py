@@ -31,7 +31,7 @@ def add_parser(commands: options.Commands) -> None:
     parser.add_argument(
         "--export",
         metavar="LIST",
-        help="also write: bed, bedgraph, seg, vcf, rawcnv, rawcnv-by-file, plink, genotypes, csv, xlsx, html",
+        help="also write: bed, bedgraph, seg, vcf, rawcnv, rawcnv-by-file, plink, genotypes, dosages, csv, xlsx, html",
     )
     parser.add_argument(
         "--drop-rejected",
@@ -107,9 +107,9 @@ def _with_call_flags(plan: Run, arguments: argparse.Namespace) -> Run:
     plan = replace(plan, **changes)
     options.check_gamma_flags(arguments)
     needs_bard = options.given(arguments, ("false_share", "probe_share", "fit_lengths"))
-    if plan.method == "pass" and (needs_bard or {_REPORT, "genotypes"} & set(plan.exports)):
+    if plan.method == "pass" and (needs_bard or {_REPORT, "genotypes", "dosages"} & set(plan.exports)):
         raise BardError(
-            "--false-share, --probe-share, --fit-lengths, genotypes and the html report need --method bard."
+            "--false-share, --probe-share, --fit-lengths, genotypes, dosages and the html report need --method bard."
         )
     return plan
 

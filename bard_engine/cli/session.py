@@ -22,7 +22,15 @@ from bard_engine.cli.options import READING_FLAGS, SETTINGS_FLAGS, given
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
-from bard_engine.io.reading import read, read_intervals, read_pedigree, read_sample_table, read_sexes
+from bard_engine.io.reading import (
+    read,
+    read_intervals,
+    read_pedigree,
+    read_sample_table,
+    read_sexes,
+    with_sheet,
+    with_sheet_sexes,
+)
 from bard_engine.io.saved.reference_file import with_reference
 from bard_engine.io.saved.run_file import Run, read_run
 from bard_engine.runtime.jit import on_compiling
@@ -93,6 +101,8 @@ def planned_run(arguments: argparse.Namespace) -> Run:
         if name in changes and (value := _number_or_none(name, changes.pop(name))) is not None:
             changes[name] = value
     run = replace(run, read_options=replace(run.read_options, **given(arguments, READING_FLAGS)))
+    if (sheet := getattr(arguments, "sample_sheet", None)) is not None and not Path(sheet).expanduser().exists():
+        raise BardError(f"There is no sample sheet {sheet}. Check the path.")
     # Read now to refuse bad files early, and again once the data's samples and chromosomes are known.
     changes |= _side_settings(arguments, run, None, ImportReport())
     run = replace(run, settings=run.settings.replace(**changes))
@@ -116,8 +126,30 @@ def load(arguments: argparse.Namespace, workers: Workers, run: Run | None = None
     if run.inputs and {file["sha256"] for file in run.inputs} != {file["sha256"] for file in cohort.report.files}:
         say("Warning: these inputs differ from the ones that the settings file was made with.")
     with side_report() as report:
-        settings = run.settings.replace(**_side_settings(arguments, run, cohort, report))
-    return cohort, replace(run, settings=settings).of_cohort(cohort)
+        cohort = _with_planned_sheet(cohort, getattr(arguments, "sample_sheet", None), run, report)
+        settings = _without_sheet_sexes(run).replace(**_side_settings(arguments, run, cohort, report))
+    run = replace(run, settings=with_sheet_sexes(settings, cohort), sample_sheet=cohort.sample_sheet)
+    return cohort, run.of_cohort(cohort)
+
+
+def _with_planned_sheet(cohort: Cohort, path: str | None, run: Run, report: ImportReport) -> Cohort:
+    """The flag's sheet comes before that of the settings file, and that before a store's own."""
+    if path is not None:
+        return with_sheet(cohort, path, run.read_options.encoding, report)
+    sheet = run.sample_sheet or cohort.sample_sheet
+    if sheet is None:
+        return cohort
+    for sentence in sheet.mismatches(cohort.samples):
+        report.warn(sentence)
+    return replace(cohort, sample_sheet=sheet)
+
+
+def _without_sheet_sexes(run: Run) -> Settings:
+    """The sexes that an earlier run took from its sheet must not outrank a corrected sheet."""
+    if run.sample_sheet is None:
+        return run.settings
+    from_sheet = run.sample_sheet.sexes(run.sample_sheet.ids)
+    return run.settings.replace(sexes=[(name, sex) for name, sex in run.settings.sexes if from_sheet.get(name) != sex])
 
 
 @contextlib.contextmanager

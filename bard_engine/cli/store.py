@@ -33,6 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
             baf=arguments.baf,
             options=ReadOptions(**options.given(arguments, options.READING_FLAGS)),
             progress=progress,
+            sample_sheet=arguments.sample_sheet,
         )
     session.say(*cohort.report.summary_lines())
     session.say(f"{len(cohort.probes):,} probes x {len(cohort.samples):,} samples are in {arguments.out}")

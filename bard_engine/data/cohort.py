@@ -16,6 +16,7 @@ from bard_engine.data.genome import chromosome_key
 from bard_engine.data.import_report import ImportReport
 from bard_engine.data.lazy import LazyMatrix
 from bard_engine.data.reference import Reference
+from bard_engine.data.sample_sheet import SampleSheet
 from bard_engine.errors import BardError
 
 
@@ -38,6 +39,7 @@ class Cohort:
         is_depth: `values` are read counts or mean depths, none negative, which `fit` turns into log2 ratios.
         reference: What these samples are called against. `fit(reference=...)` sets it.
         earlier_keys: For a store that has grown, the keys under which work on it may be saved, oldest first.
+        sample_sheet: What is known of each sample, or None. `read(sample_sheet=...)` sets it.
 
     Raises:
         BardError: The shapes do not agree, or the probes are not in genomic order. `read` and `fit` sort them.
@@ -59,6 +61,7 @@ class Cohort:
     is_depth: bool = False
     reference: Reference | None = None
     earlier_keys: tuple[str, ...] = ()
+    sample_sheet: SampleSheet | None = None
 
     def __post_init__(self) -> None:
         if self.values.shape != (len(self.probes), len(self.samples)):
@@ -116,6 +119,9 @@ class Cohort:
         )
         for alleles in (self.baf, self.allele_frequencies):
             state.update(b"none" if alleles is None else _content(alleles))
+        # Traits and covariates change no fit, so they may be edited without costing one.
+        if self.sample_sheet and (described := self.sample_sheet.for_the_engine(self.samples)):
+            state.update(repr(described).encode())
         return state.hexdigest()
 
 

@@ -13,17 +13,21 @@ from bard_engine.calling.annotation import Annotation
 from bard_engine.calling.loss import cut_off
 from bard_engine.calling.results import Results
 from bard_engine.calling.review import is_rejected
+from bard_engine.data.groups import Groups
 from bard_engine.data.locus import Locus
 from bard_engine.inference.fit import Fit
-from bard_engine.plots.binning import Columns, carrier_counts, columns_of
+from bard_engine.plots import grouped
+from bard_engine.plots.binning import Columns, columns_of
 from bard_engine.plots.features import context_tracks
 from bard_engine.plots.heatmap import Heatmap, carriers_in_order, extent, some_carriers
-from bard_engine.plots.panels import MARGIN, Panels, segments, steps
+from bard_engine.plots.panels import GAP_PIXELS, MARGIN, Panels, segments, steps
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, TYPE_COLOURS, plain, translucent
 from bard_engine.plots.window import Window
 
 MOST_ROWS = 300
+_TRACK_PIXELS = 34
+_GROUP_TRACK_PIXELS = 22
 _MOST_REGIONS, _MOST_DOTS = 2000, 80
 _ROW_PIXELS, _OTHER_PIXELS = 13, 215
 _PIXELS_PER_LETTER, _MOST_LETTERS = 6.2, 32
@@ -40,6 +44,7 @@ def viewer_sketch(
     *,
     mode: str = "LRR",
     pinned: Sequence[int] = (),
+    groups: Groups | None = None,
     annotation: Annotation | None = None,
     known: pd.DataFrame | None = None,
     height: float = 470,
@@ -55,8 +60,14 @@ def viewer_sketch(
     else:
         columns, calls = columns_of(fit, window.locus), window.within(results.calls)
         _probability_track(panels, fit, columns, window.within(results.regions))
-        _rows(panels, fit, columns, calls, mode, np.array(pinned, np.int64), max(height - _OTHER_PIXELS, 150))
-        _frequencies(panels, columns, calls[~is_rejected(calls)], len(results.samples))
+        on_top = np.array(pinned, np.int64)
+        pixels = max(height - _OTHER_PIXELS, 150)
+        if groups is None:
+            _rows(panels, fit, columns, calls, mode, on_top, pixels)
+        else:
+            _grouped_rows(panels, fit, columns, calls, mode, on_top, pixels, groups)
+        members = groups.members() if groups else {"": np.arange(len(results.samples))}
+        _frequencies(panels, columns, calls[~is_rejected(calls)], members)
     context_tracks(panels, annotation, known)
     return panels.sketch(height, shaded=False)
 
@@ -83,6 +94,27 @@ def _rows(
         count = f"{len(members):,}" + (f" of {len(whole):,}" if len(members) < len(whole) else "")
         title = "Pinned" * (members is pinned)
         heatmap.draw(panels, members.tolist(), height, f"{count}<br>{words}", title, key=number == 0)
+
+
+def _grouped_rows(
+    panels: Panels,
+    fit: Fit,
+    columns: Columns,
+    calls: pd.DataFrame,
+    mode: str,
+    pinned: np.ndarray,
+    pixels: float,
+    groups: Groups,
+) -> None:
+    """The pinned samples, and then each group in turn."""
+    blocks = ({"Pinned": pinned} if len(pinned) else {}) | grouped.rows_by_group(groups, calls, pinned, MOST_ROWS)
+    samples = np.concatenate(list(blocks.values()))
+    count = f"{len(samples):,}" + (f" of {len(fit.samples):,}" if len(samples) < len(fit.samples) else "")
+    # The further frequency tracks take their room from the heatmap.
+    pixels = max(pixels - (_GROUP_TRACK_PIXELS + GAP_PIXELS) * (min(len(groups.names), grouped.MOST_TRACKS) - 1), 100)
+    caption = f"{count}<br>by {grouped.short_name(groups.column)}"
+    Heatmap(fit, columns, calls, samples, mode).draw(panels, samples.tolist(), pixels, caption, key=True)
+    grouped.label_blocks(panels, blocks, pixels)
 
 
 def _probability_track(panels: Panels, fit: Fit, columns: Columns, regions: pd.DataFrame) -> None:
@@ -114,12 +146,30 @@ def _probability_track(panels: Panels, fit: Fit, columns: Columns, regions: pd.D
     panels.note(f"cut-off<br>{threshold:.3g}", xref="paper", x=1, xanchor="left", y=threshold, align="left")
 
 
-def _frequencies(panels: Panels, columns: Columns, calls: pd.DataFrame, samples: int) -> None:
-    first, last = (columns.of_probe(calls[name].to_numpy()) for name in ("first_index", "last_index"))
-    counts = carrier_counts(calls, first, last, len(columns.bounds) - 1)
-    top = max(1, *(int(count.max()) for count in counts.values())) / samples
-    ticks: dict[str, Any] = {"tickvals": [-top, top], "ticktext": [f"{top:.0%}" if top >= 0.01 else f"{top:.1%}"] * 2}
-    panels.panel(34, "Gains<br>Losses", range=[-1.1 * top, 1.1 * top], **ticks)
+def _frequencies(panels: Panels, columns: Columns, calls: pd.DataFrame, groups: dict[str, np.ndarray]) -> None:
+    """The shares of each group's samples with a gain and with a loss, on one scale. The whole cohort has no name."""
+    counts = {
+        name: grouped.counts_by_column(columns, calls[calls["sample_index"].isin(members)])
+        for name, members in groups.items()
+    }
+    highest = max(count.max() / len(groups[name]) for name in groups for count in counts[name].values())
+    top = float(max(highest, 1 / sum(map(len, groups.values()))))
+    axis: dict[str, Any] = {"tickvals": [-top, top], "ticktext": [f"{top:.0%}" if top >= 0.01 else f"{top:.1%}"] * 2}
+    axis["range"] = [-1.1 * top, 1.1 * top]
+    if len(groups) > grouped.MOST_TRACKS:
+        panels.panel(2 * _TRACK_PIXELS, "Gains<br>Losses<br>by group", fixed=True, **axis)
+        for number, (name, members) in enumerate(groups.items()):
+            grouped.frequency_lines(panels, columns, name, counts[name], len(members), number)
+        panels.level(0, translucent(NEUTRAL, 0.5))
+        return
+    for number, (name, members) in enumerate(groups.items()):
+        # The tracks share their scale, so the first alone shows it.
+        label = grouped.short_name(name) or "Gains<br>Losses"
+        panels.panel(_GROUP_TRACK_PIXELS if name else _TRACK_PIXELS, label, showticklabels=number == 0, **axis)
+        _frequency_areas(panels, columns, counts[name], len(members))
+
+
+def _frequency_areas(panels: Panels, columns: Columns, counts: dict[str, np.ndarray], samples: int) -> None:
     for kind, sign in (("gain", 1), ("loss", -1)):
         panels.trace(
             "scatter",

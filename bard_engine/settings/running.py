@@ -33,6 +33,15 @@ SIDE_INPUTS = _by_name(
         many=True,
     ),
     Setting(
+        "sample_sheet",
+        None,
+        _TEXT,
+        "Sample sheet",
+        "A table with a row per sample. Its columns sex, batch and role (tumour or normal) have a meaning; the others "
+        "are traits, covariates and groups.",
+        metavar="FILE",
+    ),
+    Setting(
         "reference",
         None,
         _TEXT,

@@ -20,6 +20,7 @@ from bard_engine.settings import in_app_words
 from bard_engine.ui import address
 from bard_engine.ui.components import Event, receive
 from bard_engine.ui.components.figures import live_chart
+from bard_engine.ui.sheet import chosen_groups, group_picker
 from bard_engine.ui.state.queue import Queue
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
@@ -101,6 +102,7 @@ def genome_browser(space: Workspace, shown: Shown) -> None:
         bound(
             st.segmented_control, "Heatmap shows", "mode", place.mode, lambda mode: setattr(place, "mode", mode), **look
         )
+        group_picker(space, label_visibility="collapsed", width=130)
         _more(space, shown, steering.view)
     figure = viewer_sketch(
         shown.fit,
@@ -108,6 +110,7 @@ def genome_browser(space: Workspace, shown: Shown) -> None:
         steering.view,
         mode=place.mode,
         pinned=shown.numbers(place.pinned),
+        groups=chosen_groups(space, shown),
         annotation=shown.annotation,
         known=space.known,
         height=address.room(_PIXELS_ABOVE),

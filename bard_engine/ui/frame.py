@@ -20,7 +20,7 @@ _STYLE = """<style>
 .st-key-frame, .st-key-keys { display: none; }
 [data-testid="stLayoutWrapper"]:has(> .st-key-data-set) { position: absolute; }
 .st-key-data-set {
-  position: fixed; top: 1rem; right: 3.5rem; z-index: 999991; width: auto; max-width: calc(100vw - 880px);
+  position: fixed; top: 1rem; right: 3.5rem; z-index: 999991; width: auto; max-width: calc(100vw - 980px);
 }
 .st-key-data-set p { white-space: nowrap; overflow: hidden; text-overflow: ellipsis; font-size: 0.9rem; }
 [role="progressbar"][aria-valuenow="0"] [data-testid="stProgressBarTrack"] {
@@ -30,7 +30,7 @@ _STYLE = """<style>
 @keyframes bard-busy { from { background-position: 150% 0; } to { background-position: -50% 0; } }
 .st-key-facts { min-width: 0; }
 .st-key-facts p { line-height: 1.5; white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }
-@media (max-width: 1150px) {
+@media (max-width: 1250px) {
   [data-testid="stLayoutWrapper"]:has(> .st-key-data-set), .st-key-data-set { position: static; max-width: 100%; }
 }
 </style>"""

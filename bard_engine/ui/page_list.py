@@ -8,7 +8,14 @@ import streamlit as st
 
 from bard_engine.runtime.resources import APP_FOLDER
 
-MAIN_PAGES = {"explore": "Explore", "sample": "Sample", "review": "Review", "calls": "Calls", "data": "Data"}
+MAIN_PAGES = {
+    "explore": "Explore",
+    "sample": "Sample",
+    "review": "Review",
+    "calls": "Calls",
+    "association": "Association",
+    "data": "Data",
+}
 CHECK_PAGES = {name.lower(): name for name in ("Model", "Calibration", "Compare", "Replicates", "Studies")}
 PAGES = MAIN_PAGES | CHECK_PAGES
 

@@ -13,6 +13,7 @@ from bard_engine.ui import address, evidence
 from bard_engine.ui.components import Event, receive
 from bard_engine.ui.components.figures import row_table
 from bard_engine.ui.exports import export_menu
+from bard_engine.ui.sheet import chosen_groups, group_picker
 from bard_engine.ui.state.queue import TABLES, Queue, tables_of
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
@@ -56,6 +57,15 @@ def _filters(space: Workspace, shown: Shown) -> None:
         bound(
             st.toggle, "No flagged samples", "unflagged", space.filter.unflagged, lambda on: space.narrow(unflagged=on)
         )
+        group_picker(space)
+        groups = chosen_groups(space, shown)
+        if groups or space.filter.groups:
+            pairs = (
+                [*space.filter.groups, *((groups.column, name) for name in groups.names)]
+                if groups
+                else space.filter.groups
+            )
+            several("groups", "Groups", {pair: " ".join(pair) for pair in pairs})
     with right:
         inheritances = {name: name.replace("_", " ") for name in INHERITANCES}
         several(

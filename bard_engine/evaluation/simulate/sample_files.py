@@ -17,6 +17,11 @@ _TRIOS = ((0, 1, 2), (4, 5, 7))
 # Sample, first probe, probe after the last, copies, share of the cells: two new CNVs, a mosaic, a copy-neutral event.
 _EVENTS = ((2, 2850, 2885, 1, 1.0), (7, 6700, 6750, 3, 1.0), (10, 4200, 5400, 1, 0.4), (13, 9600, 10800, 2, 0.6))
 _MIXTURE = (20, 21, 0.25)
+# The start of the loss that raises the trait, and that of the loss whose carriers share the last plate.
+_CAUSAL_START = 4_057_271
+_PLATE_START = 3_995_885
+_PLATES = 4
+_NOISY_ARRAYS = 3
 _REPLICATE = {"chr1": 4000, "chr2": 2500}
 
 
@@ -67,6 +72,30 @@ def _pedigree(cohort: Cohort) -> bytes:
     return _tsv(pd.DataFrame(rows), header=False)
 
 
+def _sheet(cohort: Cohort, truth: pd.DataFrame) -> bytes:
+    """One loss raises `level`. The last plate reads it too high, and holds most carriers of a loss with no effect."""
+    random = np.random.default_rng(3)
+    size = len(cohort.samples)
+
+    def copies_lost(start: int) -> np.ndarray:
+        carriers = truth[truth["start"] == start].set_index("sample")["copy_number"]
+        return 2 - carriers.reindex(cohort.samples, fill_value=2).to_numpy()
+
+    noisiest = np.argsort(np.nanmedian(np.abs(np.diff(cohort.values, axis=0)), axis=0))[-_NOISY_ARRAYS:]
+    lateness = random.random(size) + (copies_lost(_PLATE_START) > 0) + 2 * np.isin(np.arange(size), noisiest)
+    plate = 1 + np.argsort(np.argsort(lateness)) * _PLATES // size
+    age = random.integers(30, 70, size)
+    level = 10 + 2 * copies_lost(_CAUSAL_START) + 0.03 * age + 3 * (plate == _PLATES) + random.normal(0, 0.8, size)
+    columns = {
+        "sample": cohort.samples,
+        "batch": [f"plate{number}" for number in plate],
+        "age": age,
+        "level": level.round(1),
+        "status": np.where(level > np.median(level), "case", "control"),
+    }
+    return pd.DataFrame(columns).to_csv(index=False, lineterminator="\n").encode()
+
+
 def sample_files() -> dict[str, bytes]:
     cohort, truth = _cohort()
     files = {
@@ -74,6 +103,7 @@ def sample_files() -> dict[str, bytes]:
         "simulated_cohort_baf.tsv.gz": _matrix(cohort, cohort.baf),
         "simulated_cohort.fam": _pedigree(cohort),
         "simulated_cohort_truth.tsv": _tsv(truth),
+        "simulated_cohort_sheet.csv": _sheet(cohort, truth),
         "simulated_genes.bed": _genes(cohort),
     }
     for replicate in (1, 2, 3):

@@ -13,7 +13,8 @@ SEXES = dict.fromkeys(("m", "male", "man", "xy", "1"), "male") | dict.fromkeys(
 )
 _NOBODY = ("", "0", ".", "-", "-9", "na", "n/a", "nan", "unknown", "none")
 _SEX_CODES = {*SEXES, *_NOBODY, "u", "other"}
-_JOINERS = "_-:. /"
+UNKNOWN_SEX = ("0", "-9", "u", "unknown", "unk", "undetermined", "other")
+JOINERS = "_-:. /"
 
 
 class Columns(NamedTuple):
@@ -81,7 +82,7 @@ def as_in_data(people: list[Person], samples: Collection[str]) -> list[Person]:
     """With ids such as FID_IID, where the samples are named so, or where an id stands for several people."""
     samples = set(samples)
     pairs = {(person.family, name) for person in people for name in _names(person)}
-    matches = {joiner: len({joiner.join(pair) for pair in pairs} & samples) for joiner in _JOINERS}
+    matches = {joiner: len({joiner.join(pair) for pair in pairs} & samples) for joiner in JOINERS}
     joiner = max(matches, key=matches.__getitem__)
     plain_matches = len({name for _, name in pairs} & samples)
     is_ambiguous = len({person.sample for person in people}) < len({person[1:] for person in people})

@@ -21,6 +21,7 @@ from bard_engine.io.reading.maps import maps_among, open_map, placing
 from bard_engine.io.reading.one_table import with_rows
 from bard_engine.io.reading.parts import read_baf, read_parts, take_baf
 from bard_engine.io.reading.sample_names import name_samples
+from bard_engine.io.reading.sheets.reading import with_sheet
 from bard_engine.io.tables.context import USE_A_STORE, Context, NoSignal, Progress
 from bard_engine.io.tables.opening import is_npy, npy_shape, open_table
 from bard_engine.io.tables.sources import Inputs, Source, gather, listed
@@ -40,6 +41,7 @@ def read(
     baf: Inputs | pd.DataFrame | None = None,
     options: ReadOptions | None = None,
     progress: Progress | None = None,
+    sample_sheet: Inputs | pd.DataFrame | None = None,
 ) -> Cohort:
     """Read log-R ratios or read depths in any supported layout; `cohort.report` says what was done to them.
 
@@ -50,6 +52,8 @@ def read(
         baf: Tables of B-allele frequencies, matched by probe and sample. Those in `source` are read anyway.
         options: Overrides for columns, scale, encoding and limits.
         progress: Called between chunks with the fraction done and a label. It may raise to cancel.
+        sample_sheet: A table with a row per sample, in place of any that a store has. Its columns `sex`, `batch` and
+            `role` have a meaning; the others are traits, covariates and groups.
 
     Returns:
         A `Cohort`, sorted along the genome and on the log2 scale unless it holds depths.
@@ -64,7 +68,8 @@ def read(
         Cohort(2 probes x 2 samples)
     """
     context = Context(options or ReadOptions(), progress=progress, has_map=probe_map is not None)
-    return read_in(context, source, probe_map, baf)
+    cohort = read_in(context, source, probe_map, baf)
+    return cohort if sample_sheet is None else with_sheet(cohort, sample_sheet, context.options.encoding, cohort.report)
 
 
 def read_in(context: Context, source: Inputs, probe_map: SideInput, baf: SideInput) -> Cohort:

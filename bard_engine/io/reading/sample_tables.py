@@ -6,14 +6,13 @@ from collections.abc import Collection, Iterator
 
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
-from bard_engine.io.reading.family_ids import SEXES, as_in_data, unheaded_columns
+from bard_engine.io.reading.family_ids import SEXES, UNKNOWN_SEX, as_in_data, unheaded_columns
 from bard_engine.io.reading.side_rows import Rows, side_rows, warn
 from bard_engine.io.tables.cells import is_fraction, is_missing, is_number
 from bard_engine.io.tables.header import Row, filled_width, is_comment
 from bard_engine.io.tables.sources import Inputs
 from bard_engine.io.tables.vocabulary import plain, suggested_roles
 
-_UNKNOWN_SEX = ("0", "-9", "u", "unknown", "unk", "undetermined", "other")
 _SEX_HEADINGS = ("sex", "gender", "pedsex", "reportedsex", "snpsex")
 _VALUE_HEADINGS = (*_SEX_HEADINGS, "value", "p", "pk", "paffected", "sigma", "replicate", "pair", "partner", "group")
 
@@ -43,7 +42,7 @@ def read_sexes(
         odd = [
             f"{sex!r} for {sample}"
             for sample, sex in given
-            if not (is_missing(sex) or sex.lower() in (*SEXES, *_UNKNOWN_SEX))
+            if not (is_missing(sex) or sex.lower() in (*SEXES, *UNKNOWN_SEX))
         ]
         if odd and not sexes:
             raise BardError(f"{name} gives no sex, but {listing(odd, 3)}. Write male, female or unknown.")

@@ -8,12 +8,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from bard_engine.association.question import Question
 from bard_engine.calling.annotation import Annotation
 from bard_engine.calling.filters import Filter
 from bard_engine.calling.marks import Mark
 from bard_engine.calling.results import Results
 from bard_engine.calling.review import with_marks
 from bard_engine.data.cohort import Cohort
+from bard_engine.data.sample_sheet import SampleSheet
 from bard_engine.errors import BardError
 from bard_engine.io.writing import without_rejected
 from bard_engine.settings import ReadOptions, Settings
@@ -22,7 +24,7 @@ from bard_engine.settings.running import PASS
 from bard_engine.version import __version__
 
 # Raise this only together with a migration in `parse_run`; tests/stored/ keeps a file of every version.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 _RULES: dict[str, check.Rule] = {
@@ -39,6 +41,7 @@ _RULES: dict[str, check.Rule] = {
     "drop_rejected": check.switch,
     "notes": check.many(check.text),
 }
+_QUESTION = check.record(check.text, check.many(check.text), check.switch, check.switch)
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,8 @@ class Run:
     known_region_paths: tuple[str, ...] = ()
     filter: Filter = field(default_factory=Filter)
     drop_rejected: bool = False
+    sample_sheet: SampleSheet | None = None
+    question: Question | None = None
     # Set on reading a run that another version of the program made. It is not stored.
     version_note: str = field(default="", compare=False)
 
@@ -72,6 +77,8 @@ class Run:
         for name, rule in _RULES.items():
             value = getattr(self, name)
             object.__setattr__(self, name, PASS[name].checked(value) if name in PASS else rule(name, value))
+        if self.question is not None:
+            object.__setattr__(self, "question", Question(*_QUESTION("association", self.question)))
 
     def of_cohort(self, cohort: Cohort) -> Run:
         """The same run, with this cohort's digests and import report."""
@@ -81,7 +88,7 @@ class Run:
     def reviewed(self, results: Results, cleaned: Cohort, annotation: Annotation | None = None) -> Results:
         """The results as the reviewer left them: with marks and edited ends, annotated, and then filtered."""
         results = with_marks(results, self.marks, cleaned.values)
-        results = self.filter.apply(annotation.added_to(results) if annotation else results)
+        results = self.filter.apply(annotation.added_to(results) if annotation else results, self.sample_sheet)
         return without_rejected(results) if self.drop_rejected else results
 
     def to_json(self) -> bytes:
@@ -93,6 +100,8 @@ class Run:
             **{name: getattr(self, name) for name in _RULES},
             "marks": [mark.to_dict() for mark in self.marks],
             "filter": self.filter.to_dict(),
+            "association": self.question._asdict() if self.question else None,
+            "sample_sheet": self.sample_sheet.to_dict() if self.sample_sheet else None,
             "inputs": self.inputs,
             "import_report": self.import_report,
         }
@@ -125,9 +134,12 @@ def parse_run(content: bytes, name: str) -> Run:
         "Its settings and marks apply, but the calls may differ."
     )
     # Version 1 lacks the filter, the annotation and some fields of a mark, whose defaults do what it did.
+    # Version 2 lacks the sample sheet and the association.
     try:
         return Run(
             filter=Filter.from_dict(stored.get("filter", {})),
+            sample_sheet=SampleSheet.from_dict(stored["sample_sheet"]) if stored.get("sample_sheet") else None,
+            question=Question(**stored["association"]) if stored.get("association") else None,
             version_note="" if (made_by, version) == (__version__, FORMAT_VERSION) else note,
             settings=Settings.from_dict(stored["settings"]),
             read_options=ReadOptions.from_dict(stored.get("read_options", {})),
@@ -140,5 +152,5 @@ def parse_run(content: bytes, name: str) -> Run:
         raise BardError(f"In {name}: {error}") from None
     except (TypeError, KeyError, ValueError):
         raise BardError(
-            f"The marks, filters or inputs in {name} are damaged. Give a run.json as it was saved."
+            f"The marks, filters, sample sheet or inputs in {name} are damaged. Give a run.json as it was saved."
         ) from None

@@ -15,7 +15,7 @@ from bard_engine.io.writing.names import IDS_SUFFIX, NOTES_SUFFIX
 
 _STAGING_PREFIX = ".bard-writing-"
 # Only a run with B-allele frequencies writes the second file beside the first.
-_OPTIONAL = {"calls.tsv": "loh.tsv", "calls.csv": "loh.csv"}
+_OPTIONAL = {"calls.tsv": "loh.tsv", "calls.csv": "loh.csv", "association.tsv": "gene_association.tsv"}
 
 
 def check_folder(folder: str | os.PathLike[str]) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from bard_engine.calling.results import Results
 from bard_engine.errors import BardError
+from bard_engine.io.writing.dosages import dosage_files
 from bard_engine.io.writing.penncnv import rawcnv_by_signal_file, rawcnv_files
 from bard_engine.io.writing.plink import plink_files
 from bard_engine.io.writing.tables import csv_files, genotype_files, tsv_files
@@ -43,6 +44,9 @@ FORMATS: Mapping[str, Format] = {
     "plink": Format("PLINK", "A .cnv file with its .fam and .cnv.map, for PLINK 1.07.", True, plink_files),
     "genotypes": Format(
         "Genotypes", "The copy number of each sample at each locus, for association tests.", False, genotype_files
+    ),
+    "dosages": Format(
+        "Dosages", "Each locus's posterior dosages as a VCF, for PLINK 2 and mixed models.", True, dosage_files
     ),
 }
 

@@ -57,7 +57,7 @@ def vcf_files(results: Results) -> dict[str, bytes]:
     ids, chosen = Ids(results, vcf_field), selected(results)
     calls = results.calls.assign(chrom=pd.Categorical(results.calls["chrom"].astype("str"), list(ids.contigs)))
     calls = calls[calls["sample_index"].isin(chosen)].sort_values(_RECORD, kind="stable", ignore_index=True)
-    parts = ["".join(f"{line}\n" for line in _header(results, ids)).encode()]
+    parts = ["".join(f"{line}\n" for line in header_lines(results, ids, _DEFINITIONS)).encode()]
     if len(calls):
         record, sample = calls.groupby(_RECORD, sort=False).ngroup().to_numpy(), integers(calls["sample_index"])
         cells, ploidy = _non_carriers(results, calls.drop_duplicates(_RECORD))
@@ -68,7 +68,7 @@ def vcf_files(results: Results) -> dict[str, bytes]:
     return {"calls.vcf": b"".join(parts)}
 
 
-def _header(results: Results, ids: Ids) -> Iterator[str]:
+def header_lines(results: Results, ids: Ids, definitions: str) -> Iterator[str]:
     yield "##fileformat=VCFv4.3"
     yield f"##source=bard-cnv {__version__}"
     if ids.build:
@@ -77,7 +77,7 @@ def _header(results: Results, ids: Ids) -> Iterator[str]:
     lengths = {name: f",length={length}" for name, length in contig_lengths(results).items()}
     yield from (f"##contig=<ID={written}{lengths.get(name, '')}{assembly}>" for name, written in ids.contigs.items())
     yield from (f"##bard_filter={vcf_field(words).lstrip('<')}" for words in results.filters)
-    yield _DEFINITIONS
+    yield definitions
     for kind, written, original, _ in ids.changes:
         yield f"##bard_renamed={kind} {quote(written, safe='')} was {quote(original, safe='')}"
     yield "\t".join([*_FIXED_COLUMNS, *(ids.samples[k] for k in selected(results))])

@@ -38,6 +38,7 @@ class Manifest:
     is_depth: bool
     report: dict[str, Any]
     earlier_keys: list[str]
+    sample_sheet: dict[str, Any] | None = None
     version: int = FORMAT_VERSION
 
     @property

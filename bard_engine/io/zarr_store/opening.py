@@ -13,6 +13,7 @@ import platformdirs
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import ImportReport
 from bard_engine.data.lazy import Matrix
+from bard_engine.data.sample_sheet import SampleSheet
 from bard_engine.errors import BardError
 from bard_engine.io.zarr_store.arrays import StoredArray, StoredMatrix
 from bard_engine.io.zarr_store.manifest import is_store, read_manifest
@@ -67,6 +68,7 @@ def open_store(path: Path) -> Cohort:
         column("allele_frequency") if manifest.has_frequencies else None,
         manifest.is_depth,
         earlier_keys=tuple(manifest.earlier_keys),
+        sample_sheet=SampleSheet.from_dict(manifest.sample_sheet) if manifest.sample_sheet else None,
     )
 
 

@@ -52,7 +52,7 @@ def write_cohort(path: Path, cohort: Cohort, replaced: Manifest | None, advance:
 
 
 def add_samples(path: Path, manifest: Manifest, new: Cohort, report: ImportReport, advance: Advance) -> None:
-    """`new` has the store's probes. A store of version 1 gains what it lacks, and its values stay where they are."""
+    """`new` has the store's probes, and everyone's sheet. A store of version 1 gains what it lacks, in place."""
     if manifest.version == 1:
         _write_labels(path, manifest, new.probes)
         for name in manifest.arrays:
@@ -113,6 +113,7 @@ def _append(path: Path, manifest: Manifest, new: Cohort, report: ImportReport, a
         samples=samples,
         has_baf=len(arrays) > 1,
         report=report.to_dict(),
+        sample_sheet=new.sample_sheet.to_dict() if new.sample_sheet else None,
         earlier_keys=[key for key in dict.fromkeys(manifest.earlier_keys) if key != own_key],
     )
     write_manifest(path, finished)

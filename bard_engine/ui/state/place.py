@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from bard_engine.association.question import Question
 from bard_engine.calling.marks import Mark
 from bard_engine.data.locus import GENOME, Locus
 
@@ -18,6 +19,8 @@ class Place:
         table, sorts, picked, rows: The table on the Calls page, and each table's sort and picked row with its number.
         visitor: A call that was opened although the filters hide it.
         evidence_view: The view of the picked row, once it has been moved.
+        group_by: The column of the sample sheet that groups the samples, on every page.
+        question: What the Association page is set to test.
     """
 
     view: Locus | None = None
@@ -32,3 +35,5 @@ class Place:
     rows: dict[str, int] = field(default_factory=dict)
     visitor: Mark | None = None
     evidence_view: Locus | None = None
+    group_by: str = ""
+    question: Question = field(default_factory=Question)

@@ -90,7 +90,8 @@ class Queue:
         """The calls in the queue by verdict, counting those that a filter on the review has taken out."""
         shown = self.shown
         narrowed = shown.run.filter
-        calls = (replace(narrowed, reviews=()).apply(shown.results) if narrowed.reviews else shown.filtered).calls
+        unreviewed = replace(narrowed, reviews=())
+        calls = (unreviewed.apply(shown.results, shown.run.sample_sheet) if narrowed.reviews else shown.filtered).calls
         return calls.get("review", pd.Series("", calls.index)).value_counts()
 
     def pick(self, row: int) -> None:

@@ -42,7 +42,7 @@ class Shown:
 
     @functools.cached_property
     def filtered(self) -> Results:
-        return self.run.filter.apply(self.results)
+        return self.run.filter.apply(self.results, self.run.sample_sheet)
 
     @functools.cached_property
     def names(self) -> list[str]:

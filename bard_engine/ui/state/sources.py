@@ -6,7 +6,7 @@ import functools
 import json
 import os
 import threading
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -35,6 +35,7 @@ class DataSet:
     options: ReadOptions = field(default_factory=ReadOptions)
     baf: tuple[Path | Upload, ...] = ()
     reference: Path | Upload | None = None
+    sample_sheet: Path | None = None
 
     @classmethod
     def of_project(cls, project: Project) -> DataSet:
@@ -77,13 +78,18 @@ class DataSet:
             baf=list(self.baf) or None,
             options=self.options,
             progress=workers.progress,
+            sample_sheet=self.sample_sheet,
         )
         cohort = with_reference(cohort, self.reference)
         _ = cohort.digest
         return cohort
 
 
-SAMPLE = DataSet((SAMPLE_FOLDER / "simulated_cohort.tsv.gz",), baf=(SAMPLE_FOLDER / "simulated_cohort_baf.tsv.gz",))
+SAMPLE = DataSet(
+    (SAMPLE_FOLDER / "simulated_cohort.tsv.gz",),
+    baf=(SAMPLE_FOLDER / "simulated_cohort_baf.tsv.gz",),
+    sample_sheet=SAMPLE_FOLDER / "simulated_cohort_sheet.csv",
+)
 # Every new tab opens on one of two sources, which are read once.
 _SHARED: dict[DataSet, Cohort] = {}
 _LOCK = threading.Lock()
@@ -103,11 +109,12 @@ def first_source(key: str) -> DataSet:
 @functools.cache
 def _parse_startup(text: str) -> DataSet:
     startup = json.loads(text)
+    sheet = Path(startup["sample_sheet"]) if startup.get("sample_sheet") else None
     if not startup.get("inputs"):
-        return SAMPLE
+        return replace(SAMPLE, sample_sheet=sheet) if sheet else SAMPLE
     probe_map, reference = (Path(startup[role]) if startup.get(role) else None for role in SINGLE_ROLES)
     files, baf = (tuple(map(Path, startup.get(role, ()))) for role in ("inputs", "baf"))
-    return DataSet(files, probe_map, ReadOptions.from_dict(startup["options"]), baf, reference)
+    return DataSet(files, probe_map, ReadOptions.from_dict(startup["options"]), baf, reference, sheet)
 
 
 def sample_pedigree() -> list[tuple[str, str, str, str]]:

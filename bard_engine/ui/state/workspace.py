@@ -17,6 +17,7 @@ from bard_engine.calling.rival_marks import overlaid
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.data_key import data_key
 from bard_engine.data.import_report import ImportReport, listing
+from bard_engine.data.sample_sheet import SampleSheet
 from bard_engine.errors import BardError
 from bard_engine.evaluation.simulate.scenario import Scenario
 from bard_engine.io.reading import ReadOptions, Upload
@@ -33,7 +34,7 @@ from bard_engine.ui.state.marking import Marking
 from bard_engine.ui.state.place import Place
 from bard_engine.ui.state.saved import KNOWN_CNVS, SavedWork
 from bard_engine.ui.state.shown import Shown, Steps
-from bard_engine.ui.state.sources import DataSet, first_source, sample_pedigree, sample_track
+from bard_engine.ui.state.sources import SAMPLE, DataSet, first_source, sample_pedigree, sample_track, startup_source
 
 Table = TypeVar("Table")
 # A fit this quick is drawn at once, without a flash of "outdated".
@@ -67,6 +68,9 @@ class Workspace:
         for job in filter(None, (self.fitting, *self.tasks.values())):
             job.cancel()
         self.source, self.cohort = source, cohort
+        # The sheet that came with the data, and one that the user has put in its place. Only that one is saved.
+        self._own_sheet = cohort.sample_sheet if cohort else None
+        self.chosen_sheet: SampleSheet | None = None
         self.work = SavedWork(data_key(cohort.report.files)) if cohort else None
         self.cached: CachedFit | None = None
         self.fitting, self.tasks, self.steps, self.place = None, {}, Steps(), Place()
@@ -105,6 +109,20 @@ class Workspace:
 
     def narrow(self, **changes: Any) -> None:
         self.filter = replace(self.filter, **changes)
+
+    @property
+    def sheet(self) -> SampleSheet | None:
+        return self.chosen_sheet or self._own_sheet
+
+    @property
+    def group_by(self) -> str:
+        return self.place.group_by if self.sheet and self.place.group_by in self.sheet.headings else ""
+
+    def use_sheet(self, sheet: SampleSheet | None) -> None:
+        """None goes back to the sheet that came with the data, if any."""
+        self.chosen_sheet = sheet
+        if self.cohort is not None and self.cohort.sample_sheet != self.sheet:
+            self.cohort = replace(self.cohort, sample_sheet=self.sheet)
 
     def use_preset(self, preset: str) -> None:
         self.settings = presets.of_preset(self.settings, preset).replace(gamma=self.settings.gamma)
@@ -202,6 +220,7 @@ class Workspace:
         old_work = self.work
         old_filter = self.filter
         drop_rejected = self.drop_rejected
+        chosen_sheet = self.chosen_sheet
         self._take(source, cohort)
         self.awaited = ""
         assert self.work is not None
@@ -210,6 +229,7 @@ class Workspace:
         if old_work and old_cohort and (same_files or self._extends):
             self.filter = old_filter
             self.drop_rejected = drop_rejected
+            self.use_sheet(chosen_sheet)
             if old_cohort.samples != cohort.samples:
                 self.settings = presets.for_other_samples(self.settings, cohort.samples)
             chosen_here = changed_choices(self._as_opened, self._run(self.settings))
@@ -231,6 +251,9 @@ class Workspace:
                 self.restore(run)
             elif not (same_files and self._extends) and (run := self.work.run()):
                 self._resume(run, chosen_here)
+        if source is startup_source() and source is not SAMPLE and source.sample_sheet:
+            # The sheet that `bard app` was given outranks a saved one, and is saved in turn.
+            self.use_sheet(self._own_sheet)
 
     def _take_over(self, old_work: SavedWork) -> None:
         assert self.work is not None
@@ -254,7 +277,7 @@ class Workspace:
         source, cohort = self.source, self.cohort
         assert source is not None and cohort is not None
         run = self.steps.step("run", settings, lambda: Run(settings, source.options).of_cohort(cohort))
-        return replace(run, filter=self.filter, drop_rejected=self.drop_rejected)
+        return replace(run, filter=self.filter, drop_rejected=self.drop_rejected, sample_sheet=self.chosen_sheet)
 
     def _save(self) -> None:
         if self.work is None:
@@ -282,12 +305,13 @@ class Workspace:
         self.narrow(
             touching=[name for name in self.filter.touching if name in loaded],
             genes=self.filter.genes if "genes" in loaded else (),
+            groups=[group for group in self.filter.groups if self.sheet and group[0] in self.sheet.headings],
         )
         self._save()
         # A preset changes the call filters along with the model, and those must not act on the other model's fit.
         at_once = {name: getattr(self.settings, name) for name in ("gamma", "genome_build")}
         marks = self.work.journal.marks if marks is None else marks
-        run = replace(self._run(self._settled.replace(**at_once)), marks=marks)
+        run = replace(self._run(self._settled.replace(**at_once)), marks=marks, sample_sheet=self.sheet)
         if damage := self.work.journal.take_damage():
             self.messages.append(("error", damage))
         return self.steps.shown(self.cached, run, annotation)
@@ -313,6 +337,7 @@ class Workspace:
             self.settings = run.settings
             self.filter = run.filter
             self.drop_rejected = run.drop_rejected
+            self.use_sheet(run.sample_sheet or self.chosen_sheet)
             self._saved = None
             if run.read_options != self.source.options:
                 self.open(replace(self.source, options=run.read_options), extends=True)

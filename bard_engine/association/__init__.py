@@ -1,0 +1,1 @@
+"""From loci and a sample sheet to tests. `study.py` joins the parts."""
