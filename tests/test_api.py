@@ -11,14 +11,15 @@ from helpers.cohorts import noise, table
 import bard_engine as bard
 
 PARAMETERS = {
-    "read": "source probe_map baf options progress",
-    "store": "source out add probe_map baf options progress",
+    "read": "source probe_map baf options progress sample_sheet",
+    "store": "source out add probe_map baf options progress sample_sheet",
     "fit": "data settings threads executor progress reference",
     "estimate": "data settings method fit_p_affected threads",
     "annotate": "table genome_build genes known_regions",
+    "associate": "posterior trait covariates genes gamma keep_flagged",
     "plot": "posterior locus gamma",
 }
-POSTERIOR = """calls cleaned draws expected_false_share gamma_curve gamma_for_false_share gamma_for_probe_share
+POSTERIOR = """calls cleaned dosages draws expected_false_share gamma_curve gamma_for_false_share gamma_for_probe_share
     genotypes loci log_bayes_factor log_marginal_likelihood loh notes p_abnormal p_gain p_loss probes quality regions
     samples save_reference settings support_points"""
 

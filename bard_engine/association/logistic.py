@@ -61,12 +61,12 @@ def firth_regression(terms: np.ndarray, trait: np.ndarray, start: np.ndarray) ->
         risk = special.expit(coefficients @ terms)
         weighted = terms * (risk * (1 - risk))
         try:
-            leverage = np.einsum("ij,ij->j", np.linalg.inv(weighted @ terms.T) @ terms, weighted)
-            covariance = np.linalg.inv((weighted * (1 + leverage)) @ terms.T)
+            covariance = np.linalg.inv(weighted @ terms.T)
+            leverage = np.einsum("ij,ij->j", covariance @ terms, weighted)
+            score = terms @ (trait - risk + leverage * (0.5 - risk))
+            step = np.linalg.solve((weighted * (1 + leverage)) @ terms.T, score)
         except np.linalg.LinAlgError:
             break
-        score = terms @ (trait - risk + leverage * (0.5 - risk))
-        step = covariance @ score
         if step @ score < _TOLERANCE**2:
             return coefficients + step, np.sqrt(np.diag(covariance))
         coefficients = coefficients + step * min(1, _LONGEST_STEP / np.abs(step @ terms).max())

@@ -76,8 +76,10 @@ def dosage_blocks(results: Results, keep_rejected: bool = False) -> Iterator[Dos
         normal = results.normal_copies(first, last)
         locus, call = _covering_pairs(first, last, calls)
         cell = (side[call], locus, sample[call])
-        # Without a call, a carrier is taken to differ by one copy.
         copies = results.carrier_probabilities(first, last).astype(np.float64)
+        # A call is at least as likely as it says: a mosaic has no probabilities by probe.
+        copies[cell] = np.maximum(copies[cell], calls["probability"].to_numpy(float)[call])
+        # Without a call, a carrier is taken to differ by one copy.
         change = np.abs(calls["copy_number"].to_numpy(float)[call] - normal[locus, sample[call]]).clip(min=1)
         copies[cell] *= change * calls["cell_fraction"].to_numpy(float)[call]
         copies[:, (normal == UNKNOWN_COPIES) | (normal == 0)] = np.nan

@@ -19,7 +19,9 @@ ROLES = ("tumour", "normal")
 # The columns that mean something to the engine, and the headings that they go by.
 MEANINGS = {"sex": ("sex", "gender"), "batch": ("batch",), "role": ("role",)}
 # Under such a heading, numbers are names: plate 4 is not twice plate 2.
-_NUMBERED_LABEL = re.compile(r"(.*[\W_])?(batch|plate|chip|run|site|centre|center)([\W_]*(id|no|number))?", re.I)
+_NUMBERED_LABEL = re.compile(
+    r"(.*[\W_])?(batch|plate|chip|run|site|centre|center)([\W_]*(id|no|number))?|sentrix.*", re.I
+)
 
 
 @dataclass(frozen=True, repr=False)

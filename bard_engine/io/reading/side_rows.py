@@ -11,7 +11,7 @@ from bard_engine.data.import_report import ImportReport
 from bard_engine.errors import BardError
 from bard_engine.io.tables.context import Context
 from bard_engine.io.tables.decoding import line_blocks
-from bard_engine.io.tables.dialect import SPACES, find_separator, split_line
+from bard_engine.io.tables.dialect import SPACES, find_separator, leaves_quote_open, split_line
 from bard_engine.io.tables.header import Row, is_comment
 from bard_engine.io.tables.opening import is_text, open_table
 from bard_engine.io.tables.sources import Inputs, Source, gather
@@ -22,6 +22,8 @@ Rows = list[tuple[int, Row]]
 _MOST_LINES = 10_000_000
 # All that is wanted comes first in a line; the genotypes of a .ped make it megabytes long.
 _LINE_START = 20_000
+# A remark in a spreadsheet's cell is seldom longer.
+_MOST_LINES_IN_CELL = 20
 _GROUPED_LOCUS = re.compile(r"[\w.]+:[0-9,]*[0-9]-[0-9,]*[0-9](\s|$)")
 
 
@@ -68,6 +70,19 @@ def _rows(file: Source, context: Context) -> Iterator[tuple[int, Row]]:
         separator, lines = SPACES, list(map(_rawcnv_line, lines))
     elif separator == "," and all(_GROUPED_LOCUS.match(line) for line in data[len(data) // 2 :]):
         separator = SPACES
-    for number, line in enumerate(lines, 1):
+    for number, line in _whole_lines(lines, separator):
         if any(row := split_line(line, separator)):
             yield number, row
+
+
+def _whole_lines(lines: list[str], separator: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines, joined where a quoted cell holds a line break. A quote that is never closed joins nothing."""
+    start = 0
+    while start < len(lines):
+        last = start
+        if separator != SPACES and leaves_quote_open(lines[start], separator):
+            later = range(start + 1, min(start + _MOST_LINES_IN_CELL, len(lines)))
+            closing = next((k for k in later if lines[k].count('"') % 2), start)
+            last = start if leaves_quote_open(lines[closing], separator) else closing
+        yield start + 1, " ".join(lines[start : last + 1])
+        start = last + 1

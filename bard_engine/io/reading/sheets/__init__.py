@@ -1,1 +1,1 @@
-"""Sample sheets: `layout` finds the headings and the ids, `values` tidies the cells, and `reading` joins the two."""
+"""Sample sheets: `layout` finds the ids, `values` and `numbers` tidy the cells, `reading` joins them."""

@@ -14,6 +14,7 @@ from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.data.sample_sheet import SampleSheet
 from bard_engine.errors import BardError
 from bard_engine.io.reading.sheets.layout import find_layout
+from bard_engine.io.reading.sheets.numbers import decimal_mark
 from bard_engine.io.reading.sheets.values import tidied
 from bard_engine.io.reading.side_rows import Rows, side_rows
 from bard_engine.io.tables.sources import Inputs
@@ -62,10 +63,13 @@ def _sheet(name: str, rows: Rows, samples: Sequence[str], report: ImportReport) 
     if unnamed := rows_of_id.pop("", None):
         report.warn(f"{len(unnamed):,} row(s) of {name} have no id, and were passed over.")
     kept = sorted(row for own in rows_of_id.values() for row in own)
+    mark = decimal_mark(cell for cells in layout.columns.values() for cell in cells)
     columns = {}
     conflicts = []
     for heading, cells in layout.columns.items():
-        tidy = dict(zip(kept, tidied(heading, [cells[row] for row in kept], layout.is_plink, report), strict=True))
+        tidy = dict(
+            zip(kept, tidied(heading, [cells[row] for row in kept], layout.is_plink, mark, report), strict=True)
+        )
         values = {sample: {tidy[row] for row in own} - {""} for sample, own in rows_of_id.items()}
         conflicts += [f"{heading} of {sample}" for sample, given in values.items() if len(given) > 1]
         columns[heading] = tuple(min(given) if len(given) == 1 else "" for given in values.values())
