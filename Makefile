@@ -21,6 +21,7 @@ benchmark: $(VENV)/.benchmark
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/loading.py
 	$(BIN)/python benchmarks/response.py
+	$(BIN)/python benchmarks/associating.py
 	$(BIN)/python benchmarks/store.py --chromosomes 2
 
 $(BIN)/python:

@@ -44,8 +44,9 @@ def confounding_warnings(
     if batches is not None and batches.column.casefold() not in adjusted:
         p_value = difference_between(batches, design.trait)
         if p_value < _CONFOUNDED_P:
+            evidence = f"p = {p_value:.2g}" if p_value else "p < 1e-300"
             warnings.append(
-                f"{trait} is confounded with {batches.column} (p = {p_value:.2g}), so an artefact of a batch can pass "
+                f"{trait} is confounded with {batches.column} ({evidence}), so an artefact of a batch can pass "
                 f"for an association. Add {batches.column} as a covariate."
             )
     known = ~np.isnan(noise)

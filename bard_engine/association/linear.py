@@ -34,7 +34,8 @@ class LinearModel:
         if len(trait) >= _FEWEST_TO_JUDGE and stats.normaltest(self._residuals).pvalue < _NOT_NORMAL_P:
             self._skewness = stats.skew(self._residuals)
             self._kurtosis = stats.kurtosis(self._residuals)
-            self._scores = self._adjusted(_normal_scores(self._residuals))
+            # The trait is ranked before it is adjusted too: a skewed trait's spread tends to grow with its covariates.
+            self._scores = self._adjusted(_normal_scores(self._adjusted(_normal_scores(trait))))
 
     def _adjusted(self, values: np.ndarray) -> np.ndarray:
         return values - self._basis @ (values @ self._basis)
@@ -65,7 +66,5 @@ class LinearModel:
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:
     """Ties are broken by a fixed shuffle: shared ranks would leave a trait with many zeros far from normal."""
-    # Equal values differ by rounding once the covariates are taken out.
-    levels = (values / values.std()).round(9)
-    order = np.lexsort((np.random.default_rng(0).random(len(values)), levels))
+    order = np.lexsort((np.random.default_rng(0).random(len(values)), values))
     return special.ndtri((np.argsort(order) + 0.5) / len(values))

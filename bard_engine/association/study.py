@@ -45,6 +45,7 @@ class Association:
         genes: One row for each gene and type of call; None without genes.
         threshold: The p-value that a locus must be under, by Bonferroni's correction.
         inflation: The genomic inflation factor of the loci; NaN if too few tests can give one.
+        inflation_tests: How many tests it rests on.
         notes: How the columns were read, and who and what was left out.
         warnings: What may make the p-values wrong.
     """
@@ -56,6 +57,7 @@ class Association:
     genes: pd.DataFrame | None
     threshold: float
     inflation: float
+    inflation_tests: int
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -90,12 +92,12 @@ def associate(
     notes = list(design.notes)
     if is_left_out.any():
         notes.append(f"Left out: {np.count_nonzero(is_left_out):,} rejected call(s).")
-    notes += _notes(loci, design, counted)
+    notes += _notes(loci, design)
     if batches is None:
         notes.append("The sheet has no batch column, so nothing was checked for batch effects.")
     noise = results.quality[NOISE].to_numpy(float)[design.samples]
     warnings = [*confounding_warnings(design, batches, noise, trait, question.covariates), *related]
-    warnings += [*_crowding_warnings(loci), *_sex_warnings(fit, results, sheet, design, question)]
+    warnings += [*_crowding_warnings(loci), *_sex_warnings(fit, results, design, question)]
     return Association(
         trait=trait,
         is_binary=design.is_binary,
@@ -104,6 +106,7 @@ def associate(
         genes=by_gene,
         threshold=bonferroni_threshold(loci),
         inflation=inflation,
+        inflation_tests=counted,
         notes=tuple(notes),
         warnings=tuple(warnings),
     )
@@ -127,10 +130,10 @@ def _tested(tester: Tester, blocks: Iterable[Hypotheses], batches: Groups | None
     return with_q_values(pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True))
 
 
-def _notes(loci: pd.DataFrame, design: Design, tests_for_inflation: int) -> list[str]:
+def _notes(loci: pd.DataFrame, design: Design) -> list[str]:
     notes = [
-        f"{loci['locus'].nunique():,} loci have a carrier among the tested samples, and give "
-        f"{len(distinct_tests(loci)):,} distinct tests. The inflation factor rests on {tests_for_inflation:,}.",
+        f"Loci with a carrier among the tested samples: {loci['locus'].nunique():,}, "
+        f"in {len(distinct_tests(loci)):,} distinct test(s).",
         f"For the burden, a CNV is rare in at most {hypotheses.most_rare_carriers(len(design.samples)):,} sample(s).",
     ]
     if untested := np.count_nonzero(loci["p_value"].isna()):
@@ -145,15 +148,16 @@ def _crowding_warnings(loci: pd.DataFrame) -> list[str]:
         return []
     crowded = loci[loci["crowded_batch"] != ""].sort_values("p_value").drop_duplicates("locus")
     names = listing((f"{row.locus} on {row.crowded_batch}" for row in crowded.itertuples()), 3)
-    text = f"The carriers of {len(crowded):,} locus or loci crowd on one batch, and may be its artefact: {names}."
+    count = "one locus" if len(crowded) == 1 else f"each of {len(crowded):,} loci"
+    text = f"The carriers of {count} crowd on one batch, and may be its artefact: {names}."
     return [text] if len(crowded) else []
 
 
-def _sex_warnings(fit: Fit, results: Results, sheet: SampleSheet, design: Design, question: Question) -> list[str]:
+def _sex_warnings(fit: Fit, results: Results, design: Design, question: Question) -> list[str]:
     """Where the sexes differ in their copies, they differ in their dosages."""
     if {"sex", "gender"} & {name.casefold() for name in question.covariates}:
         return []
-    ploidy = fit.data.ploidy(results.loci.drop_duplicates(["chrom"])["first_index"].to_numpy(np.int64))
+    ploidy = fit.data.ploidy(results.loci["first_index"].to_numpy(np.int64))
     if not np.ptp(ploidy[:, design.samples], axis=1).any():
         return []
     return ["Some loci lie on a sex chromosome, where sex can pass for an effect. Add sex as a covariate."]

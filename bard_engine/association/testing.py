@@ -74,7 +74,8 @@ class Tester:
             estimates.append(estimate._replace(effect=estimate.effect * sign * first_sign))
         known = ~np.isnan(hypotheses.dosages)
         table = hypotheses.labels.reset_index(drop=True).assign(n_carriers=hypotheses.carriers.sum(axis=1))
-        table = table.join(pd.DataFrame(estimates, columns=list(Estimate._fields)))
+        kinds = dict.fromkeys(Estimate._fields, "float") | {"test": "str"}
+        table = table.join(pd.DataFrame(estimates, columns=list(kinds)).astype(kinds))
         table["n_samples"] = known.sum(axis=1)
         if self._design.is_binary:
             table["n_case_carriers"] = hypotheses.carriers[:, self._design.trait == 1].sum(axis=1)

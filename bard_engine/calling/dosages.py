@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,9 @@ from bard_engine.calling.results import UNKNOWN_COPIES, Results
 from bard_engine.calling.review import is_rejected
 from bard_engine.data.intervals import overlapping_pairs
 from bard_engine.errors import BardError
-from bard_engine.inference.fit import Fit
+
+if TYPE_CHECKING:
+    from bard_engine.inference.fit import Fit
 
 TYPES = ("loss", "gain")
 # Dosages are rounded as they are exported, so that other programs test the very same numbers.
@@ -57,11 +59,15 @@ def carrier_probabilities(fit: Fit, first: np.ndarray, last: np.ndarray) -> np.n
 
 
 def flagged_samples(results: Results) -> np.ndarray:
+    if "flag" not in results.quality:
+        return np.zeros(len(results.samples), bool)
     return (results.quality["flag"].fillna("") != "").to_numpy()
 
 
 def dosage_blocks(results: Results, keep_rejected: bool = False) -> Iterator[Dosages]:
     """The dosages of all loci, a block at a time. A rejected call leaves its sample's dosage there unknown."""
+    if results.loci.empty:
+        return
     if results.carrier_probabilities is None or results.normal_copies is None:
         raise BardError("Dosages need probabilities, which PASS does not give. Use the bard method.")
     calls = pd.concat([results.calls, results.hidden_calls], ignore_index=True)

@@ -77,8 +77,9 @@ def run(arguments: argparse.Namespace) -> None:
 def _summary(study: Association) -> list[str]:
     tests = study.loci[~study.loci["is_repeat"]].dropna(subset="p_value").sort_values("p_value", kind="stable")
     passing = tests.loc[tests["p_value"] < study.threshold, "locus"].nunique()
-    inflation = "" if math.isnan(study.inflation) else f" The inflation factor is {study.inflation:.2f}."
-    lines = [f"Loci under the threshold of p = {study.threshold:.2g}: {passing:,}.{inflation}"]
+    lines = [f"Loci under the threshold of p = {study.threshold:.2g}: {passing:,}."]
+    if not math.isnan(study.inflation):
+        lines.append(f"The inflation factor is {study.inflation:.2f}, of {study.inflation_tests:,} tests.")
     if len(tests):
         strongest = tests[["locus", "model", "n_carriers", "effect", "p_value"]].head(_STRONGEST)
         lines.append(strongest.to_string(index=False, float_format="{:.3g}".format))

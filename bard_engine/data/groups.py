@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -36,6 +37,8 @@ def groups_of(sheet: SampleSheet, column: str, samples: Sequence[str]) -> Groups
         for _, values in listed.groupby(pd.qcut(listed, 4, labels=False, duplicates="drop")):
             labels[(numbers >= values.min()) & (numbers <= values.max())] = f"{values.min():g} to {values.max():g}"
     table = pd.DataFrame({"is_missing": labels == "", "number": numbers, "label": labels})
+    # With their digits padded, plate 2 comes before plate 10.
+    table.insert(2, "padded", [re.sub("[0-9]+", lambda digits: digits[0].zfill(20), label) for label in labels])
     table["label"] = table["label"].replace("", NOT_GIVEN)
     names = table.sort_values(list(table))["label"].unique().tolist()
     return Groups(sheet.heading(column), names, pd.Index(names).get_indexer(pd.Index(table["label"])))

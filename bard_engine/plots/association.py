@@ -69,12 +69,14 @@ def manhattan(table: pd.DataFrame, cohort: Cohort) -> go.Figure:
     return _with_threshold(figure, table, labelled=True)
 
 
-def inflation_in_words(inflation: float) -> str:
-    return "too few tests for an inflation factor" if np.isnan(inflation) else f"inflation factor {inflation:.2f}"
+def _inflation_in_words(study: Association) -> str:
+    if np.isnan(study.inflation):
+        return "Too few tests for an inflation factor"
+    return f"Inflation factor {study.inflation:.2f}, of {study.inflation_tests:,} tests"
 
 
-def qq_plot(table: pd.DataFrame, inflation: float | None = None) -> go.Figure:
-    """The distinct tests against uniform p-values, with the pointwise 95% band. `customdata` is as in `manhattan`."""
+def qq_plot(table: pd.DataFrame, study: Association | None = None) -> go.Figure:
+    """The distinct tests against uniform p-values, with the pointwise 95% band, and the inflation factor of `study`."""
     tests = distinct_tests(table).sort_values("p_value")
     rank = np.arange(1, len(tests) + 1)
     low, expected, high = _height_of(stats.beta.ppf([[0.975], [0.5], [0.025]], rank, rank[::-1]))
@@ -92,9 +94,9 @@ def qq_plot(table: pd.DataFrame, inflation: float | None = None) -> go.Figure:
         marker={"color": PRIMARY, "size": 7},
         hovertemplate="%{text}<extra></extra>",
     )
-    if inflation is not None:
+    if study is not None:
         place = {"xref": "paper", "yref": "paper", "x": 0, "y": 1, "yanchor": "bottom"}
-        figure.add_annotation(text=inflation_in_words(inflation).capitalize(), showarrow=False, **place)
+        figure.add_annotation(text=_inflation_in_words(study), showarrow=False, **place)
     figure.update_layout(xaxis_title=f"expected {_P_AXIS}", showlegend=False)
     return _with_threshold(figure, table, labelled=False)
 
@@ -104,7 +106,7 @@ def association_report(study: Association, cohort: Cohort) -> bytes:
         return table.sort_values("p_value", kind="stable").head(_ROWS_IN_REPORT).drop(columns="is_repeat")
 
     parts: list[go.Figure | pd.DataFrame | str] = [*(f"Warning: {text}" for text in study.warnings), *study.notes]
-    parts += [Heading("Loci"), manhattan(study.loci, cohort), qq_plot(study.loci, study.inflation)]
+    parts += [Heading("Loci"), manhattan(study.loci, cohort), qq_plot(study.loci, study)]
     parts += [strongest(study.loci), Heading("Burden of rare CNVs"), study.burden]
     if study.genes is not None:
         parts += [Heading("Genes"), manhattan(study.genes, cohort), strongest(study.genes)]

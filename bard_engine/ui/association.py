@@ -67,6 +67,7 @@ def show(space: Workspace, shown: Shown, finished: Finished) -> None:
     study = finished.study
     if study.warnings:
         st.warning("  \n".join(map(message, study.warnings)))
+    st.caption(message(" ".join(study.notes)))
     with row():
         view = choice("Tests of", ["Loci", "Genes", "Burden"])
         st.space("stretch")
@@ -78,7 +79,6 @@ def show(space: Workspace, shown: Shown, finished: Finished) -> None:
         _table(table, "burden", selectable=False)
     elif (picked := _places(table, finished, is_of_loci=view == "Loci")) is not None:
         _open(space, shown, study.trait, table.loc[[picked]])
-    st.caption(message(" ".join(study.notes)))
 
 
 def _files(finished: Finished) -> dict[str, bytes]:
@@ -90,7 +90,7 @@ def _places(table: pd.DataFrame, finished: Finished, is_of_loci: bool) -> int | 
     """Draw the plots and the table, and return the label of the row that was clicked."""
     figures = {
         "manhattan": manhattan(table, finished.cohort),
-        "qq": qq_plot(table, finished.study.inflation if is_of_loci else None),
+        "qq": qq_plot(table, finished.study if is_of_loci else None),
     }
     clicked = []
     for place, (name, figure) in zip(st.columns([5, 2]), figures.items(), strict=True):

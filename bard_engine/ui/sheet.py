@@ -37,7 +37,7 @@ def sheet_tab(space: Workspace, samples: tuple[str, ...]) -> None:
     with row():
         matched = len(set(samples) & set(sheet.ids))
         st.caption(f"{literal(sheet.name)} describes {matched:,} of the {len(set(samples)):,} samples.")
-        if space.chosen_sheet is not None:
+        if space.has_added_sheet:
             st.button("Remove the sheet", on_click=space.use_sheet, args=(None,))
     for sentence in sheet.mismatches(samples):
         st.warning(literal(sentence))

@@ -185,3 +185,15 @@ def test_the_bundled_sheet_has_one_true_finding_and_one_of_a_plate():
     for study, expected in ((plain, {"chr3": "", "chr4": "plate4"}), (adjusted, {"chr3": ""})):
         found = study.loci[study.loci["p_value"] < study.threshold]
         assert dict(zip(found["chrom"], found["crowded_batch"], strict=True)) == expected
+
+
+@pytest.mark.parametrize("flags", ["", "--preset paper"])
+def test_a_study_without_tested_carriers_or_positions_still_gives_its_tables(tmp_path, flags):
+    values = noise(300, 12, sigma=0.06)
+    values[100:120, :2] -= 0.5
+    np.save(tmp_path / "lrr.npy", values)
+    for first, rows in ((0, 2), (2, 0)):
+        (tmp_path / "s.csv").write_text("id,y\n" + "".join(f"S{k + 1},{k % 2}\n" for k in range(first, 12)))
+        command = f"associate {tmp_path}/lrr.npy --sample-sheet {tmp_path}/s.csv --trait y --out {tmp_path}/out {flags}"
+        assert main(command.split()) == 0
+        assert len(pd.read_csv(tmp_path / "out" / "association.tsv", sep="\t")) == rows

@@ -38,3 +38,6 @@ def test_the_association_page_tests_a_sheet_given_at_the_start(small, monkeypatc
     manhattan = next(chart for chart in tab.charts if "customdata" in chart["data"][0])
     assert [trace["name"] for trace in manhattan["data"]] == ["loss", "gain"]
     assert tab.app.dataframe[0].value["n_carriers"].tolist() == [2, 1]
+    tab.app.session_state["tests"] = {"selection": {"rows": [0], "columns": [], "cells": []}}
+    place = tab.run().space.place
+    assert place.group_by == "level" and place.view.start < 101_000 < 120_000 < place.view.end < 300_000

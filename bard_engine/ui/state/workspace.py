@@ -115,6 +115,10 @@ class Workspace:
         return self.chosen_sheet or self._own_sheet
 
     @property
+    def has_added_sheet(self) -> bool:
+        return self.sheet != self._own_sheet
+
+    @property
     def group_by(self) -> str:
         return self.place.group_by if self.sheet and self.place.group_by in self.sheet.headings else ""
 

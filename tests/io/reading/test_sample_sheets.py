@@ -133,7 +133,7 @@ def test_a_corrected_sheet_outranks_that_of_an_earlier_run(tmp_path):
 
 def test_stored_sheets_open_and_a_damaged_one_is_refused():
     run = read_run(STORED / "run_v3.json")
-    assert run.sample_sheet.batches(["S0", "S1"]).tolist() == ["a", "b"]
+    assert run.sample_sheet.batches(["S0", "S3"]).tolist() == ["a", "b"]
     assert (run.question.trait, run.question.covariates, run.filter.groups) == ("age", ("batch",), (("batch", "a"),))
     assert parse_run(run.to_json(), "again") == run
     assert read_run(STORED / "run_v2.json").sample_sheet is None

@@ -1,6 +1,6 @@
 """The figures of docs/association.md.
 
-    python benchmarks/association.py [null] [power] [a112] [scale]
+    python benchmarks/associating.py [null] [power] [a112] [scale]
 
 `scale` writes a store of 5,000 samples, which takes about 2 GB of disk while it runs.
 """
@@ -94,7 +94,7 @@ def power(board: Scoreboard) -> None:
     for number, first in enumerate(range(100, 9000, 148)):
         probes, copies = kinds[number % len(kinds)]
         carries = random.random(len(cohort.samples)) < 0.1
-        for sample in np.flatnonzero(carries):
+        for sample in np.flatnonzero(carries).tolist():
             add_event(cohort, sample, slice(first, first + probes), copies, random)
         planted.append((first, probes, int(copies > 2), carries))
     results = results_for(cohort)
