@@ -92,14 +92,28 @@ def test_python_and_the_command_agree_and_a_run_repeats(folder, fit, capsys):
         assert (folder / "a" / name).read_bytes() == (folder / "b" / name).read_bytes()
 
 
-@pytest.mark.parametrize(("trait", "model"), [("level", "linear"), ("ill", "firth")])
-def test_plink_2_loads_the_dosages_and_agrees(folder, fit, trait, model):
+def run_plink(command, folder):
     if not shutil.which("plink2"):
         (pytest.fail if os.environ.get("BARD_REQUIRE_TOOLS") else pytest.skip)("plink2 is not installed")
+    subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
+
+
+def test_plink_2_loads_dosages_on_x_and_ids_with_spaces(tmp_path):
+    values = noise(600, 12, sigma=0.06)
+    values[400:420, 0] += 0.4
+    cohort = table(values, ["1"] * 300 + ["X"] * 300, samples=[f"S {k}" for k in range(12)])
+    cohort.to_csv(tmp_path / "lrr.csv", index=False)
+    assert main(f"call {tmp_path}/lrr.csv --sex-chromosomes --export dosages --out {tmp_path}".split()) == 0
+    run_plink("plink2 --vcf dosages.vcf dosage=DS --make-just-pvar --memory 700", tmp_path)
+    assert "cnv_X_401000_420000_gain" in (tmp_path / "plink2.pvar").read_text()
+
+
+@pytest.mark.parametrize(("trait", "model"), [("level", "linear"), ("ill", "firth")])
+def test_plink_2_loads_the_dosages_and_agrees(folder, fit, trait, model):
     assert main(f"call {folder}/lrr.tsv --export dosages --out {folder}".split()) == 0
     command = f"plink2 --vcf dosages.vcf dosage=DS --pheno sheet.tsv --pheno-name {trait} --covar sheet.tsv"
     command += " --covar-name age --covar-variance-standardize --glm omit-ref hide-covar firth --threads 1 --memory 700"
-    subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
+    run_plink(command, folder)
     theirs = pd.read_csv(folder / f"plink2.{trait}.glm.{model}", sep="\t", index_col="ID")
     ours = bard.associate(bard.Posterior(fit), trait, ["age"]).loci.query("model != 'copy_number'")
     assert theirs.index.tolist() == (ours["locus"] + "_" + ours["model"]).tolist()

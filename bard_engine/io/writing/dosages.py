@@ -15,9 +15,12 @@ _DEFINITIONS = """\
 ##ALT=<ID=DUP,Description="Duplication">
 ##INFO=<ID=END,Number=1,Type=Integer,Description="Position of the last probe">
 ##INFO=<ID=SVTYPE,Number=1,Type=String,Description="Type of structural variant">
+##FORMAT=<ID=GT,Number=1,Type=String,Description="The dosage rounded, as if diploid on every chromosome">
 ##FORMAT=<ID=DS,Number=A,Type=Float,Description="Expected copies lost or gained, up to 2; \
 missing for a flagged sample, a rejected call, or no data">"""
 _ALLELES = {"loss": "DEL", "gain": "DUP"}
+# PLINK 2 refuses a dosage on X or Y unless a genotype shows its scale.
+_GENOTYPES = ("0/0", "0/1", "1/1")
 _STEPS = 10**DECIMALS
 
 
@@ -26,7 +29,8 @@ def dosage_files(results: Results) -> dict[str, bytes]:
     ids = Ids(results, word)
     chosen = selected(results)
     # Looking up the few possible texts is far quicker than formatting millions of numbers. The last is for NaN.
-    texts = np.array([*(f"{step / _STEPS:g}" for step in range(MOST_COPIES * _STEPS + 1)), "."], object)
+    possible = [step / _STEPS for step in range(MOST_COPIES * _STEPS + 1)]
+    texts = np.array([*(f"{_GENOTYPES[round(dosage)]}:{dosage:g}" for dosage in possible), "./.:."], object)
     lines = [f"{line}\n".encode() for line in header_lines(results, ids, _DEFINITIONS)]
     for records, dosages in exported_dosages(results):
         steps = np.nan_to_num(np.rint(dosages[:, chosen] * _STEPS), nan=-1).astype(np.int64)
@@ -34,6 +38,6 @@ def dosage_files(results: Results) -> dict[str, bytes]:
             allele = _ALLELES[record["type"]]
             place = [ids.contigs[record["chrom"]], str(max(record["start"] - 1, 1))]
             variant = [word(f"{record['locus']}_{record['type']}"), "N", f"<{allele}>", ".", "PASS"]
-            fields = [*place, *variant, f"SVTYPE={allele};END={record['end']}", "DS", *texts[row]]
+            fields = [*place, *variant, f"SVTYPE={allele};END={record['end']}", "GT:DS", *texts[row]]
             lines.append(("\t".join(fields) + "\n").encode())
     return {"dosages.vcf": b"".join(lines)}
