@@ -146,7 +146,7 @@ def test_planting_changes_the_baf_too():
 
 
 def test_a_cnv_that_the_mother_has_in_some_cells_is_not_de_novo(random):
-    cohort = people(families=1)
+    cohort = people(trios=[(0, 1, 2)])
     add_event(cohort, 1, slice(1100, 1400), 1, random, 0.3)
     add_event(cohort, 2, slice(1100, 1400), 1, random)
     calls = bard.fit(cohort, bard.Settings.array(pedigree=TRIO)).calls()
@@ -154,7 +154,7 @@ def test_a_cnv_that_the_mother_has_in_some_cells_is_not_de_novo(random):
 
 
 def test_no_copies_with_one_carrier_parent_is_both_inherited_and_new(random):
-    cohort = people(families=1)
+    cohort = people(trios=[(0, 1, 2)])
     add_event(cohort, 0, slice(1000, 1030), 1, random)
     add_event(cohort, 2, slice(1000, 1030), 0, random)
     results = results_of(fitted(cohort, bard.Settings.array(pedigree=TRIO)))
