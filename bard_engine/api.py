@@ -30,7 +30,7 @@ from bard_engine.inference import hyperparameters
 from bard_engine.inference.fit import Fit, draws
 from bard_engine.inference.fitting import fit_cohort
 from bard_engine.inference.reference import reference_of
-from bard_engine.io.reading import as_cohort, with_sheet_sexes
+from bard_engine.io.reading import as_cohort
 from bard_engine.io.saved.reference_file import with_reference, write_reference
 from bard_engine.preprocess.prepare import prepare
 from bard_engine.runtime.workers import Progress, Workers
@@ -412,9 +412,7 @@ def fit(
         1
     """
     cohort = with_reference(as_cohort(data), None if reference is None else Path(reference))
-    return Posterior(
-        fit_cohort(cohort, with_sheet_sexes(_settings(settings), cohort), Workers(threads, executor, progress))
-    )
+    return Posterior(fit_cohort(cohort, _settings(settings), Workers(threads, executor, progress)))
 
 
 def estimate(
@@ -451,7 +449,7 @@ def estimate(
     """
     settings, workers = _settings(settings), Workers(threads)
     cohort = as_cohort(data)
-    prepared = prepare(cohort, with_sheet_sexes(settings, cohort), workers)
+    prepared = prepare(cohort, settings, workers)
     fitted = hyperparameters.estimate(prepared, settings, method=method, fit_p_affected=fit_p_affected, workers=workers)
     for note in fitted.notes:
         warnings.warn(note, stacklevel=2)

@@ -29,7 +29,6 @@ from bard_engine.io.reading import (
     read_sample_table,
     read_sexes,
     with_sheet,
-    with_sheet_sexes,
 )
 from bard_engine.io.saved.reference_file import with_reference
 from bard_engine.io.saved.run_file import Run, read_run
@@ -127,8 +126,8 @@ def load(arguments: argparse.Namespace, workers: Workers, run: Run | None = None
         say("Warning: these inputs differ from the ones that the settings file was made with.")
     with side_report() as report:
         cohort = _with_planned_sheet(cohort, getattr(arguments, "sample_sheet", None), run, report)
-        settings = _without_sheet_sexes(run).replace(**_side_settings(arguments, run, cohort, report))
-    run = replace(run, settings=with_sheet_sexes(settings, cohort), sample_sheet=cohort.sample_sheet)
+        settings = run.settings.replace(**_side_settings(arguments, run, cohort, report))
+    run = replace(run, settings=settings, sample_sheet=cohort.sample_sheet)
     return cohort, run.of_cohort(cohort)
 
 
@@ -142,14 +141,6 @@ def _with_planned_sheet(cohort: Cohort, path: str | None, run: Run, report: Impo
     for sentence in sheet.mismatches(cohort.samples):
         report.warn(sentence)
     return replace(cohort, sample_sheet=sheet)
-
-
-def _without_sheet_sexes(run: Run) -> Settings:
-    """The sexes that an earlier run took from its sheet must not outrank a corrected sheet."""
-    if run.sample_sheet is None:
-        return run.settings
-    from_sheet = run.sample_sheet.sexes(run.sample_sheet.ids)
-    return run.settings.replace(sexes=[(name, sex) for name, sex in run.settings.sexes if from_sheet.get(name) != sex])
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ from bard_engine.io.reading.load import column_names, read
 from bard_engine.io.reading.memory import as_cohort
 from bard_engine.io.reading.pedigree import read_pedigree
 from bard_engine.io.reading.sample_tables import read_sample_table, read_sexes
-from bard_engine.io.reading.sheets.reading import read_sample_sheet, with_sheet, with_sheet_sexes
+from bard_engine.io.reading.sheets.reading import read_sample_sheet, with_sheet
 from bard_engine.io.tables.sources import Upload
 from bard_engine.settings.reading import ReadOptions
 
@@ -24,5 +24,4 @@ __all__ = [
     "read_sample_table",
     "read_sexes",
     "with_sheet",
-    "with_sheet_sexes",
 ]

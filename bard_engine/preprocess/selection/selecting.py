@@ -43,7 +43,8 @@ def selected(source: Cohort, settings: Settings) -> Prepared:
     columns = select_columns(source, settings, lambda: quality()["flag"], notes)
     cohort = _without_values(source, rows, columns)
 
-    sexes = sexes_of(source, chromosomes, dict(settings.sexes))
+    in_sheet = {} if source.sample_sheet is None else source.sample_sheet.sexes(source.samples)
+    sexes = sexes_of(source, chromosomes, in_sheet | dict(settings.sexes))
     notes += sexes.contradictions(source.samples)
     roles = {name: role for name, role in chromosomes.roles.items() if name in cohort.chromosomes}
     is_diploid = chromosomes.is_autosomal

@@ -19,7 +19,7 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.data.locus import of_rows
 from bard_engine.inference.fit import Fit
 from bard_engine.inference.fitting import infer
-from bard_engine.io.reading import as_cohort, with_sheet_sexes
+from bard_engine.io.reading import as_cohort
 from bard_engine.plots.binning import binned_values, columns_of
 from bard_engine.plots.tuning import level_histogram
 from bard_engine.preprocess.prepare import Prepared, prepare
@@ -83,9 +83,7 @@ def compute_fit(cohort: Cohort, settings: Settings, workers: Workers) -> CachedF
     if not _COMPILED.is_set():
         _compile(workers.within(0, 0.6))
         workers = workers.within(0.6, 1)
-    data = _cached_preparation(cohort, settings) or prepare(
-        cohort, with_sheet_sexes(settings, cohort), workers.within(0, 0.3)
-    )
+    data = _cached_preparation(cohort, settings) or prepare(cohort, settings, workers.within(0, 0.3))
     started = time.perf_counter()
     fit = infer(data, settings, workers.within(0.3, 0.9))
     seconds = time.perf_counter() - started

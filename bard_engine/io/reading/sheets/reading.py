@@ -18,7 +18,6 @@ from bard_engine.io.reading.sheets.numbers import decimal_mark
 from bard_engine.io.reading.sheets.values import tidied
 from bard_engine.io.reading.side_rows import Rows, side_rows
 from bard_engine.io.tables.sources import Inputs
-from bard_engine.settings import Settings
 
 
 def read_sample_sheet(
@@ -38,12 +37,6 @@ def with_sheet(cohort: Cohort, source: Inputs | pd.DataFrame, encoding: str | No
     for sentence in sheet.mismatches(cohort.samples):
         report.warn(sentence)
     return replace(cohort, sample_sheet=sheet)
-
-
-def with_sheet_sexes(settings: Settings, cohort: Cohort) -> Settings:
-    """The settings with the sexes of the cohort's sheet, for the samples whose sex they do not give."""
-    sexes = cohort.sample_sheet.sexes(cohort.samples) if cohort.sample_sheet else {}
-    return settings.replace(sexes=sexes | dict(settings.sexes)) if sexes else settings
 
 
 def _frame_rows(frame: pd.DataFrame) -> Rows:
