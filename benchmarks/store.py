@@ -26,18 +26,18 @@ PROBES, SAMPLES, MOST_GB = 10_000, 5000, 3
 _LOCI, _EVENT_PROBES = 25, 30
 
 
-def chromosome(number: int) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
+def chromosome(number: int, samples: int) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
     """Log ratios with probe biases and a wave, BAF, and the one-copy losses planted in both."""
     people, rng = np.random.default_rng(0), np.random.default_rng(number)
-    sigma, waviness = np.array([0.12 * people.lognormal(0, 0.15, SAMPLES), people.normal(0, 0.02, SAMPLES)], np.float32)
-    lrr = rng.standard_normal((PROBES, SAMPLES), np.float32) * sigma
+    sigma, waviness = np.array([0.12 * people.lognormal(0, 0.15, samples), people.normal(0, 0.02, samples)], np.float32)
+    lrr = rng.standard_normal((PROBES, samples), np.float32) * sigma
     lrr += np.float32(rng.normal(0, 0.05, (PROBES, 1)))
     lrr += np.outer(np.sin(np.arange(PROBES, dtype=np.float32) / 150), waviness)
     frequency = np.float32(rng.uniform(0.05, 0.95, (PROBES, 1)))
     first, second = (rng.random(lrr.shape, np.float32) < frequency for _ in range(2))
     losses = []
     for start in range(200, PROBES, PROBES // _LOCI):
-        rows, carriers = slice(start, start + _EVENT_PROBES), rng.choice(SAMPLES, rng.choice([1, 3, 20, 200]), False)
+        rows, carriers = slice(start, start + _EVENT_PROBES), rng.choice(samples, rng.choice([1, 3, 20, 200]), False)
         lrr[rows, carriers] -= 0.5
         second[rows, carriers] = first[rows, carriers]
         losses += [(number, 4000 * (start + _EVENT_PROBES // 2), k) for k in carriers]
@@ -45,12 +45,12 @@ def chromosome(number: int) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
     return lrr, baf.clip(0, 1).astype(np.float16), pd.DataFrame(losses, columns=["chrom", "pos", "sample"])
 
 
-def write_inputs(folder: Path, chromosomes: int, as_text: bool) -> pd.DataFrame:
+def write_inputs(folder: Path, chromosomes: int, as_text: bool, samples: int = SAMPLES) -> pd.DataFrame:
     """A file of each measure for each chromosome, and one probe map."""
     (folder / "input").mkdir()
     maps, truth = [], []
     for number in range(1, chromosomes + 1):
-        lrr, baf, losses = chromosome(number)
+        lrr, baf, losses = chromosome(number, samples)
         names, pos = [f"rs{number}_{i}" for i in range(PROBES)], 4000 * np.arange(1, PROBES + 1)
         maps.append(pd.DataFrame({"probe": names, "chrom": number, "pos": pos}))
         truth.append(losses)

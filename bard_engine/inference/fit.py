@@ -6,6 +6,7 @@ import copy
 import functools
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,11 @@ from bard_engine.data.spans import Spans
 from bard_engine.errors import BardError
 from bard_engine.inference.piece import Candidates, PieceFit
 from bard_engine.inference.pooled.backward import draw
+from bard_engine.inference.pooled.filter import Segments
 from bard_engine.model.noise import noise_model
 from bard_engine.model.states import States
 from bard_engine.preprocess.prepared import Prepared
+from bard_engine.runtime.checkpoints import recalled
 from bard_engine.settings import Settings
 from bard_engine.settings import validation as check
 from bard_engine.settings.analysis import calling_values
@@ -32,6 +35,8 @@ class Fit:
     data: Prepared
     states: States
     pieces: tuple[PieceFit, ...]
+    # Where each piece is kept whole, for a cohort on disk.
+    paths: tuple[Path, ...] = ()
     # What later stages derive from the fit, kept with it. Copies from `called_with` share this.
     derived: dict[Hashable, Any] = field(default_factory=dict)
 
@@ -105,6 +110,16 @@ class Fit:
             result += (model.log_density(z[known]) - np.log(noise[known])).sum()
         return float(result)
 
+    def segments(self, piece: int) -> Segments:
+        """BARD's segments in the piece of this number, from memory or from the disk."""
+        segments = self.pieces[piece].segments
+        if segments is not None:
+            return segments
+        kept = recalled(self.paths[piece])
+        if kept is None:
+            raise BardError(f"{self.paths[piece]} is gone or damaged, and draws need it. Fit the store again.")
+        return kept.segments
+
     def called_with(self, settings: Settings) -> Fit:
         """The same fit, caches included, under the gamma and call filters of `settings`."""
         twin = copy.copy(self)
@@ -120,7 +135,7 @@ def draws(fit: Fit, count: int = 1, seed: int | None = None, *, probe: int | Non
     seed = fit.settings.seed if seed is None else seed
     parts = []
     for i in range(len(fit.pieces)) if probe is None else [int(fit.data.piece_of_probe[probe])]:
-        rows = draw(fit.pieces[i].segments, count, np.random.default_rng([seed, i, 1]))
+        rows = draw(fit.segments(i), count, np.random.default_rng([seed, i, 1]))
         rows[:, 1:3] += fit.data.pieces[i].start
         parts.append(np.column_stack([rows, np.full(len(rows), i)]))
     rows = np.concatenate(parts)

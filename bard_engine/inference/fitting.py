@@ -44,8 +44,13 @@ def infer(data: Prepared, settings: Settings, workers: Workers | None = None, *,
     is_kept = not bard_alone and isinstance(settings.noise, str)
     folder = data.folder / f"fit-{key_of(model_key(settings))}" if is_kept else None
     tasks = _tasks_on_disk(data, model, folder)
-    found = [None if task.path is None else recalled(task.path) for task in tasks]
-    return Fit(settings, data, model.states, tuple(workers.resumed(_fit_from_disk, tasks, found, "Fitting", sizes)))
+    found = [None if task.path is None else _without_segments(recalled(task.path)) for task in tasks]
+    pieces = workers.resumed(_fit_from_disk, tasks, found, "Fitting", sizes)
+    return Fit(settings, data, model.states, tuple(pieces), tuple(task.path for task in tasks if task.path))
+
+
+def _without_segments(piece: PieceFit | None) -> PieceFit | None:
+    return None if piece is None else piece._replace(segments=None)
 
 
 class _TaskOnDisk(NamedTuple):
@@ -79,6 +84,7 @@ def _fit_from_disk(on_disk: _TaskOnDisk, tick: Tick) -> PieceFit:
     problem = on_disk.task.pooled
     baf = None if problem.emission is None or problem.emission.baf is None else np.asarray(problem.emission.baf)
     fitted = fit_piece(_with_signal(on_disk.task, np.asarray(problem.values), baf), tick)
-    if on_disk.path is not None:
-        keep(on_disk.path, fitted)
-    return fitted
+    if on_disk.path is None:
+        return fitted
+    keep(on_disk.path, fitted)
+    return fitted._replace(segments=None)

@@ -51,12 +51,15 @@ class Candidates(NamedTuple):
 
 
 class PieceFit(NamedTuple):
-    """`p_abnormal` and `support_points` are by probe. There are `candidates` only after the samples' own passes."""
+    """`p_abnormal` and `support_points` are by probe. There are `candidates` only after the samples' own passes.
+
+    The `segments` are by far the largest part, and only draws need them. They are None if they were left on disk.
+    """
 
     p_abnormal: np.ndarray
     log_bayes_factor: float
     support_points: np.ndarray
-    segments: Segments
+    segments: Segments | None
     carriers: Carriers
     candidates: Candidates | None = None
 

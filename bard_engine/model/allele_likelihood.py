@@ -71,7 +71,8 @@ def multiply_by_allele_ratios(baf: np.ndarray, model: AlleleModel, classes: np.n
             two = pure + (mixed + mixed) * balanced + outlier
             thirds = (splat(1.5) * near + half) * near_third + (splat(1.5) * far + half) * far_third
             three = half * pure * (one + near) + mixed * thirds + outlier
-            quarters = (splat(2.0) * near * near + half) * near_quarter + (splat(3.0) * mixed + half) * balanced
+            quarters = (splat(2.0) * near * near + splat(0.25)) * near_quarter
+            quarters = quarters + (splat(3.0) * mixed + half) * balanced
             four = half * pure * (one + near * near) + mixed * quarters + outlier
 
             over_two = is_known / two

@@ -21,7 +21,7 @@ from bard_engine.version import __version__
 
 Result = TypeVar("Result")
 
-_COMPUTING = ("data", "inference", "model", "preprocess", "runtime")
+_COMPUTING = ("data", "inference", "measurement", "model", "preprocess", "runtime", "summaries")
 # A run's cleaned values are as large as its store, so only the latest few are kept, and any that may be in use.
 _RUNS_KEPT, _SECONDS_IN_USE = 3, 6 * 3600
 

@@ -1,8 +1,9 @@
-"""How much memory this process may have."""
+"""How much memory this process may have, and giving back what it has done with."""
 
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import functools
 import math
 import os
@@ -20,3 +21,9 @@ def memory_size() -> float:
             with contextlib.suppress(ValueError, OSError):
                 sizes.append(int(Path("/sys/fs/cgroup", level, "memory.max").read_text()))
     return min(size for size in sizes if size > 0)
+
+
+def release_freed_memory() -> None:
+    """The GNU C library keeps freed memory that lies between what is still in use, so a long run would grow."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from bard_engine.errors import BardError, Cancelled
+from bard_engine.runtime.memory import release_freed_memory
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -72,11 +73,15 @@ class Workers:
         label: str,
         sizes: Sequence[float],
     ) -> list[Result]:
-        """As `run`, but only for the tasks whose result is not `found` already."""
+        """As `run`, but only for the tasks whose result is not `found` already. They are of a cohort on disk."""
         left = [i for i, result in enumerate(found) if result is None]
         rest = self.within(1 - sum(sizes[i] for i in left) / sum(sizes), 1)
-        made = iter(rest.run(function, [tasks[i] for i in left], label, [sizes[i] for i in left]) if left else ())
-        return [next(made) if result is None else result for result in found]
+        results = {i: result for i, result in enumerate(found) if result is not None}
+        if left:
+            for i, result in rest.as_completed(function, [tasks[i] for i in left], label, [sizes[i] for i in left]):
+                results[left[i]] = result
+                release_freed_memory()
+        return [results[i] for i in range(len(tasks))]
 
     def as_completed(
         self,

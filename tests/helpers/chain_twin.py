@@ -34,7 +34,8 @@ def baf_density(baf, copies, frequency, heterozygous, homozygous):
         # The further copies repeat a haplotype of the person's own as often as they are new.
         own = np.zeros(copies + 1)
         own[0], own[1], own[copies - 1] = near**2, near * (1 - near), near * (1 - near)
-        own[2] += (copies == 4) * near * (1 - near)
+        if copies == 4:
+            own[1:4] = near * (1 - near) * np.array([0.5, 1, 0.5])
         weights = (weights + own) / 2
     return sum(weight * band(others) for others, weight in enumerate(weights)) + alleles.OUTLIER_DENSITY
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers.chain_twin import background_ratios, baf_ratio, signal_ratio
+from helpers.chain_twin import background_ratios, baf_density, baf_ratio, signal_ratio
 from helpers.cohorts import fitted
 from helpers.twin import Twin
 from scipy import stats
@@ -90,3 +90,9 @@ def test_bards_track_with_alleles_equals_its_twin(bard_alone, shift):
     ).by_recursion()
     np.testing.assert_allclose(fit.p_abnormal, expected.p_abnormal, atol=1e-4)
     assert fit.log_bayes_factor == pytest.approx(expected.log_bayes_factor, abs=1e-3)
+
+
+@pytest.mark.parametrize("copies", [1, 2, 3, 4])
+def test_each_density_of_the_baf_has_a_mass_of_one_besides_its_outliers(copies):
+    grid = (np.arange(200) + 0.5) / 200
+    assert np.mean([baf_density(baf, copies, 0.4, 0.02, 0.015) for baf in grid]) == pytest.approx(1.01, abs=0.005)

@@ -61,7 +61,7 @@ def count_segments(segmentations: list[np.ndarray], sizes: list[int], draws: int
 def posterior_counts(fit: Fit, draws: int) -> Counts:
     """The same seed at every iteration keeps Monte Carlo noise from passing for movement."""
     seed = fit.settings.seed
-    drawn = [draw(piece.segments, draws, np.random.default_rng([seed, i, 2])) for i, piece in enumerate(fit.pieces)]
+    drawn = [draw(fit.segments(i), draws, np.random.default_rng([seed, i, 2])) for i in range(len(fit.pieces))]
     return count_segments(drawn, [len(piece.p_abnormal) for piece in fit.pieces], draws)
 
 

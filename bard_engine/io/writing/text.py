@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,8 @@ _TEXT = pa.large_string()
 _DECIMALS = 6
 # Larger numbers have no decimals worth keeping, and rounding them can overflow.
 _ROUNDED_BELOW = 1e9
+# Joining makes several copies of the text, so a long table is done a part at a time.
+_ROWS_AT_ONCE = 2**15
 
 
 def _series(values: Column) -> pd.Series:
@@ -53,9 +56,20 @@ def joined(*columns: Column, separator: str = "") -> Column:
 
 def lines(columns: Sequence[Column], separator: str = "\t", header: Sequence[str] = ()) -> bytes:
     """One line per row, in UTF-8, under a header if there is one."""
-    rows = joined(joined(*columns, separator=separator), "\n")
-    body = pc.binary_join(pa.LargeListArray.from_arrays([0, len(rows)], rows), as_text(""))[0]
-    return (f"{separator.join(header)}\n".encode() if header else b"") + body.as_buffer().to_pybytes()
+    count = max(len(column) for column in columns if not isinstance(column, str | pa.Scalar))
+    out = io.BytesIO()
+    out.write(f"{separator.join(header)}\n".encode() if header else b"")
+    for first in range(0, count, _ROWS_AT_ONCE):
+        part = [_some_rows(column, slice(first, first + _ROWS_AT_ONCE)) for column in columns]
+        rows = joined(joined(*part, separator=separator), "\n")
+        out.write(pc.binary_join(pa.LargeListArray.from_arrays([0, len(rows)], rows), as_text(""))[0].as_buffer())
+    return out.getvalue()
+
+
+def _some_rows(column: Column, rows: slice) -> Column:
+    if isinstance(column, str | pa.Scalar):
+        return column
+    return column.iloc[rows] if isinstance(column, pd.Series) else column[rows]
 
 
 def matches(text: Column, pattern: str) -> Column:

@@ -130,6 +130,6 @@ def _cached_bytes() -> int:
     arrays: dict[int, int] = {}
     for cached in _FITS.values():
         fit = cached.fit
-        parts = [array for piece in fit.pieces for array in (*piece.segments, *piece.carriers[:3])]
+        parts = [array for piece in fit.pieces for array in (*(piece.segments or ()), *piece.carriers[:3])]
         arrays |= {id(array): array.nbytes for array in (fit.cleaned, fit.data.source.values, *parts)}
     return sum(arrays.values())
