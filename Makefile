@@ -18,6 +18,7 @@ lint: $(VENV)/.dev
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/ablation.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/loading.py
 	$(BIN)/python benchmarks/response.py

@@ -132,7 +132,7 @@ class Posterior:
             `first_probe`, `last_probe`, `sample_index`, `first_index`, `last_index`, `cell_fraction` (under 1 for a
             mosaic), `inheritance` ("de_novo", "paternal", "maternal", "both", "unknown", or empty without parents;
             "paternal_and_de_novo" or "maternal_and_de_novo" where there are no copies but only one carrier parent),
-            `locus`, the sample's quality flag as `sample_flag`, in the array preset `log10_odds`, and
+            `locus`, the sample's quality flag as `sample_flag`, and except in the paper preset, `log10_odds` and
             `overlap_frequency`: the share of the samples with an overlapping call of the same type.
 
         Raises:

@@ -1,6 +1,6 @@
 """The figures of docs/accuracy.md, on seeds that played no part in choosing the defaults.
 
-    python benchmarks/accuracy.py [genotypes] [sizes] [common] [ingredients] [groups]
+    python benchmarks/accuracy.py [genotypes] [sizes] [common] [groups]
 
 The planting and the scoring are those of `checks/` beside the public data.
 """
@@ -21,7 +21,6 @@ from bard_engine.evaluation.simulate import common as loci
 from bard_engine.evaluation.simulate.arrays import simulate_cohort
 from bard_engine.io.reading import as_cohort
 from bard_engine.model.levels import Levels
-from bard_engine.settings import CLEANING_STEPS
 
 if not SHARED.exists():
     sys.exit("The public data is absent. Point BARD_SHARED at it.")
@@ -29,12 +28,6 @@ sys.path.append(str(SHARED / "checks"))
 score, planting, judging = (importlib.import_module(name) for name in ("score", "planting", "genotypes"))
 
 SEEDS = range(100, 110)
-VARIANTS = {
-    "array preset": bard.Settings.array(),
-    **{f"without {step}": bard.Settings.array(**{step: False}) for step in (*CLEANING_STEPS[1:], "learn_levels")},
-    "Gaussian noise": bard.Settings.array(noise="gaussian"),
-    "paper preset, samples centred": bard.Settings.paper(centre_samples=True, min_probes=3),
-}
 # The frequencies of a deletion and of a duplication.
 ALLELES: dict[str, list[tuple[float, float]]] = {
     "losses": [(share, 0) for share in (0.01, 0.05, 0.2, 0.35, 0.5, 0.7, 0.9)],
@@ -122,13 +115,6 @@ def common() -> None:
         print(f"{name}: {shares}; {np.sum(right < 0.5)} of {len(right)} loci mostly wrong")
 
 
-def ingredients() -> None:
-    lrr, baf = real()
-    plantings = [planting.short_cnvs(lrr, baf, seed) for seed in SEEDS[:3]]
-    for name, settings in VARIANTS.items():
-        print(f"{name}:", judging.tally(calls_of(lrr, None, settings), lrr, baf), recall(plantings, False, settings))
-
-
 def groups() -> None:
     lrr, baf = real()
     probes, samples = lrr.columns[:3].tolist(), lrr.columns[3:].to_numpy()
@@ -138,7 +124,7 @@ def groups() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (genotypes, sizes, common, ingredients, groups)}
+    parts = {part.__name__: part for part in (genotypes, sizes, common, groups)}
     if set(sys.argv[1:]) - set(parts):
         sys.exit(__doc__)
     for chosen in sys.argv[1:] or parts:

@@ -93,6 +93,9 @@ def _spans_and_loci(fit: Fit, gamma: float | None, min_probes: int | None) -> tu
 def _calls(fit: Fit, spans: Spans, loci: Loci) -> pd.DataFrame:
     labels = inheritance(fit, spans, copy_numbers(fit.data, spans)) if fit.settings.pedigree else None
     calls = call_table(fit.data, spans, locus_of_calls(fit.data, loci), labels)
+    if fit.settings.preset == "paper":
+        # Its files stay the same from one release to the next, byte for byte.
+        return calls
     return with_overlap_frequency(calls, functools.partial(analysed_samples, fit.data))
 
 

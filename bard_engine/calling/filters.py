@@ -141,7 +141,7 @@ class Filter:
         if self.max_frequency == 1:
             return is_rare
         # Whoever covers a call overlaps it, so a call that few overlap is rare.
-        in_doubt = (calls["overlap_frequency"] > self.max_frequency).to_numpy()
+        in_doubt = (calls.get("overlap_frequency", pd.Series(1.0, calls.index)) > self.max_frequency).to_numpy()
         if in_doubt.any():
             asked = calls[in_doubt]
             carriers = covering_samples(asked, pd.concat([calls, results.hidden_calls]))

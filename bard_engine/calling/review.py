@@ -232,7 +232,7 @@ def with_marks(results: Results, marks: Sequence[Mark], cleaned: np.ndarray | No
     row_of_mark = dict(zip(matches.mark.tolist(), matches.row.tolist(), strict=True))
     moved_ends = {row: ends for mark, row in row_of_mark.items() if (ends := marks[mark].ends)}
     calls = with_ends(calls, moved_ends, results.probes, cleaned)
-    if moved_ends and results.samples_at is not None:
+    if moved_ends and results.samples_at is not None and "overlap_frequency" in calls:
         calls = with_overlap_frequency(calls, results.samples_at)
     return replace(results, calls=calls, regions=regions, loci=loci)
 

@@ -56,7 +56,10 @@ class Iterations(NamedTuple):
 def iterate(
     data: Prepared, settings: Settings, free_parameters: FreeParameters, steps: int, workers: Workers, done: int = 0
 ) -> Iterations:
-    """Take up to `steps` steps. `done` only numbers the iterations in the progress label."""
+    """Take up to `steps` steps. `done` only numbers the iterations in the progress label.
+
+    `plain` is the result of a plain EM step. Each of the five coordinates of `Process.point` goes `stride` times as far.
+    """
     probes = sum(piece.stop - piece.start for piece in data.pieces)
     draws = int(np.clip(_DRAWN_PROBES // probes, _FEWEST_DRAWS, _MOST_DRAWS))
     rows: list[dict[str, float]] = []
@@ -81,6 +84,7 @@ def iterate(
         vanishing = iteration > 0 and rows[-1]["segments"] < min(_VANISHED_SEGMENTS, rows[-2]["segments"])
         if converged_steps == _CONVERGED_ITERATIONS or vanishing or iteration == steps:
             break
+
         before = _process(settings)
         plain = updated(data, settings, free_parameters, counts, _carrier_share(fit))
         after = _process(plain)

@@ -70,7 +70,7 @@ def find_carriers(
 
 @kernel
 def _thin(segments: Segments, probability: np.ndarray, mass_step: float) -> np.ndarray:
-    """RunningSegments the slight segments of each start into steps of `mass_step`, by systematic sampling.
+    """Pool the slight segments of each start into steps of `mass_step`, by systematic sampling.
 
     Dropping them would not do: a long event spreads all its mass over a great many slight segments.
     """
@@ -95,6 +95,7 @@ def _plan(segments: Segments, probability: np.ndarray, mass_step: float) -> tupl
     first = segments.first[kept]
     last = (np.searchsorted(segments.offsets, kept, side="right") - 1) // 2
     covered = coverage(first, last, n) > 0
+    # Probes are renumbered along those that are covered.
     rank = np.cumsum(covered) - 1
     rows = np.flatnonzero(covered)
     first = rank[first]

@@ -82,6 +82,7 @@ def run_filter(problem: Problem, tick: Callable[[float], None]) -> tuple[Segment
     n = len(problem.values)
     cap = support_cap(problem.src_threshold)
     caps = np.array([min(max(cap, _NORMAL_ENTRIES // n), n), min(cap, n)], np.int64)
+    # Young starts are spared on top of the cap, and a stratified pass can keep a few more than it expects to.
     room = np.minimum(caps + problem.src_grace + 4, n)
     support = _Support(
         size=np.zeros(2, np.int64),
@@ -95,6 +96,7 @@ def run_filter(problem: Problem, tick: Callable[[float], None]) -> tuple[Segment
     uniforms = np.random.default_rng(problem.seed).random((n, 2))
     known_ends = np.zeros((n, 3)) if problem.known_ends is None else problem.known_ends
     control = _Control(float(problem.src_threshold), int(problem.src_grace), caps, uniforms, known_ends)
+    # The probes in a chunk.
     length = min(
         n, problem.chunk_length, _WORK_PER_CHUNK // running.odds.size + 1, _ENTRIES_PER_CHUNK // room.sum() + 1
     )

@@ -29,7 +29,7 @@ def without_rejected(results: Results) -> Results:
     hidden = pd.concat([results.hidden_calls, rejected], ignore_index=True)
     # Calls that a filter only hides still count as carriers.
     standing = pd.concat([calls, hidden[~_is_rejected(hidden)]], ignore_index=True)
-    if results.samples_at is not None:
+    if results.samples_at is not None and "overlap_frequency" in calls:
         calls = with_overlap_frequency(calls, results.samples_at, among=standing)
 
     def genotypes(loci: pd.DataFrame) -> np.ndarray:
