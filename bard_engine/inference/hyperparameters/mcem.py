@@ -58,7 +58,7 @@ def iterate(
 ) -> Iterations:
     """Take up to `steps` steps. `done` only numbers the iterations in the progress label.
 
-    `plain` is the result of a plain EM step. Each of the five coordinates of `Process.point` goes `stride` times as far.
+    `plain` is the result of a plain EM step. Each coordinate of `Process.point` goes `stride` times as far.
     """
     probes = sum(piece.stop - piece.start for piece in data.pieces)
     draws = int(np.clip(_DRAWN_PROBES // probes, _FEWEST_DRAWS, _MOST_DRAWS))
