@@ -32,6 +32,7 @@ from bard_engine.inference.fitting import fit_cohort
 from bard_engine.inference.reference import reference_of
 from bard_engine.io.reading import as_cohort
 from bard_engine.io.saved.reference_file import with_reference, write_reference
+from bard_engine.measurement import measurement_of
 from bard_engine.preprocess.prepare import prepare
 from bard_engine.runtime.workers import Progress, Workers
 from bard_engine.settings import Settings
@@ -391,7 +392,7 @@ def fit(
     Args:
         data: A `Cohort` from `read`, a probes x samples array, or a DataFrame with one column per sample and,
             optionally, `probe`, `chrom` and `pos`.
-        settings: `Settings.array()` if left out.
+        settings: `Settings.array()` if left out, or `Settings.depth()` for read depths.
         threads: How many pieces to fit at once; every core if left out. The result does not depend on it.
         executor: Runs the pieces instead of threads, such as `dask.distributed.Client.get_executor()`.
         progress: Called with (fraction done, label) in the calling thread; raise in it to cancel.
@@ -412,7 +413,7 @@ def fit(
         1
     """
     cohort = with_reference(as_cohort(data), None if reference is None else Path(reference))
-    return Posterior(fit_cohort(cohort, _settings(settings), Workers(threads, executor, progress)))
+    return Posterior(fit_cohort(cohort, _settings(settings, cohort), Workers(threads, executor, progress)))
 
 
 def estimate(
@@ -427,7 +428,7 @@ def estimate(
 
     Args:
         data: As for `fit`.
-        settings: Where to start; `Settings.array()` if left out.
+        settings: Where to start; as for `fit` if left out.
         method: "mcem" for Monte Carlo EM, or "pass" for a quick estimate from a PASS segmentation.
         fit_p_affected: Estimate p_k too.
         threads: Every core if left out.
@@ -447,8 +448,9 @@ def estimate(
         >>> fitted.abnormal_length != bard.Settings().abnormal_length
         True
     """
-    settings, workers = _settings(settings), Workers(threads)
     cohort = as_cohort(data)
+    settings = _settings(settings, cohort)
+    workers = Workers(threads)
     prepared = prepare(cohort, settings, workers)
     fitted = hyperparameters.estimate(prepared, settings, method=method, fit_p_affected=fit_p_affected, workers=workers)
     for note in fitted.notes:
@@ -548,7 +550,7 @@ def plot(posterior: Posterior, locus: str | None = None, gamma: float | None = N
     return figure.update_layout(template="plotly_white", dragmode="zoom", xaxis_fixedrange=False)
 
 
-def _settings(settings: Settings | None) -> Settings:
+def _settings(settings: Settings | None, cohort: Cohort) -> Settings:
     if settings is not None and not isinstance(settings, Settings):
         raise BardError(f"settings is a {type(settings).__name__}. Give Settings.array(...) or Settings.paper(...).")
-    return settings or Settings()
+    return settings or Settings(preset=measurement_of(cohort).preset)

@@ -22,7 +22,7 @@ def false_share_caution(fit: Fit) -> str:
     """What goes with the expected false share wherever it is shown; empty unless the model is known not to hold."""
     data = fit.data
     samples = int(np.count_nonzero(~np.isnan(data.sigma)))
-    if fit.settings.preset != "array" or data.known is not None:
+    if fit.settings.preset == "paper" or data.known is not None:
         return ""
     if samples < _FEWEST_FOR_FALSE_SHARE:
         return (
@@ -39,7 +39,7 @@ def caveats(results: Results, settings: Settings) -> list[str]:
     """Warnings for the user, beyond the notes of the fit."""
     found = list(results.warnings)
     share = results.p_abnormal.mean()
-    if settings.preset == "array":
+    if settings.preset != "paper":
         # Among thousands, someone has a CNV nearly everywhere, so it is the typical sample that counts.
         called = np.bincount(results.calls["sample_index"], results.calls["n_probes"], len(results.samples))
         share = min(share, _TYPICAL_SAMPLE_FACTOR * np.median(called) / len(results.probes))

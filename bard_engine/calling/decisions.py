@@ -19,11 +19,12 @@ from bard_engine.calling.regions import find_regions
 from bard_engine.calling.results import Results
 from bard_engine.calling.runs import Tracks, find_runs
 from bard_engine.calling.tables import call_table, copy_numbers, loh_table, quality_table
+from bard_engine.calling.targets import is_unreliable
 from bard_engine.data.spans import Spans
 from bard_engine.inference.fit import Fit
 from bard_engine.model.scale import NO_COPIES_LRR
 from bard_engine.preprocess.cleaning.piece import FEWEST_TO_POOL
-from bard_engine.settings import DECLARED
+from bard_engine.settings import DECLARED, FLAG
 
 
 def tracks_of(fit: Fit, rows: slice = slice(None)) -> Tracks:
@@ -43,7 +44,23 @@ def _thresholds(fit: Fit, gamma: float | None, min_probes: int | None) -> tuple[
 def _candidates(fit: Fit) -> Spans | None:
     if fit.candidates is None:
         return None
-    return fit.candidates.merged if fit.settings.merge_calls else fit.candidates.apart
+    candidates = fit.candidates.merged if fit.settings.merge_calls else fit.candidates.apart
+    if fit.settings.unreliable_calls or fit.data.prediction is None:
+        return candidates
+    return candidates.take(~is_unreliable(fit.data, candidates.first, candidates.last))
+
+
+def _hidden_calls_warning(fit: Fit, shown: int, gamma: float | None, min_probes: int | None) -> list[str]:
+    if fit.settings.unreliable_calls or fit.data.prediction is None:
+        return []
+    with_all = fit.called_with(fit.settings.replace(unreliable_calls=True))
+    hidden = len(spans_of(with_all, gamma, min_probes).first) - shown
+    if not hidden:
+        return []
+    return [
+        f"{hidden:,} call(s) are hidden, because they lie in the {fit.data.prediction.is_unreliable.sum():,} targets "
+        f"that the samples show to be unreliable. To see them, switch on {FLAG.unreliable_calls}."
+    ]
 
 
 def _chosen(candidates: Spans, cut_off: float, fewest_probes: int) -> np.ndarray:
@@ -82,7 +99,7 @@ def _spans_and_loci(fit: Fit, gamma: float | None, min_probes: int | None) -> tu
         spans = spans_of(fit, gamma, min_probes)
         return spans, find_loci(spans)
     cut_off, fewest_probes = _thresholds(fit, gamma, min_probes)
-    if (key := ("loci", fit.settings.merge_calls, fewest_probes)) not in fit.derived:
+    if (key := ("loci", fit.settings.merge_calls, fit.settings.unreliable_calls, fewest_probes)) not in fit.derived:
         long_enough = candidates.take(candidates.n_probes >= fewest_probes)
         fit.derived[key] = long_enough, find_loci(long_enough)
     spans, loci = fit.derived[key]
@@ -132,6 +149,6 @@ def results_of(fit: Fit, gamma: float | None = None, min_probes: int | None = No
         carrier_probabilities=functools.partial(carrier_probabilities, fit),
         samples_at=functools.partial(analysed_samples, fit.data),
         report=fit.data.source.report,
-        warnings=(*pedigree_warnings(fit), *lone_carrier_warnings(calls)),
+        warnings=(*pedigree_warnings(fit), *lone_carrier_warnings(calls), *_hidden_calls_warning(fit, len(spans.first), gamma, min_probes)),
         caution=false_share_caution(fit),
     )

@@ -8,6 +8,7 @@ from scipy import special
 
 from bard_engine.calling.evidence import carrier_log_ratios
 from bard_engine.calling.tables import region_table
+from bard_engine.calling.targets import is_unreliable
 from bard_engine.data.intervals import overlap_counts, overlapping_pairs, runs_of
 from bard_engine.data.spans import Spans
 from bard_engine.inference.fit import Fit
@@ -32,6 +33,8 @@ def find_regions(fit: Fit, calls: Spans, cut_off: float, min_probes: int) -> pd.
 
     # A call reaches down to half of its peak, so it can be long enough where the part above the cut-off is not.
     has_call = overlap_counts(first, last, calls.first, calls.last) > 0
+    if not fit.settings.unreliable_calls:
+        keep &= ~is_unreliable(fit.data, first, last)
     keep |= has_call
     names = np.full(len(first), "", object)
     for i in np.flatnonzero(keep & ~has_call):

@@ -32,6 +32,7 @@ from bard_engine.io.reading import (
 )
 from bard_engine.io.saved.reference_file import with_reference
 from bard_engine.io.saved.run_file import Run, read_run
+from bard_engine.measurement import measurement_of
 from bard_engine.runtime.jit import on_compiling
 from bard_engine.runtime.workers import Progress, Workers, cluster_executor
 from bard_engine.settings import DECLARED, Settings
@@ -127,6 +128,10 @@ def load(arguments: argparse.Namespace, workers: Workers, run: Run | None = None
     with side_report() as report:
         cohort = _with_planned_sheet(cohort, getattr(arguments, "sample_sheet", None), run, report)
         settings = run.settings.replace(**_side_settings(arguments, run, cohort, report))
+    if not getattr(arguments, "preset", None) and not getattr(arguments, "settings", None):
+        # A flag outranks the data's preset, even where it repeats the value of the array preset.
+        flags = {name: getattr(settings, name) for name in given(arguments, SETTINGS_FLAGS) if name != "mean_range"}
+        settings = settings.replace(preset=measurement_of(cohort).preset).replace(**flags)
     run = replace(run, settings=settings, sample_sheet=cohort.sample_sheet)
     return cohort, run.of_cohort(cohort)
 

@@ -60,25 +60,29 @@ def _tasks_on_disk(data: Prepared, model: GenomeModel, folder: Path | None) -> l
     cohort = data.cohort
     blank = np.broadcast_to(np.float32(0), cohort.values.shape)
     placeholder = replace(data, cohort=replace(cohort, values=blank, baf=None))
+    if data.prediction is not None:
+        placeholder = replace(placeholder, prediction=data.prediction._replace(expected=blank))
     tasks = []
     for piece in data.pieces:
         baf = None if cohort.baf is None else deferred(cohort.baf, piece)
-        task = _with_signal(model.task(placeholder, piece), deferred(cohort.values, piece), baf)
+        expected = None if data.prediction is None else deferred(data.prediction.expected, piece)
+        task = _with_signal(model.task(placeholder, piece), deferred(cohort.values, piece), baf, expected)
         tasks.append(_TaskOnDisk(task, None if folder is None else folder / f"{piece.start}-{piece.stop}.npz"))
     return tasks
 
 
-def _with_signal(task: PieceTask, values: Matrix, baf: Matrix | None) -> PieceTask:
+def _with_signal(task: PieceTask, values: Matrix, baf: Matrix | None, expected: Matrix | None) -> PieceTask:
     emission = task.pooled.emission
     if emission is not None:
-        emission = replace(emission, values=values, baf=baf)
+        emission = replace(emission, values=values, baf=baf, expected=expected)
     return task._replace(pooled=replace(task.pooled, values=values, emission=emission))
 
 
 def _fit_from_disk(on_disk: _TaskOnDisk, tick: Tick) -> PieceFit:
     problem = on_disk.task.pooled
-    baf = None if problem.emission is None or problem.emission.baf is None else np.asarray(problem.emission.baf)
-    fitted = fit_piece(_with_signal(on_disk.task, np.asarray(problem.values), baf), tick)
+    others = (None, None) if problem.emission is None else (problem.emission.baf, problem.emission.expected)
+    baf, expected = (None if matrix is None else np.asarray(matrix) for matrix in others)
+    fitted = fit_piece(_with_signal(on_disk.task, np.asarray(problem.values), baf, expected), tick)
     if on_disk.path is not None:
         keep(on_disk.path, fitted)
     return fitted

@@ -30,7 +30,7 @@ class GenomeModel:
 
     def __init__(self, data: Prepared, settings: Settings, bard_alone: bool) -> None:
         self.settings = settings
-        self.has_sample_pass = settings.preset == "array" and not bard_alone
+        self.has_sample_pass = settings.preset != "paper" and not bard_alone
         self.states = priors.carrier_states(data, settings)
         self.p_affected = priors.carrier_prior(data, settings)
         self.normal = LengthLaw(*settings.normal_length)

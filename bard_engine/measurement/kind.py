@@ -9,8 +9,12 @@ import numpy as np
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.lazy import Matrix
+from bard_engine.data.reference import SexLevels
+from bard_engine.measurement.expectation import Expectation, Lesson
 from bard_engine.model.scale import SignalScale
 from bard_engine.model.signal_likelihood import SignalLikelihood
+from bard_engine.settings import Settings
+from bard_engine.summaries import robust
 
 
 class Words(NamedTuple):
@@ -39,6 +43,8 @@ class Measurement(ABC):
         likelihood: Its likelihood of a value in each state.
         needs_sample_centring: False if `as_log_ratios` has put each sample's baseline at zero already.
         fewest_to_trust: From this many samples on, cleaning can model the artefacts that they share.
+        preset: The one that its data get by default.
+        predicts: It has `learn_expectation`, which takes the place of cleaning and of `likelihood`.
     """
 
     words: ClassVar[Words]
@@ -46,6 +52,21 @@ class Measurement(ABC):
     likelihood: ClassVar[type[SignalLikelihood]]
     needs_sample_centring: ClassVar[bool]
     fewest_to_trust: ClassVar[int]
+    preset: ClassVar[str] = "array"
+    predicts: ClassVar[bool] = False
+
+    def learn_expectation(self, lesson: Lesson, settings: Settings) -> Expectation:
+        raise NotImplementedError
+
+    def chromosome_levels(self, ratios: np.ndarray) -> np.ndarray:
+        """Each sample's level, from probes x samples of one chromosome."""
+        return robust.median(ratios)
+
+    def for_sexing(
+        self, x: np.ndarray, y: np.ndarray, known: SexLevels, hemizygous_sex: str
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The samples' levels on X and on Y as an array gives them: two X and one Y lie at zero."""
+        return x, y
 
     @abstractmethod
     def as_log_ratios(self, cohort: Cohort, autosomal: np.ndarray) -> Cohort:

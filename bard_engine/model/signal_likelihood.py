@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -16,6 +16,16 @@ WILD_DENSITY = 1e-5
 # Other noise models are meant as they are, so their floor only keeps the ratios within float32.
 _OTHER_NOISE_FLOOR = 1e-12
 _HALF_NAT_IN_BITS = float(0.5 / np.log(2))
+
+
+class Likelihood(Protocol):
+    """For values that each come with what was expected of them, on which their noise depends."""
+
+    def part(self, states: np.ndarray, samples: slice) -> Self:
+        """For some of the states, and some whole vectors of samples."""
+
+    def fill_rows(self, values: np.ndarray, expected: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
+        """Set `out`, rows x states x samples, to the ratios of these rows of the piece. A missing value has 1."""
 
 
 class _Lanes(NamedTuple):

@@ -10,6 +10,7 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError
 from bard_engine.model.scale import EVENT_LEVEL
 from bard_engine.preprocess.cleaning.cleaner import Cleaner
+from bard_engine.preprocess.cleaning.expecting import ExpectingCleaner, learn_expecting
 from bard_engine.preprocess.cleaning.genome_wide import cleaned
 from bard_engine.preprocess.cleaning.learning import KnownOfSamples, Learnt, learn_cleaner
 from bard_engine.preprocess.cleaning.noise import SampleNoise, common_noise
@@ -42,6 +43,8 @@ def prepare(source: Cohort, settings: Settings, workers: Workers | None = None) 
         if uses_baf:
             is_mixed = has_flag(data.measure_quality()["flag"].to_numpy(), MIXED_DNA)[data.columns]
         known = KnownOfSamples(given_sigma, is_mixed)
+        if data.measurement.predicts and settings.preset != "paper":
+            return learn_expecting(data, settings, known, uses_baf)
         raw = subsample(data, long=cleans, with_baf=uses_baf)
         if source.reference is not None:
             return learn_from_reference(raw, source.reference, settings, known)
@@ -89,6 +92,8 @@ def _silent_samples(sigma: np.ndarray) -> list[str]:
 
 def _account(cleaner: Cleaner, source: Cohort, settings: Settings) -> list[str]:
     """Notes on what cleaning did, and could not do."""
+    if isinstance(cleaner, ExpectingCleaner):
+        return list(cleaner.expectation.notes)
     notes: list[str] = []
     if source.reference is not None:
         return notes

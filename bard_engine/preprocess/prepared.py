@@ -13,8 +13,10 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.data.cohort import Cohort
+from bard_engine.data.lazy import Matrix
 from bard_engine.data.reference import ProbeProfile, SexLevels
 from bard_engine.measurement import Measurement
+from bard_engine.measurement.expectation import Expectation
 from bard_engine.model.alleles import AlleleModel
 from bard_engine.model.levels import Levels
 from bard_engine.preprocess.cleaning.noise import SampleNoise
@@ -38,12 +40,23 @@ class Stretch(NamedTuple):
     is_centred: bool
 
 
+class Prediction(NamedTuple):
+    """`expected` is probes x samples, in the units as read. `dispersion` and `is_unreliable` are by probe."""
+
+    expectation: Expectation
+    expected: Matrix
+    dispersion: np.ndarray
+    is_unreliable: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Prepared:
     """The cleaned values, and all that was learnt on the way. Probes and samples are counted as in `cohort`.
 
     Attributes:
         source: The data as read, but in log2 ratios.
+        as_read: Its values before that.
+        prediction: What was expected of each value, for a measurement that predicts them.
         rows, columns: The probes and samples of `source` that are analysed.
         cohort: Those, cleaned.
         pieces: The stretches of probes that are fitted independently.
@@ -83,6 +96,8 @@ class Prepared:
     known: ProbeProfile | None = None
     learnt: ProbeProfile | None = None
     folder: Path | None = None
+    as_read: Matrix = None
+    prediction: Prediction | None = None
 
     @functools.cached_property
     def private_rate(self) -> float:
@@ -99,6 +114,10 @@ class Prepared:
         flags = self.measure_quality()["flag"].to_numpy()
         failed = np.zeros(len(self.sexes), bool)
         failed[self.columns] = self.stretches[0].noise.failed
+        if self.prediction is not None:
+            own = np.full(len(flags), "", object)
+            own[self.columns] = self.prediction.expectation.flags
+            flags = np.where(own == "", flags, own)
         return add_flag(flags, failed & ~has_flag(flags, NOISY) & ~has_flag(flags, MIXED_DNA), NOISY)
 
     @functools.cached_property

@@ -1,4 +1,4 @@
-"""Everything that decides a result, frozen and validated, with the two presets."""
+"""Everything that decides a result, frozen and validated, with the presets."""
 
 from __future__ import annotations
 
@@ -41,6 +41,8 @@ def _pedigree_row(name: str, value: Any) -> tuple[str, ...]:
 
 def _preset_values(preset: object) -> dict[str, Any]:
     """Where a preset differs from the fields' defaults."""
+    if preset == "depth":
+        return {"sex_chromosomes": True, "min_probes": 1}
     return {name: s.paper for name, s in SETTINGS.items() if s.paper is not SAME} if preset == "paper" else {}
 
 
@@ -76,8 +78,9 @@ class Settings:
     preset: str = declare(
         "array",
         "Preset",
-        "The published model, or that with what real arrays need: cleaning, heavy tails and a mean per carrier.",
-        choices={"array": "Real arrays", "paper": "As in the paper"},
+        "The published model, or that with what real arrays need: cleaning, heavy tails and a mean per carrier. "
+        "The depth preset, the default for read depths, also analyses X and Y and calls single targets.",
+        choices={"array": "Real arrays", "depth": "Read depth", "paper": "As in the paper"},
     )
 
     p_affected: float | tuple[float, ...] | None = _model(
@@ -259,6 +262,11 @@ class Settings:
     merge_calls: bool = _calling(
         True, "Merge near calls", "Join pieces of one sample's event across short gaps.", paper=False
     )
+    unreliable_calls: bool = _calling(
+        False,
+        "Show calls in unreliable targets",
+        "For read depths: also report calls in targets where the samples scatter wildly, as they do in repeats.",
+    )
     genome_build: str = _calling(
         "",
         "Genome build",
@@ -292,6 +300,19 @@ class Settings:
             5
         """
         return cls().replace(**changes)
+
+    @classmethod
+    def depth(cls, **changes: Any) -> Settings:
+        """The preset that read depths get by default, with these fields changed. It calls single targets, and X and Y.
+
+        Raises:
+            BardError: There is no such field, or its value is not allowed.
+
+        Examples:
+            >>> bard.Settings.depth().min_probes
+            1
+        """
+        return cls(preset="depth").replace(**changes)
 
     @classmethod
     def paper(cls, **changes: Any) -> Settings:

@@ -11,7 +11,7 @@ import numpy as np
 from bard_engine.inference.evidence.background import divide_by_background
 from bard_engine.model.allele_likelihood import multiply_by_allele_ratios
 from bard_engine.model.alleles import AlleleModel
-from bard_engine.model.signal_likelihood import SignalLikelihood
+from bard_engine.model.signal_likelihood import Likelihood, SignalLikelihood
 from bard_engine.model.states import CLASSES, HOMOZYGOSITY_RATES, LEAVE_WAVE, States
 from bard_engine.runtime.halves import gather_halves
 from bard_engine.runtime.jit import kernel
@@ -38,15 +38,17 @@ class Emission:
         signal: The likelihood of the values in each of those, then in the two waves, and then with no shift.
         enter_wave: The chance that a sample enters each wave at a probe.
         baf, alleles: The B-allele frequencies in the shape of `values`, and their bands; None without them.
+        expected: In that shape too, for a `Likelihood`.
     """
 
     values: np.ndarray
     probe_scale: np.ndarray
     states: States
-    signal: SignalLikelihood
+    signal: SignalLikelihood | Likelihood
     enter_wave: float
     baf: np.ndarray | None = None
     alleles: AlleleModel | None = None
+    expected: np.ndarray | None = None
 
     @functools.cached_property
     def classes(self) -> np.ndarray:
@@ -107,10 +109,16 @@ class Emission:
         return out
 
     def _fill_signal(
-        self, signal: SignalLikelihood, rows: np.ndarray, samples: slice, scratch: np.ndarray, out: np.ndarray
+        self, signal: SignalLikelihood | Likelihood, rows: np.ndarray, samples: slice, scratch: np.ndarray, out: np.ndarray
     ) -> None:
         _gather(self.values, rows, samples.start, samples.stop, scratch)
-        signal.fill(scratch, self.probe_scale[rows], out)
+        if isinstance(signal, SignalLikelihood):
+            signal.fill(scratch, self.probe_scale[rows], out)
+            return
+        assert self.expected is not None
+        expected = aligned_empty(scratch.shape)
+        _gather(self.expected, rows, samples.start, samples.stop, expected)
+        signal.fill_rows(scratch, expected, rows, out)
 
     def _multiply_by_alleles(
         self, classes: np.ndarray, rows: np.ndarray, samples: slice, scratch: np.ndarray, out: np.ndarray

@@ -7,6 +7,7 @@ import numpy as np
 from bard_engine.inference.evidence.emission import Emission
 from bard_engine.model.levels import Levels
 from bard_engine.model.noise import noise_model, student_scale
+from bard_engine.model.signal_likelihood import Likelihood, SignalLikelihood
 from bard_engine.model.states import BETWEEN_PROBES, States
 from bard_engine.preprocess.cleaning.noise import SampleNoise
 from bard_engine.preprocess.prepared import Prepared
@@ -18,26 +19,35 @@ _WAVE_PROBES = 32
 _CHANCE_EXCESS = 1.05
 # Means are taken of winsorised values, so tails that are heavier than this add no more to their variance.
 _HEAVIEST_TAILS = 5.0
+# Student's t is then Gaussian, for all that the floor under a density lets one value say.
+_GAUSSIAN_DF = 1000.0
 
 
 def emission_of(data: Prepared, settings: Settings, states: States, rows: slice) -> Emission:
     """`rows` lie within one piece."""
     _, noise, ploidy, is_centred = data.at(rows.start)
-    means, scatter = _shifts_by_sample(states, data.levels, ploidy, noise, with_waves=settings.preset == "array")
+    means, scatter = _shifts_by_sample(states, data.levels, ploidy, noise, with_waves=settings.preset != "paper")
     df_was_chosen = settings.noise_df != DECLARED["noise_df"].default
     df = np.where(np.isnan(noise.df) | df_was_chosen, settings.noise_df, noise.df)
     model = noise_model(settings.noise, settings.noise_df)
-    signal = data.measurement.likelihood.of(model, effective_sigma(noise, is_centred), df, means, scatter)
+    signal: SignalLikelihood | Likelihood
+    expected = None
+    if data.prediction is None:
+        signal = data.measurement.likelihood.of(model, effective_sigma(noise, is_centred), df, means, scatter)
+    else:
+        chosen_df = _GAUSSIAN_DF if settings.noise == "gaussian" else settings.noise_df if df_was_chosen else None
+        signal = data.prediction.expectation.likelihood(data.prediction.dispersion[rows], means, scatter, chosen_df)
+        expected = data.prediction.expected[rows]
     values = data.cohort.values[rows]
     # Each wave is as common as the private CNVs of one direction, so the choice between them rests on the mean alone.
     enter_wave = data.private_rate / 2
     if data.alleles is None:
-        return Emission(values, data.probe_scale[rows], states, signal, enter_wave)
+        return Emission(values, data.probe_scale[rows], states, signal, enter_wave, expected=expected)
     # With one copy there are no heterozygotes to lose, and the odd ones that arrays show would pass for no copies.
     spread = np.where(ploidy == 2, data.alleles.heterozygous_spread, np.float32(np.nan))
     alleles = data.alleles.at(rows)._replace(heterozygous_spread=spread)
     baf = None if data.cohort.baf is None else data.cohort.baf[rows]
-    return Emission(values, data.probe_scale[rows], states, signal, enter_wave, baf, alleles)
+    return Emission(values, data.probe_scale[rows], states, signal, enter_wave, baf, alleles, expected)
 
 
 def effective_sigma(noise: SampleNoise, is_centred: bool) -> np.ndarray:

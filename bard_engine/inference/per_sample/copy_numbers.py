@@ -21,6 +21,9 @@ def with_copy_numbers(
     """
     normal = ploidy[spans.sample].clip(1)
     copies = levels.copies(spans.mean_lrr, spans.is_gain, normal)
+    if levels.scale.counting_noise:
+        # At a few reads a probe, a mean of logs lies far too low. The chain has weighed the counts themselves.
+        copies = np.where(~spans.is_gain & (normal == 2), spans.copy_number, copies)
     if used_baf:
         # The bands of the BAF tell three copies from more, and the chain has seen those.
         by_bands = np.where(spans.copy_number == 3, 3, copies.clip(4))

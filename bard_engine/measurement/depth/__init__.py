@@ -8,10 +8,15 @@ import numpy as np
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.lazy import Matrix
-from bard_engine.measurement.depth import normalising
-from bard_engine.measurement.depth.noise import DepthNoise, RootDepthLikelihood
+from bard_engine.data.reference import SexLevels
+from bard_engine.measurement.depth import normalising, sexes
+from bard_engine.measurement.depth.learning import learn_depth
+from bard_engine.measurement.depth.noise import DepthNoise
+from bard_engine.measurement.expectation import Expectation, Lesson
 from bard_engine.measurement.kind import Measurement, Words
 from bard_engine.model.scale import SignalScale
+from bard_engine.model.signal_likelihood import SignalLikelihood
+from bard_engine.settings import Settings
 from bard_engine.summaries import robust
 
 # Targets whose depths differ by this many times the noise say nothing until they are centred, even in a trio.
@@ -22,7 +27,7 @@ _MEDIAN_INEFFICIENCY = 1.5
 
 @dataclass(frozen=True)
 class ReadDepth(Measurement):
-    words = Words(values="read depths", probes="bins", samples="libraries")
+    words = Words(values="read depths", probes="targets", samples="libraries")
     # Reads are in proportion to copies, so the levels are those of theory, and vary half as much as on arrays.
     scale = SignalScale(
         loss=-1.0,
@@ -38,13 +43,31 @@ class ReadDepth(Measurement):
         spacings=(0.75, 1.0),
         p_level_misleads=0.003,
     )
-    likelihood = RootDepthLikelihood
+    likelihood = SignalLikelihood
+    preset = "depth"
+    predicts = True
     needs_sample_centring = False
     # A whole copy stands far above the artefacts that centring the bins leaves.
     fewest_to_trust = 10
 
     def as_log_ratios(self, cohort: Cohort, autosomal: np.ndarray) -> Cohort:
         return normalising.as_log_ratios(cohort, autosomal)
+
+    def learn_expectation(self, lesson: Lesson, settings: Settings) -> Expectation:
+        compares_samples = settings.centre_probes and lesson.known is None
+        if compares_samples and lesson.values.shape[1] < self.fewest_to_trust:
+            # Even bins need no comparison, which among few samples would hide the CNVs that a family shares.
+            sizes = normalising.library_sizes(lesson.values)
+            compares_samples = self.has_uneven_probes(normalising.log_ratios(lesson.values, sizes))
+        return learn_depth(lesson, settings, compares_samples)
+
+    def chromosome_levels(self, ratios: np.ndarray) -> np.ndarray:
+        return sexes.level_by_sample(ratios)
+
+    def for_sexing(
+        self, x: np.ndarray, y: np.ndarray, known: SexLevels, hemizygous_sex: str
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return sexes.whole_copies_of_x(x, sexes.known_x(known), hemizygous_sex), sexes.whole_copies_of_y(y)
 
     def from_log_ratios(self, ratios: np.ndarray) -> np.ndarray:
         return np.nan_to_num(np.exp2(ratios))

@@ -1,17 +1,13 @@
-"""The noise of counting reads: larger in shallow bins, and in copy numbers with fewer reads."""
+"""For models that take depths as log ratios: shallow bins are noisier."""
 
 from __future__ import annotations
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.model.noise import NoiseModel
-from bard_engine.model.signal_likelihood import SignalLikelihood
 from bard_engine.summaries import robust
 
-# Gives the square root a slope of 1 at two copies, so that sigma means the same on both scales.
-_ROOT_FACTOR = float(2 / np.log(2))
 # The shares of the variance that are tried for the part that does not fall with depth. Some is always counting.
 _BIAS_SHARES = np.linspace(0.05, 0.7, 14)
 
@@ -34,23 +30,3 @@ class DepthNoise(NamedTuple):
 
     def scale(self, centre: np.ndarray) -> np.ndarray:
         return np.sqrt((1 - self.bias_share) * np.exp2(-centre) + self.bias_share).astype(np.float32)
-
-
-class RootDepthLikelihood(SignalLikelihood):
-    """On the square root of the depth, counting noise is the same at every copy number."""
-
-    @classmethod
-    def of(cls, noise: NoiseModel, sigma: np.ndarray, df: np.ndarray, means: np.ndarray, scatter: np.ndarray) -> Self:
-        return super().of(noise, sigma, df, _to_root_scale(means.copy()), scatter * np.exp2(means / 2))
-
-    def fill(self, values: np.ndarray, probe_scale: np.ndarray, out: np.ndarray) -> None:
-        super().fill(_to_root_scale(values), probe_scale, out)
-
-
-def _to_root_scale(log2_ratios: np.ndarray) -> np.ndarray:
-    """In place."""
-    log2_ratios *= 0.5
-    np.exp2(log2_ratios, out=log2_ratios)
-    log2_ratios -= 1
-    log2_ratios *= _ROOT_FACTOR
-    return log2_ratios

@@ -11,6 +11,7 @@ from bard_engine.data.import_report import listing
 from bard_engine.data.lazy import Matrix
 from bard_engine.preprocess.cleaning.alleles import ProbeAlleles, SampleAlleles
 from bard_engine.preprocess.cleaning.cleaner import Cleaner
+from bard_engine.preprocess.cleaning.expecting import ExpectingCleaner, as_read
 from bard_engine.preprocess.cleaning.kept_pieces import KeptPiece, stacked
 from bard_engine.preprocess.cleaning.learning import Learnt
 from bard_engine.preprocess.cleaning.piece import Piece
@@ -18,7 +19,7 @@ from bard_engine.preprocess.cleaning.profile import profile_of
 from bard_engine.preprocess.cleaning.sex_chromosomes import sex_cleaner
 from bard_engine.preprocess.cleaning.subsample import RawRows, subsample
 from bard_engine.preprocess.events.clear_events import ClearEvents
-from bard_engine.preprocess.prepared import Prepared, Stretch
+from bard_engine.preprocess.prepared import Prediction, Prepared, Stretch
 from bard_engine.preprocess.quality.relatives import GenotypePanel
 from bard_engine.runtime.checkpoints import remembered
 from bard_engine.runtime.workers import Tick, Workers
@@ -40,21 +41,23 @@ class _Cleaned(NamedTuple):
     pieces: list[Piece]
     values: Matrix
     baf: Matrix | None
+    expected: Matrix | None = None
 
 
 def cleaned(data: Prepared, learnt: Learnt, settings: Settings, workers: Workers) -> Prepared:
     autosomal, noise, only_piece = learnt
     cleaners, notes = _cleaners(data, autosomal)
     with_baf = autosomal.alleles is not None
+    origin = as_read(data) if isinstance(autosomal, ExpectingCleaner) else data
     tasks = [
-        _Task(cleaner, RawRows.of(data, rows, with_baf)) for rows, cleaner in zip(data.pieces, cleaners, strict=True)
+        _Task(cleaner, RawRows.of(origin, rows, with_baf)) for rows, cleaner in zip(data.pieces, cleaners, strict=True)
     ]
     if data.folder is not None:
-        pieces, values, baf = _clean_on_disk(tasks, data, only_piece, with_baf, workers)
+        pieces, values, baf, expected = _clean_on_disk(tasks, data, only_piece, with_baf, workers)
     elif only_piece is not None:
-        pieces, values, baf = _Cleaned([_lightened(only_piece)], only_piece.values, only_piece.baf)
+        pieces, values, baf, expected = _Cleaned([_lightened(only_piece)], only_piece.values, only_piece.baf)
     else:
-        pieces, values, baf = _clean_in_memory(tasks, data, with_baf, workers)
+        pieces, values, baf, expected = _clean_in_memory(tasks, data, with_baf, workers)
 
     stretches = []
     for rows, piece, cleaner in zip(data.pieces, pieces, cleaners, strict=True):
@@ -78,6 +81,11 @@ def cleaned(data: Prepared, learnt: Learnt, settings: Settings, workers: Workers
         learnt=profile_of(pieces, autosomal),
         notes=(*data.notes, *notes),
     )
+    if isinstance(autosomal, ExpectingCleaner):
+        dispersions = [piece.dispersion for piece in pieces if piece.dispersion is not None]
+        unreliable = map(autosomal.expectation.unreliable, dispersions, (piece.scale for piece in pieces))
+        by_probe = (np.concatenate(dispersions), np.concatenate(list(unreliable)))
+        data = replace(data, prediction=Prediction(autosomal.expectation, expected, *by_probe))
     return data if autosomal.alleles is None else _with_genotypes(data, pieces, autosomal.alleles)
 
 
@@ -85,7 +93,7 @@ def _cleaners(data: Prepared, autosomal: Cleaner) -> tuple[list[Cleaner], list[s
     """One for each piece, and notes on those of the sex chromosomes."""
     sexes = data.sexes[data.columns]
     reference = data.source.reference
-    by_chromosome = {}
+    by_chromosome: dict[str, Cleaner] = {}
     notes = []
     for name, role in data.sex_chromosomes.roles.items():
         span = data.cohort.chromosomes[name]
@@ -101,6 +109,10 @@ def _cleaners(data: Prepared, autosomal: Cleaner) -> tuple[list[Cleaner], list[s
                 f"{role} may be missed. Make the reference again, from both sexes."
             )
         ploidy = data.sex_chromosomes.ploidy(role, sexes)
+        if isinstance(autosomal, ExpectingCleaner):
+            is_unplaced = reference is not None and not known_levels
+            by_chromosome[name] = replace(autosomal, ploidy=ploidy, centres_itself=is_unplaced)
+            continue
         by_chromosome[name], shortfalls = sex_cleaner(autosomal, role, values, sexes, ploidy, known_levels)
         notes += shortfalls
     if by_chromosome:
@@ -128,7 +140,8 @@ def _clean_on_disk(
 ) -> _Cleaned:
     assert data.folder is not None
     sizes = [len(task.raw.rows) for task in tasks]
-    kept = [KeptPiece(data.folder, i, (size, len(data.columns)), with_baf) for i, size in enumerate(sizes)]
+    with_expected = isinstance(tasks[0].cleaner, ExpectingCleaner)
+    kept = [KeptPiece(data.folder, i, (size, len(data.columns)), with_baf, with_expected) for i, size in enumerate(sizes)]
     found = [piece.recalled() for piece in kept]
     if only_piece is not None and found[0] is None:
         found[0] = kept[0].keep(_lightened(only_piece))
@@ -139,6 +152,7 @@ def _clean_on_disk(
 def _clean_in_memory(tasks: list[_Task], data: Prepared, with_baf: bool, workers: Workers) -> _Cleaned:
     values = np.empty(data.cohort.values.shape, np.float32)
     baf = np.empty(values.shape, np.float16) if with_baf else None
+    expected = np.empty_like(values) if isinstance(tasks[0].cleaner, ExpectingCleaner) else None
     if workers.executor is None:
         tasks = [task._replace(out=values[rows]) for task, rows in zip(tasks, data.pieces, strict=True)]
     found = {}
@@ -147,9 +161,12 @@ def _clean_in_memory(tasks: list[_Task], data: Prepared, with_baf: bool, workers
             values[data.pieces[i]] = piece.values
         if baf is not None:
             baf[data.pieces[i]] = piece.baf
+        if expected is not None:
+            expected[data.pieces[i]] = piece.expected
+            piece.expected = None
         del piece.values, piece.baf
         found[i] = piece
-    return _Cleaned([found[i] for i in range(len(tasks))], values, baf)
+    return _Cleaned([found[i] for i in range(len(tasks))], values, baf, expected)
 
 
 def _on_genome(events_by_piece: list[list[Any]], pieces: tuple[slice, ...]) -> tuple[Any, ...]:

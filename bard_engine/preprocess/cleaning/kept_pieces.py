@@ -15,7 +15,7 @@ from bard_engine.runtime.checkpoints import keep, recalled, replacing
 
 # Few enough rows that a window wastes little, and enough that one sample's genome takes few reads.
 _STRIPE_ROWS = 128
-_TYPES = {"values": np.float32, "baf": np.float16}
+_TYPES = {"values": np.float32, "baf": np.float16, "expected": np.float32}
 
 
 class KeptPiece(NamedTuple):
@@ -23,12 +23,13 @@ class KeptPiece(NamedTuple):
     number: int
     shape: tuple[int, int]
     with_baf: bool
+    with_expected: bool = False
 
     def _path(self, suffix: str) -> Path:
         return self.folder / f"cleaned-{self.number}.{suffix}"
 
     def matrices(self) -> dict[str, CheckedMatrix]:
-        names = list(_TYPES)[: 1 + self.with_baf]
+        names = ["values"] + ["baf"] * self.with_baf + ["expected"] * self.with_expected
         return {name: CheckedMatrix(self._path(name), self.shape, _TYPES[name], _STRIPE_ROWS) for name in names}
 
     def recalled(self) -> Piece | None:
@@ -54,8 +55,8 @@ class KeptPiece(NamedTuple):
         return piece
 
 
-def stacked(pieces: Sequence[KeptPiece]) -> tuple[Matrix, Matrix | None]:
-    """The cleaned values and B-allele frequencies of the whole genome."""
+def stacked(pieces: Sequence[KeptPiece]) -> tuple[Matrix, Matrix | None, Matrix | None]:
+    """The cleaned values, B-allele frequencies and expected values of the whole genome."""
     folder, parts = pieces[0].folder, [piece.matrices() for piece in pieces]
     whole = {name: Stacked([part[name] for part in parts], folder.name + name, folder) for name in parts[0]}
-    return whole["values"], whole.get("baf")
+    return whole["values"], whole.get("baf"), whole.get("expected")

@@ -44,6 +44,7 @@ class Piece:
         centre, genotype_levels, wave, scores: By probe, what was subtracted, as in `ProbeProfile`.
         scale: By probe, how much noisier than usual it is.
         in_event: Bins x samples: where a sample is shifted, which cleaning leaves alone.
+        expected, dispersion: As in `Comparison`, for a measurement that predicts its values.
         long_range: As in `SampleNoise`.
     """
 
@@ -56,6 +57,8 @@ class Piece:
     genotype_levels: np.ndarray | None = None
     wave: np.ndarray | None = None
     scores: np.ndarray | None = None
+    expected: np.ndarray | None = None
+    dispersion: np.ndarray | None = None
     common_loci: list[CommonLocus] = field(default_factory=list)
     long_events: list[LongEvent] = field(default_factory=list)
     centre: np.ndarray = field(init=False)

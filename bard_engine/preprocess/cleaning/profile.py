@@ -28,8 +28,10 @@ def profile_of(pieces: Sequence[Piece], autosomal: Cleaner) -> ProbeProfile | No
             parts.append(np.zeros(shape, np.float32) if part is None else np.reshape(part, shape))
         return np.concatenate(parts)
 
-    shares = np.ones((1, 0)) if autosomal.artefacts is None else autosomal.artefacts.loadings**2
-    is_shared = shares.max(axis=0) < _LARGEST_OWN_SHARE * shares.sum(axis=0)
+    is_shared = np.ones(0 if pieces[0].scores is None else pieces[0].scores.shape[1], bool)
+    if autosomal.artefacts is not None:
+        shares = autosomal.artefacts.loadings**2
+        is_shared = shares.max(axis=0) < _LARGEST_OWN_SHARE * shares.sum(axis=0)
     nothing = np.zeros((sum(len(piece.scale) for piece in pieces), 0), np.float32)
     alleles = [np.column_stack(piece.alleles) for piece in pieces if piece.alleles is not None]
     return ProbeProfile(

@@ -36,7 +36,8 @@ def select_rows(cohort: Cohort, settings: Settings, chromosomes: SexChromosomes,
         notes.append(f"{np.count_nonzero(~keep):,} probes on {pair} were left out.")
     measurement = measurement_of(cohort)
     unmeasured = measurement.unmeasured(cohort.values) & keep
-    if unmeasured.any():
+    # A reference knows which probes are measured. Where these few samples have no reads, they have no copies.
+    if unmeasured.any() and cohort.reference is None:
         keep &= ~unmeasured
         notes.append(f"{unmeasured.sum():,} {measurement.words.probes} that nobody covers were left out.")
     if settings.exclude_regions:

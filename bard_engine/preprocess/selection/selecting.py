@@ -29,6 +29,7 @@ def selected(source: Cohort, settings: Settings) -> Prepared:
     notes: list[str] = []
     measurement = measurement_of(source)
     chromosomes = find_sex_chromosomes(source, settings.sex_chromosome_names)
+    as_read = source.values
     source = measurement.as_log_ratios(source, chromosomes.is_autosomal)
     quality = QualityOnDemand(source, chromosomes, settings.use_baf)
 
@@ -49,7 +50,7 @@ def selected(source: Cohort, settings: Settings) -> Prepared:
     roles = {name: role for name, role in chromosomes.roles.items() if name in cohort.chromosomes}
     is_diploid = chromosomes.is_autosomal
     # The published model knows nothing of pseudoautosomal regions.
-    if settings.preset == "array":
+    if settings.preset != "paper":
         analysed = chromosomes._replace(roles=roles)
         is_pseudoautosomal, misfits = pseudoautosomal(source, analysed, settings.genome_build, sexes.used)
         is_diploid = is_diploid | is_pseudoautosomal
@@ -60,6 +61,7 @@ def selected(source: Cohort, settings: Settings) -> Prepared:
         folder = run_folder(folder, key_of(source.digest, settings.preset, preparation_key(settings)))
     return Prepared(
         source=source,
+        as_read=as_read,
         measurement=measurement,
         rows=rows,
         columns=columns,

@@ -10,6 +10,7 @@ import numpy as np
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import listing
 from bard_engine.data.reference import SexLevels
+from bard_engine.measurement import measurement_of
 from bard_engine.model.alleles import HETEROZYGOUS_EDGE
 from bard_engine.model.scale import ABSENT_CHROMOSOME_LRR, EVENT_LEVEL, NO_COPIES_LRR
 from bard_engine.preprocess.sex.chromosomes import SEX_LIMITED, SexChromosomes
@@ -76,7 +77,9 @@ def sexes_of(cohort: Cohort, chromosomes: SexChromosomes, given: Mapping[str, st
 
     copies = np.full(len(x), _UNKNOWN)
     if chromosomes.roles:
-        copies = _corrected_by_y(_copies_by_x(x, y, _heterozygosity_of_x(cohort, chromosomes)), y)
+        known = {} if cohort.reference is None else cohort.reference.sex_levels
+        x, plain_y = measurement_of(cohort).for_sexing(x, y, known, chromosomes.hemizygous_sex)
+        copies = _corrected_by_y(_copies_by_x(x, plain_y, _heterozygosity_of_x(cohort, chromosomes)), plain_y)
     if chromosomes.hemizygous_sex in known_y:
         # Whoever reads as the reference's men do has a Y, however many X there are.
         copies[y > known_y[chromosomes.hemizygous_sex] - _SMALLEST_Y_STEP] = 1
@@ -104,12 +107,13 @@ def _levels(cohort: Cohort, chromosomes: SexChromosomes) -> dict[str, np.ndarray
         return {}
     autosomal = np.flatnonzero(chromosomes.is_autosomal)
     some_autosomal = autosomal[robust.subsample_rows(len(autosomal), most=_MOST_PROBES)]
-    baseline = np.nan_to_num(robust.median(cohort.values[some_autosomal]))
+    level_of = measurement_of(cohort).chromosome_levels
+    baseline = np.nan_to_num(level_of(cohort.values[some_autosomal]))
     levels = {}
     for name, role in chromosomes.roles.items():
         rows = cohort.chromosomes[name]
         if rows.stop - rows.start >= FEWEST_PROBES:
-            levels[role] = robust.median(some_rows(cohort.values, rows)) - baseline
+            levels[role] = level_of(some_rows(cohort.values, rows)) - baseline
     return levels
 
 

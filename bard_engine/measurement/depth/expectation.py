@@ -1,0 +1,169 @@
+"""The reads to expect of each sample at each target, and how far they scatter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, special
+
+from bard_engine.data.reference import ProbeProfile
+from bard_engine.measurement.depth.kits import STRAY, kit_levels
+from bard_engine.measurement.depth.likelihood import LN2, CountLikelihood, deviance
+from bard_engine.measurement.depth.prediction import mean_reads, predict
+from bard_engine.measurement.expectation import Comparison
+from bard_engine.summaries import robust
+
+# No reads count as this share of those expected, so that they have a log ratio.
+NO_READS = 2.0**-6
+# In natural logs: the prior spread of a target's level about its median. It only keeps the equations solvable.
+_LEVEL_SPREAD = 2.0
+# Values beyond this many standard deviations are taken for CNVs, and say nothing of the noise.
+TRIMMED_SIGMAS = 3.5
+# A target is unreliable if its variance is this many times what its depth implies, and the excess alone has a
+# standard deviation of this many log2 units: a third copy then lies under two of those from normal.
+_UNRELIABLE_DISPERSION = 2.0
+_UNRELIABLE_EXCESS = 0.3
+# Repeats come in stretches, so a target is also unreliable if this share of so many around it are.
+_NEIGHBOURHOOD = 101
+_UNRELIABLE_SHARE = 0.2
+# The scatter that the engine gives a state is an array's, whose probes respond unequally. Targets respond alike.
+_SCATTER_SHARE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class ExpectedDepth:
+    """Arrays are by sample. A relative depth of mean d has the variance `dispersion * (counting * d + bias * d**2)`.
+
+    Attributes:
+        sizes: The depth at a typical target, which relative depths are against. NaN for a library that has failed.
+        one_read: The relative depth that one read adds.
+        kits: As from `find_kits`; None if the samples are not compared with each other.
+        loadings: Samples x factors: each sample's share of the cohort's factors, or of the reference's.
+        prior_samples: A target's dispersion leans to 1 as if this many more samples showed that.
+        df: The degrees of freedom of the tails.
+        usual_scale: With a reference, 2 x knots: some levels of its targets, and their usual `scale`.
+    """
+
+    sizes: np.ndarray
+    one_read: np.ndarray
+    counting: np.ndarray
+    bias: np.ndarray
+    kits: np.ndarray | None
+    loadings: np.ndarray
+    flags: np.ndarray
+    prior_samples: float = 10.0
+    df: float = 30.0
+    usual_scale: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def sigma(self) -> np.ndarray:
+        return np.where(np.isnan(self.sizes), np.nan, np.sqrt(self.counting + self.bias) / LN2).astype(np.float32)
+
+    @property
+    def is_centred(self) -> bool:
+        return self.kits is not None or self.usual_scale is not None
+
+    def logs(self, values: np.ndarray, share: np.ndarray | float = 1.0) -> np.ndarray:
+        """The natural log of the relative depth over its `share`. Half a read more makes it all but unbiased."""
+        return np.log((values / self.sizes + self.one_read / 2) / share)
+
+    def compare(
+        self, values: np.ndarray, ploidy: np.ndarray, known: ProbeProfile | None, shifts: np.ndarray | None = None
+    ) -> Comparison:
+        share = np.where(ploidy > 0, ploidy / 2, np.nan).astype(np.float32)
+        scores = np.zeros((len(values), 0), np.float32)
+        centre = np.zeros(len(values), np.float32)
+        if known is not None:
+            centre = known.centre + known.genotype_levels[:, -1]
+            depth = share * np.exp(LN2 * centre[:, None] + reference_tracks(known) @ self.loadings.T)
+        elif self.kits is None:
+            depth = np.tile(share, (len(values), 1))
+        else:
+            depth, centre, scores = self._from_others(values, share, shifts)
+        expected = depth * self.sizes
+        ratios = np.maximum(values / expected, NO_READS)
+        if known is None:
+            dispersion = self._dispersion(ratios if shifts is None else ratios / _without_empty(shifts), depth)
+            scale = np.sqrt(dispersion * self._variance_at(centre) / self._variance_at(np.zeros(1)))
+        else:
+            assert self.usual_scale is not None
+            scale = known.scale
+            dispersion = (scale / np.interp(known.centre, *self.usual_scale)) ** 2
+        by_target = (column.astype(np.float32) for column in (centre, scale, scores, dispersion))
+        return Comparison(np.log2(ratios, out=ratios), expected, *by_target)
+
+    def _from_others(
+        self, values: np.ndarray, share: np.ndarray, shifts: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The expected relative depths, the log2 level in the largest kit, and the factors' scores in log2 units."""
+        assert self.kits is not None
+        logs = self.logs(values, share if shifts is None else share * _without_empty(shifts))
+        levels, is_lacking = kit_levels(logs, self.kits)
+        rough = np.where(is_lacking, np.nan, levels)[:, self.kits]
+        kits = levels.shape[1]
+        design = np.hstack([_LEVEL_SPREAD * np.eye(kits, dtype=np.float32)[self.kits], self.loadings])
+        variance = self.counting * np.exp(-rough) / share + self.bias
+        predicted, coefficients = predict(logs - rough, variance, design, (self.loadings**2).sum(axis=1))
+        depth = self.one_read * mean_reads(rough + predicted + np.log(share / self.one_read))
+        centre = np.nan_to_num(levels[:, 0] + _LEVEL_SPREAD * coefficients[:, 0], nan=np.log(NO_READS))
+        usual_read = robust.median(self.one_read[self.kits == 0] / share[self.kits == 0])
+        usual_read = np.nan_to_num(usual_read, nan=1e-6)
+        centre = np.log2(usual_read * mean_reads(centre - np.log(usual_read)))
+        return depth, centre, coefficients[:, kits:] * np.sqrt(np.mean(self.loadings**2, axis=0)) / LN2
+
+    def _variance_at(self, centre: np.ndarray) -> np.ndarray:
+        """Of a typical sample's ratio, at targets of these log2 levels."""
+        return np.nan_to_num(robust.median(self.counting) * np.exp2(-centre) + robust.median(self.bias), nan=1.0)
+
+    def squared_z(self, ratios: np.ndarray, depth: np.ndarray) -> np.ndarray:
+        """Targets x samples of Pearson's residuals, squared, before any target's dispersion."""
+        return (ratios - 1) ** 2 / (self.counting / depth + self.bias)
+
+    def _dispersion(self, ratios: np.ndarray, depth: np.ndarray) -> np.ndarray:
+        if self.kits is None:
+            return np.ones(len(ratios), np.float32)
+        total, count = trimmed_sums(self.squared_z(ratios, depth))
+        # The samples are compared with each other, which uses up one of them.
+        freedom = (count - 1).clip(0)
+        return (total * freedom / count.clip(1) + self.prior_samples) / (freedom + self.prior_samples)
+
+    def z_scores(self, ratios: np.ndarray, expected: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
+        squared = deviance(np.exp2(ratios), expected / (self.sizes * self.counting), self.bias)
+        return np.sign(ratios) * np.sqrt(squared / dispersion[:, None])
+
+    def band(self, expected: np.ndarray, dispersion: np.ndarray, sample: int) -> np.ndarray:
+        """A gamma law of the right mean and variance, which unlike a count's has quantiles for mean depths too."""
+        variance = dispersion * (self.counting[sample] * self.sizes[sample] / expected + self.bias[sample])
+        return expected * variance * special.gammaincinv(1 / variance, np.array([[0.025], [0.975]]))
+
+    def likelihood(
+        self, dispersion: np.ndarray, means: np.ndarray, scatter: np.ndarray, df: float | None
+    ) -> CountLikelihood:
+        scatter = np.where(means * LN2 < -STRAY, scatter, _SCATTER_SHARE * scatter)
+        reads_per_unit = 1 / (self.sizes * self.counting)
+        return CountLikelihood.of(reads_per_unit, self.bias, dispersion, means, scatter, df or self.df)
+
+    def unreliable(self, dispersion: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        excess = robust.median(self.sigma) * scale * np.sqrt((1 - 1 / dispersion).clip(0))
+        is_erratic = (dispersion > _UNRELIABLE_DISPERSION) & (excess > _UNRELIABLE_EXCESS)
+        nearby = ndimage.uniform_filter1d(is_erratic.astype(np.float32), _NEIGHBOURHOOD, mode="constant")
+        return is_erratic | (nearby > _UNRELIABLE_SHARE)
+
+
+def reference_tracks(known: ProbeProfile) -> np.ndarray:
+    """Targets x the patterns that a reference's samples shared."""
+    return np.hstack([known.wave, known.scores])
+
+
+def trimmed_sums(squared_z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By row, the sum and the count of the values that are not far out against the row's own median."""
+    rough = np.fmax(robust.median(squared_z, axis=1) * robust.SIGMA_PER_MAD**2, 1)
+    is_used = squared_z < TRIMMED_SIGMAS**2 * rough[:, None]
+    return np.sum(squared_z, axis=1, where=is_used), np.count_nonzero(is_used, axis=1)
+
+
+def _without_empty(shifts: np.ndarray) -> np.ndarray:
+    """Log2 shifts as ratios, and NaN for no copies, whose reads say nothing of the target."""
+    return np.where(shifts * LN2 < -STRAY, np.nan, np.exp2(shifts)).astype(np.float32)

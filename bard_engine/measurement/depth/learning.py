@@ -1,0 +1,235 @@
+"""Learning what holds for whole libraries: their sizes, kits, shared factors and noise."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from bard_engine.data.reference import ProbeProfile
+from bard_engine.measurement.depth import libraries
+from bard_engine.measurement.depth.expectation import TRIMMED_SIGMAS, ExpectedDepth, reference_tracks, trimmed_sums
+from bard_engine.measurement.depth.kits import find_kits, kit_levels
+from bard_engine.measurement.depth.likelihood import LN2
+from bard_engine.measurement.depth.normalising import library_sizes
+from bard_engine.measurement.depth.prediction import OUTLIER_SIGMAS
+from bard_engine.measurement.expectation import Comparison, Lesson
+from bard_engine.settings import Settings
+from bard_engine.summaries import robust
+
+# The cost of a target grows with the square of the factors, and further ones are each too small to matter.
+_MOST_FACTORS = 16
+# A sample's noise leans to the cohort's as if this many more targets showed that.
+_PRIOR_TARGETS = 20
+# No library is prepared more evenly than to 1%.
+_LEAST_BIAS = 0.01**2
+# A sample has no like if what the others cannot predict of it is this many times the usual variance, and has a
+# standard deviation of half of what a third copy adds.
+_UNLIKE_FACTOR = 4
+_UNLIKE_BIAS = (np.log(1.5) / 2) ** 2
+# The degrees of freedom that can be learnt, and the quantile by which they are judged.
+_DEGREES = np.geomspace(40, 8, 20)
+_TAIL_SHARE = 0.99
+# So many values settle what holds for whole samples, and bound the time.
+_MOST_VALUES = 2**19
+_FEWEST_TARGETS = 4096
+
+
+def learn_depth(lesson: Lesson, settings: Settings, compares_samples: bool) -> ExpectedDepth:
+    """Each step needs a rough answer to the others, so sizes and noise are learnt before the factors and after."""
+    rows = robust.subsample_rows(len(lesson.values), most=max(_FEWEST_TARGETS, _MOST_VALUES // len(lesson.batches)))
+    values = lesson.values[rows]
+    known = None if lesson.known is None else lesson.known.at(rows)
+    is_counts = bool(np.all(values == np.rint(values), where=~np.isnan(values)))
+    model = _first_guess(lesson, values, known, is_counts, compares_samples)
+    diploid = np.full(values.shape[1], 2)
+    for is_first in (True, False):
+        seen = model.compare(values, diploid, known)
+        if settings.centre_samples:
+            factors = libraries.two_copy_factors(np.exp2(seen.ratios))
+            model = replace(model, sizes=model.sizes * factors, one_read=model.one_read / factors)
+            seen = seen._replace(ratios=seen.ratios - np.log2(factors), expected=seen.expected * factors)
+        model = _with_noise(model, seen, is_counts)
+        if is_first and settings.remove_artefacts and model.is_centred:
+            model = _with_factors(model, values, seen) if known is None else _with_reference(model, seen, known)
+            model = _with_noise(model, model.compare(values, diploid, known), is_counts)
+    model = _with_tails(model, model.compare(values, diploid, known), settings.probe_noise)
+    is_unlike = model.bias > max(_UNLIKE_FACTOR * robust.median(model.bias), _UNLIKE_BIAS)
+    if known is not None:
+        is_unlike = model.bias > _UNLIKE_BIAS
+    model = replace(model, flags=np.where(is_unlike & (model.flags == ""), libraries.UNLIKE, model.flags))
+    return replace(_as_asked(model, lesson.sigma, settings), notes=_notes(model, lesson))
+
+
+def _first_guess(
+    lesson: Lesson, values: np.ndarray, known: ProbeProfile | None, is_counts: bool, compares_samples: bool
+) -> ExpectedDepth:
+    sizes = library_sizes(values)
+    usual = np.ones(len(lesson.values), np.float32)
+    if known is not None and lesson.known is not None:
+        usual = np.exp2(lesson.known.centre)
+        against_reference = robust.median(values / np.exp2(known.centre)[:, None])
+        sizes = np.where(against_reference > 0, against_reference, sizes)
+    elif compares_samples:
+        usual = robust.median(lesson.values / sizes, axis=1)
+    flags = libraries.failures(lesson.values, sizes, usual[:, None] * sizes, lesson.positions)
+    if not compares_samples and known is None:
+        # Without others, a gap in the assembly cannot be told from one in the file.
+        flags[flags == libraries.CUT_OFF] = ""
+    sizes = np.where(flags == "", sizes, np.nan).astype(np.float32)
+
+    relative = values / sizes
+    level = np.ones(len(values), np.float32) if known is None else np.exp2(known.centre)
+    if compares_samples and known is None:
+        level = robust.median(relative, axis=1)
+    level = np.where(level > 0, level, np.nan)[:, None]
+    variance = np.fmax(robust.step_noise((relative - level) / np.sqrt(level)) ** 2, 2 * _LEAST_BIAS)
+    # Mean depths are counts times a factor that only their noise shows.
+    one_read = (1 if is_counts else robust.median(variance * sizes) / 2) / sizes
+    model = ExpectedDepth(
+        sizes=sizes,
+        one_read=one_read.astype(np.float32),
+        counting=one_read.astype(np.float32),
+        bias=np.fmax(variance - one_read, variance / 10).astype(np.float32),
+        kits=None,
+        loadings=np.zeros((len(sizes), 0 if known is None else reference_tracks(known).shape[1]), np.float32),
+        flags=flags,
+    )
+    if known is not None:
+        strata = np.array_split(np.argsort(known.centre), np.clip(len(known.centre) // 50, 1, 12))
+        knots = [[np.median(column[rows]) for rows in strata] for column in (known.centre, known.scale)]
+        return replace(model, usual_scale=np.array(knots))
+    return replace(model, kits=find_kits(model.logs(values), lesson.batches)) if compares_samples else model
+
+
+def _with_noise(model: ExpectedDepth, seen: Comparison, is_counts: bool) -> ExpectedDepth:
+    """Each part of the variance is scaled by the residuals where it prevails, which converges to their best fit."""
+    ratios = np.exp2(seen.ratios)
+    inverse_depth = np.nan_to_num(model.sizes / seen.expected)
+    squares = np.nan_to_num((ratios - 1) ** 2 / seen.dispersion[:, None], nan=np.inf)
+    counting = np.nan_to_num(model.counting, nan=1.0)
+    bias = np.nan_to_num(model.bias, nan=1.0)
+    # The steps between neighbours give a start that no CNV has raised.
+    z = (ratios - 1) / np.sqrt((counting * inverse_depth + bias) * seen.dispersion[:, None])
+    start = np.nan_to_num(robust.step_noise(z) ** 2, nan=1.0).clip(0.1)
+    counting = counting * start
+    bias = bias * start
+    least_counting = np.nan_to_num(model.one_read, nan=1.0) * (1 if is_counts else 0.1)
+    for _ in range(8):
+        of_counting = counting * inverse_depth
+        precision = 1 / (of_counting + bias)
+        squared_z = squares * precision
+        is_used = squared_z < TRIMMED_SIGMAS**2
+        squared_z = np.where(is_used, squared_z, np.float32(0))
+        share = of_counting * precision * is_used
+        counting = np.maximum(counting * _growth(share, squared_z), least_counting)
+        bias = np.maximum(bias * _growth(is_used - share, squared_z), _LEAST_BIAS)
+    failed = np.where(np.isnan(model.sizes), np.float32(np.nan), np.float32(0))
+    return replace(model, counting=counting + failed, bias=bias + failed)
+
+
+def _growth(share: np.ndarray, squared_z: np.ndarray) -> np.ndarray:
+    """By sample, the mean of `squared_z` weighted by `share`, leaning to the cohort's. Squaring speeds it up."""
+    totals = np.einsum("tk,tk->k", share, squared_z)
+    weights = share.sum(axis=0)
+    pooled = (totals.sum() + 1) / (weights.sum() + 1)
+    return (((totals + _PRIOR_TARGETS * pooled) / (weights + _PRIOR_TARGETS)) ** 1.5).astype(np.float32)
+
+
+def _with_factors(model: ExpectedDepth, values: np.ndarray, seen: Comparison) -> ExpectedDepth:
+    """The principal components that stand above noise, of the steps between targets, which CNVs hardly touch."""
+    assert model.kits is not None
+    sound = np.flatnonzero(~np.isnan(model.sizes))
+    logs = model.logs(values)
+    levels, is_lacking = kit_levels(logs, model.kits)
+    residuals = (logs - np.where(is_lacking, np.nan, levels)[:, model.kits])[:, sound]
+    for kit in np.unique(model.kits[sound]):
+        members = model.kits[sound] == kit
+        residuals[:, members] -= robust.mean(residuals[:, members], axis=1)[:, None]
+    noise = np.sqrt(model.counting + model.bias)[sound]
+    steps = np.nan_to_num(np.diff(residuals, axis=0) / (np.sqrt(2) * noise))
+    most = min(_MOST_FACTORS, len(sound) // 3, len(steps) // 10)
+    if not most:
+        return model
+    # A shallow or erratic target counts for no more than a typical one, and one wild value makes no factor.
+    row_spread = np.sqrt(np.mean(steps**2, axis=1, keepdims=True))
+    steps /= np.maximum(row_spread / max(np.median(row_spread), 1e-6), 1)
+    steps = steps.clip(-OUTLIER_SIGMAS - 1, OUTLIER_SIGMAS + 1)
+    is_tall = len(steps) >= len(sound)
+    variances, vectors = np.linalg.eigh((steps.T @ steps if is_tall else steps @ steps.T).astype(float) / len(steps))
+    rest = variances[:-most].sum() / (len(sound) - most)
+    # Marchenko and Pastur's edge: the largest component of noise alone.
+    kept = np.flatnonzero(variances > max(rest * (1 + np.sqrt(len(sound) / len(steps))) ** 2, 1e-6))[::-1][:most]
+    directions = vectors[:, kept] if is_tall else steps.T @ vectors[:, kept] / np.sqrt(len(steps) * variances[kept])
+    loadings = np.zeros((len(model.sizes), len(kept)), np.float32)
+    loadings[sound] = directions * np.sqrt(variances[kept] - rest) * noise[:, None]
+    return replace(model, loadings=loadings)
+
+
+def _with_reference(model: ExpectedDepth, seen: Comparison, known: ProbeProfile) -> ExpectedDepth:
+    """Each sample's share of the reference's tracks, by a robust regression of steps on steps."""
+    tracks = np.diff(reference_tracks(known), axis=0).astype(np.float64)
+    variance = (model.counting * model.sizes / seen.expected + model.bias) * seen.dispersion[:, None]
+    steps = np.diff(seen.ratios, axis=0) * LN2
+    precision = np.nan_to_num(1 / (variance[1:] + variance[:-1])) * ~np.isnan(steps)
+    steps = np.nan_to_num(steps)
+    loadings = np.zeros_like(model.loadings)
+    for k in range(len(loadings)):
+        for _ in range(3):
+            squared_z = (steps[:, k] - tracks @ loadings[k]) ** 2 * precision[:, k]
+            weighted = tracks.T * precision[:, k] / np.maximum(squared_z / OUTLIER_SIGMAS**2, 1) ** 2
+            loadings[k] = np.linalg.solve(weighted @ tracks + np.eye(tracks.shape[1]), weighted @ steps[:, k])
+    return replace(model, loadings=loadings)
+
+
+def _with_tails(model: ExpectedDepth, seen: Comparison, by_target: bool) -> ExpectedDepth:
+    """How far the targets' dispersions differ beyond chance, and how heavy the tails are that remain."""
+    total, count = trimmed_sums(model.squared_z(np.exp2(seen.ratios), seen.expected / model.sizes))
+    usable = (count > 2) & (total > 0)
+    if usable.any():
+        logs = np.log(total[usable] / count[usable])
+        beyond_chance = np.var(logs) - np.mean(special.polygamma(1, (count[usable] - 1) / 2))
+        model = replace(model, prior_samples=float(2 / np.clip(beyond_chance, 0.02, 0.5)) if by_target else 1e9)
+    z = np.abs(model.z_scores(seen.ratios, seen.expected, seen.dispersion))
+    z = z[~np.isnan(z)]
+    if not len(z):
+        return model
+    middle, far = np.quantile(z, (0.5, _TAIL_SHARE))
+    student = special.stdtrit(_DEGREES, (1 + _TAIL_SHARE) / 2) / special.stdtrit(_DEGREES, 0.75)
+    return replace(model, df=float(np.interp(far / max(middle, 1e-6), student, _DEGREES)))
+
+
+def _as_asked(model: ExpectedDepth, sigma: np.ndarray | None, settings: Settings) -> ExpectedDepth:
+    """With the sigma that the user gave, or with one for all samples."""
+    if sigma is None and settings.sample_noise:
+        return model
+    factor = (((robust.median(model.sigma) if sigma is None else sigma) / model.sigma) ** 2).astype(np.float32)
+    return replace(model, counting=model.counting * factor, bias=model.bias * factor)
+
+
+def _notes(model: ExpectedDepth, lesson: Lesson) -> tuple[str, ...]:
+    notes = []
+    if model.kits is not None and model.kits.max() > 0:
+        sizes = ", ".join(map(str, np.bincount(model.kits)))
+        notes.append(
+            f"The samples fall into {model.kits.max() + 1} kits or batches, of {sizes} samples. Each sample was "
+            "compared with its own, and nothing is called at targets that its kit lacks."
+        )
+    if model.kits is not None and model.loadings.shape[1]:
+        notes.append(f"{model.loadings.shape[1]} pattern(s) of coverage that samples share were allowed for.")
+    if not model.is_centred:
+        notes.append("The samples were not compared with each other, so every target is expected to be equally deep.")
+    for flag, meaning in (
+        (libraries.FEW_READS, "have next to no reads, and get no calls"),
+        (libraries.CUT_OFF, "have no reads over more than 10 Mb, as when a file is cut off, and get no calls"),
+        (libraries.UNLIKE, "are like no others, as when they are of another kit, so their calls mean little"),
+    ):
+        if count := np.count_nonzero(model.flags == flag):
+            notes.append(f"{count} sample(s), flagged '{flag}', {meaning}.")
+    if lesson.positions is not None and libraries.has_dominant_gene(lesson.positions):
+        notes.append(
+            "One gene holds over a third of the targets, so the loss of a whole gene cannot be told surely from a "
+            "gain of the others. Confirm any call of a whole gene by another method."
+        )
+    return tuple(notes)
