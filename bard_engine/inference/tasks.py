@@ -9,7 +9,7 @@ import numpy as np
 
 from bard_engine.inference import priors
 from bard_engine.inference.evidence.weighing import emission_of
-from bard_engine.inference.per_sample.chains import ENTER, LEAVE
+from bard_engine.inference.per_sample.chains import ENTER, LEAVE, RATES
 from bard_engine.inference.per_sample.sample_pass import ChainPrior
 from bard_engine.inference.piece import PieceTask, SampleProblem
 from bard_engine.inference.pooled.cost import refuse_if_too_costly
@@ -59,6 +59,8 @@ class GenomeModel:
         settings = self.settings
         _, noise, ploidy, _ = data.at(piece.start)
         known = data.known.rates[piece] if data.known is not None and self.has_sample_pass else None
+        if data.prediction is not None and data.cohort.has_positions and self.has_sample_pass:
+            known = _with_gaps(known, data, piece)
         pooled = Problem(
             values=data.cohort.values[piece],
             sigma=noise.sigma,
@@ -97,6 +99,17 @@ class GenomeModel:
         leave = usual_leave + rates[:, LEAVE:].max(axis=1).astype(np.float64).clip(max=0.45)
         factors = (1 + entering.clip(max=1) * self.normal.mean, leave / usual_leave, (1 - leave) / (1 - usual_leave))
         return np.log(np.column_stack(factors))
+
+
+def _with_gaps(known: np.ndarray | None, data: Prepared, piece: slice) -> np.ndarray:
+    """`ChainPrior.known`, with a higher chance of leaving a CNV wherever the next probe is far away."""
+    assert data.prediction is not None
+    pos, end = (data.cohort.probes[column].to_numpy()[piece] for column in ("pos", "end"))
+    gaps = np.append(pos[1:] - end[:-1] - 1, 0).clip(0)
+    leave = data.prediction.expectation.leave_rates(gaps, data.probe_scale[piece])
+    rates = np.zeros((len(gaps), RATES), np.float32) if known is None else known.copy()
+    rates[:, LEAVE:] = np.maximum(rates[:, LEAVE:], leave[:, None])
+    return rates
 
 
 def _within(events: Sequence[Event], piece: slice) -> tuple[Event, ...]:

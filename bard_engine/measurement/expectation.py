@@ -68,6 +68,9 @@ class Expectation(Protocol):
     ) -> Comparison:
         """`values` are probes x samples as read. `shifts`, in that shape, are the log2 ratios of known CNVs."""
 
+    def hidden_shifts(self, values: np.ndarray, ploidy: np.ndarray) -> np.ndarray:
+        """By sample, the log2 shift that `compare` hides over these probes, because most of its batch have it."""
+
     def z_scores(self, ratios: np.ndarray, expected: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
         """Probes x samples: how many standard deviations each log2 ratio lies from zero."""
 
@@ -76,6 +79,9 @@ class Expectation(Protocol):
 
     def likelihood(self, dispersion: np.ndarray, means: np.ndarray, scatter: np.ndarray, df: float | None) -> Likelihood:
         """`means` and `scatter` are states x samples. A `df` replaces the one that was learnt."""
+
+    def leave_rates(self, gaps: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        """By probe, what the gap in bases to the next one adds to the chance that a CNV ends there."""
 
     def unreliable(self, dispersion: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """True for each of some neighbouring probes at which the samples scatter so that calls mean little."""

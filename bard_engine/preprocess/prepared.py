@@ -27,6 +27,9 @@ from bard_engine.preprocess.quality.flags import MIXED_DNA, NOISY, add_flag, has
 from bard_engine.preprocess.quality.relatives import GenotypePanel
 from bard_engine.preprocess.sex.chromosomes import SexChromosomes
 
+# Panels are made for genes, and run on people, in which CNVs are expected: up to one in 500 targets.
+_HIGHEST_RATE_IN_TARGETS = 2e-3
+
 
 class Stretch(NamedTuple):
     """What holds from probe `start` up to the next stretch's.
@@ -102,7 +105,10 @@ class Prepared:
     @functools.cached_property
     def private_rate(self) -> float:
         """rho, for the whole genome, from the samples that have no flag."""
-        return self.clear_events.private_rate(self.source_flags[self.columns] == "")
+        is_sound = self.source_flags[self.columns] == ""
+        if self.prediction is None:
+            return self.clear_events.private_rate(is_sound)
+        return self.clear_events.private_rate(is_sound, _HIGHEST_RATE_IN_TARGETS)
 
     @property
     def has_shared_artefacts(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from bard_engine.data.reference import ProbeProfile
-from bard_engine.measurement.depth.kits import STRAY, kit_levels
+from bard_engine.measurement.depth.kits import STRAY, hidden_shifts, kit_levels
 from bard_engine.measurement.depth.likelihood import LN2, CountLikelihood, deviance
 from bard_engine.measurement.depth.prediction import mean_reads, predict
 from bard_engine.measurement.expectation import Comparison
@@ -20,6 +20,12 @@ NO_READS = 2.0**-6
 _LEVEL_SPREAD = 2.0
 # Values beyond this many standard deviations are taken for CNVs, and say nothing of the noise.
 TRIMMED_SIGMAS = 3.5
+# A value is a misfit if it lies this many standard deviations from every whole copy number. Chance makes under one in
+# a hundred so, and a target at which this many samples and this share of them are is erratic rather than variable.
+_MISFIT_SIGMAS = 2.75
+_FEWEST_MISFITS = 3
+_MISFIT_SHARE = 0.06
+_STRAY_RATIO = float(np.exp(-STRAY))
 # A target is unreliable if its variance is this many times what its depth implies, and the excess alone has a
 # standard deviation of this many log2 units: a third copy then lies under two of those from normal.
 _UNRELIABLE_DISPERSION = 2.0
@@ -27,6 +33,12 @@ _UNRELIABLE_EXCESS = 0.3
 # Repeats come in stretches, so a target is also unreliable if this share of so many around it are.
 _NEIGHBOURHOOD = 101
 _UNRELIABLE_SHARE = 0.2
+# Half of the CNVs of exomes hold one exon, so a CNV ends in an intron with up to this chance beyond the usual, and with
+# half of it in one of this many bases. That holds in full from this log likelihood ratio for a third copy in one
+# target. In shallower ones only long CNVs can be seen, and a high rate would hide those.
+_MOST_LEAVE = 0.4
+_HALF_GAP = 500
+_TELLING = 4.0
 # The scatter that the engine gives a state is an array's, whose probes respond unequally. Targets respond alike.
 _SCATTER_SHARE = 0.5
 
@@ -42,6 +54,7 @@ class ExpectedDepth:
         loadings: Samples x factors: each sample's share of the cohort's factors, or of the reference's.
         prior_samples: A target's dispersion leans to 1 as if this many more samples showed that.
         df: The degrees of freedom of the tails.
+        kit_spreads: As from `spreads_between_kits`, where there are several.
         usual_scale: With a reference, 2 x knots: some levels of its targets, and their usual `scale`.
     """
 
@@ -55,6 +68,7 @@ class ExpectedDepth:
     prior_samples: float = 10.0
     df: float = 30.0
     usual_scale: np.ndarray | None = None
+    kit_spreads: np.ndarray | None = None
     notes: tuple[str, ...] = ()
 
     @property
@@ -72,7 +86,7 @@ class ExpectedDepth:
     def compare(
         self, values: np.ndarray, ploidy: np.ndarray, known: ProbeProfile | None, shifts: np.ndarray | None = None
     ) -> Comparison:
-        share = np.where(ploidy > 0, ploidy / 2, np.nan).astype(np.float32)
+        share = _share(ploidy)
         scores = np.zeros((len(values), 0), np.float32)
         centre = np.zeros(len(values), np.float32)
         if known is not None:
@@ -85,7 +99,8 @@ class ExpectedDepth:
         expected = depth * self.sizes
         ratios = np.maximum(values / expected, NO_READS)
         if known is None:
-            dispersion = self._dispersion(ratios if shifts is None else ratios / _without_empty(shifts), depth)
+            without_loci = ratios if shifts is None else ratios / _without_empty(shifts)
+            dispersion = self._dispersion(without_loci, depth, 1 / (2 * share))
             scale = np.sqrt(dispersion * self._variance_at(centre) / self._variance_at(np.zeros(1)))
         else:
             assert self.usual_scale is not None
@@ -121,13 +136,33 @@ class ExpectedDepth:
         """Targets x samples of Pearson's residuals, squared, before any target's dispersion."""
         return (ratios - 1) ** 2 / (self.counting / depth + self.bias)
 
-    def _dispersion(self, ratios: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    def _dispersion(self, ratios: np.ndarray, depth: np.ndarray, share_step: np.ndarray) -> np.ndarray:
+        """`share_step` is by sample: what one copy adds to its ratio."""
         if self.kits is None:
             return np.ones(len(ratios), np.float32)
-        total, count = trimmed_sums(self.squared_z(ratios, depth))
+        squared_z = self.squared_z(ratios, depth)
+        total, count = trimmed_sums(squared_z)
+        # Outliers are taken for CNVs, unless too many of them lie between whole copies, or they lie on both sides.
+        typical = np.fmax(total / count.clip(1), 1)
+        known = np.count_nonzero(squared_z == squared_z, axis=1)
+        fewest = np.maximum(_FEWEST_MISFITS, _MISFIT_SHARE * known)
+        rows = np.flatnonzero(np.count_nonzero(squared_z > _MISFIT_SIGMAS**2 * typical[:, None], axis=1) >= fewest)
+        whole = np.rint(ratios[rows] / share_step) * share_step
+        variance = typical[rows, None] * (self.counting / depth[rows] * whole + self.bias * whole**2)
+        is_misfit = (ratios[rows] - whole) ** 2 > _MISFIT_SIGMAS**2 * variance + _STRAY_RATIO**2 * (whole == 0)
+        is_outlier = squared_z[rows] > TRIMMED_SIGMAS**2 * typical[rows, None]
+        on_each_side = np.minimum(*((is_outlier & side).sum(axis=1) for side in (whole < 1, whole > 1)))
+        rows = rows[(is_misfit.sum(axis=1) >= fewest[rows]) | (on_each_side >= (fewest[rows] + 1) // 2)]
+        total[rows] = np.nansum(self.squared_z(ratios[rows].clip(max=2), depth[rows]), axis=1)
+        count[rows] = known[rows]
         # The samples are compared with each other, which uses up one of them.
         freedom = (count - 1).clip(0)
         return (total * freedom / count.clip(1) + self.prior_samples) / (freedom + self.prior_samples)
+
+    def hidden_shifts(self, values: np.ndarray, ploidy: np.ndarray) -> np.ndarray:
+        if self.kits is None or self.kit_spreads is None:
+            return np.zeros(len(ploidy), np.float32)
+        return hidden_shifts(self.logs(values, _share(ploidy)), self.kits, self.kit_spreads)
 
     def z_scores(self, ratios: np.ndarray, expected: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
         squared = deviance(np.exp2(ratios), expected / (self.sizes * self.counting), self.bias)
@@ -144,6 +179,10 @@ class ExpectedDepth:
         scatter = np.where(means * LN2 < -STRAY, scatter, _SCATTER_SHARE * scatter)
         reads_per_unit = 1 / (self.sizes * self.counting)
         return CountLikelihood.of(reads_per_unit, self.bias, dispersion, means, scatter, df or self.df)
+
+    def leave_rates(self, gaps: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        information = (np.log2(1.5) / (robust.median(self.sigma) * scale)) ** 2 / 2
+        return np.nan_to_num(_MOST_LEAVE * gaps / (gaps + _HALF_GAP) * (information / _TELLING).clip(max=1))
 
     def unreliable(self, dispersion: np.ndarray, scale: np.ndarray) -> np.ndarray:
         excess = robust.median(self.sigma) * scale * np.sqrt((1 - 1 / dispersion).clip(0))
@@ -162,6 +201,11 @@ def trimmed_sums(squared_z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rough = np.fmax(robust.median(squared_z, axis=1) * robust.SIGMA_PER_MAD**2, 1)
     is_used = squared_z < TRIMMED_SIGMAS**2 * rough[:, None]
     return np.sum(squared_z, axis=1, where=is_used), np.count_nonzero(is_used, axis=1)
+
+
+def _share(ploidy: np.ndarray) -> np.ndarray:
+    """Of the depth of two copies; NaN for a chromosome that a sample does not have."""
+    return np.where(ploidy > 0, ploidy / 2, np.nan).astype(np.float32)
 
 
 def _without_empty(shifts: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial import distance
 
 from bard_engine.summaries import robust
+from bard_engine.summaries.columns import group_means
 
 # With fewer samples, one family's CNV would be the level of their kit.
 FEWEST_IN_KIT = 5
@@ -19,6 +20,11 @@ _BETWEEN_KITS = 0.3
 STRAY = 2.0
 # So many of the deepest targets place a sample, at a cost that grows with the square of the samples.
 _MOST_TARGETS = 2048
+# The numbers of targets over which kits are compared. Longer stretches agree no better.
+_LENGTHS = 2 ** np.arange(6)
+# What a copy more or less in most of a kit does to its level, and the log odds against that at a variable locus.
+_WHOLE_SHIFTS = np.log([1, 1 / 2, 2, 2 / 3, 3 / 2])
+_SHIFT_COST = 4.0
 
 
 def find_kits(logs: np.ndarray, batches: np.ndarray) -> np.ndarray:
@@ -73,3 +79,24 @@ def kit_levels(logs: np.ndarray, kits: np.ndarray) -> tuple[np.ndarray, np.ndarr
             with_copies = np.where(part > highest[mostly_empty, kit, None] - STRAY, part, np.nan)
             levels[mostly_empty, kit] = robust.median(with_copies, axis=1)
     return levels, highest < np.fmax.reduce(levels, axis=1, keepdims=True) - STRAY
+
+
+def _offsets(logs: np.ndarray, kits: np.ndarray) -> np.ndarray:
+    """Targets x kits: each kit's level against the largest's."""
+    levels, is_lacking = kit_levels(logs, kits)
+    levels[is_lacking] = np.nan
+    return levels - levels[:, :1]
+
+
+def spreads_between_kits(logs: np.ndarray, kits: np.ndarray) -> np.ndarray:
+    """`_LENGTHS` x kits: how far a kit's mean level over so many targets usually lies from the largest kit's."""
+    offsets = _offsets(logs, kits)
+    return np.array([robust.spread(group_means(offsets, length)) for length in _LENGTHS.tolist()])
+
+
+def hidden_shifts(logs: np.ndarray, kits: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    """By sample, the log2 shift that its kit's level has absorbed over a stretch where most of the kit has a CNV."""
+    offsets = robust.mean(_offsets(logs, kits))
+    spread = spreads[np.searchsorted(_LENGTHS, len(logs), side="right") - 1].clip(1e-3)
+    costs = ((offsets - _WHOLE_SHIFTS[:, None]) / spread) ** 2 / 2 + _SHIFT_COST * (_WHOLE_SHIFTS != 0)[:, None]
+    return (_WHOLE_SHIFTS[np.nan_to_num(costs).argmin(axis=0)] / np.log(2))[kits].astype(np.float32)

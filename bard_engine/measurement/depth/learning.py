@@ -10,7 +10,7 @@ from scipy import special
 from bard_engine.data.reference import ProbeProfile
 from bard_engine.measurement.depth import libraries
 from bard_engine.measurement.depth.expectation import TRIMMED_SIGMAS, ExpectedDepth, reference_tracks, trimmed_sums
-from bard_engine.measurement.depth.kits import find_kits, kit_levels
+from bard_engine.measurement.depth.kits import find_kits, kit_levels, spreads_between_kits
 from bard_engine.measurement.depth.likelihood import LN2
 from bard_engine.measurement.depth.normalising import library_sizes
 from bard_engine.measurement.depth.prediction import OUTLIER_SIGMAS
@@ -29,7 +29,7 @@ _LEAST_BIAS = 0.01**2
 _UNLIKE_FACTOR = 4
 _UNLIKE_BIAS = (np.log(1.5) / 2) ** 2
 # The degrees of freedom that can be learnt, and the quantile by which they are judged.
-_DEGREES = np.geomspace(40, 8, 20)
+_DEGREES = np.geomspace(200, 8, 40)
 _TAIL_SHARE = 0.99
 # So many values settle what holds for whole samples, and bound the time.
 _MOST_VALUES = 2**19
@@ -54,6 +54,8 @@ def learn_depth(lesson: Lesson, settings: Settings, compares_samples: bool) -> E
         if is_first and settings.remove_artefacts and model.is_centred:
             model = _with_factors(model, values, seen) if known is None else _with_reference(model, seen, known)
             model = _with_noise(model, model.compare(values, diploid, known), is_counts)
+    if model.kits is not None and model.kits.max() > 0:
+        model = replace(model, kit_spreads=spreads_between_kits(model.logs(values), model.kits))
     model = _with_tails(model, model.compare(values, diploid, known), settings.probe_noise)
     is_unlike = model.bias > max(_UNLIKE_FACTOR * robust.median(model.bias), _UNLIKE_BIAS)
     if known is not None:
@@ -107,11 +109,13 @@ def _with_noise(model: ExpectedDepth, seen: Comparison, is_counts: bool) -> Expe
     """Each part of the variance is scaled by the residuals where it prevails, which converges to their best fit."""
     ratios = np.exp2(seen.ratios)
     inverse_depth = np.nan_to_num(model.sizes / seen.expected)
-    squares = np.nan_to_num((ratios - 1) ** 2 / seen.dispersion[:, None], nan=np.inf)
+    # The typical target has a dispersion of 1, or a sample's noise and the targets' could trade against each other.
+    dispersion = (seen.dispersion / np.median(seen.dispersion))[:, None]
+    squares = np.nan_to_num((ratios - 1) ** 2 / dispersion, nan=np.inf)
     counting = np.nan_to_num(model.counting, nan=1.0)
     bias = np.nan_to_num(model.bias, nan=1.0)
     # The steps between neighbours give a start that no CNV has raised.
-    z = (ratios - 1) / np.sqrt((counting * inverse_depth + bias) * seen.dispersion[:, None])
+    z = (ratios - 1) / np.sqrt((counting * inverse_depth + bias) * dispersion)
     start = np.nan_to_num(robust.step_noise(z) ** 2, nan=1.0).clip(0.1)
     counting = counting * start
     bias = bias * start

@@ -15,6 +15,7 @@ from bard_engine.preprocess.cleaning.noise import SampleNoise, long_range_noise
 from bard_engine.preprocess.cleaning.piece import Piece, Raw
 from bard_engine.preprocess.cleaning.subsample import subsample
 from bard_engine.preprocess.events.clear_events import ClearEvents
+from bard_engine.preprocess.events.coherence import coherent_stretches
 from bard_engine.preprocess.events.common_loci import UsualStretches, shared_stretches
 from bard_engine.preprocess.prepared import Prepared
 from bard_engine.settings import Settings
@@ -61,19 +62,24 @@ class ExpectingCleaner(Cleaner):
     def _centre_common_loci(self, piece: Piece, raw: Raw) -> None:
         """Where the samples form clusters, they are predicted again with each one's copy number allowed for."""
         assert self.usual is not None
-        for stretch in shared_stretches(piece.values, self.surroundings(piece), self.usual, finds_loci=True):
+        values = piece.values.copy()
+        sigma = self.after.sigma
+        for rows in coherent_stretches(values, piece.centre, sigma, piece.scale, self.levels, self.usual.correlations):
+            values[rows] += self.expectation.hidden_shifts(raw.values[rows], self.ploidy)
+        for stretch in shared_stretches(values, self.surroundings(piece), self.usual, finds_loci=True):
             if stretch.locus is not None:
                 rows = stretch.rows
                 _fill(piece, rows, self.expectation.compare(raw.values[rows], self.ploidy, None, stretch.lifted))
                 piece.common_loci.append(stretch.locus)
 
     def _clear_runs(self, piece: Piece) -> ClearEvents:
-        """Of the autosomes. Events that start at one probe are one CNV, and share a count."""
+        """Of the autosomes' reliable probes. Events that start at one probe are one CNV, and share a count."""
         counts = np.zeros(len(self.ploidy))
         if (self.ploidy != 2).any():
             return ClearEvents.none(len(counts))
         assert piece.expected is not None and piece.dispersion is not None
         z = self.expectation.z_scores(piece.values, piece.expected, piece.dispersion)
+        z[self.expectation.unreliable(piece.dispersion, piece.scale)] = 0
         for sign, level in ((-1, self.levels.loss), (1, self.levels.gain)):
             is_shifted = (sign * z > _SHIFTED_SIGMAS) & (piece.values / level > 0.5)
             runs = stretches_of(is_shifted)

@@ -24,7 +24,7 @@ _CLEAR_SHARE = 0.25
 USUAL_PRIVATE_RATE = 4e-5
 _PRIOR_CNVS = 4
 # Five times the usual is not private variation, but a tumour or an assay that the model does not fit.
-_HIGHEST_PRIVATE_RATE = 2e-4
+HIGHEST_PRIVATE_RATE = 2e-4
 
 
 class ClearEvents(NamedTuple):
@@ -49,11 +49,11 @@ class ClearEvents(NamedTuple):
         shifts, counts, probes = zip(*parts, strict=True)
         return cls(np.concatenate(shifts), np.sum(counts, axis=0), sum(probes))
 
-    def private_rate(self, is_sound: np.ndarray) -> float:
+    def private_rate(self, is_sound: np.ndarray, highest: float = HIGHEST_PRIVATE_RATE) -> float:
         """rho: the chance that a private CNV starts at a probe of a sample. Only sound samples count."""
         cnvs = self.counts[is_sound].sum() / _CLEAR_SHARE + _PRIOR_CNVS
         values = self.probes * int(is_sound.sum()) + _PRIOR_CNVS / USUAL_PRIVATE_RATE
-        return min(float(cnvs / values), _HIGHEST_PRIVATE_RATE)
+        return min(float(cnvs / values), highest)
 
 
 def find_clear_events(
