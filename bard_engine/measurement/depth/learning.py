@@ -162,9 +162,10 @@ def _with_factors(model: ExpectedDepth, values: np.ndarray, seen: Comparison) ->
     steps = steps.clip(-OUTLIER_SIGMAS - 1, OUTLIER_SIGMAS + 1)
     is_tall = len(steps) >= len(sound)
     variances, vectors = np.linalg.eigh((steps.T @ steps if is_tall else steps @ steps.T).astype(float) / len(steps))
-    rest = variances[:-most].sum() / (len(sound) - most)
-    # Marchenko and Pastur's edge: the largest component of noise alone.
-    kept = np.flatnonzero(variances > max(rest * (1 + np.sqrt(len(sound) / len(steps))) ** 2, 1e-6))[::-1][:most]
+    rest = np.median(variances) * len(variances) / len(sound)
+    # Marchenko and Pastur's edge: the largest component of noise alone. Steps share targets, so three count as two.
+    edge = rest * (1 + np.sqrt(1.5 * len(sound) / len(steps))) ** 2
+    kept = np.flatnonzero(variances > max(edge, 1e-6))[::-1][:most]
     directions = vectors[:, kept] if is_tall else steps.T @ vectors[:, kept] / np.sqrt(len(steps) * variances[kept])
     loadings = np.zeros((len(model.sizes), len(kept)), np.float32)
     loadings[sound] = directions * np.sqrt(variances[kept] - rest) * noise[:, None]
