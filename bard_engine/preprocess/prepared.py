@@ -44,12 +44,16 @@ class Stretch(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """`expected` is probes x samples, in the units as read. `dispersion` and `is_unreliable` are by probe."""
+    """`expected` is probes x samples, in the units as read. The other arrays are by probe.
+
+    `leave` is what the gap to the next probe adds to the chance that a CNV ends.
+    """
 
     expectation: Expectation
     expected: Matrix
     dispersion: np.ndarray
     is_unreliable: np.ndarray
+    leave: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from bard_engine.inference.evidence.emission import Emission
 from bard_engine.model.levels import Levels
 from bard_engine.model.noise import noise_model, student_scale
 from bard_engine.model.signal_likelihood import Likelihood, SignalLikelihood
-from bard_engine.model.states import BETWEEN_PROBES, States
+from bard_engine.model.states import BETWEEN_PROBES, LEAVE_WAVE, States
 from bard_engine.preprocess.cleaning.noise import SampleNoise
 from bard_engine.preprocess.prepared import Prepared
 from bard_engine.settings import DECLARED, Settings
@@ -41,6 +41,9 @@ def emission_of(data: Prepared, settings: Settings, states: States, rows: slice)
     values = data.cohort.values[rows]
     # Each wave is as common as the private CNVs of one direction, so the choice between them rests on the mean alone.
     enter_wave = data.private_rate / 2
+    if data.prediction is not None:
+        # Only the CNVs that span the gaps between probes are as long as waves, so only those count.
+        enter_wave *= LEAVE_WAVE / (LEAVE_WAVE + float(data.prediction.leave[rows].mean()))
     if data.alleles is None:
         return Emission(values, data.probe_scale[rows], states, signal, enter_wave, expected=expected)
     # With one copy there are no heterozygotes to lose, and the odd ones that arrays show would pass for no copies.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from bard_engine.data.reference import ProbeProfile
 from bard_engine.measurement.depth import libraries
@@ -22,6 +22,9 @@ from bard_engine.summaries import robust
 _MOST_FACTORS = 16
 # A sample's noise leans to the cohort's as if this many more targets showed that.
 _PRIOR_TARGETS = 20
+# A target says nothing of the noise if the mean of so many around it lies this many standard errors out.
+_NEARBY_TARGETS = 9
+_SHIFTED_SIGMAS = 5.0
 # No library is prepared more evenly than to 1%.
 _LEAST_BIAS = 0.01**2
 # A sample has no like if what the others cannot predict of it is this many times the usual variance, and has a
@@ -117,6 +120,9 @@ def _with_noise(model: ExpectedDepth, seen: Comparison, is_counts: bool) -> Expe
     # The steps between neighbours give a start that no CNV has raised.
     z = (ratios - 1) / np.sqrt((counting * inverse_depth + bias) * dispersion)
     start = np.nan_to_num(robust.step_noise(z) ** 2, nan=1.0).clip(0.1)
+    # A long CNV could otherwise raise the noise bit by bit, until it passed for noise itself.
+    nearby = ndimage.uniform_filter1d(np.nan_to_num(z / np.sqrt(start)).clip(-3, 3), _NEARBY_TARGETS, axis=0)
+    squares[np.abs(nearby) * np.sqrt(_NEARBY_TARGETS) > _SHIFTED_SIGMAS] = np.inf
     counting = counting * start
     bias = bias * start
     least_counting = np.nan_to_num(model.one_read, nan=1.0) * (1 if is_counts else 0.1)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from bard_engine.data.lazy import Matrix
 from bard_engine.measurement.expectation import Comparison, Expectation, Lesson
 from bard_engine.model.levels import Levels
 from bard_engine.preprocess.cleaning.alleles import learn_alleles
@@ -17,7 +18,7 @@ from bard_engine.preprocess.cleaning.subsample import subsample
 from bard_engine.preprocess.events.clear_events import ClearEvents
 from bard_engine.preprocess.events.coherence import coherent_stretches
 from bard_engine.preprocess.events.common_loci import UsualStretches, shared_stretches
-from bard_engine.preprocess.prepared import Prepared
+from bard_engine.preprocess.prepared import Prediction, Prepared
 from bard_engine.settings import Settings
 from bard_engine.summaries import robust
 from bard_engine.summaries.bins import stretches_of, widened
@@ -101,6 +102,16 @@ def _fill(piece: Piece, rows: slice, seen: Comparison) -> None:
     piece.scale[rows] = seen.scale
     piece.scores[rows] = seen.scores
     piece.dispersion[rows] = seen.dispersion
+
+
+def prediction_of(data: Prepared, expectation: Expectation, pieces: list[Piece], expected: Matrix) -> Prediction:
+    """From the cleaned pieces of the whole genome."""
+    dispersions = [piece.dispersion for piece in pieces if piece.dispersion is not None]
+    unreliable = map(expectation.unreliable, dispersions, (piece.scale for piece in pieces))
+    pos, end = (data.cohort.probes[column].to_numpy() for column in ("pos", "end"))
+    gaps = np.append(pos[1:] - end[:-1] - 1, 0).clip(0)
+    leave = expectation.leave_rates(gaps, data.probe_scale)
+    return Prediction(expectation, expected, np.concatenate(dispersions), np.concatenate(list(unreliable)), leave)
 
 
 def as_read(data: Prepared) -> Prepared:

@@ -11,7 +11,7 @@ from bard_engine.data.import_report import listing
 from bard_engine.data.lazy import Matrix
 from bard_engine.preprocess.cleaning.alleles import ProbeAlleles, SampleAlleles
 from bard_engine.preprocess.cleaning.cleaner import Cleaner
-from bard_engine.preprocess.cleaning.expecting import ExpectingCleaner, as_read
+from bard_engine.preprocess.cleaning.expecting import ExpectingCleaner, as_read, prediction_of
 from bard_engine.preprocess.cleaning.kept_pieces import KeptPiece, stacked
 from bard_engine.preprocess.cleaning.learning import Learnt
 from bard_engine.preprocess.cleaning.piece import Piece
@@ -19,7 +19,7 @@ from bard_engine.preprocess.cleaning.profile import profile_of
 from bard_engine.preprocess.cleaning.sex_chromosomes import sex_cleaner
 from bard_engine.preprocess.cleaning.subsample import RawRows, subsample
 from bard_engine.preprocess.events.clear_events import ClearEvents
-from bard_engine.preprocess.prepared import Prediction, Prepared, Stretch
+from bard_engine.preprocess.prepared import Prepared, Stretch
 from bard_engine.preprocess.quality.relatives import GenotypePanel
 from bard_engine.runtime.checkpoints import remembered
 from bard_engine.runtime.workers import Tick, Workers
@@ -82,10 +82,7 @@ def cleaned(data: Prepared, learnt: Learnt, settings: Settings, workers: Workers
         notes=(*data.notes, *notes),
     )
     if isinstance(autosomal, ExpectingCleaner):
-        dispersions = [piece.dispersion for piece in pieces if piece.dispersion is not None]
-        unreliable = map(autosomal.expectation.unreliable, dispersions, (piece.scale for piece in pieces))
-        by_probe = (np.concatenate(dispersions), np.concatenate(list(unreliable)))
-        data = replace(data, prediction=Prediction(autosomal.expectation, expected, *by_probe))
+        data = replace(data, prediction=prediction_of(data, autosomal.expectation, pieces, expected))
     return data if autosomal.alleles is None else _with_genotypes(data, pieces, autosomal.alleles)
 
 
