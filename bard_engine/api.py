@@ -16,6 +16,7 @@ from scipy import sparse
 from bard_engine.association.question import Question
 from bard_engine.calling import decisions
 from bard_engine.calling import gamma as gammas
+from bard_engine.calling.blind_spots import blind_spots
 from bard_engine.calling.caveats import false_share_caution
 from bard_engine.calling.dosages import dosage_table
 from bard_engine.calling.evidence import genotypes
@@ -228,6 +229,33 @@ class Posterior:
             [0.0, 1.0, 0.0, 0.0]
         """
         return dosage_table(decisions.results_of(self._fit, gamma, min_probes))
+
+    def blind_spots(self, gamma: float | None = None) -> pd.DataFrame:
+        """For read depths: each sample's targets at which the loss of one copy could have been missed.
+
+        Args:
+            gamma: That of the settings if left out.
+
+        Returns:
+            One row per run of targets: `sample`, `chrom`, `start`, `end`, `n_targets`, `first_target`, `last_target`,
+            `reason` and `sample_index`.
+
+        Raises:
+            BardError: The data are not read depths, or were fitted with the paper preset.
+
+        Examples:
+            >>> counts = np.random.default_rng(0).poisson(500, (100, 12)).astype(np.float32)
+            >>> counts[40] = 5
+            >>> import pandas as pd
+            >>> pos = 1000 * np.arange(1, 101)
+            >>> targets = pd.DataFrame({"probe": pos.astype(str), "chrom": "1", "pos": pos, "end": pos + 150})
+            >>> cohort = bard.Cohort(counts, targets, tuple("ABCDEFGHIJKL"), is_depth=True)
+            >>> bard.fit(cohort).blind_spots()["start"].unique().tolist()
+            [41000]
+        """
+        if self._fit.data.prediction is None:
+            raise BardError("Blind spots are known only for read depths, and not with the paper preset.")
+        return blind_spots(self._fit, gamma)
 
     def loh(self, gamma: float | None = None) -> pd.DataFrame:
         """Copy-neutral losses of heterozygosity: mosaics, and runs of homozygosity of a megabase or more.

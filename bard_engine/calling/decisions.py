@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.calling import loss
+from bard_engine.calling.blind_spots import blind_spots
 from bard_engine.calling.caveats import false_share_caution
 from bard_engine.calling.dosages import carrier_probabilities
 from bard_engine.calling.evidence import genotypes, normal_copies
@@ -149,6 +150,12 @@ def results_of(fit: Fit, gamma: float | None = None, min_probes: int | None = No
         carrier_probabilities=functools.partial(carrier_probabilities, fit),
         samples_at=functools.partial(analysed_samples, fit.data),
         report=fit.data.source.report,
-        warnings=(*pedigree_warnings(fit), *lone_carrier_warnings(calls), *_hidden_calls_warning(fit, len(spans.first), gamma, min_probes)),
+        warnings=(
+            *pedigree_warnings(fit),
+            *lone_carrier_warnings(calls),
+            *_hidden_calls_warning(fit, len(spans.first), gamma, min_probes),
+        ),
         caution=false_share_caution(fit),
+        words=fit.data.measurement.words,
+        blind_spots=None if fit.data.prediction is None else functools.partial(blind_spots, fit, gamma),
     )

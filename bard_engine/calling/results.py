@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.data.import_report import ImportReport
+from bard_engine.measurement import Words
+from bard_engine.measurement.ratios import LogRatios
 
 CALL_COLUMNS = (
     "sample",
@@ -94,6 +96,8 @@ class Results:
         report: How the input was read.
         warnings: Where the data contradict what the user said of them.
         caution: Why the expected false share is too low for these data, where that is known.
+        words: Those of the kind of measurement.
+        blind_spots: For read depths, gives the table of `blind_spots`, of all samples or of one `sample`.
         filters: In words, how the tables were narrowed.
         hidden_calls: The calls that `filters` took out of `calls`.
         selected_samples: The places in `samples` that `filters` chose; None for all.
@@ -119,3 +123,5 @@ class Results:
     selected_samples: tuple[int, ...] | None = None
     samples_at: Callable[[np.ndarray], np.ndarray] | None = None
     caution: str = ""
+    words: Words = LogRatios.words
+    blind_spots: Callable[..., pd.DataFrame] | None = None

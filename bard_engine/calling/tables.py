@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bard_engine.calling.results import LOH_COLUMNS
+from bard_engine.calling.targets import exons_in_words, is_unreliable
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.intervals import overlapping_pairs
 from bard_engine.data.spans import Spans
@@ -70,6 +71,9 @@ def call_table(data: Prepared, spans: Spans, locus: ArrayLike, inheritance: Arra
     )
     if spans.log_odds is not None:
         table["log10_odds"] = spans.log_odds / np.log(10)
+    if data.prediction is not None:
+        table["exons"] = pd.array(exons_in_words(data, spans.first, spans.last), dtype=_TEXT)
+        table["unreliable"] = pd.array(["", "yes"], dtype=_TEXT).take(is_unreliable(data, spans.first, spans.last) * 1)
     return table
 
 

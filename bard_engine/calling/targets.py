@@ -1,10 +1,18 @@
-"""What is known of single targets where their values were predicted: which are unreliable, and which are blind."""
+"""What is known of single targets where their values were predicted: their names, and which are unreliable."""
 
 from __future__ import annotations
+
+import re
 
 import numpy as np
 
 from bard_engine.preprocess.prepared import Prepared
+
+# Such as BRCA1_exon11, BRCA1.ex11 or BRCA1 Ex 11a.
+_EXON = re.compile(r"(.+?)[-_.:| ]+ex(?:on)?[-_. ]?([0-9]+[a-z]?)(?:[-_.:| ].*)?", re.I)
+# A longer call is better described by its place.
+_MOST_NAMED_TARGETS = 1000
+_MOST_NAMED_GENES = 4
 
 
 def is_unreliable(data: Prepared, first: np.ndarray, last: np.ndarray) -> np.ndarray:
@@ -13,3 +21,33 @@ def is_unreliable(data: Prepared, first: np.ndarray, last: np.ndarray) -> np.nda
         return np.zeros(len(first), bool)
     before = np.append(0, np.cumsum(data.prediction.is_unreliable))
     return 2 * (before[last + 1] - before[first]) > last - first + 1
+
+
+def exons_in_words(data: Prepared, first: np.ndarray, last: np.ndarray) -> list[str]:
+    """For each stretch of analysed targets, the genes and exons that their names give, or an empty string."""
+    stretches = list(zip(data.rows[first].tolist(), data.rows[last].tolist(), strict=True))
+    names = data.source.probes["probe"].to_numpy(object)
+    run = np.cumsum(np.append(True, names[1:] != names[:-1]))
+    words = {stretch: _in_words(names, run, *stretch) for stretch in set(stretches)}
+    return [words[stretch] for stretch in stretches]
+
+
+def _in_words(names: np.ndarray, run: np.ndarray, first: int, last: int) -> str:
+    """Targets that only repeat their gene's name are counted along the chromosome, as the strand is not known."""
+    if last - first >= _MOST_NAMED_TARGETS:
+        return ""
+    numbers: dict[tuple[str, str, str], list[str]] = {}
+    for row in range(first, last + 1):
+        if match := _EXON.fullmatch(names[row]):
+            numbers.setdefault((match[1], "exon", ""), []).append(match[2].lstrip("0") or "0")
+            continue
+        start, stop = np.searchsorted(run, [run[row], run[row] + 1])
+        if stop - start > 1:
+            numbers.setdefault((names[row], "target", f" of {stop - start}"), []).append(str(row - start + 1))
+    phrases = []
+    for (gene, unit, total), found in numbers.items():
+        low, high = sorted((found[0], found[-1]), key=lambda number: (len(number.rstrip("abcdef")), number))
+        phrases.append(f"{gene} {unit} {low}{total}" if low == high else f"{gene} {unit}s {low}-{high}{total}")
+    if len(phrases) > _MOST_NAMED_GENES:
+        phrases[1:-1] = [f"{len(phrases) - 2} more genes"]
+    return "; ".join(phrases)

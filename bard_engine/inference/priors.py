@@ -11,7 +11,7 @@ from bard_engine.model.mean_prior import MeanPrior
 from bard_engine.model.states import States, learnt_states, prior_states
 from bard_engine.preprocess.prepared import Prepared
 from bard_engine.preprocess.selection.choices import per_sample
-from bard_engine.settings import Settings
+from bard_engine.settings import DECLARED, Settings
 from bard_engine.summaries import robust
 
 # The number of probes over which a carrier's own mean is resolved; a longer event is found on any nearby node.
@@ -70,6 +70,18 @@ def trust_in_others(data: Prepared, piece: slice) -> tuple[float, float]:
     # With one copy, a few linked alleles that read high look like a shared gain.
     is_mostly_haploid = np.mean(stretch.ploidy == 1) >= 0.5
     return trust, 0.0 if is_mostly_haploid else trust
+
+
+def length_factor(data: Prepared, settings: Settings) -> float:
+    """The factor on the lengths of CNVs and of waves. A length that the user chose is taken as it is."""
+    if data.prediction is None or settings.abnormal_length != DECLARED["abnormal_length"].default:
+        return 1.0
+    return data.prediction.expectation.length_factor
+
+
+def abnormal_law(data: Prepared, settings: Settings) -> LengthLaw:
+    k, p = settings.abnormal_length
+    return LengthLaw(k, p / length_factor(data, settings))
 
 
 def mean_prior(settings: Settings) -> MeanPrior:

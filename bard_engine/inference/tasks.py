@@ -34,7 +34,7 @@ class GenomeModel:
         self.states = priors.carrier_states(data, settings)
         self.p_affected = priors.carrier_prior(data, settings)
         self.normal = LengthLaw(*settings.normal_length)
-        self.abnormal = LengthLaw(*settings.abnormal_length)
+        self.abnormal = LengthLaw(*settings.abnormal_length) if bard_alone else priors.abnormal_law(data, settings)
 
         self.is_as_published = settings.preset == "paper" and not settings.learn_levels and data.alleles is None
         if self.is_as_published:

@@ -77,11 +77,20 @@ class Expectation(Protocol):
     def band(self, expected: np.ndarray, dispersion: np.ndarray, sample: int) -> np.ndarray:
         """2 x probes: the range of 95% of one sample's values where it has no CNV."""
 
-    def likelihood(self, dispersion: np.ndarray, means: np.ndarray, scatter: np.ndarray, df: float | None) -> Likelihood:
+    def likelihood(
+        self, dispersion: np.ndarray, means: np.ndarray, scatter: np.ndarray, df: float | None
+    ) -> Likelihood:
         """`means` and `scatter` are states x samples. A `df` replaces the one that was learnt."""
 
     def leave_rates(self, gaps: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """By probe, what the gap in bases to the next one adds to the chance that a CNV ends there."""
+
+    @property
+    def length_factor(self) -> float:
+        """How many times longer, in probes, CNVs and waves are taken to be, because each probe says so little."""
+
+    def power(self, expected: np.ndarray, dispersion: np.ndarray, ploidy: np.ndarray, needed: np.ndarray) -> np.ndarray:
+        """Probes x samples: the chance that the loss of one copy there alone gives the `needed` log Bayes factor."""
 
     def unreliable(self, dispersion: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """True for each of some neighbouring probes at which the samples scatter so that calls mean little."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple, Protocol
 
@@ -23,6 +24,20 @@ class Words(NamedTuple):
     values: str
     probes: str
     samples: str
+    # What a value is called once it is a log2 ratio.
+    ratio: str = "LRR"
+
+    def own(self, text: str) -> str:
+        """One of the program's own texts, which are written for arrays, in these words. Never give it a user's."""
+        probe = self.probes.removesuffix("s")
+        for old, new in (
+            ("probe", probe),
+            ("Probe", probe.capitalize()),
+            ("LRR", self.ratio),
+            ("arrays", self.samples),
+        ):
+            text = re.sub(rf"\b{old}(?=s?\b)", new, text)
+        return text
 
 
 class LevelNoise(Protocol):

@@ -12,7 +12,7 @@ _BINS = 45
 _COLOURS = {UNKNOWN_COPIES: HIGHLIGHT, 0: "#9C2F2F", 1: LOSS, 2: NEUTRAL, 3: GAIN, 4: PRIMARY}
 
 
-def copy_number_histogram(means: np.ndarray, copies: np.ndarray, height: int = 260) -> go.Figure:
+def copy_number_histogram(means: np.ndarray, copies: np.ndarray, height: int = 260, ratio: str = "LRR") -> go.Figure:
     """`means` and `copies` have one value for each sample. Heights go with the square root, so that one shows."""
     figure, known = go.Figure(), ~np.isnan(means)
     edges = np.histogram_bin_edges(np.append(means[known], [-0.6, 0.5]), _BINS)
@@ -32,5 +32,5 @@ def copy_number_histogram(means: np.ndarray, copies: np.ndarray, height: int = 2
         tick for tick in (1, 5, 20, 50, 100, 500, 2000, 10_000) if total.max() / 200 <= tick <= max(total.max(), 1)
     ]
     figure.update_yaxes(title="Samples", tickvals=np.sqrt(ticks), ticktext=[f"{tick:,}" for tick in ticks])
-    figure.update_layout(barmode="stack", bargap=0.05, showlegend=True, xaxis_title="Mean LRR over the locus")
+    figure.update_layout(barmode="stack", bargap=0.05, showlegend=True, xaxis_title=f"Mean {ratio} over the locus")
     return styled(figure, height).update_layout(legend_traceorder="normal")

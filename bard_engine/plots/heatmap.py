@@ -56,7 +56,10 @@ class Heatmap:
         limit = max(ONE_COPY_LIMIT, learnt, 2.5 * float(np.nan_to_num(robust.median(fit.data.sigma))))
         self._scale: dict[str, Any] = {"colorscale": DIVERGING, "zmin": -limit, "zmax": limit}
         self._bar: dict[str, Any] = {
-            "title": {"text": mode[0] if mode == "Probability" else mode, "font": {"size": 11}}
+            "title": {
+                "text": mode[0] if mode == "Probability" else fit.data.measurement.words.own(mode).split()[0],
+                "font": {"size": 11},
+            }
         }
         if mode == "BAF":
             self._cells, self._value = binned_baf(fit, columns, samples), "minor allele's share %{z:.2f}"
@@ -132,6 +135,6 @@ class Heatmap:
             y=[self._labels[call.sample_index] for call in calls],
             width=1,
             marker=marker,
-            hovertext=[call.in_words() for call in calls],
+            hovertext=[call.in_words(panels.words.probes) for call in calls],
             hovertemplate="%{y}<br>%{hovertext}<extra></extra>",
         )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bard_engine.data.cohort import distinct_names
+from bard_engine.measurement import measurement_of
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import GAIN, LOSS, NEUTRAL, plain, translucent
 from bard_engine.plots.window import Window
@@ -46,6 +47,7 @@ class Panels:
 
     def __init__(self, window: Window, left: float = MARGIN["l"], right: float = MARGIN["r"]) -> None:
         self.window, self._margin = window, MARGIN | {"l": round(left), "r": right}
+        self.words = measurement_of(window.cohort).words
         self._heights: list[float] = []
         self._stretches: list[bool] = []
         self._gaps: list[float] = []
@@ -95,9 +97,12 @@ class Panels:
             )
         if label:
             place = {"xref": "paper", "x": 0, "xanchor": "left", "xshift": 2 - self._margin["l"], "align": "left"}
-            self.note(label, **place, yref=f"{self._axis} domain", y=0.5)
+            self.note(self.words.own(label), **place, yref=f"{self._axis} domain", y=0.5)
 
     def trace(self, kind: str, **trace: Any) -> None:
+        # Users' text comes in other fields, which the template only points to.
+        if "hovertemplate" in trace:
+            trace["hovertemplate"] = self.words.own(trace["hovertemplate"])
         self._traces.append({"type": kind, "yaxis": self._axis, "showlegend": False} | trace)
 
     def note(self, text: str, **place: Any) -> None:

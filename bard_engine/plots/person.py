@@ -100,7 +100,7 @@ def call_lines(panels: Panels, calls: Sequence[Call], limits: tuple[float, float
     for colour, group in by_colour(calls).items():
         start, end, mean = np.array([(call.start, call.end, call.mean_lrr) for call in group]).T
         mean = mean.clip(0.93 * limits[0], 0.93 * limits[1])
-        text, rejected = np.array([call.in_words() for call in group]), group[0].rejected
+        text, rejected = np.array([call.in_words(panels.words.probes) for call in group]), group[0].rejected
         line = {"color": colour, "width": 2.5, "dash": "dot" if rejected else "solid"}
         hover = {"hovertext": np.repeat(text, 3).tolist(), "hoverinfo": "text"}
         name = "rejected call" if rejected else "fitted mean"

@@ -16,12 +16,13 @@ from bard_engine.inference.fit import Fit
 from bard_engine.io.saved.run_file import Run
 from bard_engine.plots.page import Heading, Subheading, html_page
 from bard_engine.plots.person import people_figure
-from bard_engine.plots.report import provenance
+from bard_engine.plots.reads import reads_figure
+from bard_engine.plots.report import blind_spot_section, provenance
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.wording import facts, headline, quality_in_words, readable
 
 _MOST_DETAILED = 30
-_COLUMNS = ["place", "band", "type", "copy_number", "size", "n_probes", "probability", "cell_fraction"]
+_COLUMNS = ["place", "exons", "band", "type", "copy_number", "size", "n_probes", "probability", "cell_fraction"]
 _COLUMNS += ["overlap_frequency", "frequency", "inheritance", "genes", "known_regions", "review", "comment"]
 
 
@@ -35,7 +36,7 @@ def person_report(fit: Fit, results: Results, run: Run, sample: int, annotation:
     losses, rejected = int((standing["type"] == "loss").sum()), len(calls) - len(standing)
     parts: list[Sketch | go.Figure | pd.DataFrame | str] = [
         f"{losses:,} loss(es) and {len(standing) - losses:,} gain(s)"
-        f"{f', besides {rejected:,} rejected call(s)' * bool(rejected)}, among {len(results.probes):,} probes on "
+        f"{f', besides {rejected:,} rejected call(s)' * bool(rejected)}, among {len(results.probes):,} {results.words.probes} on "
         f"chromosome(s) {listing(cohort.chromosomes, 30)}.",
         f"Quality: {quality_in_words(results.quality.iloc[sample])}.",
         " ".join(f"{role.capitalize()}: {names[k]}." for k, role in parents.items()),
@@ -46,11 +47,15 @@ def person_report(fit: Fit, results: Results, run: Run, sample: int, annotation:
         parts += [Heading("Calls"), readable(calls, results, _COLUMNS)]
     if results.loh is not None and len(loh := results.loh[results.loh["sample_index"] == sample]):
         parts += [Heading("Copy-neutral loss of heterozygosity"), readable(loh, results, _COLUMNS)]
+    if results.blind_spots is not None:
+        parts += blind_spot_section(results.blind_spots(sample=sample))
     detailed = standing.loc[(standing["end"] - standing["start"]).nlargest(_MOST_DETAILED).index].sort_index()
     if len(detailed):
         parts.append(Heading("Each call" if len(detailed) == len(standing) else f"The {len(detailed)} largest calls"))
     for _, call in detailed.iterrows():
         view = around(cohort, call["first_index"], call["last_index"])
         parts += [Subheading(headline(call, results)), " · ".join(facts(call, results).values())]
+        if fit.data.prediction is not None:
+            parts.append(reads_figure(fit, call))
         parts.append(people_figure(fit, results, {sample: ""} | parents, view, annotation))
     return html_page(f"Copy number report: {names[sample]}", parts)

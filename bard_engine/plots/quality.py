@@ -16,7 +16,7 @@ from bard_engine.preprocess.prepared import Prepared
 from bard_engine.summaries import robust
 
 
-def quality_scatter(quality: pd.DataFrame) -> go.Figure:
+def quality_scatter(quality: pd.DataFrame, ratio: str = "LRR") -> go.Figure:
     """Waviness against noise. An `excluded` column is optional."""
     excluded = quality.get("excluded", pd.Series(False, quality.index))
     flagged = (quality["flag"] != "") & ~excluded
@@ -38,7 +38,9 @@ def quality_scatter(quality: pd.DataFrame) -> go.Figure:
             marker={"color": colour, "symbol": symbol, "size": 8, "opacity": 0.8},
             hovertemplate="%{text}<extra></extra>",
         )
-    return styled(figure, 360).update_layout(xaxis_title="noise (LRR)", yaxis_title="waviness (LRR)", showlegend=True)
+    return styled(figure, 360).update_layout(
+        xaxis_title=f"noise ({ratio})", yaxis_title=f"waviness ({ratio})", showlegend=True
+    )
 
 
 def before_and_after(data: Prepared, sample: int, chrom: str) -> go.Figure:

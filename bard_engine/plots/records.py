@@ -40,7 +40,7 @@ class Call(NamedTuple):
     def colour(self) -> str:
         return NEUTRAL if self.rejected else TYPE_COLOURS.get(self.type, SECONDARY)
 
-    def in_words(self) -> str:
+    def in_words(self, probes: str = "probes") -> str:
         """For a hover label."""
         extras = [
             f"probability {self.probability:.3f}",
@@ -49,7 +49,7 @@ class Call(NamedTuple):
             f"sample flagged: {plain(self.sample_flag)}" if self.sample_flag else "",
             self.review,
         ]
-        return f"{self.type}, {self.n_probes:,} probes, mean {self.mean_lrr:.2f}<br>{', '.join(filter(None, extras))}"
+        return f"{self.type}, {self.n_probes:,} {probes}, mean {self.mean_lrr:.2f}<br>{', '.join(filter(None, extras))}"
 
 
 def calls_in(window: Window, table: pd.DataFrame | None, samples: Sequence[int] | np.ndarray) -> list[Call]:

@@ -8,6 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from bard_engine.calling.annotation import Annotation
+from bard_engine.calling.blind_spots import POWER
 from bard_engine.calling.caveats import caveats
 from bard_engine.calling.loss import cut_off, false_share
 from bard_engine.calling.results import Results
@@ -17,6 +18,7 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.data.locus import of_rows
 from bard_engine.inference.fit import Fit
 from bard_engine.io.saved.run_file import Run
+from bard_engine.io.writing.tables import blind_spot_table
 from bard_engine.plots.detail import DETAIL_LEGEND, locus_detail
 from bard_engine.plots.overview import genome_overview
 from bard_engine.plots.page import Heading, Subheading, html_page
@@ -26,6 +28,22 @@ from bard_engine.plots.window import GenomeAxis
 from bard_engine.version import __version__
 
 _DETAILED_REGIONS = 10
+_MOST_BLIND_SPOTS = 2000
+
+
+def blind_spot_section(spots: pd.DataFrame) -> list[pd.DataFrame | str]:
+    parts: list[pd.DataFrame | str] = [Heading("Where a loss could have been missed")]
+    if spots.empty:
+        return [*parts, f"At every target, the loss of one copy would be called with a chance of {POWER:.0%} or more."]
+    parts.append(
+        f"At these targets, the loss of one copy of a single target would be called with a chance of under {POWER:.0%}. "
+        "Longer losses may still be seen."
+    )
+    if len(spots) > _MOST_BLIND_SPOTS:
+        parts.append(f"The {len(spots):,} stretches are too many to list here. They are all in blind_spots.tsv.")
+        counts = spots.groupby(["sample_index", "sample", "reason"], as_index=False)["n_targets"].sum()
+        return [*parts, counts.drop(columns="sample_index")]
+    return [*parts, spots.drop(columns="sample_index")]
 
 
 def provenance(run: Run, cohort: Cohort) -> str:
@@ -44,7 +62,7 @@ def html_report(fit: Fit, results: Results, run: Run, annotation: Annotation | N
     rejected = len(results.calls) - len(calls)
     parts: list[Sketch | go.Figure | pd.DataFrame | str] = [
         f"{len(calls):,} calls and {len(regions):,} regions in {len(results.samples):,} samples x "
-        f"{len(results.probes):,} probes{f', besides {rejected:,} rejected call(s)' * bool(rejected)}. "
+        f"{len(results.probes):,} {results.words.probes}{f', besides {rejected:,} rejected call(s)' * bool(rejected)}. "
         f"The model expects {false_share(calls['probability'].to_numpy()):.1%} of the calls to be false. "
         f"{results.caution}".strip(),
         provenance(run, cohort),
@@ -58,7 +76,7 @@ def html_report(fit: Fit, results: Results, run: Run, annotation: Annotation | N
             parts += [Heading(title), table.drop(columns=[name for name in table if name.endswith("_index")])]
     busiest = regions.loc[(regions["n_loss"] + regions["n_gain"]).nlargest(_DETAILED_REGIONS).index].sort_index()
     if len(busiest):
-        parts += [Heading(f"The {len(busiest)} regions with most carriers"), DETAIL_LEGEND]
+        parts += [Heading(f"The {len(busiest)} regions with most carriers"), results.words.own(DETAIL_LEGEND)]
     # A hidden carrier must not pass for a non-carrier.
     unfiltered = replace(results, calls=pd.concat([results.calls, results.hidden_calls], ignore_index=True))
     for _, region in busiest.iterrows():
@@ -68,6 +86,8 @@ def html_report(fit: Fit, results: Results, run: Run, annotation: Annotation | N
     values = pd.DataFrame(
         [(name, str(value)) for name, value in settings.to_dict().items()], columns=["setting", "value"]
     )
-    parts += [Heading("Samples"), quality_scatter(results.quality), results.quality]
+    parts += [Heading("Samples"), quality_scatter(results.quality, results.words.ratio), results.quality]
+    if blind := blind_spot_table(results):
+        parts += blind_spot_section(blind["blind_spots"])
     parts += [Heading("Input"), *cohort.report.summary_lines(), *run.notes, Heading("Settings"), values]
     return html_page("BARD copy number report", parts)

@@ -56,7 +56,7 @@ def viewer_sketch(
     if window.rows.start == window.rows.stop:
         panels.panel(height, visible=False)
         panels.trace("scatter", x=[], y=[])
-        panels.note("No probes here. Zoom out or move on.", xref="paper", x=0.5, yref="paper", y=0.5)
+        panels.note(panels.words.own("No probes here. Zoom out or move on."), xref="paper", x=0.5, yref="paper", y=0.5)
     else:
         columns, calls = columns_of(fit, window.locus), window.within(results.calls)
         _probability_track(panels, fit, columns, window.within(results.regions))

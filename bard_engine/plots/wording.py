@@ -28,6 +28,7 @@ COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "review": ("Review", str),
     "sample": ("Sample", str),
     "place": ("Place", str),
+    "exons": ("Exons", str),
     "band": ("Band", str),
     "type": ("Type", str),
     "copy_number": ("Copies", str),
@@ -45,6 +46,7 @@ COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "copy_scale": ("Copy scale", str),
     "inheritance": ("Inheritance", lambda text: text.replace("_", " ")),
     "sample_flag": ("Sample flag", str),
+    "unreliable": ("Unreliable", str),
     "genes": ("Genes", _genes),
     "known_regions": ("Known regions", str),
     "comment": ("Comment", str),
@@ -73,7 +75,7 @@ def place_in_words(row: Any) -> str:
 def readable(table: pd.DataFrame, results: Results, columns: Sequence[str] = tuple(COLUMNS)) -> pd.DataFrame:
     """Those of `columns` that say something, as text under their headings."""
     cells = cells_in_words(with_derived(table, results), results, columns)
-    return pd.DataFrame({COLUMNS[name][0]: column for name, column in cells.items() if any(column)})
+    return pd.DataFrame({results.words.own(COLUMNS[name][0]): column for name, column in cells.items() if any(column)})
 
 
 def cells_in_words(table: pd.DataFrame, results: Results, columns: Sequence[str]) -> dict[str, list[str]]:
@@ -94,6 +96,8 @@ def cells_in_words(table: pd.DataFrame, results: Results, columns: Sequence[str]
 
 def headline(row: pd.Series, results: Results) -> str:
     place = place_in_words(row) + (f" ({row['band']})" if row.get("band") else "")
+    if isinstance(row.get("exons"), str) and row["exons"]:
+        place = f"{row['exons']}, {place}"
     if "sample" not in row:
         return f"{'Locus' if 'locus' in row else 'Region'} {place}"
     what = row.get("type", "copy-neutral loss of heterozygosity")
@@ -107,7 +111,7 @@ def facts(row: pd.Series, results: Results) -> dict[str, str]:
     if "type" in row and "frequency" not in row:
         row = pd.concat([row, _locus_frequencies(row.to_frame().T, results).set_axis(["frequency"])])
     phrases: dict[str, Callable[[Any], str]] = {
-        "n_probes": lambda count: f"{unit}{count:,} probes",
+        "n_probes": lambda count: results.words.own(f"{unit}{count:,} probe{'s' * (count != 1)}"),
         "copy_number": lambda count: f"{count} cop{'y' if count == 1 else 'ies'}",
         "cell_fraction": lambda share: f"in {share:.0%} of cells" * int(share < 1),
         "probability": "probability {:.3f}".format,
@@ -118,6 +122,7 @@ def facts(row: pd.Series, results: Results) -> dict[str, str]:
         "frequency": lambda share: f"locus in {share_in_words(share)}{' of the cohort' * ('type' not in row)}",
         "copy_scale": "{} copy numbers".format,
         "inheritance": lambda text: _INHERITANCES.get(text, text.replace("_", " ")),
+        "unreliable": lambda _: "in unreliable targets",
         "sample_flag": "sample flagged: {}".format,
         "edited_from": "ends edited, called as {}".format,
         "genes": lambda text: _genes(text, 8),

@@ -26,7 +26,7 @@ from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.status import why_no_calls
 from bard_engine.ui.steering import Steering, call_at, file_name, links_out
-from bard_engine.ui.widgets import bound, guarded, literal, message, row, show_messages
+from bard_engine.ui.widgets import bound, guarded, literal, message, row, show_messages, worded
 
 _WARNING_LETTERS = 125
 _PIXELS_ABOVE = 275
@@ -47,7 +47,7 @@ def summary(shown: Shown) -> None:
     st.metric("Calls", f"{len(calls):,}", help="One for each sample and CNV, unless rejected.", width="content")
     st.metric("Losses / gains", f"{losses:,} / {len(calls) - losses:,}", width="content")
     st.metric("Regions", f"{len(regions):,}", help="Stretches where some sample is abnormal.", width="content")
-    st.metric("Probes called", f"{regions['n_probes'].sum() / len(results.probes):.1%}", width="content")
+    st.metric(worded("Probes called"), f"{regions['n_probes'].sum() / len(results.probes):.1%}", width="content")
     share = f"{false_share(calls['probability'].to_numpy()):.1%}"
     meaning = "The share of the calls that the model expects to be false. The Calibration page tests this."
     st.metric(
@@ -81,7 +81,7 @@ def legend(shown: Shown) -> None:
     least = shown.run.settings.min_probes
     grey = [f"Grey peaks pass the cut-off on fewer than {least} probes, so they make no region."] * (least > 1)
     with st.popover("Help", icon=":material/help:", type="tertiary"):
-        st.markdown(_GESTURES + "".join(f"- {message(line)}\n" for line in (*grey, *shown.fit.notes)))
+        st.markdown(_GESTURES + "".join(f"- {message(line)}\n" for line in (*map(worded, grey), *shown.fit.notes)))
 
 
 @st.fragment
@@ -101,7 +101,12 @@ def genome_browser(space: Workspace, shown: Shown) -> None:
         step = guarded(lambda direction: steering.go(_neighbour(shown, steering.view, direction)))
         st.button(":material/skip_previous:", key="Previous call", help="Previous call", on_click=step, args=(-1,))
         st.button("Next call", on_click=step, args=(1,))
-        look = {"options": modes, "required": True, "label_visibility": "collapsed"}
+        look = {
+            "options": modes,
+            "format_func": shown.results.words.own,
+            "required": True,
+            "label_visibility": "collapsed",
+        }
         bound(
             st.segmented_control, "Heatmap shows", "mode", place.mode, lambda mode: setattr(place, "mode", mode), **look
         )

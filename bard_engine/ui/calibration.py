@@ -20,7 +20,7 @@ from bard_engine.ui.genome import known_uploader
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.status import task
-from bard_engine.ui.widgets import bound, chart, choice, notes, remembered
+from bard_engine.ui.widgets import bound, chart, choice, notes, remembered, worded
 
 _SCENARIO_FIELDS = {
     "n_probes": "Probes",
@@ -65,8 +65,8 @@ def _planted(space: Workspace, shown: Shown) -> Calibration | None:
     carriers = tuple(count for count in CARRIERS if count <= len(shown.results.samples))
     with st.container(horizontal=True):
         design = {
-            "lengths": _numbers("Lengths (probes)", LENGTHS),
-            "shifts": _numbers("Shifts (LRR)", default_shifts(shown.run.settings, shown.fit.mean_range)),
+            "lengths": _numbers(worded("Lengths (probes)"), LENGTHS),
+            "shifts": _numbers(worded("Shifts (LRR)"), default_shifts(shown.run.settings, shown.fit.mean_range)),
             "carriers": _numbers("Carriers", carriers),
         }
         repeats = remembered(st.number_input, "Loci of each kind", min_value=1, max_value=200, value=10, width=150)

@@ -15,6 +15,7 @@ from bard_engine.data.genome import chromosome_key
 from bard_engine.data.locus import Locus
 from bard_engine.plots.clusters import copy_number_histogram
 from bard_engine.plots.detail import DETAIL_LEGEND, locus_detail, others_figure, sample_means
+from bard_engine.plots.reads import reads_figure
 from bard_engine.plots.wording import annotation_gaps, facts, headline
 from bard_engine.ui import address
 from bard_engine.ui.components import Event, mount, receive
@@ -22,7 +23,7 @@ from bard_engine.ui.components.figures import live_chart
 from bard_engine.ui.state.queue import TABLES, Queue
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.steering import call_at, file_name, links_out, window_of
-from bard_engine.ui.widgets import bound, chart, guarded, literal, row
+from bard_engine.ui.widgets import bound, chart, guarded, literal, row, worded
 
 _KEYS = {"a": "accepted", "r": "rejected", "u": "unsure", "x": "", "z": "undo", "c": "comment"}
 _KEYS |= {"arrowleft": "back", "arrowright": "next"}
@@ -32,7 +33,14 @@ _BUTTONS = {
     "unsure": ("Unsure `U`", "question_mark"),
 }
 _BADGES = {"accepted": "green", "rejected": "red", "unsure": "orange"}
-_STRESSED = {"sample_flag": "orange", "known_regions": "red", "inheritance": "violet", "edited_from": "blue"}
+_STRESSED = {
+    "sample_flag": "orange",
+    "known_regions": "red",
+    "inheritance": "violet",
+    "unreliable": "orange",
+    "edited_from": "blue",
+}
+_READS_PIXELS = 280
 _HELP = (
     "**A**, **R** and **U** judge and move on; **X** clears; **←** and **→** move; **Z** undoes; **C** comments. "
     "The wheel zooms, dragging pans, and Shift + click moves the nearer end of a call there."
@@ -165,24 +173,39 @@ def _more(queue: Queue, picked: pd.Series, press: Callable[[str], None]) -> None
             )
         start, end = (f"{picked[f'{side}_low']:,} to {picked[f'{side}_high']:,}" for side in ends)
         st.caption(f"95% credible intervals: start {start}, end {end}.")
-    st.caption(f"{_HELP}\n\n{DETAIL_LEGEND}", width=520)
+    st.caption(f"{_HELP}\n\n{worded(DETAIL_LEGEND)}", width=520)
 
 
 def figures(queue: Queue, shown: Shown, picked: pd.Series, height: int, fill: int | None) -> None:
     """The wheel zooms only where the page has nothing to scroll."""
     fit, results, view = shown.fit, shown.results, queue.space.place.evidence_view
     genotypes = results.genotypes if queue.kind == "Loci" else None
-    others = others_figure(fit, results, picked, view, height - 230 * bool(genotypes))
-    left, right = st.columns([3, 2], gap="xsmall") if others or genotypes else (st.container(), None)
+    has_reads = fit.data.prediction is not None and "sample_index" in picked
+    others = others_figure(fit, results, picked, view, height - 230 * bool(genotypes) - _READS_PIXELS * has_reads)
+    left, right = (
+        st.columns([2 if has_reads else 3, 2], gap="xsmall")
+        if others or genotypes or has_reads
+        else (st.container(), None)
+    )
     name = file_name(picked.get("sample", "cohort"), Locus(picked["chrom"], picked["start"], picked["end"]))
     with left:
         figure = locus_detail(fit, results, picked, view, shown.annotation, height)
         live_chart(figure, "detail", name, fill, wheel=fill is not None)
     if right is not None:
         with right:
+            if has_reads:
+                chart(
+                    reads_figure(fit, picked, _READS_PIXELS if others else min(height, 2 * _READS_PIXELS)),
+                    "reads",
+                    toolbar=False,
+                )
             if genotypes:
                 copies = genotypes(results.loci[results.loci["locus"] == picked["locus"]])[0]
-                chart(copy_number_histogram(sample_means(fit, picked), copies, 230), "clusters", toolbar=False)
+                chart(
+                    copy_number_histogram(sample_means(fit, picked), copies, 230, results.words.ratio),
+                    "clusters",
+                    toolbar=False,
+                )
             if others:
                 live_chart(others, "others", wheel=fill is not None)
 

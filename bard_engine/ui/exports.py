@@ -96,5 +96,7 @@ def export_menu(space: Workspace, label: str, filtered: bool) -> None:
             for kind, details in FORMATS.items():
                 for words, name in _SINGLE_FILES.get(kind, {details.label: f"{kind}.zip"}).items():
                     button(words, kind, name, details.description, details.genomic and not results.has_positions)
+            if results.blind_spots is not None:
+                button("Blind spots CSV", "csv", "blind_spots.csv", "Where a one-copy loss could have been missed.")
             button("HTML report", "report", "report.html", "One file that opens without a network.")
             button("Everything", "everything", "bard_results.zip", "Every format, the report and run.json.")

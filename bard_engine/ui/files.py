@@ -18,7 +18,7 @@ from bard_engine.io.saved.run_file import parse_run
 from bard_engine.settings import DECLARED
 from bard_engine.ui.exports import download
 from bard_engine.ui.state.shown import Shown
-from bard_engine.ui.state.sources import SAMPLE, SINGLE_ROLES, DataSet, startup_source
+from bard_engine.ui.state.sources import PANEL, SAMPLE, SINGLE_ROLES, DataSet, startup_source
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.widgets import guarded, literal, message, row, uploader
 
@@ -108,7 +108,11 @@ def _open_files(space: Workspace) -> None:
                     st.button(label, key=f"close {role} {i}", on_click=_close, args=(space, own, role, i), **look)  # type: ignore[arg-type]
             st.button("Start over", on_click=space.start_over, help="Close all files. Marks and settings stay saved.")
         st.caption(_ABOUT_A_STORE if own is not None and own.is_store else _ABOUT_FILES, width="stretch")
-        others = {"the files given at the start": startup_source(), "the simulated cohort": SAMPLE}
+        others = {
+            "the files given at the start": startup_source(),
+            "the simulated cohort": SAMPLE,
+            "the simulated panel": PANEL,
+        }
         offers = {source: name for name, source in others.items()}
         if space.earlier is not None:
             offers.setdefault(space.earlier, f"{literal(space.earlier.title)} again")
@@ -129,7 +133,7 @@ def reference(space: Workspace, shown: Shown | None) -> None:
         uploader("Call these samples against a reference", "reference", use, disabled=_own(space) is None)
         st.caption(DECLARED["reference"].help)
     with right:
-        st.caption("A reference keeps what this cohort teaches of its array, and no one's values or ids.")
+        st.caption("A reference keeps what this cohort teaches of its assay, and no one's values or ids.")
         # Made on request and not by the download, whose refusal nobody would see.
         if shown is not None and st.button("Make a reference of this cohort"):
             try:

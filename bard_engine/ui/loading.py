@@ -14,7 +14,7 @@ from bard_engine.io.reading import ReadOptions
 from bard_engine.settings.declaration import Setting
 from bard_engine.settings.reading import READING
 from bard_engine.ui.state.workspace import Workspace
-from bard_engine.ui.widgets import described, guarded, message
+from bard_engine.ui.widgets import described, guarded, message, worded
 
 _PREVIEW_ROWS, _PREVIEW_SAMPLES = 100, 30
 _ACROSS = 5
@@ -78,7 +78,7 @@ def import_report(cohort: Cohort, notes: tuple[str, ...]) -> None:
         st.markdown("\n".join(f"- {message(line)}" for line in (*lines, *report.notes, *notes)))
     with right:
         st.dataframe(pd.DataFrame(report.columns.items(), columns=["Column", "Read as"]), hide_index=True, height=215)
-    st.caption(f"The first {_PREVIEW_ROWS} probes and {_PREVIEW_SAMPLES} samples, as read:")
+    st.caption(worded(f"The first {_PREVIEW_ROWS} probes and {_PREVIEW_SAMPLES} samples, as read:"))
     samples = cohort.samples[:_PREVIEW_SAMPLES]
     values = pd.DataFrame(cohort.values[:_PREVIEW_ROWS, :_PREVIEW_SAMPLES]).rename(columns=str)
     # Left to itself, the grid keeps the widths that suited the last cohort and cuts off names and positions.

@@ -83,7 +83,7 @@ def quality(space: Workspace, shown: Shown) -> None:
             on_change=guarded(ticked),
         )
     with right:
-        chart(quality_scatter(table), "quality")
+        chart(quality_scatter(table, shown.results.words.ratio), "quality")
     st.caption(
         f"{(table['flag'] != '').sum():,} of {len(table):,} samples are flagged. Noisy ones already count for less."
     )

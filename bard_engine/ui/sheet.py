@@ -13,7 +13,7 @@ from bard_engine.plots.grouped import group_boxes
 from bard_engine.settings import DECLARED
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
-from bard_engine.ui.widgets import bound, chart, literal, row, uploader
+from bard_engine.ui.widgets import bound, chart, literal, row, uploader, worded
 
 
 def sheet_tab(space: Workspace, samples: tuple[str, ...]) -> None:
@@ -74,7 +74,9 @@ def quality_by_group(space: Workspace, shown: Shown) -> None:
     group_picker(space, width=240)
     if (groups := chosen_groups(space, shown)) is None:
         return
-    for place, (name, title) in zip(st.columns(2), (("noise", "noise (LRR)"), ("n_calls", "calls")), strict=True):
+    for place, (name, title) in zip(
+        st.columns(2), (("noise", worded("noise (LRR)")), ("n_calls", "calls")), strict=True
+    ):
         values = shown.results.quality[name].to_numpy(float)
         p_value = difference_between(groups, values)
         with place:

@@ -9,6 +9,7 @@ from bard_engine.calling.gamma import gamma_for_false_share, gamma_for_probe_sha
 from bard_engine.calling.loss import cut_off
 from bard_engine.data.locus import Locus, around
 from bard_engine.inference.priors import default_p_affected, mean_prior
+from bard_engine.measurement import measurement_of
 from bard_engine.model.lengths import LengthLaw
 from bard_engine.plots.tuning import calls_against_gamma, prior_over_data
 from bard_engine.plots.wording import with_derived
@@ -20,7 +21,7 @@ from bard_engine.ui.page_list import page
 from bard_engine.ui.state.presets import of_preset
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
-from bard_engine.ui.widgets import bound, chart, guarded, row, setting, with_value
+from bard_engine.ui.widgets import bound, chart, guarded, row, setting, with_value, worded
 
 
 def _log_grid(low: int, high: int, steps: tuple[float, ...] = (1, 1.5, 2, 3, 5, 7)) -> list[float]:
@@ -42,7 +43,10 @@ def sidebar(space: Workspace, shown: Shown | None) -> None:
         return
     with st.sidebar:
         _gamma(space, shown)
-        setting(st.segmented_control, "preset", apply=space.use_preset, required=True, width="stretch")
+        # The preset that is made for another kind of data is offered only while it is in use.
+        unsuited = {"array", "depth"} - {measurement_of(space.cohort).preset, space.settings.preset}
+        presets = [name for name in DECLARED["preset"].choices or () if name not in unsuited]
+        setting(st.segmented_control, "preset", options=presets, apply=space.use_preset, required=True, width="stretch")
         _mean_prior(space, shown)
         _p_affected(space, len(shown.results.samples if shown else space.cohort.samples))
         _src_threshold(space, shown)
@@ -112,7 +116,9 @@ def _gamma(space: Workspace, shown: Shown | None) -> None:
                 ("Probes to call", 4.0, gamma_for_probe_share),
             ):
                 with st.container(horizontal=True, vertical_alignment="bottom"):
-                    st.number_input(f"{label} (%)", 0.01, 99.0, default, 1.0, key=label, persist_state="session")
+                    st.number_input(
+                        worded(f"{label} (%)"), 0.01, 99.0, default, 1.0, key=label, persist_state="session"
+                    )
                     apply = guarded(lambda key, solver: space.change(gamma=solver(fit, st.session_state[key] / 100)))
                     st.button("Set gamma", key=f"gamma from {label}", on_click=apply, args=(label, solve))
     with st.container():
@@ -149,7 +155,9 @@ def _src_threshold(space: Workspace, shown: Shown | None) -> None:
         **with_value(_THRESHOLDS, space.settings.src_threshold, lambda alpha: f"{alpha:.0e}" if alpha else "exact"),
     )
     if shown is not None:
-        st.caption(f"{shown.cached.support_points:,.1f} support points per probe · {shown.cached.seconds:.2f} s")
+        st.caption(
+            worded(f"{shown.cached.support_points:,.1f} support points per probe · {shown.cached.seconds:.2f} s")
+        )
 
 
 def _lengths(space: Workspace) -> None:
@@ -187,6 +195,8 @@ def _ingredients(space: Workspace) -> None:
     setting(st.selectbox, "noise")
     for name in ("use_baf", "mean_per_carrier", "extreme_means", "merge_calls"):
         setting(st.toggle, name)
+    if space.cohort is not None and space.cohort.is_depth:
+        setting(st.toggle, "unreliable_calls")
     setting(st.number_input, "min_probes", min_value=1)
     if not isinstance(space.settings.sigma, tuple):
         setting(

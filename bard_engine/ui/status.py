@@ -18,7 +18,7 @@ from bard_engine.ui.page_list import page
 from bard_engine.ui.state.saved import SavedWork
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
-from bard_engine.ui.widgets import literal, show_messages, workspace
+from bard_engine.ui.widgets import literal, show_messages, worded, workspace
 
 _POLL_SECONDS = 0.3
 _NO_POSITIONS = (
@@ -58,7 +58,7 @@ def open_page(has_place: bool = False) -> tuple[Workspace, Shown | None]:
     else:
         build = f" · {literal(space.settings.genome_build)}" * bool(space.settings.genome_build)
         doubt = " :orange[does not fit]" if shown and shown.misfit else ""
-        size = f"{len(space.cohort.probes):,} probes x {len(space.cohort.samples):,} samples"
+        size = worded(f"{len(space.cohort.probes):,} probes x {len(space.cohort.samples):,} samples")
         name.markdown(f"**{literal(space.source.title)}** :gray[· {size}{build}]{doubt}")
     if not has_place or shown is None:
         address.write(space, keep=shown is None)

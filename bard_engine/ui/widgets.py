@@ -13,6 +13,7 @@ import streamlit as st
 
 from bard_engine.errors import BardError
 from bard_engine.io.reading import Upload
+from bard_engine.measurement import measurement_of
 from bard_engine.plots.page import CHART_CONFIG
 from bard_engine.settings import DECLARED, in_app_words
 from bard_engine.ui.state.tabs import resume
@@ -36,6 +37,12 @@ def literal(text: object) -> str:
 def message(text: str | Exception) -> str:
     """The engine's words for a page: settings go by their labels, and the rest is shown as it is."""
     return literal(in_app_words(text))
+
+
+def worded(text: str) -> str:
+    """One of the app's own texts, in the words of the open data: targets for probes, if they are read depths."""
+    cohort = workspace().cohort
+    return text if cohort is None else measurement_of(cohort).words.own(text)
 
 
 def chart(figure: go.Figure, key: str, toolbar: bool = True, **options: Any) -> None:
@@ -112,7 +119,8 @@ def bound(
             drawn[key] = new
             apply(new)
 
-    widget(label, key=key, on_change=guarded(changed), **options)
+    options |= {name: worded(options[name]) for name in ("help", "placeholder") if options.get(name)}
+    widget(worded(label), key=key, on_change=guarded(changed), **options)
 
 
 def described(name: str) -> dict[str, Any]:

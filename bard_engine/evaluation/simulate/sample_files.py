@@ -9,6 +9,7 @@ import pandas as pd
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.evaluation.simulate.arrays import add_event, mix_dna, simulate_cohort
+from bard_engine.evaluation.simulate.panel import simulate_panel
 from bard_engine.io.writing import write_files
 from bard_engine.runtime.resources import SAMPLE_FOLDER
 
@@ -109,7 +110,21 @@ def sample_files() -> dict[str, bytes]:
     for replicate in (1, 2, 3):
         cohort, truth = simulate_cohort(_REPLICATE, samples=12, seed=2, replicate=replicate)
         files[f"simulated_replicate_{replicate}.tsv.gz"] = _matrix(cohort)
-    return files | {"simulated_replicates_truth.tsv": _tsv(truth)}
+    return files | {"simulated_replicates_truth.tsv": _tsv(truth)} | _panel_files()
+
+
+def _panel_files() -> dict[str, bytes]:
+    cohort, truth = simulate_panel()
+    targets = cohort.probes.assign(start=cohort.probes["pos"] - 1, gene=cohort.probes["probe"].str.split("_").str[0])
+    counts = targets[["probe", "chrom", "start", "end"]].join(
+        pd.DataFrame(cohort.values.astype(int), columns=cohort.samples)
+    )
+    genes = targets.groupby("gene", sort=False).agg({"chrom": "first", "start": "min", "end": "max"}).reset_index()
+    return {
+        "simulated_panel.tsv.gz": gzip.compress(_tsv(counts), mtime=0),
+        "simulated_panel_genes.bed": _tsv(genes[["chrom", "start", "end", "gene"]], header=False),
+        "simulated_panel_truth.tsv": _tsv(truth),
+    }
 
 
 if __name__ == "__main__":

@@ -70,7 +70,7 @@ class Scenario:
         if not isinstance(settings.noise, str):
             raise BardError("A noise model of your own cannot be simulated. Give a Scenario, or plant CNVs instead.")
         normal, abnormal = LengthLaw(*settings.normal_length), LengthLaw(*settings.abnormal_length)
-        usual_sigma = _USUAL_SIGMA[settings.preset]
+        usual_sigma = _USUAL_SIGMA["paper" if settings.preset == "paper" else "array"]
         if data is None:
             samples = cls.n_samples
             share = np.mean(settings.p_affected or default_p_affected(samples))

@@ -36,7 +36,7 @@ class Emission:
         probe_scale: How much noisier than usual each probe is.
         states: The carrier states.
         signal: The likelihood of the values in each of those, then in the two waves, and then with no shift.
-        enter_wave: The chance that a sample enters each wave at a probe.
+        enter_wave, leave_wave: The chances that a sample enters each wave at a probe, and that it leaves one.
         baf, alleles: The B-allele frequencies in the shape of `values`, and their bands; None without them.
         expected: In that shape too, for a `Likelihood`.
     """
@@ -49,6 +49,7 @@ class Emission:
     baf: np.ndarray | None = None
     alleles: AlleleModel | None = None
     expected: np.ndarray | None = None
+    leave_wave: float = LEAVE_WAVE
 
     @functools.cached_property
     def classes(self) -> np.ndarray:
@@ -58,7 +59,7 @@ class Emission:
     @property
     def nuisance_rates(self) -> np.ndarray:
         """For each state without a CNV that `chain_ratios` gives: the chances of entering and of leaving it."""
-        wave = (self.enter_wave, LEAVE_WAVE)
+        wave = (self.enter_wave, self.leave_wave)
         return np.array([wave, wave] + [HOMOZYGOSITY_RATES] * (self.baf is not None), np.float32)
 
     def chain_ratios(self, rows: np.ndarray, samples: slice, out: np.ndarray) -> None:
@@ -101,7 +102,7 @@ class Emission:
         for first, own in zip(range(0, count, WIDTH), out, strict=True):
             samples = slice(first, min(first + WIDTH, count))
             self._fill_signal(self.signal.part(_WAVES, slice(first, first + WIDTH)), rows, samples, scratch, of_waves)
-            divide_by_background(of_waves, self.enter_wave, LEAVE_WAVE, own)
+            divide_by_background(of_waves, self.enter_wave, self.leave_wave, own)
             if self.baf is not None:
                 of_homozygosity[:] = 1
                 self._multiply_by_alleles(_ONE_COPY_CLASS, rows, samples, scratch, of_homozygosity)
@@ -109,7 +110,12 @@ class Emission:
         return out
 
     def _fill_signal(
-        self, signal: SignalLikelihood | Likelihood, rows: np.ndarray, samples: slice, scratch: np.ndarray, out: np.ndarray
+        self,
+        signal: SignalLikelihood | Likelihood,
+        rows: np.ndarray,
+        samples: slice,
+        scratch: np.ndarray,
+        out: np.ndarray,
     ) -> None:
         _gather(self.values, rows, samples.start, samples.stop, scratch)
         if isinstance(signal, SignalLikelihood):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bard_engine.inference.evidence.emission import Emission
+from bard_engine.inference.priors import length_factor
 from bard_engine.model.levels import Levels
 from bard_engine.model.noise import noise_model, student_scale
 from bard_engine.model.signal_likelihood import Likelihood, SignalLikelihood
@@ -41,16 +42,19 @@ def emission_of(data: Prepared, settings: Settings, states: States, rows: slice)
     values = data.cohort.values[rows]
     # Each wave is as common as the private CNVs of one direction, so the choice between them rests on the mean alone.
     enter_wave = data.private_rate / 2
+    leave_wave = LEAVE_WAVE / length_factor(data, settings)
     if data.prediction is not None:
         # Only the CNVs that span the gaps between probes are as long as waves, so only those count.
         enter_wave *= LEAVE_WAVE / (LEAVE_WAVE + float(data.prediction.leave[rows].mean()))
     if data.alleles is None:
-        return Emission(values, data.probe_scale[rows], states, signal, enter_wave, expected=expected)
+        return Emission(
+            values, data.probe_scale[rows], states, signal, enter_wave, expected=expected, leave_wave=leave_wave
+        )
     # With one copy there are no heterozygotes to lose, and the odd ones that arrays show would pass for no copies.
     spread = np.where(ploidy == 2, data.alleles.heterozygous_spread, np.float32(np.nan))
     alleles = data.alleles.at(rows)._replace(heterozygous_spread=spread)
     baf = None if data.cohort.baf is None else data.cohort.baf[rows]
-    return Emission(values, data.probe_scale[rows], states, signal, enter_wave, baf, alleles, expected)
+    return Emission(values, data.probe_scale[rows], states, signal, enter_wave, baf, alleles, expected, leave_wave)
 
 
 def effective_sigma(noise: SampleNoise, is_centred: bool) -> np.ndarray:

@@ -50,14 +50,25 @@ def result_tables(results: Results) -> dict[str, pd.DataFrame]:
     }
 
 
+def blind_spot_table(results: Results) -> dict[str, pd.DataFrame]:
+    """Of the samples that the filters chose; nothing unless the data are read depths."""
+    if results.blind_spots is None:
+        return {}
+    table = results.blind_spots()
+    if results.selected_samples is not None:
+        table = table[table["sample_index"].isin(results.selected_samples)]
+    return {"blind_spots": table.reset_index(drop=True)}
+
+
 def tsv_files(results: Results) -> dict[str, bytes]:
     probability = results.probes[["probe", "chrom", "pos"]].assign(p_abnormal=results.p_abnormal)
-    tables = {"probability": probability, **result_tables(results)}
+    tables = {"probability": probability, **result_tables(results), **blind_spot_table(results)}
     return {f"{name}.tsv": tsv(table) for name, table in tables.items()}
 
 
 def csv_files(results: Results) -> dict[str, bytes]:
-    return {f"{name}.csv": csv(table) for name, table in result_tables(results).items()}
+    tables = result_tables(results) | blind_spot_table(results)
+    return {f"{name}.csv": csv(table) for name, table in tables.items()}
 
 
 def genotype_files(results: Results) -> dict[str, bytes]:

@@ -27,7 +27,7 @@ _MEDIAN_INEFFICIENCY = 1.5
 
 @dataclass(frozen=True)
 class ReadDepth(Measurement):
-    words = Words(values="read depths", probes="targets", samples="libraries")
+    words = Words(values="read depths", probes="targets", samples="libraries", ratio="log2 ratio")
     # Reads are in proportion to copies, so the levels are those of theory, and vary half as much as on arrays.
     scale = SignalScale(
         loss=-1.0,
@@ -67,7 +67,7 @@ class ReadDepth(Measurement):
     def for_sexing(
         self, x: np.ndarray, y: np.ndarray, known: SexLevels, hemizygous_sex: str
     ) -> tuple[np.ndarray, np.ndarray]:
-        return sexes.whole_copies_of_x(x, sexes.known_x(known), hemizygous_sex), sexes.whole_copies_of_y(y)
+        return sexes.for_sexing(x, y, known, hemizygous_sex)
 
     def from_log_ratios(self, ratios: np.ndarray) -> np.ndarray:
         return np.nan_to_num(np.exp2(ratios))

@@ -39,6 +39,8 @@ _UNRELIABLE_SHARE = 0.2
 _MOST_LEAVE = 0.4
 _HALF_GAP = 500
 _TELLING = 4.0
+# A loss's prior is spread over several levels, of which about half fit any one value.
+_COST_OF_LEVEL = float(np.log(2))
 # The scatter that the engine gives a state is an array's, whose probes respond unequally. Targets respond alike.
 _SCATTER_SHARE = 0.5
 
@@ -181,8 +183,26 @@ class ExpectedDepth:
         return CountLikelihood.of(reads_per_unit, self.bias, dispersion, means, scatter, df or self.df)
 
     def leave_rates(self, gaps: np.ndarray, scale: np.ndarray) -> np.ndarray:
-        information = (np.log2(1.5) / (robust.median(self.sigma) * scale)) ** 2 / 2
-        return np.nan_to_num(_MOST_LEAVE * gaps / (gaps + _HALF_GAP) * (information / _TELLING).clip(max=1))
+        telling = (self._information() / scale**2 / _TELLING).clip(max=1)
+        return np.nan_to_num(_MOST_LEAVE * gaps / (gaps + _HALF_GAP) * telling**2)
+
+    @property
+    def length_factor(self) -> float:
+        return float(np.fmax(_TELLING / 2 / self._information(), 1))
+
+    def _information(self) -> np.ndarray:
+        """The log likelihood ratio that a third copy gives at a typical target."""
+        return (np.log2(1.5) / robust.median(self.sigma)) ** 2 / 2
+
+    def power(self, expected: np.ndarray, dispersion: np.ndarray, ploidy: np.ndarray, needed: np.ndarray) -> np.ndarray:
+        left = np.where(ploidy == 2, 0.5, NO_READS).astype(np.float32)
+        reads = expected / (self.sizes * self.counting)
+        z = np.sqrt(deviance(left, reads, self.bias) / dispersion[:, None])
+        # The z score at which Student's tails give the Bayes factor that is needed.
+        needed_z = np.sqrt(self.df * np.expm1(2 * (needed + _COST_OF_LEVEL).clip(0) / (self.df + 1)))
+        # In z scores, a loss's own noise shrinks as far as it is overdispersion.
+        spread = np.sqrt((1 + left * reads * self.bias) / (1 + reads * self.bias))
+        return special.ndtr((z - needed_z) / spread)
 
     def unreliable(self, dispersion: np.ndarray, scale: np.ndarray) -> np.ndarray:
         excess = robust.median(self.sigma) * scale * np.sqrt((1 - 1 / dispersion).clip(0))

@@ -8,7 +8,19 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bard_engine.runtime.jit import kernel
-from bard_engine.runtime.lanes import WIDTH, exp2, in_lanes, larger, load, log2, multiply_add, smaller, splat, square_root, store
+from bard_engine.runtime.lanes import (
+    WIDTH,
+    exp2,
+    in_lanes,
+    larger,
+    load,
+    log2,
+    multiply_add,
+    smaller,
+    splat,
+    square_root,
+    store,
+)
 
 LN2 = float(np.log(2))
 # Keeps the ratios within float32. One target can then outweigh any prior, if its reads allow.

@@ -7,6 +7,8 @@ from scipy import stats
 
 # A value loses its weight from this many standard deviations on, as it may lie in a CNV.
 OUTLIER_SIGMAS = 3.0
+# At this many reads, none at all lie twice as far out in squared logs as in probability.
+_SKEW = 6.0
 # The second and third fits leave out what the one before shows to be outlying. A fourth changes next to nothing.
 _FITS = 3
 # A sample that alone determines a coefficient has a leverage of 1, which rounding must not pass.
@@ -32,10 +34,12 @@ def predict(
     is_known = ~np.isnan(values) & ~np.isnan(variance)
     precision = np.where(is_known, 1 / variance, np.float32(0))
     values = np.where(is_known, values, np.float32(0))
-    weights = precision * _trust(values**2 * precision / (1 + precision * np.nan_to_num(factor_variance)))
+    # The log of a few reads has a long lower tail, which is no CNV. Leaving it out would raise the prediction.
+    strictness = precision * precision / (precision + _SKEW)
+    weights = precision * _trust(values**2 * strictness / (1 + precision * np.nan_to_num(factor_variance)))
     predicted, coefficients, leverage = leave_one_out(values, weights, design)
     for _ in range(_FITS - 1):
-        trusted = precision * _trust((values - predicted) ** 2 * precision * (1 - leverage))
+        trusted = precision * _trust((values - predicted) ** 2 * strictness * (1 - leverage))
         rows = np.flatnonzero((np.abs(trusted - weights) > precision / 2).any(axis=1))
         weights[rows] = trusted[rows]
         predicted[rows], coefficients[rows], leverage[rows] = leave_one_out(values[rows], weights[rows], design)

@@ -138,7 +138,9 @@ def _clean_on_disk(
     assert data.folder is not None
     sizes = [len(task.raw.rows) for task in tasks]
     with_expected = isinstance(tasks[0].cleaner, ExpectingCleaner)
-    kept = [KeptPiece(data.folder, i, (size, len(data.columns)), with_baf, with_expected) for i, size in enumerate(sizes)]
+    kept = [
+        KeptPiece(data.folder, i, (size, len(data.columns)), with_baf, with_expected) for i, size in enumerate(sizes)
+    ]
     found = [piece.recalled() for piece in kept]
     if only_piece is not None and found[0] is None:
         found[0] = kept[0].keep(_lightened(only_piece))

@@ -45,7 +45,11 @@ def row_table(
     ]
     data = {
         "columns": [
-            {"name": name, "label": COLUMNS[name][0], "numeric": name != "place" and table[name].dtype.kind in "if"}
+            {
+                "name": name,
+                "label": results.words.own(COLUMNS[name][0]),
+                "numeric": name != "place" and table[name].dtype.kind in "if",
+            }
             for name in names
         ],
         "rows": list(zip(*cells_in_words(page, results, names).values(), strict=True)),

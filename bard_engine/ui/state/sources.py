@@ -90,6 +90,7 @@ SAMPLE = DataSet(
     baf=(SAMPLE_FOLDER / "simulated_cohort_baf.tsv.gz",),
     sample_sheet=SAMPLE_FOLDER / "simulated_cohort_sheet.csv",
 )
+PANEL = DataSet((SAMPLE_FOLDER / "simulated_panel.tsv.gz",), options=ReadOptions(scale="depth"))
 # Every new tab opens on one of two sources, which are read once.
 _SHARED: dict[DataSet, Cohort] = {}
 _LOCK = threading.Lock()

@@ -242,7 +242,7 @@ class Workspace:
                 if old_cohort.has_positions == cohort.has_positions:
                     self._take_over(old_work)
         else:
-            self.settings = presets.for_other_data(self.settings)
+            self.settings = presets.for_kind_of(cohort, presets.for_other_data(self.settings))
             self.earlier = old_source or self.earlier
             if source.is_sample:
                 self.change(pedigree=sample_pedigree())
