@@ -9,7 +9,7 @@ import numpy as np
 
 from bard_engine.inference import priors
 from bard_engine.inference.evidence.weighing import emission_of
-from bard_engine.inference.per_sample.chains import ENTER, LEAVE
+from bard_engine.inference.per_sample.chains import ENTER, LEAVE, RATES
 from bard_engine.inference.per_sample.sample_pass import ChainPrior
 from bard_engine.inference.piece import PieceTask, SampleProblem
 from bard_engine.inference.pooled.cost import refuse_if_too_costly
@@ -30,11 +30,11 @@ class GenomeModel:
 
     def __init__(self, data: Prepared, settings: Settings, bard_alone: bool) -> None:
         self.settings = settings
-        self.has_sample_pass = settings.preset == "array" and not bard_alone
+        self.has_sample_pass = settings.preset != "paper" and not bard_alone
         self.states = priors.carrier_states(data, settings)
         self.p_affected = priors.carrier_prior(data, settings)
         self.normal = LengthLaw(*settings.normal_length)
-        self.abnormal = LengthLaw(*settings.abnormal_length)
+        self.abnormal = LengthLaw(*settings.abnormal_length) if bard_alone else priors.abnormal_law(data, settings)
 
         self.is_as_published = settings.preset == "paper" and not settings.learn_levels and data.alleles is None
         if self.is_as_published:
@@ -59,6 +59,9 @@ class GenomeModel:
         settings = self.settings
         _, noise, ploidy, _ = data.at(piece.start)
         known = data.known.rates[piece] if data.known is not None and self.has_sample_pass else None
+        if data.prediction is not None and self.has_sample_pass:
+            known = np.zeros((piece.stop - piece.start, RATES), np.float32) if known is None else known.copy()
+            known[:, LEAVE:] = np.maximum(known[:, LEAVE:], data.prediction.leave[piece, None])
         pooled = Problem(
             values=data.cohort.values[piece],
             sigma=noise.sigma,
