@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bard_engine.model.allele_reads import band_widths
 from bard_engine.model.alleles import (
     BAND_DF,
     BAND_PEAK,
@@ -29,14 +30,29 @@ def _band(distance: Any, precision: Any) -> Any:
     return precision * splat(BAND_PEAK) / (base * base * base)
 
 
-@kernel(allocates=False)
 def multiply_by_allele_ratios(baf: np.ndarray, model: AlleleModel, classes: np.ndarray, out: np.ndarray) -> None:
     """Multiply `out`, probes x states x samples, by the ratio of each state's class of copy number.
 
     `baf` is probes x samples. The model's spreads are padded to whole vectors, and a heterozygous spread of 0 leaves a
     sample as it is. `classes` are places in `states.CLASSES`, and a negative one leaves its state as it is.
     """
+    widths = band_widths(baf).ravel() if model.has_reads else np.ones(WIDTH, np.float32)
+    _multiply(baf, widths, model.frequency, model.heterozygous_spread, model.homozygous_spread, classes, out)
+
+
+@kernel(allocates=False)
+def _multiply(
+    baf: np.ndarray,
+    widths: np.ndarray,
+    frequency: np.ndarray,
+    heterozygous_spread: np.ndarray,
+    homozygous_spread: np.ndarray,
+    classes: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """`widths` multiply the heterozygous spread: one for each value, or one vector for all."""
     probes, states, width = out.shape
+    stride = 1 if len(widths) > WIDTH else 0
     zero = splat(0.0)
     half = splat(0.5)
     one = splat(1.0)
@@ -45,18 +61,18 @@ def multiply_by_allele_ratios(baf: np.ndarray, model: AlleleModel, classes: np.n
     for t in range(probes):
         for k in range(0, width, WIDTH):
             value = load(baf, t * width + k)
-            spread = load(model.heterozygous_spread, k)
+            spread = load(heterozygous_spread, k) * load(widths, stride * (t * width + k))
             # 1 where there is a value to use, else 0. `larger` turns a NaN into its second argument.
             is_known = smaller(larger(multiply_add(value, zero, one), zero), spread * splat(1e12))
             value = larger(value, zero)
             edge = smaller(value, one - value)
             from_half = half - edge
             side = larger(smaller((value - half) * splat(1e6), one), splat(-1.0))
-            near = multiply_add(side, splat(model.frequency[t] - 0.5), half)
+            near = multiply_add(side, splat(frequency[t] - 0.5), half)
             far = one - near
 
             # A homozygous band is cut off at the edge, so its half is twice as dense.
-            precision = one / larger(load(model.homozygous_spread, k), narrowest)
+            precision = one / larger(load(homozygous_spread, k), narrowest)
             homozygous = splat(2.0) * _band(edge, precision)
             precision = one / larger(spread, narrowest)
             balanced = _band(from_half, precision)

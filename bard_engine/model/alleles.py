@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bard_engine.model.allele_reads import band_widths
+
 # The density of a BAF that fits no genotype. A sound array has about one such value in a hundred.
 OUTLIER_DENSITY = 0.01
 # Arrays draw the bands of unbalanced genotypes towards one half by about this factor.
@@ -21,6 +23,8 @@ NO_HETEROZYGOTES = 0.5
 # Each band is Student's t with 5 degrees of freedom, whose density needs no power but a cube. This is its peak.
 BAND_DF = 5.0
 BAND_PEAK = 0.379607
+# The standard deviation of a normal band, over the scale of the Student's t with the same median deviation.
+_DEVIATION_PER_SPREAD = 1.077
 # A BAF that is nearer to one half than to 0 or 1 counts as heterozygous.
 HETEROZYGOUS_EDGE = 0.25
 
@@ -28,12 +32,15 @@ HETEROZYGOUS_EDGE = 0.25
 class AlleleModel(NamedTuple):
     """By probe, the B allele's `frequency`; and by sample, the scales of the two bands.
 
-    The heterozygous spread is NaN where a sample's BAF is not to be used.
+    The heterozygous spread is NaN where a sample's BAF is not to be used. `counted` lists the samples whose BAF is a
+    share of reads. With `has_reads`, every value is marked as in `allele_reads`, and has a spread of its own.
     """
 
     frequency: np.ndarray
     heterozygous_spread: np.ndarray
     homozygous_spread: np.ndarray
+    counted: tuple[int, ...] = ()
+    has_reads: bool = False
 
     def at(self, rows: slice | np.ndarray) -> AlleleModel:
         """For some of the probes."""
@@ -45,15 +52,22 @@ def band_density(distance: np.ndarray, spread: np.ndarray) -> np.ndarray:
     return BAND_PEAK / (spread * base * base * base)
 
 
+def binomial_band_density(distance: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """The normal approximation. Student's tails would take a mosaic's slightly wider band for chance."""
+    deviation = _DEVIATION_PER_SPREAD * spread
+    return np.exp(-((distance / deviation) ** 2) / 2) / (deviation * np.float32(np.sqrt(2 * np.pi)))
+
+
 def imbalance_log_ratios(baf: np.ndarray, model: AlleleModel, sample: int, splits: np.ndarray) -> np.ndarray:
     """Splits x probes: the log likelihood ratio that one sample's heterozygotes lie this far from one half."""
     edge = np.minimum(baf, 1 - baf)
     near = np.where(baf < 0.5, 1 - model.frequency, model.frequency)
-    spread = model.heterozygous_spread[sample]
+    spread = model.heterozygous_spread[sample] * (band_widths(baf) if model.has_reads else 1)
+    band = binomial_band_density if sample in model.counted else band_density
     homozygous = 2 * band_density(edge, model.homozygous_spread[sample])
     # The first row has no split, and is what the others are compared with.
     split = np.append(0.0, splits).astype(np.float32)[:, None]
-    two_bands = band_density(0.5 - split - edge, spread) + band_density(0.5 + split - edge, spread)
+    two_bands = band(0.5 - split - edge, spread) + band(0.5 + split - edge, spread)
     heterozygous = np.where(split < NO_HETEROZYGOTES, two_bands, homozygous)
     log_density = np.log(near * (near * homozygous + (1 - near) * heterozygous) + OUTLIER_DENSITY)
     return np.nan_to_num(log_density[1:] - log_density[0])

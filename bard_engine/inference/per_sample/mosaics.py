@@ -33,6 +33,8 @@ _DISTINCT_SHARE = 0.9
 _DISTINCT_ERRORS = 5.0
 # An end is known to within the probes that hold a few heterozygotes, and less well the slighter the event is.
 _END_PROBES = 10
+# From this shift, in sigmas, a probe's value says more of an event's end than its allele counts do.
+_TELLING_SHIFT = 0.3
 
 
 class _Kind(NamedTuple):
@@ -51,7 +53,7 @@ def with_long_events(
     none = spans.take(np.zeros(0, int))
     mosaics = [none]
     neutral = [none]
-    for event in events:
+    for event in _with_sharper_ends(events, values, noise):
         low, high = np.searchsorted(spans.sample, [event.sample, event.sample + 1])
         inside = low + np.flatnonzero((spans.first[low:high] <= event.last) & (spans.last[low:high] >= event.first))
         likely = inside[spans.probability[inside] >= 0.5]
@@ -78,6 +80,34 @@ def with_long_events(
                 part = _as_span(event._replace(first=int(first), last=int(last)), kind, values)
                 (neutral if kind.name == "loh" else mosaics).append(part)
     return spans.take(keep), Spans.joined(mosaics), Spans.joined(neutral)
+
+
+def _with_sharper_ends(events: Sequence[LongEvent], values: np.ndarray, noise: SampleNoise) -> list[LongEvent]:
+    """Allele counts show that an event is there, but its shift shows better where it ends, and joins its fragments."""
+    sharper: list[LongEvent] = []
+    for event in events:
+        if event.is_counted:
+            event = _ended_by_shift(event, values[:, event.sample], float(noise.sigma[event.sample]))
+            while sharper and sharper[-1].sample == event.sample and sharper[-1].last >= event.first:
+                other = sharper.pop()
+                surer = max(event, other, key=lambda each: each.log_odds)
+                event = surer._replace(first=min(event.first, other.first), last=max(event.last, other.last))
+        sharper.append(event)
+    return sharper
+
+
+def _ended_by_shift(event: LongEvent, values: np.ndarray, sigma: float) -> LongEvent:
+    """The stretch about the event's middle in which the values lie nearer to its mean than to zero."""
+    inside = values[event.first : event.last + 1]
+    inside = inside[~np.isnan(inside)]
+    if not len(inside) or not abs(shift := float(np.median(inside))) > _TELLING_SHIFT * sigma:
+        return event
+    # No one probe, such as that of a deletion nearby, says more than a value two sigmas beyond the mean.
+    gains = np.nan_to_num(np.sign(shift) * (values - shift / 2)).clip(None, abs(shift) / 2 + 2 * sigma)
+    middle = (event.first + event.last) // 2
+    first = middle - int(np.argmax(np.cumsum(gains[middle::-1])))
+    last = middle + int(np.argmax(np.cumsum(gains[middle:])))
+    return event._replace(first=first, last=last) if last - first + 1 >= FEWEST_PROBES else event
 
 
 def _count_and_mean(values: np.ndarray, sample: int, first: int, last: int) -> tuple[float, float]:

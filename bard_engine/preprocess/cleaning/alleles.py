@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bard_engine.model.allele_reads import USUAL_READS, band_widths, has_reads, reads_of, with_reads
 from bard_engine.model.alleles import HETEROZYGOUS_EDGE, AlleleModel
 from bard_engine.preprocess.cleaning.noise import ROUGH_PROBES
 from bard_engine.preprocess.cleaning.probes import NO_GENOTYPE
@@ -17,6 +18,11 @@ from bard_engine.summaries.bins import BIN
 # The scales of the two bands on a sound Illumina array, for a sample with too few values to show its own.
 _USUAL_HETEROZYGOUS = 0.035
 _USUAL_HOMOZYGOUS = 0.012
+_BINOMIAL_HETEROZYGOUS = 0.5 / USUAL_READS**0.5
+# A table's BAF is taken for shares of reads if this many homozygotes are exactly 0 or 1, where an array has about half,
+# and if its heterozygous band is wider than a sound array's, as it is up to some 90 reads.
+_PURE_SHARE = 0.8
+_NARROWEST_COUNTED = 0.05
 # Rounded or clipped values would give bands so narrow that any slip counts as a CNV.
 _NARROWEST_HETEROZYGOUS = 0.012
 _NARROWEST_HOMOZYGOUS = 0.006
@@ -37,11 +43,16 @@ _HOMOZYGOUS_SCALE_PER_MEAN = 1.65
 
 
 class SampleAlleles(NamedTuple):
-    """By sample: how far its heterozygotes lie from one half, and the widths of its bands, NaN if it has no BAF."""
+    """By sample: how far its heterozygotes lie from one half, and the widths of its bands, NaN if it has no BAF.
+
+    `is_counted` holds where the BAF is a share of reads, and `has_reads` where it is also marked with their number.
+    """
 
     offset: np.ndarray
     heterozygous_spread: np.ndarray
     homozygous_spread: np.ndarray
+    is_counted: np.ndarray
+    has_reads: np.ndarray
 
 
 class ProbeAlleles(NamedTuple):
@@ -51,7 +62,9 @@ class ProbeAlleles(NamedTuple):
     frequency: np.ndarray
 
     def model(self, samples: SampleAlleles) -> AlleleModel:
-        return AlleleModel(self.frequency, samples.heterozygous_spread, samples.homozygous_spread)
+        spreads = (samples.heterozygous_spread, samples.homozygous_spread)
+        counted = tuple(np.flatnonzero(samples.is_counted).tolist())
+        return AlleleModel(self.frequency, *spreads, counted, bool(samples.has_reads.any()))
 
 
 def learn_alleles(baf: np.ndarray, pooled: bool) -> SampleAlleles:
@@ -65,22 +78,28 @@ def learn_alleles(baf: np.ndarray, pooled: bool) -> SampleAlleles:
 
 def learn_sample_alleles(baf: np.ndarray, centre: np.ndarray | None = None) -> SampleAlleles:
     """`baf` is probes x samples, and `centre` is that of each probe's heterozygotes."""
+    is_marked = has_reads(baf)
+    widths = np.where(is_marked, band_widths(baf), 1) if is_marked.any() else 1
     baf = halves.widened(baf)
     edge = np.minimum(baf, 1 - baf)
     inner = edge > HETEROZYGOUS_EDGE
     deviation = np.where(inner, baf - (np.float32(0.5) if centre is None else centre[:, None]), np.nan)
     offset = np.nan_to_num(robust.median(deviation, fewest=_FEWEST_VALUES))
     # A mosaic widens the band in its own part of the genome, so the narrower parts tell.
-    parts = np.array_split(np.abs(deviation - offset), int(np.clip(len(baf) // _ROWS_PER_PART, 1, _MOST_PARTS)))
+    distance = np.abs(deviation - offset) / widths
+    parts = np.array_split(distance, int(np.clip(len(baf) // _ROWS_PER_PART, 1, _MOST_PARTS)))
     by_part = np.array([robust.median(part, fewest=_FEWEST_VALUES) for part in parts])
     heterozygous = _SCALE_PER_MEDIAN * robust.quantiles(by_part, (0.4,), 1)[0]
     homozygous = _HOMOZYGOUS_SCALE_PER_MEAN * robust.mean(np.where(inner, np.nan, edge))
+    heterozygous = np.where(is_marked & np.isnan(heterozygous), _BINOMIAL_HETEROZYGOUS, heterozygous)
+    are_pure = np.count_nonzero(edge == 0, axis=0) > _PURE_SHARE * np.count_nonzero(edge <= HETEROZYGOUS_EDGE, axis=0)
+    is_counted = is_marked | (are_pure & (heterozygous > _NARROWEST_COUNTED))
     absent = np.where(np.isnan(baf).all(axis=0), np.nan, 0)
     spreads = (
         np.nan_to_num(heterozygous, nan=_USUAL_HETEROZYGOUS).clip(_NARROWEST_HETEROZYGOUS) + absent,
         np.nan_to_num(homozygous, nan=_USUAL_HOMOZYGOUS).clip(_NARROWEST_HOMOZYGOUS) + absent,
     )
-    return SampleAlleles(offset, *(spread.astype(np.float32) for spread in spreads))
+    return SampleAlleles(offset, spreads[0].astype(np.float32), spreads[1].astype(np.float32), is_counted, is_marked)
 
 
 def learn_probe_alleles(
@@ -109,6 +128,8 @@ def recentred(baf: np.ndarray, probes: ProbeAlleles, samples: SampleAlleles) -> 
         chunk = halves.widened(baf[rows])
         _recentre(chunk, probes.centre[rows], samples.offset, samples.heterozygous_spread, genotypes[rows])
         halves.narrow(chunk, moved[rows])
+        if samples.has_reads.any():
+            moved[rows] = with_reads(chunk, np.where(samples.has_reads, reads_of(baf[rows]), USUAL_READS))
     return moved, genotypes
 
 

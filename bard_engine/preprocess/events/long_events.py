@@ -6,7 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.model.alleles import HETEROZYGOUS_EDGE, NO_HETEROZYGOTES, AlleleModel, imbalance_log_ratios
+from bard_engine.model.alleles import (
+    COMPRESSION,
+    HETEROZYGOUS_EDGE,
+    NO_HETEROZYGOTES,
+    AlleleModel,
+    imbalance_log_ratios,
+)
 from bard_engine.runtime import halves
 from bard_engine.runtime.jit import kernel
 from bard_engine.summaries import robust
@@ -25,6 +31,11 @@ _IMBALANCE_COST = 12.0
 _HOMOZYGOSITY_COST = 8.0
 # Neighbouring genotypes are linked, so each says less than it would alone.
 _LINKAGE_DISCOUNT = 0.5
+# Reads are drawn afresh at each SNP, so a slight split of counts loses less. The rest allows for biased mapping.
+_COUNTED_DISCOUNT = 0.75
+# For counts, the screen uses true log ratios at these splits, and lets through all that could reach the prior's bar.
+_SCREENED_SPLITS = np.array([0.04, 0.08, 0.15, 0.3])
+_COUNTED_COST = 6.0
 # About one long event in 160,000 probes: a few in a genome, runs of homozygosity included.
 _LOG_PRIOR_ODDS = -12.0
 # The loss of Y from about 8% of the cells, which is as little as men's own levels differ by.
@@ -32,22 +43,29 @@ _SHALLOWEST_LOSS = 0.05
 
 
 class LongEvent(NamedTuple):
-    """`split` is how far the heterozygotes lie from one half; NaN where the LRR alone tells. Probes are inclusive."""
+    """`split` is how far the heterozygotes lie from one half; NaN where the LRR alone tells. Probes are inclusive.
+
+    If `is_counted`, the BAF was a share of reads: the ends are rough, and the split is given as an array would show it.
+    """
 
     sample: int
     first: int
     last: int
     split: float
     log_odds: float
+    is_counted: bool = False
 
 
 def allelic_events(baf: np.ndarray, model: AlleleModel, positions: np.ndarray | None) -> list[LongEvent]:
     """Screen every sample's bins, then fit the split and the ends of what the screen finds."""
     if len(baf) < FEWEST_PROBES:
         return []
-    parts = [_screen(halves.widened(baf[rows]), *model.at(rows)) for rows in robust.chunks(baf)]
+    spreads = (model.heterozygous_spread, model.homozygous_spread)
+    parts = [_screen(halves.widened(baf[rows]), model.frequency[rows], *spreads) for rows in robust.chunks(baf)]
     imbalance, homozygosity = np.concatenate(parts, axis=1)
     unbalanced = in_high_stretches(imbalance, _IMBALANCE_COST)
+    for sample in model.counted:
+        unbalanced[:, sample] = _unbalanced_counts(baf[:, sample].astype(np.float32), model, sample)
     homozygous = in_high_stretches(homozygosity, _HOMOZYGOSITY_COST)
     # Runs of homozygosity inside a mosaic are part of it, and where the bands near the edges both screens fire.
     merged = stretches_of(unbalanced | homozygous)
@@ -58,6 +76,14 @@ def allelic_events(baf: np.ndarray, model: AlleleModel, positions: np.ndarray | 
         elif positions is None or positions[stop - 1] - positions[first] >= SHORTEST_RUN_OF_HOMOZYGOSITY:
             events += _fit_events(baf, model, _SPLITS[-9::4], sample, first, stop)
     return events
+
+
+def _unbalanced_counts(baf: np.ndarray, model: AlleleModel, sample: int) -> np.ndarray:
+    """A mask of bins. Few reads give bands so wide that a split only widens them, which the rough screen misses."""
+    rows = np.flatnonzero(~np.isnan(baf))
+    ratios = imbalance_log_ratios(baf[rows], model.at(rows), sample, _SCREENED_SPLITS)
+    by_bin = np.column_stack([np.bincount(rows // BIN, of_split, -(-len(baf) // BIN)) for of_split in ratios])
+    return in_high_stretches(by_bin.astype(np.float32), _COUNTED_COST).any(axis=1)
 
 
 def _long_ones(bins: Stretches, probes: int, fewest: int = FEWEST_PROBES) -> list[tuple[int, int, int]]:
@@ -81,10 +107,13 @@ def _fit_events(
     best, end = np.unravel_index(np.argmax(gains), gains.shape)
     begin = int(end - np.argmin(sums[best, end::-1]))
     split = float(splits[best])
-    log_odds = _LINKAGE_DISCOUNT * float(gains[best, end]) + _LOG_PRIOR_ODDS
+    is_counted = sample in model.counted and split < NO_HETEROZYGOTES
+    discount = _COUNTED_DISCOUNT if is_counted and split < HETEROZYGOUS_EDGE else _LINKAGE_DISCOUNT
+    log_odds = discount * float(gains[best, end]) + _LOG_PRIOR_ODDS
     if log_odds < 0 or end - begin < FEWEST_PROBES:
         return []
-    event = LongEvent(sample, rows.start + begin, rows.start + int(end) - 1, split, log_odds)
+    split *= COMPRESSION if is_counted else 1
+    event = LongEvent(sample, rows.start + begin, rows.start + int(end) - 1, split, log_odds, is_counted)
     return [
         *_fit_events(baf, model, splits, sample, first, event.first, 0),
         event,
