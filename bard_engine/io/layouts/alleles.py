@@ -14,6 +14,7 @@ from bard_engine.io.layouts.baf_encodings import NO_ALLELES, is_mirrored, to_fre
 from bard_engine.io.layouts.joining import rows_in_union, ways_to_match
 from bard_engine.io.layouts.part import Part, as_baf, has_places, text_series, unnamed
 from bard_engine.io.layouts.roles import find_roles
+from bard_engine.io.layouts.snps_in_bins import are_snps_of_bins, rows_of_chosen_snps
 from bard_engine.io.tables.matrices import all_missing, blank_rows, blocks, scratch_of, tiles
 from bard_engine.io.tables.table import Selection, Table
 from bard_engine.io.tables.vocabulary import plain, without_measure
@@ -21,6 +22,7 @@ from bard_engine.settings import FLAG
 
 _INTENSITY_ONLY = r"(?i)cnvi|CN_"
 _FEWEST_VALUES = 20
+_UNMATCHED = "BAF rows without a probe in the signal"
 
 
 def looks_like_baf(values: np.ndarray, *, named: bool = False) -> bool:
@@ -53,15 +55,21 @@ def attach_baf(part: Part, sources: list[Part], report: ImportReport) -> None:
     """Fill `part.baf` from files that hold nothing else, matched by probe and sample."""
     if part.baf is None:
         part.baf = all_missing(part.values.shape, np.float16, scratch_of(part.values))
+    of_bins = [source for source in sources if are_snps_of_bins(source, part)]
+    chosen = dict(zip(map(id, of_bins), rows_of_chosen_snps(part, of_bins), strict=True)) if of_bins else {}
+    if chosen:
+        _report_chosen_snps(part, of_bins, list(chosen.values()), report)
     matched = None
     for source in sources:
         if matched is None or not source.probes.equals(matched):
-            matched, rows = source.probes, _matching_rows(part, source)
+            matched = source.probes
+            rows = chosen[id(source)] if id(source) in chosen else _matching_rows(part, source)
             known = np.flatnonzero(rows >= 0)
             witnesses = rows[known[:: max(1, len(known) // 50)]]
             is_filled = ~np.isnan(part.baf[witnesses]).all(axis=0)
         pairs = _matching_samples(part, source, is_filled)
-        report.count("BAF rows without a probe in the signal", len(rows) - len(known))
+        unused = "SNPs outside the bins, or beside a bin's chosen SNP" if id(source) in chosen else _UNMATCHED
+        report.count(unused, len(rows) - len(known))
         report.count("BAF samples without a signal", len(source.samples) - len(pairs))
         given, own = np.array(list(pairs)), np.array(list(pairs.values()))
         for band, group in tiles(source.values, len(known), len(pairs)):
@@ -69,6 +77,15 @@ def attach_baf(part: Part, sources: list[Part], report: ImportReport) -> None:
             part.baf[np.ix_(rows[known[band]], own[group])] = as_baf(values)
         is_filled[own] = ~np.isnan(part.baf[np.ix_(witnesses, own)]).all(axis=0)
         report.note(f"B-allele frequencies were taken from {listing((each.name for each in sources), 3)}.")
+
+
+def _report_chosen_snps(part: Part, sources: list[Part], rows: list[np.ndarray], report: ImportReport) -> None:
+    if all((own < 0).all() for own in rows):
+        raise BardError(
+            f"No SNP of {sources[0].name} lies in a bin or target of {part.name}. "
+            "Give SNPs of the same regions and genome build."
+        )
+    report.note("Each bin or target took the B-allele frequencies of one SNP that it holds, the best measured.")
 
 
 def _matching_rows(part: Part, source: Part) -> np.ndarray:

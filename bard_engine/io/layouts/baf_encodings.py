@@ -7,6 +7,7 @@ import numpy as np
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.data.lazy import Matrix
 from bard_engine.io.tables.matrices import blocks
+from bard_engine.model.allele_reads import has_reads
 
 PERCENT = 100
 # PennCNV's mark for a probe without alleles.
@@ -47,7 +48,9 @@ def to_frequencies(baf: Matrix, samples: list[str], report: ImportReport) -> set
     first = 0
     for block in blocks(baf, changes=True):
         judged = np.ascontiguousarray(block[:: max(1, len(block) // _ROWS_JUDGED)].T, np.float32)
-        for column, values in enumerate(judged):
+        # What was made from reads here is in no other form, though a VCF of variants lacks most homozygotes.
+        for column in np.flatnonzero(~has_reads(judged.T)).tolist():
+            values = judged[column]
             unit = unit_of(values)
             if fault := _fault(values[np.isfinite(values)] / unit):
                 found.setdefault(fault, []).append(first + column)

@@ -15,6 +15,7 @@ from bard_engine.errors import BardError
 from bard_engine.io.layouts.alleles import settled_baf
 from bard_engine.io.layouts.chromosomes import tidy_name, unified_names
 from bard_engine.io.layouts.part import Part, as_text, has_places, place_names, unnamed
+from bard_engine.io.layouts.repeats import repeated_targets
 from bard_engine.io.tables.cells import is_missing
 from bard_engine.io.tables.context import Context
 from bard_engine.io.tables.matrices import blocks, taken
@@ -49,6 +50,10 @@ def place(part: Part, context: Context, keep: np.ndarray | None = None) -> Cohor
         )
 
     rows = np.flatnonzero(keep)
+    if (is_repeat := repeated_targets(part, rows)).any():
+        report.count("rows left out: repeats of a target", np.count_nonzero(is_repeat))
+        report.note("A target that is listed several times with the same place and values was read once.")
+        rows = rows[~is_repeat]
     used = pd.unique(codes[rows])
     unified = unified_names([names[code] for code in used], context)
     categories = sorted(dict.fromkeys(unified), key=chromosome_order)

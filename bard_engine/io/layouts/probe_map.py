@@ -11,7 +11,7 @@ from bard_engine.data.import_report import listing
 from bard_engine.errors import BardError
 from bard_engine.io.layouts.chromosomes import decode_numbers
 from bard_engine.io.layouts.loci import with_places
-from bard_engine.io.layouts.part import Part, probe_frame, text_series, unnamed
+from bard_engine.io.layouts.part import Part, as_text, place_names, probe_frame, text_series, unnamed
 from bard_engine.io.layouts.recognition import locus_column
 from bard_engine.io.layouts.roles import (
     ROLE_WORDS,
@@ -122,6 +122,15 @@ def apply_map(part: Part, tables: list[Table]) -> np.ndarray:
     return found
 
 
+def _names_of_targets(places: pd.DataFrame) -> pd.Series:
+    """Where a map's names are those of genes, its targets are named by their places."""
+    if not places["probe"].duplicated().any():
+        return places["probe"]
+    names = place_names(places)
+    turn = names.groupby(names).cumcount()
+    return names.where(turn == 0, names + "#" + as_text(turn + 1))
+
+
 def _places(table: Table, wanted: pd.Series) -> pd.DataFrame:
     roles, name_columns = map_columns(table)
     locus = locus_column(table, roles)
@@ -133,6 +142,8 @@ def _places(table: Table, wanted: pd.Series) -> pd.DataFrame:
     for j, role in roles.taken().items():
         table.context.report.columns[f"{table.labels[j]} (probe map)"] = ROLE_WORDS[role]
     places = probe_frame(chunks, roles, starts_at_zero(table, roles))
+    if "end" in places and "chrom" in places and not places["probe"].isin(some).any():
+        places["probe"] = _names_of_targets(places)
     if locus is not None:
         places = with_places(places, text_series(chunk.text[locus] for chunk in chunks), table.context.report)
         if "chrom" not in places:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from bard_engine.data.import_report import listing
 from bard_engine.errors import BardError
+from bard_engine.io.layouts.coverage import find_coverage, is_conifer, without_summaries
 from bard_engine.io.layouts.loci import holds_loci
 from bard_engine.io.layouts.measures import measured_columns, paired_baf, sample_in
 from bard_engine.io.layouts.roles import (
@@ -55,29 +56,37 @@ def recognise(table: Table, stem: str) -> Layout:
     chosen = chosen_columns(table)
     roles = find_roles(table, reserved=frozenset(chosen), optional=("chrom", "pos", "end") * table.context.has_map)
     if not table.has_header:
-        guess_places(table, roles, [j for j in leading_columns(table) if j not in chosen])
+        # CoNIFER's row numbers and reads would pass for chromosomes and positions.
+        places = [] if is_conifer(table) else leading_columns(table)
+        guess_places(table, roles, [j for j in places if j not in chosen])
     elif not table.context.has_map and not table.context.as_given:
         guess_headed_places(
             table, roles, [j for j in range(min(table.width, 20)) if j not in (*chosen, *roles.taken())]
         )
     if not chosen:
         _refuse_other_tables(table, roles)
+    context = table.context
+    may_be_depth = not (chosen or context.wants_baf or context.as_given) and context.options.scale in ("auto", "depth")
     taken = roles.taken()
     free = [j for j in range(table.width) if j not in taken]
     find_unnamed_probes(table, roles, [j for j in free if j not in chosen])
     about = {"locus": locus_column(table, roles), "control": next(iter(table.matching("ControlType")), None)}
     free = [j for j in free if j not in (roles.probe, *about.values())]
-    values, scale = measured_columns(table, roles, free, chosen)
-    layout = Layout(_name(table, roles, scale), roles, values, _sample_ids(table, values, stem), scale)
+    coverage = find_coverage(table, roles, free, stem) if may_be_depth else None
+    if coverage:
+        layout = Layout(coverage.layout, roles, coverage.columns, coverage.samples, "depth")
+    else:
+        free = without_summaries(table, roles, free) if may_be_depth else free
+        values, scale = measured_columns(table, roles, free, chosen)
+        layout = Layout(_name(table, roles, scale), roles, values, _sample_ids(table, values, stem), scale)
     layout.about = {name: j for name, j in about.items() if j is not None and roles.sample is None}
-    if scale not in ("baf", "depth"):
-        layout.baf = paired_baf(table, values, free)
+    if layout.scale not in ("baf", "depth"):
+        layout.baf = paired_baf(table, layout.values, free)
     if roles.sample is not None:
         _check_long_form(table, layout)
     if roles.end is not None and roles.pos is not None:
-        layout.zero_based = layout.name.startswith("CNVkit") or (
-            not layout.name.startswith("GATK") and starts_at_zero(table, roles)
-        )
+        is_bed = layout.name.startswith("CNVkit") or bool(coverage and coverage.is_bed)
+        layout.zero_based = is_bed or (not layout.name.startswith("GATK") and starts_at_zero(table, roles))
         table.context.report.note(f"Bin starts were read as {0 if layout.zero_based else 1}-based.")
     return layout
 
@@ -123,11 +132,16 @@ def locus_column(table: Table, roles: Roles) -> int | None:
 def _sample_ids(table: Table, values: list[int], stem: str) -> list[str]:
     if not table.has_header:
         return [stem] if len(values) == 1 else [f"S{k + 1}" for k in range(len(values))]
-    read_group = re.search(r'@RG\b.*\bSM:([^\t\n"]*[^\t\n",; ])', "\n".join(table.preamble), re.M)
     samples = [sample_in(table, j) for j in values]
     if len({table.header[j] for j in values}) > 1:
         return [sample or table.labels[j] for sample, j in zip(samples, values, strict=True)]
-    return [sample or (read_group[1] if read_group else stem) for sample in samples]
+    return [sample or sample_of_file(table, stem) for sample in samples]
+
+
+def sample_of_file(table: Table, stem: str) -> str:
+    """That of the read group above the table, else the file's name."""
+    read_group = re.search(r'@RG\b.*\bSM:([^\t\n"]*[^\t\n",; ])', "\n".join(table.preamble), re.M)
+    return read_group[1] if read_group else stem
 
 
 def _check_long_form(table: Table, layout: Layout) -> None:

@@ -1,4 +1,4 @@
-"""Tables in which every probe repeats, because several samples lie one below the other."""
+"""Tables in which probes repeat: several samples lie one below the other, or a target is listed again."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from bard_engine.errors import BardError
 from bard_engine.io.layouts.part import Part, text_series
 from bard_engine.io.layouts.recognition import Layout
 from bard_engine.io.layouts.roles import whole_numbers
+from bard_engine.io.tables.matrices import blocks
 from bard_engine.io.tables.table import Selection, Table
 from bard_engine.io.tables.vocabulary import is_annotation, is_companion, plain
 from bard_engine.settings import FLAG
@@ -35,6 +36,9 @@ def hidden_sample_column(table: Table, layout: Layout, part: Part) -> int | None
     repeats = int(np.bincount(counts).argmax())
     if len(counts) < _FEWEST_PROBES or np.mean(counts > 1) < 0.8:
         return None
+    first_rows = np.unique(probe, return_index=True)[1][probe]
+    if "end" in keys and _have_equal_values(part, np.arange(len(probe)), first_rows).all():
+        return None
     for j in _candidates(table, layout):
         codes, ids = pd.factorize(text_series(chunk.text[j] for chunk in table.chunks(Selection([j]))))
         if len(ids) <= 2 * counts.max() and pd.Index(probe * len(ids) + codes).duplicated().mean() < 0.01:
@@ -46,6 +50,28 @@ def hidden_sample_column(table: Table, layout: Layout, part: Part) -> int | None
         f"apart. Name that column with {FLAG.sample_column}, or give each sample a file. "
         "If these are repeated spots of one array, average them first."
     )
+
+
+def repeated_targets(part: Part, rows: np.ndarray) -> np.ndarray:
+    """Which of these rows have the place and the values of an earlier one, as in a list of targets by transcript."""
+    is_repeat = np.zeros(len(rows), bool)
+    if not {"chrom", "pos", "end"} <= set(part.probes):
+        return is_repeat
+    places = part.probes[["chrom", "pos", "end"]].iloc[rows]
+    shared = np.flatnonzero(places.duplicated(keep=False) & (places["end"] > places["pos"]))
+    target = places.iloc[shared].groupby(list(places), sort=False, observed=True).ngroup().to_numpy()
+    first = shared[np.unique(target, return_index=True)[1][target]]
+    if shared.size:
+        is_repeat[shared] = (shared != first) & _have_equal_values(part, rows[shared], rows[first])
+    return is_repeat
+
+
+def _have_equal_values(part: Part, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """A value that a row lacks is no difference: some samples' files may list a target only once."""
+    are_equal = np.ones(len(rows), bool)
+    for block in blocks(part.values):
+        are_equal &= ((block[rows] == block[others]) | np.isnan(block[rows])).all(axis=1)
+    return are_equal
 
 
 def _candidates(table: Table, layout: Layout) -> list[int]:

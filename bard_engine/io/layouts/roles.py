@@ -64,6 +64,8 @@ def find_roles(table: Table, *, reserved: frozenset[int] = frozenset(), optional
         if getattr(roles, role) is None and j not in reserved and j not in roles.taken():
             if role in ("probe", "sample") and holds_measurements(table, j):
                 continue
+            if role == "probe" and _counts_probes(table, j):
+                continue
             if role in ("chrom", "pos") and holds_loci(table.present(j)):
                 continue
             setattr(roles, role, j)
@@ -71,6 +73,13 @@ def find_roles(table: Table, *, reserved: frozenset[int] = frozenset(), optional
         free = (j for j in range(min(table.width, 20)) if j not in reserved and j not in roles.taken())
         roles.pos = next((j for j in free if _is_unit_of_positions(table, j)), None)
     return roles
+
+
+def _counts_probes(table: Table, column: int) -> bool:
+    """In a table of bins, whole numbers under a plural such as `#SNPS` say how many each holds."""
+    if plain(table.header[column]) not in ("snps", "probes", "markers") or not whole_numbers(table, column):
+        return False
+    return any(role == "end" for _, role in suggested_roles(table.header))
 
 
 def _is_unit_of_positions(table: Table, column: int) -> bool:

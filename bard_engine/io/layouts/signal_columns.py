@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Container
 
 from bard_engine.data.import_report import listing
 from bard_engine.errors import BardError
@@ -26,11 +27,11 @@ _GFF_COLUMNS = 9
 _ID = re.compile(r"(?<=[a-z])I[Dd]$|[\W_](?i:id|index)$")
 
 
-def leading_columns(table: Table) -> list[int]:
+def leading_columns(table: Table, passed_over: Container[int] = ()) -> list[int]:
     """The columns before the first that holds signed numbers or fractions; in BED, those up to the strand."""
     if is_bed(table):
         return list(range(6 if table.width > 6 and set(table.present(5)) <= {"+"} else 3))
-    if (first := _first_fractions(table)) is not None:
+    if (first := _first_fractions(table, passed_over)) is not None:
         return list(range(first))
     # Among counts, only numbers that rise are places or ids.
     places = [j for j in range(min(table.width - 1, _MOST_LEADING)) if rises(whole_numbers(table, j))]
@@ -43,8 +44,10 @@ def _has_runs(cells: list[str]) -> bool:
     return 2 * sum(map(str.__eq__, cells, cells[1:])) >= len(cells) - 1
 
 
-def _first_fractions(table: Table) -> int | None:
-    others = (j for j in range(table.width) if table.is_numeric(j) and not whole_numbers(table, j))
+def _first_fractions(table: Table, passed_over: Container[int]) -> int | None:
+    others = (
+        j for j in range(table.width) if j not in passed_over and table.is_numeric(j) and not whole_numbers(table, j)
+    )
     return next((j for j in others if any(is_fraction(cell) or cell[0] == "-" for cell in table.present(j))), None)
 
 
@@ -120,12 +123,14 @@ def numeric_columns(table: Table, roles: Roles, free: list[int]) -> list[int]:
                 f"or name the signal columns with {FLAG.value_columns}."
             )
         free = [j for j in free if not words.is_genotyping(table.header[j])]
-    leading = set(leading_columns(table))
+    # A target's GC content or mean may stand after the samples' counts, which are no ids for that.
+    measured = {j for j in free if not _is_annotation(table, j)}
+    leading = set(leading_columns(table, () if roles.end is None else set(range(table.width)) - measured))
     values: list[int] = []
     ignored = []
     for j in free:
         name = table.header[j]
-        if _is_annotation(table, j) or _is_filler(table, j):
+        if j not in measured or _is_filler(table, j):
             continue
         if words.role_of(name) and not any(map(is_fraction, table.present(j))):
             continue

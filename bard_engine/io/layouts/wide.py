@@ -9,13 +9,17 @@ import pandas as pd
 import pyarrow as pa
 
 from bard_engine.errors import BardError
+from bard_engine.io.layouts.loci import holds_loci, parse_locus
 from bard_engine.io.layouts.part import Part, as_baf, probe_frame, text_series
 from bard_engine.io.layouts.recognition import Layout
 from bard_engine.io.tables.cells import is_fraction, parse_numbers, parse_positions, parse_scaled_positions
+from bard_engine.io.tables.coverage_names import measure_of
 from bard_engine.io.tables.matrices import Rows, side_by_side, spilled
 from bard_engine.io.tables.table import Chunk, Table
 from bard_engine.io.tables.vocabulary import bases_per_unit, role_of
 from bard_engine.settings import FLAG
+
+_JUDGED_HEADINGS = 50
 
 
 def read_wide(table: Table, layout: Layout) -> Part:
@@ -41,6 +45,14 @@ def collect(table: Table, layout: Layout, stream: Iterable[Chunk]) -> Part:
         probes[name] = text_series(chunk.text[j] for chunk in chunks)
     signal, frequencies = values.matrix(), None if baf is None else baf.matrix()
     return Part(table.name, layout.name, probes, signal, layout.samples, layout.scale, frequencies)
+
+
+def has_targets_as_columns(table: Table) -> bool:
+    """As in XHMM's matrix, where every heading but the first is a stretch such as chr1:1001-2000."""
+    headings = [name for name in table.header[1:_JUDGED_HEADINGS] if name]
+    places = [parse_locus(name) if ":" in name else None for name in headings]
+    are_stretches = len(places) > 1 and all(place and place[1] != place[2] for place in places)
+    return are_stretches and not holds_loci(table.present(0))
 
 
 def read_transposed(table: Table) -> Part:
@@ -95,7 +107,9 @@ def read_transposed(table: Table) -> Part:
     if label is not None:
         report.columns[table.labels[label]] = "sample id"
     report.note("Rows were read as samples and columns as probes.")
-    return Part(table.name, "Wide table, transposed", probes, side_by_side(series, len(columns)), samples)
+    measure = measure_of(corner)
+    scale = "depth" if measure and measure.rank is not None else "auto"
+    return Part(table.name, "Wide table, transposed", probes, side_by_side(series, len(columns)), samples, scale)
 
 
 def _row_values(table: Table, number: int, row: list[str], columns: list[int]) -> np.ndarray:

@@ -189,6 +189,6 @@ def _nothing_to_read(alleles: dict[Source, Part], others: dict[Source, NoSignal]
     if not alleles:
         return next(iter(others.values()))
     return BardError(
-        f"{next(iter(alleles)).name} has B-allele frequencies but no Log R Ratio. Give the log ratios too; "
+        f"{next(iter(alleles)).name} has B-allele frequencies but no Log R Ratio or read depth. Give those too; "
         f"if these are they, say so with {FLAG.value_columns} and {FLAG.scale}."
     )

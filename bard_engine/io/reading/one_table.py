@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bard_engine.io.layouts.allele_counts import allele_count_columns, read_allele_counts
 from bard_engine.io.layouts.alleles import frequency_column
 from bard_engine.io.layouts.binned_ratios import is_bic_seq, is_cobalt, read_bic_seq, read_cobalt
 from bard_engine.io.layouts.column_kinds import one_kind
@@ -16,8 +17,8 @@ from bard_engine.io.layouts.recognition import Layout, recognise, record_columns
 from bard_engine.io.layouts.repeats import check_declared_samples, hidden_sample_column
 from bard_engine.io.layouts.roles import ROLE_WORDS
 from bard_engine.io.layouts.segments import has_segment_shape, segments_refusal
-from bard_engine.io.layouts.vcf import is_vcf, read_vcf
-from bard_engine.io.layouts.wide import read_transposed, read_wide
+from bard_engine.io.layouts.vcf import is_vcf, is_vcf_of_reads, read_vcf
+from bard_engine.io.layouts.wide import has_targets_as_columns, read_transposed, read_wide
 from bard_engine.io.tables.cells import NotANumber, is_fraction
 from bard_engine.io.tables.context import NoSignal
 from bard_engine.io.tables.matrices import taken
@@ -44,7 +45,10 @@ def read_table(table: Table, stem: str, *, found: bool = False) -> Part:
         )
     if not table.has_header and frequency_column(table) is not None:
         raise NoSignal(f"{table.name} holds allele frequencies, not log ratios.")
-    if context.options.transpose:
+    allele_counts = {} if context.options.value_columns else allele_count_columns(table)
+    if found and not context.wants_baf and (allele_counts or is_vcf_of_reads(table)):
+        raise NoSignal(f"{table.name} holds the reads of alleles, but no log ratios. To use it, give it as {FLAG.baf}.")
+    if context.options.transpose or has_targets_as_columns(table):
         part = read_transposed(table)
     elif is_vcf(table):
         part = read_vcf(table)
@@ -52,6 +56,8 @@ def read_table(table: Table, stem: str, *, found: bool = False) -> Part:
         part = read_cobalt(table, stem)
     elif is_bic_seq(table) and not context.options.value_columns:
         part = read_bic_seq(table, stem)
+    elif allele_counts:
+        part = read_allele_counts(table, allele_counts, stem)
     else:
         part = _read_columns(table, stem, found)
     if "control" in part.probes:

@@ -52,7 +52,7 @@ def read_parts(files: list[Source], context: Context) -> tuple[dict[Source, Part
             continue
         finally:
             context.report = report
-        if context.wants_baf or _holds_baf(part, context):
+        if context.wants_baf or part.scale == "baf" or _holds_baf(part, context):
             part.scale = "baf"
         else:
             blank_sentinels(part, context)

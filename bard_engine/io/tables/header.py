@@ -74,6 +74,7 @@ def find_header(rows: list[Row], last_comment: Row, transposed: bool) -> Header:
     comment = without_numbers(comment)
     if comment and not comment[0] and len(comment) > width:
         comment = comment[1:]
+    comment = _with_bed_names(comment, width)
     comment_fits = filled_width(comment) <= width <= len(comment)
     named = _row_with_known_names(rows, filled, later)
     if transposed and named is not None:
@@ -92,6 +93,15 @@ def find_header(rows: list[Row], last_comment: Row, transposed: bool) -> Header:
     if comment_fits and (_known_names(comment) or (width > 1 and len(numeric) == min(width, _JUDGED_CELLS))):
         return Header(comment[:width], start, width)
     return Header(None, start, width)
+
+
+def _with_bed_names(names: Row, width: int) -> Row:
+    """`samtools bedcov -H` may head only the first three of the BED's columns, and then its own."""
+    filled = names[: filled_width(names)]
+    lacking = width - len(filled)
+    if lacking <= 0 or not filled[3:] or not all(name.endswith(("_cov", "_count", "_depth")) for name in filled[3:]):
+        return names
+    return [*filled[:3], "gene", *["description"] * (lacking - 1), *filled[3:]]
 
 
 def _holds_numbers(cells: Row) -> bool:

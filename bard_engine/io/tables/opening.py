@@ -1,8 +1,9 @@
-"""The kind of table that a file holds, told by its first bytes and never by its name."""
+"""The kind of table that a file holds, told by its first bytes."""
 
 from __future__ import annotations
 
 import io
+import re
 import tokenize
 import zipfile
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ import numpy as np
 
 from bard_engine.errors import BardError
 from bard_engine.io.tables.cells import as_float32
-from bard_engine.io.tables.context import Context
+from bard_engine.io.tables.context import Context, NoSignal
 from bard_engine.io.tables.matrices import from_lines
 from bard_engine.io.tables.sources import Source
 from bard_engine.io.tables.table import Table
@@ -22,6 +23,8 @@ from bard_engine.io.tables.workbook import SheetTable
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _PARQUET = b"PAR1\x15"
+_ALIGNMENTS = re.compile(rb"BAM\x01|CRAM[\x01-\x04]")
+_INDEXES = (b"BAI\x01", b"CSI\x01", b"TBI\x01")
 _NPY_CELLS = 2**21
 
 
@@ -31,6 +34,14 @@ def is_text(source: Source) -> bool:
 
 def open_table(source: Source, context: Context) -> Table:
     start = source.start(8)
+    if _ALIGNMENTS.match(start):
+        raise NoSignal(
+            f"{source.name} holds aligned reads. Count them first, with "
+            "`bard count *.bam --targets targets.bed --out counts.tsv`, and give that table."
+        )
+    # A CRAM's index is a table of numbers, which only its name gives away.
+    if start.startswith(_INDEXES) or source.name.endswith(".crai"):
+        raise NoSignal(f"{source.name} is an index. Give the file that it belongs to, or for reads use `bard count`.")
     if start.startswith(_WORKBOOKS):
         return SheetTable(source.name, _whole(source, context), context)
     if start.startswith(_PARQUET):

@@ -11,7 +11,7 @@ _SPELLINGS = {
         markerid idref id rsid rs clone cloneid clonename bac reporterid reporter compositeelementref featureid
         variantid variant locusname locus ilmnid probes markers snps bin target""",
     "chrom": """chrom chr chromosome contig seqnames seqname chromosomename chrname chromname chrid chrno chrnum
-        chromosomeid chromosomenumber scaffold seqid chromosom chromosoom cromosoma cromossomo rangegb""",
+        chromosomeid chromosomenumber scaffold seqid rname chromosom chromosoom cromosoma cromossomo rangegb""",
     "pos": """pos position physicalposition chromosomalposition chromosomeposition chrposition chrpos chrompos
         mapinfo bp basepair basepairposition bpposition physpos physicalpos genomicposition coordinate maploc start
         chromstart startposition startpos chrstart chromosomestart positionstart posstart bpstart locstart
