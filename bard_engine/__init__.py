@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bard_engine.errors import BardError
     from bard_engine.io.annotation.annotate import annotate
     from bard_engine.io.converting import store
+    from bard_engine.io.counting.table import count
     from bard_engine.io.reading import read
     from bard_engine.model.noise import NoiseModel
     from bard_engine.settings import ReadOptions, Settings
@@ -31,6 +32,7 @@ __all__ = [
     "__version__",
     "annotate",
     "associate",
+    "count",
     "estimate",
     "fit",
     "plot",
@@ -48,6 +50,7 @@ _HOMES = {
     "Settings": "settings",
     "annotate": "io.annotation.annotate",
     "associate": "api",
+    "count": "io.counting.table",
     "estimate": "api",
     "fit": "api",
     "plot": "api",

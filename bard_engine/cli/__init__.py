@@ -14,7 +14,19 @@ from bard_engine.errors import BardError
 from bard_engine.settings import in_flag_words
 from bard_engine.version import __version__
 
-COMMANDS = ["app", "call", "associate", "store", "reference", "estimate", "calibrate", "compare", "replicates", "study"]
+COMMANDS = [
+    "app",
+    "call",
+    "count",
+    "associate",
+    "store",
+    "reference",
+    "estimate",
+    "calibrate",
+    "compare",
+    "replicates",
+    "study",
+]
 _BAD_INPUT, _INTERRUPTED = 2, 130
 _OBJECTS_PER_COLLECTION = 500_000
 

@@ -11,6 +11,8 @@ from bard_engine.settings import validation as rules
 from bard_engine.settings.declaration import declarations, declare, document, validate
 
 DEFAULT_FLOOR = -5.0
+# A read of this mapping quality is misplaced once in a hundred times. Most depth callers use the same bar.
+DEFAULT_MIN_MAPQ = 20
 _LIMIT = rules.whole(1, 10**18)
 
 

@@ -53,6 +53,7 @@ def file_pickers(space: Workspace) -> None:
     left, middle, right = st.columns([4, 3, 3])
     with left:
         kinds = "Wide tables, Final Reports, PennCNV, Affymetrix, CNVkit, GATK, mosdepth, VCF or GEO; zipped too."
+        kinds += " For BAM or CRAM files, give the table that `bard count` makes of them."
         uploader("Log-R ratios or read depths: one file or many", "data files", offer, many=True, help=kinds)
     with middle:
         words: dict[str, Any] = {"help": DECLARED["baf"].help} | first

@@ -1,0 +1,1 @@
+"""From BAM and CRAM files to a table of read counts."""
