@@ -24,7 +24,7 @@ NO_HETEROZYGOTES = 0.5
 BAND_DF = 5.0
 BAND_PEAK = 0.379607
 # The standard deviation of a normal band, over the scale of the Student's t with the same median deviation.
-_DEVIATION_PER_SPREAD = 1.077
+DEVIATION_PER_SPREAD = 1.077
 # A BAF that is nearer to one half than to 0 or 1 counts as heterozygous.
 HETEROZYGOUS_EDGE = 0.25
 
@@ -54,7 +54,7 @@ def band_density(distance: np.ndarray, spread: np.ndarray) -> np.ndarray:
 
 def binomial_band_density(distance: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """The normal approximation. Student's tails would take a mosaic's slightly wider band for chance."""
-    deviation = _DEVIATION_PER_SPREAD * spread
+    deviation = DEVIATION_PER_SPREAD * spread
     return np.exp(-((distance / deviation) ** 2) / 2) / (deviation * np.float32(np.sqrt(2 * np.pi)))
 
 

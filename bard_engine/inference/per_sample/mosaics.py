@@ -35,6 +35,8 @@ _DISTINCT_ERRORS = 5.0
 _END_PROBES = 10
 # From this shift, in sigmas, a probe's value says more of an event's end than its allele counts do.
 _TELLING_SHIFT = 0.3
+# As a share of a loss's level. Waves, which cleaning leaves in a suspected event, often reach less than this.
+_SLIGHTEST_SHIFT = 0.2
 
 
 class _Kind(NamedTuple):
@@ -53,7 +55,7 @@ def with_long_events(
     none = spans.take(np.zeros(0, int))
     mosaics = [none]
     neutral = [none]
-    for event in _with_sharper_ends(events, values, noise):
+    for event in _settled_by_shift(events, values, noise, levels):
         low, high = np.searchsorted(spans.sample, [event.sample, event.sample + 1])
         inside = low + np.flatnonzero((spans.first[low:high] <= event.last) & (spans.last[low:high] >= event.first))
         likely = inside[spans.probability[inside] >= 0.5]
@@ -82,11 +84,16 @@ def with_long_events(
     return spans.take(keep), Spans.joined(mosaics), Spans.joined(neutral)
 
 
-def _with_sharper_ends(events: Sequence[LongEvent], values: np.ndarray, noise: SampleNoise) -> list[LongEvent]:
-    """Allele counts show that an event is there, but its shift shows better where it ends, and joins its fragments."""
+def _settled_by_shift(
+    events: Sequence[LongEvent], values: np.ndarray, noise: SampleNoise, levels: Levels
+) -> list[LongEvent]:
+    """Allele counts say little, so an event's shift adds to their odds, finds its ends, and joins its fragments."""
     sharper: list[LongEvent] = []
     for event in events:
         if event.is_counted:
+            event = event._replace(log_odds=event.log_odds + _evidence_of_shift(event, values, noise, levels))
+            if event.log_odds < 0:
+                continue
             event = _ended_by_shift(event, values[:, event.sample], float(noise.sigma[event.sample]))
             while sharper and sharper[-1].sample == event.sample and sharper[-1].last >= event.first:
                 other = sharper.pop()
@@ -94,6 +101,16 @@ def _with_sharper_ends(events: Sequence[LongEvent], values: np.ndarray, noise: S
                 event = surer._replace(first=min(event.first, other.first), last=max(event.last, other.last))
         sharper.append(event)
     return sharper
+
+
+def _evidence_of_shift(event: LongEvent, values: np.ndarray, noise: SampleNoise, levels: Levels) -> float:
+    """The log Bayes factor of the event's mean against its sample's waves; 0 if the mean is too slight to tell."""
+    count, mean = _count_and_mean(values, event.sample, event.first, event.last)
+    if not abs(mean) > _SLIGHTEST_SHIFT * -levels.loss:
+        return 0.0
+    spread = noise.spread_of_mean(np.array([event.sample]), np.array([int(count)]))[0]
+    squared_z = mean**2 / (spread**2 + (_BASELINE_ERROR * levels.loss) ** 2)
+    return float((_MEAN_DF + 1) / 2 * np.log1p(squared_z / _MEAN_DF))
 
 
 def _ended_by_shift(event: LongEvent, values: np.ndarray, sigma: float) -> LongEvent:
@@ -134,6 +151,8 @@ def _kind_of(event: LongEvent, mean: float, noise: SampleNoise, levels: Levels) 
 
     name = list(fractions)[best]
     has_whole_shift = not _AS_GOOD_AS_WHOLE["loss"] * levels.loss < mean < levels.gain
+    # Counts are not compressed, so their heterozygotes rule out a whole loss, even if a loss's level was mislearnt.
+    has_whole_shift = has_whole_shift and not (event.is_counted and name == "loss")
     if fractions[name] < _AS_GOOD_AS_WHOLE[name] and not has_whole_shift:
         return _Kind(name, fractions[name], probability)
     if abs(mean) > levels.gain / 2:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bard_engine.model.allele_reads import USUAL_READS, band_widths, has_reads, reads_of, with_reads
-from bard_engine.model.alleles import HETEROZYGOUS_EDGE, AlleleModel
+from bard_engine.model.alleles import DEVIATION_PER_SPREAD, HETEROZYGOUS_EDGE, AlleleModel
 from bard_engine.preprocess.cleaning.noise import ROUGH_PROBES
 from bard_engine.preprocess.cleaning.probes import NO_GENOTYPE
 from bard_engine.runtime import halves
@@ -18,7 +18,10 @@ from bard_engine.summaries.bins import BIN
 # The scales of the two bands on a sound Illumina array, for a sample with too few values to show its own.
 _USUAL_HETEROZYGOUS = 0.035
 _USUAL_HOMOZYGOUS = 0.012
-_BINOMIAL_HETEROZYGOUS = 0.5 / USUAL_READS**0.5
+# No band of counts is narrower than the binomial's.
+_BINOMIAL_HETEROZYGOUS = 0.5 / USUAL_READS**0.5 / DEVIATION_PER_SPREAD
+# With few reads, heterozygotes reach this near to 0 and 1, and misread homozygotes no further.
+_COUNTED_EDGE = 0.12
 # A table's BAF is taken for shares of reads if this many homozygotes are exactly 0 or 1, where an array has about half,
 # and if its heterozygous band is wider than a sound array's, as it is up to some 90 reads.
 _PURE_SHARE = 0.8
@@ -83,23 +86,30 @@ def learn_sample_alleles(baf: np.ndarray, centre: np.ndarray | None = None) -> S
     baf = halves.widened(baf)
     edge = np.minimum(baf, 1 - baf)
     inner = edge > HETEROZYGOUS_EDGE
-    deviation = np.where(inner, baf - (np.float32(0.5) if centre is None else centre[:, None]), np.nan)
+    shift = baf - (np.float32(0.5) if centre is None else centre[:, None])
+    deviation = np.where(inner, shift, np.nan)
     offset = np.nan_to_num(robust.median(deviation, fewest=_FEWEST_VALUES))
-    # A mosaic widens the band in its own part of the genome, so the narrower parts tell.
-    distance = np.abs(deviation - offset) / widths
-    parts = np.array_split(distance, int(np.clip(len(baf) // _ROWS_PER_PART, 1, _MOST_PARTS)))
-    by_part = np.array([robust.median(part, fewest=_FEWEST_VALUES) for part in parts])
-    heterozygous = _SCALE_PER_MEDIAN * robust.quantiles(by_part, (0.4,), 1)[0]
+    heterozygous = _band_spread(np.abs(deviation - offset))
     homozygous = _HOMOZYGOUS_SCALE_PER_MEAN * robust.mean(np.where(inner, np.nan, edge))
-    heterozygous = np.where(is_marked & np.isnan(heterozygous), _BINOMIAL_HETEROZYGOUS, heterozygous)
     are_pure = np.count_nonzero(edge == 0, axis=0) > _PURE_SHARE * np.count_nonzero(edge <= HETEROZYGOUS_EDGE, axis=0)
     is_counted = is_marked | (are_pure & (heterozygous > _NARROWEST_COUNTED))
+    if is_counted.any():
+        of_counts = _band_spread(np.where(edge > _COUNTED_EDGE, np.abs(shift - offset) / widths, np.nan))
+        heterozygous = np.where(is_marked, np.fmax(of_counts, _BINOMIAL_HETEROZYGOUS), heterozygous)
+        heterozygous = np.where(is_counted & ~is_marked, of_counts, heterozygous)
     absent = np.where(np.isnan(baf).all(axis=0), np.nan, 0)
     spreads = (
         np.nan_to_num(heterozygous, nan=_USUAL_HETEROZYGOUS).clip(_NARROWEST_HETEROZYGOUS) + absent,
         np.nan_to_num(homozygous, nan=_USUAL_HOMOZYGOUS).clip(_NARROWEST_HOMOZYGOUS) + absent,
     )
     return SampleAlleles(offset, spreads[0].astype(np.float32), spreads[1].astype(np.float32), is_counted, is_marked)
+
+
+def _band_spread(distance: np.ndarray) -> np.ndarray:
+    """A mosaic widens the band in its own part of the genome, so the narrower parts tell."""
+    parts = np.array_split(distance, int(np.clip(len(distance) // _ROWS_PER_PART, 1, _MOST_PARTS)))
+    by_part = np.array([robust.median(part, fewest=_FEWEST_VALUES) for part in parts])
+    return _SCALE_PER_MEDIAN * robust.quantiles(by_part, (0.4,), 1)[0]
 
 
 def learn_probe_alleles(

@@ -33,9 +33,11 @@ _HOMOZYGOSITY_COST = 8.0
 _LINKAGE_DISCOUNT = 0.5
 # Reads are drawn afresh at each SNP, so a slight split of counts loses less. The rest allows for biased mapping.
 _COUNTED_DISCOUNT = 0.75
-# For counts, the screen uses true log ratios at these splits, and lets through all that could reach the prior's bar.
+# For counts, the screen uses true log ratios at these splits, and lets through all that could reach the lowest odds.
 _SCREENED_SPLITS = np.array([0.04, 0.08, 0.15, 0.3])
-_COUNTED_COST = 6.0
+_COUNTED_COST = 3.0
+# Counts alone often leave a mosaic in doubt. From these log odds it is passed on, for its shift to settle.
+_LOWEST_COUNTED_ODDS = -8.0
 # About one long event in 160,000 probes: a few in a genome, runs of homozygosity included.
 _LOG_PRIOR_ODDS = -12.0
 # The loss of Y from about 8% of the cells, which is as little as men's own levels differ by.
@@ -45,7 +47,8 @@ _SHALLOWEST_LOSS = 0.05
 class LongEvent(NamedTuple):
     """`split` is how far the heterozygotes lie from one half; NaN where the LRR alone tells. Probes are inclusive.
 
-    If `is_counted`, the BAF was a share of reads: the ends are rough, and the split is given as an array would show it.
+    If `is_counted`, the BAF was a share of reads: the ends are rough, the odds may be against the event, and the
+    split is given as an array would show it.
     """
 
     sample: int
@@ -110,7 +113,7 @@ def _fit_events(
     is_counted = sample in model.counted and split < NO_HETEROZYGOTES
     discount = _COUNTED_DISCOUNT if is_counted and split < HETEROZYGOUS_EDGE else _LINKAGE_DISCOUNT
     log_odds = discount * float(gains[best, end]) + _LOG_PRIOR_ODDS
-    if log_odds < 0 or end - begin < FEWEST_PROBES:
+    if log_odds < (_LOWEST_COUNTED_ODDS if is_counted else 0) or end - begin < FEWEST_PROBES:
         return []
     split *= COMPRESSION if is_counted else 1
     event = LongEvent(sample, rows.start + begin, rows.start + int(end) - 1, split, log_odds, is_counted)
