@@ -12,6 +12,7 @@ from bard_engine.io.layouts.loci import holds_loci
 from bard_engine.io.layouts.roles import Roles, is_bed, rises, whole_numbers
 from bard_engine.io.tables import vocabulary as words
 from bard_engine.io.tables.coverage_names import Measure, measure_of, without_extension
+from bard_engine.io.tables.header import filled_width
 from bard_engine.io.tables.measure_names import is_generic
 from bard_engine.io.tables.table import Table
 from bard_engine.settings import FLAG
@@ -19,10 +20,12 @@ from bard_engine.settings import FLAG
 # What `bard count` writes before its samples.
 COUNT_HEADINGS = ["chrom", "start", "end", "gene", "gc"]
 _FILE_ENDING = re.compile(r"(\.(bam|cram|cov|coverage|depth|rpkm|bed))+$", re.I)
+_BEDCOV_HEADING = re.compile(r"\.(bam|cram)_(cov|count)$", re.I)
 # Fractions are printed with a few digits only.
 _ROUNDING = 0.006
 # Fewer rows could be numbered 1, 2, 3 by chance.
 _FEWEST_ROWS = 5
+_NEARLY_ALL = 0.9
 _LONGEST_INITIALS = 3
 # Captured targets differ in depth by far more than this share of their mean, and a genome's bins by less.
 _EVEN_DEPTH = 0.25
@@ -45,7 +48,7 @@ def find_coverage(table: Table, roles: Roles, free: list[int], stem: str) -> Cov
         sample = _FILE_ENDING.sub("", stem)
         return Coverage("CoNIFER RPKM", [1], [sample]) if is_conifer(table) else _bedtools(table, sample)
     if _is_table_of_counts(table):
-        columns = [j for j in range(len(COUNT_HEADINGS), table.width) if table.header[j]]
+        columns = [j for j in range(len(COUNT_HEADINGS), table.width) if table.header[j] and table.is_numeric(j)]
         return Coverage("Read counts", columns, [table.header[j] for j in columns])
     if not _may_be_coverage(table, roles, free):
         return None
@@ -149,8 +152,8 @@ def _best_depths(table: Table, measures: dict[int, Measure], stem: str) -> Cover
             f"To choose other columns, set {FLAG.value_columns}."
         )
     samples = [depths[j].owner or _FILE_ENDING.sub("", stem) for j in columns]
-    is_bed = bool(table.preamble) and table.preamble[-1].lstrip('"').startswith("#")
-    return Coverage("Coverage table", columns, samples, is_bed and table.header[1] != "startpos")
+    is_bedcov = all(_BEDCOV_HEADING.search(table.header[j]) for j in columns)
+    return Coverage("Coverage table", columns, samples, is_bedcov)
 
 
 def _names_owner_first(heading: str, measure: Measure) -> bool:
@@ -158,24 +161,31 @@ def _names_owner_first(heading: str, measure: Measure) -> bool:
     return not heading.endswith(measure.owner)
 
 
+def _used_width(table: Table) -> int:
+    return max(map(filled_width, table.head))
+
+
+def _nearly_all(rows: np.ndarray) -> bool:
+    """A few missing values must not hide what a table is."""
+    return bool(rows.mean() >= _NEARLY_ALL)
+
+
 def _bedtools(table: Table, sample: str) -> Coverage | None:
     """After the BED's own columns come the reads, the bases covered, the target's length and the share covered."""
-    first = table.width - 4
+    first = _used_width(table) - 4
     if first < 3 or not is_bed(table):
         return None
     covered, length, share = (table.numbers(first + k) for k in (1, 2, 3))
-    if (length != table.numbers(2) - table.numbers(1)).any():
-        return None
-    if not (np.abs(covered - share * length) <= _ROUNDING * length).all():
+    if not _nearly_all((length > 1) & (share <= 1) & (np.abs(covered - share * length) <= _ROUNDING * length)):
         return None
     return Coverage("bedtools coverage", [first], [sample], is_bed=True)
 
 
 def is_conifer(table: Table) -> bool:
     """No header, and the target's number, its reads, and its RPKM, which is 0 just where the reads are."""
-    if table.has_header or table.width != 3 or len(table.head) < _FEWEST_ROWS:
+    if table.has_header or len(table.head) < _FEWEST_ROWS or _used_width(table) != 3:
         return False
     if not whole_numbers(table, 1) or whole_numbers(table, 2) or rises(whole_numbers(table, 1)):
         return False
     number, reads, rpkm = (table.numbers(j) for j in range(3))
-    return bool((number == np.arange(1, len(number) + 1)).all() and (np.sign(reads) == np.sign(rpkm)).all())
+    return bool((number == np.arange(1, len(number) + 1)).all()) and _nearly_all(np.sign(reads) == np.sign(rpkm))

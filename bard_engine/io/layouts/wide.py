@@ -48,10 +48,10 @@ def collect(table: Table, layout: Layout, stream: Iterable[Chunk]) -> Part:
 
 
 def has_targets_as_columns(table: Table) -> bool:
-    """As in XHMM's matrix, where every heading but the first is a stretch such as chr1:1001-2000."""
+    """As in XHMM's matrix, where the headings are stretches such as chr1:1001-2000."""
     headings = [name for name in table.header[1:_JUDGED_HEADINGS] if name]
     places = [parse_locus(name) if ":" in name else None for name in headings]
-    are_stretches = len(places) > 1 and all(place and place[1] != place[2] for place in places)
+    are_stretches = sum(bool(place and place[1] != place[2]) for place in places) > max(len(places) / 2, 1)
     return are_stretches and not holds_loci(table.present(0))
 
 
@@ -61,10 +61,15 @@ def read_transposed(table: Table) -> Part:
     named = table.matching(options.sample_column) if options.sample_column else []
     if options.sample_column and not named:
         raise table.no_such_column(options.sample_column, FLAG.sample_column)
+    has_targets = has_targets_as_columns(table)
+    if has_targets and not named and parse_locus(table.header[0]):
+        named = [j for j in range(table.width) if not table.is_numeric(j)][:1]
     corner = table.header[0]
     has_labels = not table.is_numeric(0) or not corner or role_of(corner) or not any(map(is_fraction, table.present(0)))
     label = named[0] if named else 0 if has_labels and (table.has_header or not table.is_numeric(0)) else None
     columns = [j for j in range(table.width) if j != label and (table.header[j] or table.present(j))]
+    if has_targets:
+        columns = [j for j in columns if parse_locus(table.header[j]) or table.is_numeric(j)]
     if not columns:
         raise BardError(f"{table.name} has no columns of probes. Read it without {FLAG.transpose}.")
     chosen = {getattr(options, f"{role}_column"): role for role in ("probe", "chrom", "pos", "end")}

@@ -74,7 +74,7 @@ def find_header(rows: list[Row], last_comment: Row, transposed: bool) -> Header:
     comment = without_numbers(comment)
     if comment and not comment[0] and len(comment) > width:
         comment = comment[1:]
-    comment = _with_bed_names(comment, width)
+    comment = _with_bed_names(comment, later)
     comment_fits = filled_width(comment) <= width <= len(comment)
     named = _row_with_known_names(rows, filled, later)
     if transposed and named is not None:
@@ -86,22 +86,22 @@ def find_header(rows: list[Row], last_comment: Row, transposed: bool) -> Header:
         named = _row_above_the_numbers(rows, filled, numeric, width) if named is None else named
     if named is not None:
         below = [rows[i] for i in filled if i > named]
-        return Header(
-            _aligned(without_numbers(rows[named]), below, width), named + 1, width if below else len(rows[named])
-        )
+        names = _with_bed_names(without_numbers(rows[named]), later)
+        return Header(_aligned(names, below, width), named + 1, width if below else len(rows[named]))
     start = next((i for i in filled if _is_data(rows[i], numeric, width)), filled[0])
     if comment_fits and (_known_names(comment) or (width > 1 and len(numeric) == min(width, _JUDGED_CELLS))):
         return Header(comment[:width], start, width)
     return Header(None, start, width)
 
 
-def _with_bed_names(names: Row, width: int) -> Row:
+def _with_bed_names(names: Row, data: list[Row]) -> Row:
     """`samtools bedcov -H` may head only the first three of the BED's columns, and then its own."""
     filled = names[: filled_width(names)]
-    lacking = width - len(filled)
+    lacking = max(map(filled_width, data)) - len(filled)
     if lacking <= 0 or not filled[3:] or not all(name.endswith(("_cov", "_count", "_depth")) for name in filled[3:]):
         return names
-    return [*filled[:3], "gene", *["description"] * (lacking - 1), *filled[3:]]
+    padded = [*filled[:3], "gene", *["description"] * (lacking - 1), *filled[3:]]
+    return padded + [""] * (len(data[0]) - len(padded))
 
 
 def _holds_numbers(cells: Row) -> bool:

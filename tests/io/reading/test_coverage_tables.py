@@ -68,10 +68,11 @@ def test_ids_may_look_like_measures(tmp_path, ids):
 
 
 @pytest.mark.parametrize("names", [{}, {"gene": GENES}, {"gene": GENES, "score": 0, "strand": "-"}])
-def test_bedcov_with_a_header(tmp_path, names):
+@pytest.mark.parametrize("margin", [{}, {"empty": ""}])
+def test_bedcov_with_a_header(tmp_path, names, margin):
     measures = each("{}.bam_cov", 100 * READS) | each("{}.bam_count", READS)
-    path = write(tmp_path / "bedcov.txt", BED | names | measures, header=False)
-    path.write_text("\t".join(["#chrom", "start", "end", *measures]) + "\n" + path.read_text())
+    path = write(tmp_path / "bedcov.txt", BED | names | measures | margin, header=False)
+    path.write_text("\t".join(["#chrom", "start", "end", *measures, *margin.values()]) + "\n" + path.read_text())
     check(read(path), READS, first=START[0] + 1)
 
 
