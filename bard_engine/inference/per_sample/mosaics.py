@@ -33,6 +33,10 @@ _DISTINCT_SHARE = 0.9
 _DISTINCT_ERRORS = 5.0
 # An end is known to within the probes that hold a few heterozygotes, and less well the slighter the event is.
 _END_PROBES = 10
+# From this shift, in sigmas, a probe's value says more of an event's end than its allele counts do.
+_TELLING_SHIFT = 0.3
+# As a share of a loss's level. Waves, which cleaning leaves in a suspected event, often reach less than this.
+_SLIGHTEST_SHIFT = 0.2
 
 
 class _Kind(NamedTuple):
@@ -51,7 +55,7 @@ def with_long_events(
     none = spans.take(np.zeros(0, int))
     mosaics = [none]
     neutral = [none]
-    for event in events:
+    for event in _settled_by_shift(events, values, noise, levels):
         low, high = np.searchsorted(spans.sample, [event.sample, event.sample + 1])
         inside = low + np.flatnonzero((spans.first[low:high] <= event.last) & (spans.last[low:high] >= event.first))
         likely = inside[spans.probability[inside] >= 0.5]
@@ -80,6 +84,49 @@ def with_long_events(
     return spans.take(keep), Spans.joined(mosaics), Spans.joined(neutral)
 
 
+def _settled_by_shift(
+    events: Sequence[LongEvent], values: np.ndarray, noise: SampleNoise, levels: Levels
+) -> list[LongEvent]:
+    """Allele counts say little, so an event's shift adds to their odds, finds its ends, and joins its fragments."""
+    sharper: list[LongEvent] = []
+    for event in events:
+        if event.is_counted:
+            event = event._replace(log_odds=event.log_odds + _evidence_of_shift(event, values, noise, levels))
+            if event.log_odds < 0:
+                continue
+            event = _ended_by_shift(event, values[:, event.sample], float(noise.sigma[event.sample]))
+            while sharper and sharper[-1].sample == event.sample and sharper[-1].last >= event.first:
+                other = sharper.pop()
+                surer = max(event, other, key=lambda each: each.log_odds)
+                event = surer._replace(first=min(event.first, other.first), last=max(event.last, other.last))
+        sharper.append(event)
+    return sharper
+
+
+def _evidence_of_shift(event: LongEvent, values: np.ndarray, noise: SampleNoise, levels: Levels) -> float:
+    """The log Bayes factor of the event's mean against its sample's waves; 0 if the mean is too slight to tell."""
+    count, mean = _count_and_mean(values, event.sample, event.first, event.last)
+    if not abs(mean) > _SLIGHTEST_SHIFT * -levels.loss:
+        return 0.0
+    spread = noise.spread_of_mean(np.array([event.sample]), np.array([int(count)]))[0]
+    squared_z = mean**2 / (spread**2 + (_BASELINE_ERROR * levels.loss) ** 2)
+    return float((_MEAN_DF + 1) / 2 * np.log1p(squared_z / _MEAN_DF))
+
+
+def _ended_by_shift(event: LongEvent, values: np.ndarray, sigma: float) -> LongEvent:
+    """The stretch about the event's middle in which the values lie nearer to its mean than to zero."""
+    inside = values[event.first : event.last + 1]
+    inside = inside[~np.isnan(inside)]
+    if not len(inside) or not abs(shift := float(np.median(inside))) > _TELLING_SHIFT * sigma:
+        return event
+    # No one probe, such as that of a deletion nearby, says more than a value two sigmas beyond the mean.
+    gains = np.nan_to_num(np.sign(shift) * (values - shift / 2)).clip(None, abs(shift) / 2 + 2 * sigma)
+    middle = (event.first + event.last) // 2
+    first = middle - int(np.argmax(np.cumsum(gains[middle::-1])))
+    last = middle + int(np.argmax(np.cumsum(gains[middle:])))
+    return event._replace(first=first, last=last) if last - first + 1 >= FEWEST_PROBES else event
+
+
 def _count_and_mean(values: np.ndarray, sample: int, first: int, last: int) -> tuple[float, float]:
     count, mean = span_means(values, np.array([sample]), np.array([first]), np.array([last]))[:, 0]
     return count, mean
@@ -104,6 +151,8 @@ def _kind_of(event: LongEvent, mean: float, noise: SampleNoise, levels: Levels) 
 
     name = list(fractions)[best]
     has_whole_shift = not _AS_GOOD_AS_WHOLE["loss"] * levels.loss < mean < levels.gain
+    # Counts are not compressed, so their heterozygotes rule out a whole loss, even if a loss's level was mislearnt.
+    has_whole_shift = has_whole_shift and not (event.is_counted and name == "loss")
     if fractions[name] < _AS_GOOD_AS_WHOLE[name] and not has_whole_shift:
         return _Kind(name, fractions[name], probability)
     if abs(mean) > levels.gain / 2:

@@ -9,13 +9,17 @@ import pandas as pd
 import pyarrow as pa
 
 from bard_engine.errors import BardError
+from bard_engine.io.layouts.loci import holds_loci, parse_locus
 from bard_engine.io.layouts.part import Part, as_baf, probe_frame, text_series
 from bard_engine.io.layouts.recognition import Layout
 from bard_engine.io.tables.cells import is_fraction, parse_numbers, parse_positions, parse_scaled_positions
+from bard_engine.io.tables.coverage_names import measure_of
 from bard_engine.io.tables.matrices import Rows, side_by_side, spilled
 from bard_engine.io.tables.table import Chunk, Table
 from bard_engine.io.tables.vocabulary import bases_per_unit, role_of
 from bard_engine.settings import FLAG
+
+_JUDGED_HEADINGS = 50
 
 
 def read_wide(table: Table, layout: Layout) -> Part:
@@ -43,16 +47,29 @@ def collect(table: Table, layout: Layout, stream: Iterable[Chunk]) -> Part:
     return Part(table.name, layout.name, probes, signal, layout.samples, layout.scale, frequencies)
 
 
+def has_targets_as_columns(table: Table) -> bool:
+    """As in XHMM's matrix, where the headings are stretches such as chr1:1001-2000."""
+    headings = [name for name in table.header[1:_JUDGED_HEADINGS] if name]
+    places = [parse_locus(name) if ":" in name else None for name in headings]
+    are_stretches = sum(bool(place and place[1] != place[2]) for place in places) > max(len(places) / 2, 1)
+    return are_stretches and not holds_loci(table.present(0))
+
+
 def read_transposed(table: Table) -> Part:
     """One row per sample. Rows labelled as probe, chromosome, position or end describe the columns."""
     options, report = table.context.options, table.context.report
     named = table.matching(options.sample_column) if options.sample_column else []
     if options.sample_column and not named:
         raise table.no_such_column(options.sample_column, FLAG.sample_column)
+    has_targets = has_targets_as_columns(table)
+    if has_targets and not named and parse_locus(table.header[0]):
+        named = [j for j in range(table.width) if not table.is_numeric(j)][:1]
     corner = table.header[0]
     has_labels = not table.is_numeric(0) or not corner or role_of(corner) or not any(map(is_fraction, table.present(0)))
     label = named[0] if named else 0 if has_labels and (table.has_header or not table.is_numeric(0)) else None
     columns = [j for j in range(table.width) if j != label and (table.header[j] or table.present(j))]
+    if has_targets:
+        columns = [j for j in columns if parse_locus(table.header[j]) or table.is_numeric(j)]
     if not columns:
         raise BardError(f"{table.name} has no columns of probes. Read it without {FLAG.transpose}.")
     chosen = {getattr(options, f"{role}_column"): role for role in ("probe", "chrom", "pos", "end")}
@@ -95,7 +112,9 @@ def read_transposed(table: Table) -> Part:
     if label is not None:
         report.columns[table.labels[label]] = "sample id"
     report.note("Rows were read as samples and columns as probes.")
-    return Part(table.name, "Wide table, transposed", probes, side_by_side(series, len(columns)), samples)
+    measure = measure_of(corner)
+    scale = "depth" if measure and measure.rank is not None else "auto"
+    return Part(table.name, "Wide table, transposed", probes, side_by_side(series, len(columns)), samples, scale)
 
 
 def _row_values(table: Table, number: int, row: list[str], columns: list[int]) -> np.ndarray:
