@@ -22,6 +22,7 @@ from bard_engine.calling.evidence import genotypes
 from bard_engine.calling.pedigree_checks import pedigree_warnings
 from bard_engine.calling.results import LOH_COLUMNS, UNKNOWN_COPIES
 from bard_engine.calling.tables import quality_table
+from bard_engine.calling.tumours.recurrence import recurrence_table
 from bard_engine.data import locus as loci
 from bard_engine.data.builds import shipped_bands
 from bard_engine.data.cohort import Cohort
@@ -247,6 +248,47 @@ class Posterior:
         """
         table = decisions.loh_of(self._fit, gamma)
         return pd.DataFrame(columns=LOH_COLUMNS) if table is None else table
+
+    def segments(self, gamma: float | None = None) -> pd.DataFrame:
+        """Under the tumour preset, every sample's segments, which together cover all analysed probes.
+
+        Args:
+            gamma: Decides each segment's `state`. None means the value in `settings`.
+
+        Returns:
+            `sample`, `chrom`, `start`, `end`, `n_probes`, `mean_lrr`, `state` ("deep_loss", "loss", "neutral",
+            "neutral_loh", "gain", "amplification" or "no_data"), `p_loss`, `p_gain`, with B-allele frequencies
+            `allelic_imbalance`, and `sample_index`, `first_index` and `last_index`.
+
+        Raises:
+            BardError: The fit is under another preset, or `gamma` is not above 0.
+
+        Examples:
+            >>> table = bard.fit(values, bard.Settings.tumour()).segments()
+            >>> table.loc[table["sample"] == "S2", "state"].tolist()
+            ['neutral', 'loss', 'neutral']
+        """
+        return _of_tumours(decisions.segments_of(self._fit, gamma))
+
+    def recurrence(self, gamma: float | None = None) -> pd.DataFrame:
+        """Under the tumour preset, where losses or gains are commoner than the tumours' own burdens explain.
+
+        Args:
+            gamma: Decides the calls that are counted. None means the value in `settings`.
+
+        Returns:
+            One row per finding within a false discovery rate of 5%: its peak (`chrom`, `start`, `end`), `type`,
+            `scale` ("focal" or "arm"), `n_carriers`, `n_expected`, `frequency`, `q_value`, the wider `region_start` and
+            `region_end`, `first_index` and `last_index`. `annotate` adds the peaks' genes.
+
+        Raises:
+            BardError: The fit is under another preset, or `gamma` is not above 0.
+
+        Examples:
+            >>> len(bard.fit(values, bard.Settings.tumour()).recurrence())
+            0
+        """
+        return _of_tumours(recurrence_table(self._fit, decisions.spans_of(self._fit, gamma)))
 
     def save_reference(self, path: str | os.PathLike[str]) -> None:
         """Save what this cohort teaches of its array, for `fit(reference=...)`.
@@ -546,6 +588,12 @@ def plot(posterior: Posterior, locus: str | None = None, gamma: float | None = N
     )
     figure = genome_viewer(record, decisions.results_of(record), view)
     return figure.update_layout(template="plotly_white", dragmode="zoom", xaxis_fixedrange=False)
+
+
+def _of_tumours(table: pd.DataFrame | None) -> pd.DataFrame:
+    if table is None:
+        raise BardError("Only the tumour preset gives segments and recurrence. Fit with Settings.tumour().")
+    return table
 
 
 def _settings(settings: Settings | None) -> Settings:

@@ -61,6 +61,7 @@ class Annotation:
             regions=self.columns_added(results.regions),
             loci=self.columns_added(results.loci),
             loh=None if results.loh is None else self.columns_added(results.loh),
+            recurrence=None if results.recurrence is None else self.columns_added(results.recurrence),
         )
 
     def after_edits(self, results: Results) -> Results:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bard_engine.calling.results import Results
+from bard_engine.calling.tumours.resemblance import tumour_warning
 from bard_engine.data.import_report import listing
 from bard_engine.inference.fit import Fit
 from bard_engine.settings import Settings
@@ -22,7 +23,11 @@ def false_share_caution(fit: Fit) -> str:
     """What goes with the expected false share wherever it is shown; empty unless the model is known not to hold."""
     data = fit.data
     samples = int(np.count_nonzero(~np.isnan(data.sigma)))
-    if fit.settings.preset != "array" or data.known is not None:
+    if fit.settings.preset in ("paper", "tumour"):
+        return ""
+    if warning := tumour_warning(fit):
+        return warning
+    if data.known is not None:
         return ""
     if samples < _FEWEST_FOR_FALSE_SHARE:
         return (
@@ -38,6 +43,9 @@ def false_share_caution(fit: Fit) -> str:
 def caveats(results: Results, settings: Settings) -> list[str]:
     """Warnings for the user, beyond the notes of the fit."""
     found = list(results.warnings)
+    if results.segments is not None:
+        # In tumours nearly every place is abnormal in someone, and every copy number is relative.
+        return found
     share = results.p_abnormal.mean()
     if settings.preset == "array":
         # Among thousands, someone has a CNV nearly everywhere, so it is the typical sample that counts.

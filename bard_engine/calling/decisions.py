@@ -19,6 +19,8 @@ from bard_engine.calling.regions import find_regions
 from bard_engine.calling.results import Results
 from bard_engine.calling.runs import Tracks, find_runs
 from bard_engine.calling.tables import call_table, copy_numbers, loh_table, quality_table
+from bard_engine.calling.tumours.recurrence import recurrence_table
+from bard_engine.calling.tumours.segments import segment_table, with_states
 from bard_engine.data.spans import Spans
 from bard_engine.inference.fit import Fit
 from bard_engine.model.scale import NO_COPIES_LRR
@@ -97,7 +99,11 @@ def _calls(fit: Fit, spans: Spans, loci: Loci) -> pd.DataFrame:
 
 
 def calls_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
-    return _calls(fit, *_spans_and_loci(fit, gamma, min_probes))
+    return with_states(_calls(fit, *_spans_and_loci(fit, gamma, min_probes)), segments_of(fit, gamma, min_probes))
+
+
+def segments_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame | None:
+    return segment_table(fit, *_thresholds(fit, gamma, min_probes))
 
 
 def regions_of(fit: Fit, spans: Spans, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
@@ -115,7 +121,9 @@ def loh_of(fit: Fit, gamma: float | None = None) -> pd.DataFrame | None:
 
 def results_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None) -> Results:
     spans, loci = _spans_and_loci(fit, gamma, min_probes)
-    calls = _calls(fit, spans, loci)
+    segments = segments_of(fit, gamma, min_probes)
+    calls = with_states(_calls(fit, spans, loci), segments)
+    table_of_loci = locus_table(fit.data, spans, loci, fit.settings.centre_probes and len(fit.samples) >= FEWEST_TO_POOL)
     return Results(
         probes=fit.probes,
         samples=fit.samples,
@@ -125,7 +133,7 @@ def results_of(fit: Fit, gamma: float | None = None, min_probes: int | None = No
         quality=quality_table(fit.data, calls),
         has_positions=fit.data.cohort.has_positions,
         genome_build=fit.settings.genome_build,
-        loci=locus_table(fit.data, spans, loci, fit.settings.centre_probes and len(fit.samples) >= FEWEST_TO_POOL),
+        loci=table_of_loci if segments is None else table_of_loci.assign(copy_scale="relative"),
         loh=loh_of(fit, gamma),
         normal_copies=functools.partial(normal_copies, fit.data),
         genotypes=functools.partial(genotypes, fit, calls),
@@ -134,4 +142,6 @@ def results_of(fit: Fit, gamma: float | None = None, min_probes: int | None = No
         report=fit.data.source.report,
         warnings=(*pedigree_warnings(fit), *lone_carrier_warnings(calls)),
         caution=false_share_caution(fit),
+        segments=segments,
+        recurrence=recurrence_table(fit, spans),
     )

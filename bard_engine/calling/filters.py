@@ -122,8 +122,13 @@ class Filter:
         loh = results.loh
         if loh is not None:
             loh = loh[self._passes(loh, selected)].reset_index(drop=True)
+        segments = results.segments
+        if segments is not None:
+            # Segments must still cover what is left of the genome, so only samples and chromosomes narrow them.
+            segments = segments[Filter(chromosomes=self.chromosomes)._passes(segments, selected)].reset_index(drop=True)  # noqa: SLF001
         return replace(
             results,
+            segments=segments,
             calls=calls.reset_index(drop=True),
             regions=self._passing_regions(results.regions, calls),
             loci=self._passing_loci(results.loci, calls),

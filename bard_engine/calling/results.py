@@ -97,6 +97,7 @@ class Results:
         filters: In words, how the tables were narrowed.
         hidden_calls: The calls that `filters` took out of `calls`.
         selected_samples: The places in `samples` that `filters` chose; None for all.
+        segments, recurrence: Of tumours: every sample's segments, and the changes that recur. Otherwise None.
     """
 
     probes: pd.DataFrame
@@ -119,3 +120,5 @@ class Results:
     selected_samples: tuple[int, ...] | None = None
     samples_at: Callable[[np.ndarray], np.ndarray] | None = None
     caution: str = ""
+    segments: pd.DataFrame | None = None
+    recurrence: pd.DataFrame | None = None

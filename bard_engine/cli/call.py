@@ -24,7 +24,7 @@ def add_parser(commands: options.Commands) -> None:
         "call",
         help="call CNVs and write them as tables",
         description="Call CNVs. Writes probability.tsv, regions.tsv, calls.tsv, loci.tsv, quality.tsv and run.json, "
-        "and with B-allele frequencies loh.tsv.",
+        "with B-allele frequencies loh.tsv, and for tumours segments.tsv and recurrence.tsv.",
         usage="bard call INPUT... --out DIR [options]",
     )
     options.add_output(parser)

@@ -16,6 +16,7 @@ from bard_engine.data.spans import Spans
 from bard_engine.errors import BardError
 from bard_engine.inference.piece import Candidates, PieceFit
 from bard_engine.inference.pooled.backward import draw
+from bard_engine.inference.tumours.profiles import Profiles
 from bard_engine.model.noise import noise_model
 from bard_engine.model.states import States
 from bard_engine.preprocess.prepared import Prepared
@@ -68,6 +69,16 @@ class Fit:
             for piece, rows in zip(self.pieces, self.data.pieces, strict=True)
         ]
         return Candidates(*(Spans.joined(parts).sorted() for parts in zip(*moved, strict=True)))
+
+    @functools.cached_property
+    def profiles(self) -> Profiles | None:
+        """Every sample's segments along the whole genome; None unless the samples are taken for tumours."""
+        pairs = zip(self.pieces, self.data.pieces, strict=True)
+        parts = [piece.profiles.moved(rows.start) for piece, rows in pairs if piece.profiles is not None]
+        if not parts:
+            return None
+        joined = Profiles.joined(parts)
+        return joined.take(np.argsort(joined.sample, kind="stable"))
 
     @property
     def log_bayes_factor(self) -> float:

@@ -13,6 +13,7 @@ from bard_engine.data.lazy import Matrix, deferred
 from bard_engine.inference.fit import Fit
 from bard_engine.inference.piece import PieceFit, PieceTask, fit_piece
 from bard_engine.inference.tasks import GenomeModel
+from bard_engine.inference.tumours.model import TumourModel
 from bard_engine.preprocess.prepare import prepare
 from bard_engine.preprocess.prepared import Prepared
 from bard_engine.runtime.checkpoints import keep, key_of, recalled
@@ -34,7 +35,7 @@ def fit_cohort(cohort: Cohort, settings: Settings, workers: Workers | None = Non
 def infer(data: Prepared, settings: Settings, workers: Workers | None = None, *, bard_alone: bool = False) -> Fit:
     """Fit the model to data that is already prepared. With `bard_alone`, no sample gets a pass of its own."""
     workers = workers or Workers()
-    model = GenomeModel(data, settings, bard_alone)
+    model = (TumourModel if settings.preset == "tumour" else GenomeModel)(data, settings, bard_alone)
     sizes = [piece.stop - piece.start for piece in data.pieces]
     if data.folder is None:
         pieces = workers.run(fit_piece, [model.task(data, piece) for piece in data.pieces], "Fitting", sizes)

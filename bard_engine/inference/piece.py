@@ -18,6 +18,8 @@ from bard_engine.inference.pooled.backward import abnormal_ends, smooth
 from bard_engine.inference.pooled.carriers import Carriers, find_carriers
 from bard_engine.inference.pooled.filter import Segments, run_filter
 from bard_engine.inference.pooled.problem import Problem
+from bard_engine.inference.tumours.calls import as_tracks, changed_spans, neutral_spans
+from bard_engine.inference.tumours.profiles import Profiles, TumourProblem, find_profiles
 from bard_engine.model.levels import Levels
 from bard_engine.preprocess.cleaning.noise import SampleNoise
 from bard_engine.preprocess.events.common_loci import CommonLocus
@@ -39,7 +41,7 @@ class PieceTask(NamedTuple):
     """Without `per_sample`, carriers are read from BARD's segments, as in the paper."""
 
     pooled: Problem
-    per_sample: SampleProblem | None
+    per_sample: SampleProblem | TumourProblem | None
 
 
 class Candidates(NamedTuple):
@@ -51,7 +53,10 @@ class Candidates(NamedTuple):
 
 
 class PieceFit(NamedTuple):
-    """`p_abnormal` and `support_points` are by probe. There are `candidates` only after the samples' own passes."""
+    """`p_abnormal` and `support_points` are by probe. There are `candidates` only after the samples' own passes.
+
+    Only tumours have `profiles`.
+    """
 
     p_abnormal: np.ndarray
     log_bayes_factor: float
@@ -59,6 +64,7 @@ class PieceFit(NamedTuple):
     segments: Segments
     carriers: Carriers
     candidates: Candidates | None = None
+    profiles: Profiles | None = None
 
 
 def fit_piece(task: PieceTask, tick: Callable[[float], None]) -> PieceFit:
@@ -68,6 +74,15 @@ def fit_piece(task: PieceTask, tick: Callable[[float], None]) -> PieceFit:
     problem = replace(problem, emission=None if emission is None else replace(emission))
     segments, log_bayes_factor, support_points = run_filter(problem, tick)
     p_abnormal, p_segment = smooth(segments)
+    if isinstance(own, TumourProblem):
+        starts, ends = abnormal_ends(segments, p_segment)
+        boundaries = np.maximum(starts, np.append(0, ends[:-1]))
+        profiles = find_profiles(own, problem.values, problem.probe_scale, boundaries, tick)
+        calls = changed_spans(profiles, own.ploidy)
+        candidates = Candidates(calls, calls, neutral_spans(profiles))
+        carriers = as_tracks(calls, len(own.ploidy))
+        p_abnormal = _raised_to(p_abnormal, calls)
+        return PieceFit(p_abnormal, log_bayes_factor, support_points, segments, carriers, candidates, profiles)
     if own is None or emission is None:
         carriers = find_carriers(problem, segments, p_segment, p_abnormal, tick)
         return PieceFit(p_abnormal, log_bayes_factor, support_points, segments, carriers)
@@ -82,13 +97,13 @@ def fit_piece(task: PieceTask, tick: Callable[[float], None]) -> PieceFit:
     candidates = Candidates(calls, merged(calls, emission.values), neutral)
     carriers = entries.as_tracks(len(own.ploidy), p_abnormal)
     return PieceFit(
-        _with_mosaics(p_abnormal, mosaics), log_bayes_factor, support_points, segments, carriers, candidates
+        _raised_to(p_abnormal, mosaics), log_bayes_factor, support_points, segments, carriers, candidates
     )
 
 
-def _with_mosaics(p_abnormal: np.ndarray, mosaics: Spans) -> np.ndarray:
-    """BARD has no state for a mosaic, yet a probe in one is abnormal."""
+def _raised_to(p_abnormal: np.ndarray, spans: Spans) -> np.ndarray:
+    """BARD has no state for a mosaic, and can pass over one tumour's segment, yet a probe in either is abnormal."""
     p_abnormal = p_abnormal.copy()
-    for first, last, probability in zip(mosaics.first, mosaics.last, mosaics.probability, strict=True):
+    for first, last, probability in zip(spans.first, spans.last, spans.probability, strict=True):
         p_abnormal[first : last + 1] = np.maximum(p_abnormal[first : last + 1], probability)
     return p_abnormal

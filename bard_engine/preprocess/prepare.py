@@ -20,6 +20,9 @@ from bard_engine.preprocess.prepared import Prepared, Stretch
 from bard_engine.preprocess.quality.flags import MIXED_DNA, has_flag
 from bard_engine.preprocess.selection.choices import per_sample
 from bard_engine.preprocess.selection.selecting import selected
+from bard_engine.preprocess.tumours.cleaner import TumourCleaner
+from bard_engine.preprocess.tumours.learning import learn_tumour_cleaner
+from bard_engine.preprocess.tumours.samples import TumourQuality
 from bard_engine.runtime.blas import single_blas_thread
 from bard_engine.runtime.checkpoints import remembered
 from bard_engine.runtime.workers import Workers
@@ -28,7 +31,8 @@ from bard_engine.settings import CLEANING_STEPS, Settings
 
 def prepare(source: Cohort, settings: Settings, workers: Workers | None = None) -> Prepared:
     """Apply the selection and cleaning that `settings` ask for."""
-    data = selected(source, settings)
+    of_tumours = settings.preset == "tumour"
+    data = selected(source, settings, TumourQuality) if of_tumours else selected(source, settings)
     given_sigma = None
     if settings.sigma is not None:
         given_sigma = per_sample("sigma", settings.sigma, len(source.samples), data.columns)
@@ -43,6 +47,8 @@ def prepare(source: Cohort, settings: Settings, workers: Workers | None = None) 
             is_mixed = has_flag(data.measure_quality()["flag"].to_numpy(), MIXED_DNA)[data.columns]
         known = KnownOfSamples(given_sigma, is_mixed)
         raw = subsample(data, long=cleans, with_baf=uses_baf)
+        if of_tumours:
+            return learn_tumour_cleaner(raw, data, settings, given_sigma)
         if source.reference is not None:
             return learn_from_reference(raw, source.reference, settings, known)
         # A small cohort of one piece is cleaned once and for all while it is learnt from.
@@ -89,6 +95,8 @@ def _silent_samples(sigma: np.ndarray) -> list[str]:
 
 def _account(cleaner: Cleaner, source: Cohort, settings: Settings) -> list[str]:
     """Notes on what cleaning did, and could not do."""
+    if isinstance(cleaner, TumourCleaner):
+        return list(cleaner.account)
     notes: list[str] = []
     if source.reference is not None:
         return notes

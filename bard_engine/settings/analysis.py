@@ -22,6 +22,15 @@ PREPARATION, MODEL, CALLING = "cleaning and selection", "model", "calling"
 _preparation, _model, _calling = (functools.partial(declare, group=group) for group in (PREPARATION, MODEL, CALLING))
 _Class = TypeVar("_Class", bound=type)
 _POSITION = check.whole(0, 2**62)
+# Impure samples shift little, so the mean prior starts lower. Segments are long, and follow each other directly.
+_TUMOUR = {
+    "mean_range": (0.15, 1.0),
+    "learn_levels": False,
+    "normal_length": (1, 0.001),
+    "abnormal_length": (1, 0.005),
+    "pi_normal": 0.5,
+    "merge_calls": False,
+}
 
 
 def _noise(name: str, value: Any) -> Any:
@@ -41,6 +50,8 @@ def _pedigree_row(name: str, value: Any) -> tuple[str, ...]:
 
 def _preset_values(preset: object) -> dict[str, Any]:
     """Where a preset differs from the fields' defaults."""
+    if preset == "tumour":
+        return dict(_TUMOUR)
     return {name: s.paper for name, s in SETTINGS.items() if s.paper is not SAME} if preset == "paper" else {}
 
 
@@ -77,7 +88,7 @@ class Settings:
         "array",
         "Preset",
         "The published model, or that with what real arrays need: cleaning, heavy tails and a mean per carrier.",
-        choices={"array": "Real arrays", "paper": "As in the paper"},
+        choices={"array": "Real arrays", "tumour": "Tumours", "paper": "As in the paper"},
     )
 
     p_affected: float | tuple[float, ...] | None = _model(
@@ -277,7 +288,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         validate(self, SETTINGS)
-        if self.mean_range != SETTINGS["mean_range"].default:
+        if self.mean_range != SETTINGS["mean_range"].default or self.preset == "tumour":
             object.__setattr__(self, "learn_levels", False)
 
     @classmethod
@@ -305,6 +316,19 @@ class Settings:
             (0.3, 0.7)
         """
         return cls(preset="paper").replace(**changes)
+
+    @classmethod
+    def tumour(cls, **changes: Any) -> Settings:
+        """The preset for tumours, on arrays or as depths, with these fields changed.
+
+        Raises:
+            BardError: There is no such field, or its value is not allowed.
+
+        Examples:
+            >>> bard.Settings.tumour().mean_range
+            (0.15, 1.0)
+        """
+        return cls(preset="tumour").replace(**changes)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Settings:

@@ -32,7 +32,7 @@ FORMATS: Mapping[str, Format] = {
     "xlsx": Format("Excel", "One workbook with sheets of calls, regions, loci and sample quality.", False, xlsx_files),
     "bed": Format("BED", "Calls and regions, for genome browsers and bedtools.", True, bed_files),
     "bedgraph": Format("bedGraph", "The probability track, for genome browsers.", True, bedgraph_files),
-    "seg": Format("SEG", "Calls with their mean log-R ratio, for IGV.", True, seg_files),
+    "seg": Format("SEG", "Calls, or all segments of tumours, with their mean log-R ratio, for IGV.", True, seg_files),
     "vcf": Format("VCF", "Deletions and duplications with genotypes, for bcftools and annotators.", True, vcf_files),
     "rawcnv": Format("PennCNV", "Calls in the rawcnv layout that PennCNV's scripts read.", True, rawcnv_files),
     "rawcnv-by-file": Format(

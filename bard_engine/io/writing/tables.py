@@ -38,15 +38,17 @@ _PLAIN_INTEGER = "^(0|[1-9][0-9]{0,10})$"
 
 
 def result_tables(results: Results) -> dict[str, pd.DataFrame]:
-    """Calls, regions, quality, loci and any losses of heterozygosity, with the promised columns first."""
+    """Calls, regions, quality, loci, and any LOH, segments and recurrence, with the promised columns first."""
     build = {"genome_build": results.genome_build} if results.genome_build else {}
     quality = results.quality.reset_index(drop=True).assign(sample=list(results.samples))
+    of_tumours = {"segments": results.segments, "recurrence": results.recurrence}
     return {
         "calls": _arranged(results.calls, CALL_COLUMNS).assign(**build),
         "regions": _arranged(results.regions, REGION_COLUMNS).assign(**build),
         "quality": _arranged(quality, ["sample"]).assign(sample_index=range(len(quality))),
         "loci": _arranged(results.loci, LOCUS_COLUMNS).assign(**build),
         **({} if results.loh is None else {"loh": _arranged(results.loh, LOH_COLUMNS).assign(**build)}),
+        **{name: _arranged(table, ()).assign(**build) for name, table in of_tumours.items() if table is not None},
     }
 
 

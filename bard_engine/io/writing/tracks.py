@@ -50,7 +50,13 @@ def bedgraph_files(results: Results) -> dict[str, bytes]:
 
 
 def seg_files(results: Results) -> dict[str, bytes]:
-    ids, calls = Ids(results, table_field), results.calls
+    ids = Ids(results, table_field)
+    calls = results.calls
+    comment = _build_comment(ids)
+    if results.segments is not None:
+        # GISTIC and cBioPortal want the whole genome, in six columns of numbers under a first line of headings.
+        calls = results.segments.dropna(subset="mean_lrr").assign(cell_fraction=1.0, inheritance="")
+        comment = b""
     columns = {
         "ID": ids.sample_column(calls),
         "chrom": ids.contig_column(calls),
@@ -64,7 +70,7 @@ def seg_files(results: Results) -> dict[str, bytes]:
         "seg.mean": as_text(calls["mean_lrr"], "NA"),
     }
     table = lines(list(columns.values()), header=list(columns))
-    return {"calls.seg": _build_comment(ids) + table, **ids.companion("calls.seg")}
+    return {"calls.seg": comment + table, **ids.companion("calls.seg")}
 
 
 def _bed(table: pd.DataFrame, names: Column, ids: Ids) -> bytes:

@@ -25,12 +25,12 @@ from bard_engine.settings import Settings
 from bard_engine.settings.analysis import preparation_key
 
 
-def selected(source: Cohort, settings: Settings) -> Prepared:
+def selected(source: Cohort, settings: Settings, quality_kind: type[QualityOnDemand] = QualityOnDemand) -> Prepared:
     notes: list[str] = []
     measurement = measurement_of(source)
     chromosomes = find_sex_chromosomes(source, settings.sex_chromosome_names)
     source = measurement.as_log_ratios(source, chromosomes.is_autosomal)
-    quality = QualityOnDemand(source, chromosomes, settings.use_baf)
+    quality = quality_kind(source, chromosomes, settings.use_baf)
 
     rows = select_rows(source, settings, chromosomes, notes)
     known = None
@@ -49,7 +49,7 @@ def selected(source: Cohort, settings: Settings) -> Prepared:
     roles = {name: role for name, role in chromosomes.roles.items() if name in cohort.chromosomes}
     is_diploid = chromosomes.is_autosomal
     # The published model knows nothing of pseudoautosomal regions.
-    if settings.preset == "array":
+    if settings.preset != "paper":
         analysed = chromosomes._replace(roles=roles)
         is_pseudoautosomal, misfits = pseudoautosomal(source, analysed, settings.genome_build, sexes.used)
         is_diploid = is_diploid | is_pseudoautosomal

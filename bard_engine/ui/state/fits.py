@@ -64,7 +64,7 @@ _FITS: OrderedDict[Hashable, CachedFit] = OrderedDict()
 
 def _data_key(cohort: Cohort, settings: Settings) -> Hashable:
     # The report is part of it because exports quote it, and two files can hold the same numbers.
-    return cohort.digest, repr(cohort.report), preparation_key(settings)
+    return cohort.digest, repr(cohort.report), settings.preset, preparation_key(settings)
 
 
 def fit_key(cohort: Cohort, settings: Settings) -> Hashable:

@@ -1,0 +1,1 @@
+"""Cleaning that keeps broad and recurrent changes: `learning.py` learns the `TumourCleaner` of `cleaner.py`."""
