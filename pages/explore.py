@@ -5,6 +5,7 @@ import streamlit as st
 from bard_engine.ui import browser
 from bard_engine.ui.exports import export_menu
 from bard_engine.ui.page_list import page
+from bard_engine.ui.recurrence import recurrence_panel
 from bard_engine.ui.sidebar import sidebar
 from bard_engine.ui.status import need_result, open_page
 
@@ -21,4 +22,5 @@ with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
             st.page_link(page("data"), label="Load your own", icon=":material/upload:")
         browser.legend(shown)
         export_menu(space, "Download", filtered=False)
+recurrence_panel(space, shown)
 browser.genome_browser(space, shown)

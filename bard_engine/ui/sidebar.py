@@ -129,6 +129,8 @@ def _mean_prior(space: Workspace, shown: Shown | None) -> None:
     if shown is not None:
         prior = mean_prior(settings.replace(mean_range=(low, high)))
         chart(prior_over_data(shown.cached.histogram, prior), "mean prior", toolbar=False)
+    if settings.preset == "tumour":
+        return
     by_hand = {"mean_range": (low, high)}
     setting(st.toggle, "learn_levels", apply=lambda on: space.change(**{"learn_levels": True} if on else by_hand))
 

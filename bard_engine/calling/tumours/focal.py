@@ -30,32 +30,35 @@ class Peak(NamedTuple):
     by_chance: float
 
 
-def surrounding_levels(profiles: Profiles, probes: int, window: int) -> np.ndarray:
-    """By segment, its sample's median level over the `window` probes around its middle.
+def surrounding_levels(profiles: Profiles, ruler: np.ndarray, window: float) -> np.ndarray:
+    """By segment, its sample's median level over a `window` around its middle.
 
-    The genome is taken as a ring, so that rotating a sample does not change which of its calls are focal.
+    `ruler` has the place at which each probe starts, and the genome's length. The genome is
+    taken as a ring, so that rotating a sample does not change which of its calls are focal.
     """
     found = np.zeros(len(profiles.first))
     for rows in np.split(np.arange(len(found)), 1 + np.flatnonzero(np.diff(profiles.sample))):
         rows = rows[np.argsort(np.nan_to_num(profiles.mean[rows]))]
-        first = profiles.first[rows]
-        stop = profiles.last[rows] + 1
+        first = ruler[profiles.first[rows]]
+        stop = ruler[profiles.last[rows] + 1]
         low = (first + stop - window)[:, None] / 2
         shared = sum(
             (np.minimum(stop + turn, low + window) - np.maximum(first + turn, low)).clip(0)
-            for turn in (-probes, 0, probes)
+            for turn in (-ruler[-1], 0, ruler[-1])
         )
         found[rows] = np.nan_to_num(profiles.mean[rows])[(np.cumsum(shared, axis=1) >= window / 2).argmax(axis=1)]
     return found
 
 
-def focal_peaks(calls: Spans, arms: np.ndarray) -> Iterator[Peak]:
+def focal_peaks(calls: Spans, arms: np.ndarray, ruler: np.ndarray) -> Iterator[Peak]:
     """From the focal calls of one side, highest first. A peak's calls are taken away before the next is sought."""
     probes = int(arms[-1])
     sample, first, last = _events(calls, arms)
     if not len(sample):
         return
-    burden = (np.bincount(sample, last - first + 1) / probes).clip(max=1 - 1 / probes)
+    # Real events fall evenly on the bases, and false ones on the probes.
+    by_bases = np.bincount(sample, ruler[last + 1] - ruler[first]) / ruler[-1]
+    burden = np.maximum(by_bases, np.bincount(sample, last - first + 1) / probes).clip(max=1 - 1 / probes)
     tails = count_tails(burden[None])[0]
     # A peak of n begins where an event starts under n - 1 of the other samples.
     starts = np.sum(np.bincount(sample) / (1 - burden))

@@ -13,6 +13,7 @@ from bard_engine.calling.tumours.focal import Peak, focal_peaks, surrounding_lev
 from bard_engine.data.spans import Spans
 from bard_engine.inference.fit import Fit
 from bard_engine.inference.tumours.profiles import Profiles
+from bard_engine.preprocess.tumours.extents import probe_extents
 from bard_engine.preprocess.tumours.samples import is_normal
 
 FALSE_DISCOVERY_RATE = 0.05
@@ -34,16 +35,19 @@ def recurrence_table(fit: Fit, calls: Spans) -> pd.DataFrame | None:
     cohort = fit.data.cohort
     tumours = tumour_samples(fit)
     arms = arm_edges(cohort, fit.settings.genome_build)
+    positions = cohort.probes["pos"].to_numpy() if cohort.has_positions else None
+    ruler = np.append(0, np.cumsum(probe_extents(len(cohort.probes), positions)))
     calls = calls.take(np.isin(calls.sample, tumours))
-    stands_out = calls.mean_lrr - _surroundings(fit, fit.profiles, calls, arms)
+    stands_out = calls.mean_lrr - _surroundings(fit, fit.profiles, calls, arms, ruler)
 
     rows = []
     for kind, sign in (("loss", -1), ("gain", 1)):
         is_of_side = calls.is_gain == (sign > 0)
         side = calls.take(is_of_side)
         focal = calls.take(is_of_side & (sign * stands_out > fit.settings.mean_range[0]))
-        rows += [(kind, "arm", *peak) for peak in _arm_tests(side, arms)]
-        rows += [(kind, "focal", *peak) for peak in focal_peaks(focal, arms) if not _fills_its_arm(peak, arms)]
+        rows += [(kind, "arm", *peak) for peak in _arm_tests(side, arms, ruler)]
+        peaks = focal_peaks(focal, arms, ruler)
+        rows += [(kind, "focal", *peak) for peak in peaks if not _fills_its_arm(peak, arms, ruler)]
     found = pd.DataFrame(rows, columns=["type", "scale", *Peak._fields])
     found["q_value"] = false_discovery_rates(_KINDS_OF_TEST * found["by_chance"].to_numpy(float))
     found = found[found["q_value"] <= FALSE_DISCOVERY_RATE].sort_values(["first", "last"], kind="stable")
@@ -69,36 +73,36 @@ def recurrence_table(fit: Fit, calls: Spans) -> pd.DataFrame | None:
     return pd.DataFrame(columns)
 
 
-def _surroundings(fit: Fit, profiles: Profiles, calls: Spans, arms: np.ndarray) -> np.ndarray:
+def _surroundings(fit: Fit, profiles: Profiles, calls: Spans, arms: np.ndarray, ruler: np.ndarray) -> np.ndarray:
     """By call, the median level over a typical arm's length around it. What is under half as long does not move it."""
     probes = len(fit.probes)
-    window = int(np.median(np.diff(arms)))
+    window = float(np.median(np.diff(ruler[arms])))
     if (key := ("surrounding levels", window)) not in fit.derived:
-        fit.derived[key] = surrounding_levels(profiles, probes, window)
+        fit.derived[key] = surrounding_levels(profiles, ruler, window)
     segment = np.searchsorted(profiles.sample * probes + profiles.first, calls.sample * probes + calls.first)
     return fit.derived[key][segment]
 
 
-def _fills_its_arm(peak: Peak, arms: np.ndarray) -> bool:
+def _fills_its_arm(peak: Peak, arms: np.ndarray, ruler: np.ndarray) -> bool:
     """All of a very short arm stands out from its neighbours, but that is a matter for the test of arms."""
     arm = np.searchsorted(arms, peak.first, side="right")
-    return bool(2 * (peak.last - peak.first + 1) > arms[arm] - arms[arm - 1])
+    return bool(2 * (ruler[peak.last + 1] - ruler[peak.first]) > ruler[arms[arm]] - ruler[arms[arm - 1]])
 
 
-def _arm_tests(calls: Spans, arms: np.ndarray) -> Iterator[Peak]:
+def _arm_tests(calls: Spans, arms: np.ndarray, ruler: np.ndarray) -> Iterator[Peak]:
     """A sample carries an arm if its calls, which are of one side, cover more than half of it."""
-    probes = arms[-1]
-    lengths = np.diff(arms)[:, None]
+    genome = ruler[-1]
+    lengths = np.diff(ruler[arms])[:, None]
     # Arms x rotations, of which the first leaves each arm where it is.
-    starts = (arms[:-1, None] + np.arange(_ROTATIONS) * probes // _ROTATIONS) % probes
+    starts = (ruler[arms[:-1], None] + np.arange(_ROTATIONS) * genome / _ROTATIONS) % genome
     samples = np.unique(calls.sample)
     carriers = np.zeros(len(lengths), np.int64)
     chances = np.empty((len(lengths), len(samples)))
     for column, sample in enumerate(samples):
         own = calls.sample == sample
-        # Twice round the genome, the number of called probes before each end of a call.
-        ends = np.column_stack([calls.first[own], calls.last[own] + 1])
-        ends = np.vstack([ends, ends + probes])
+        # Twice round the genome, the length that is called before each end of a call.
+        ends = ruler[np.column_stack([calls.first[own], calls.last[own] + 1])]
+        ends = np.vstack([ends, ends + genome])
         called = np.cumsum(np.column_stack([np.zeros(len(ends)), np.diff(ends)]))
         covered = np.interp(starts + lengths, ends.ravel(), called) - np.interp(starts, ends.ravel(), called)
         is_covered = 2 * covered > lengths

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.evaluation.simulate.arrays import add_event, mix_dna, simulate_cohort
+from bard_engine.evaluation.simulate.tumours import draw_tumours, on_array
 from bard_engine.io.writing import write_files
 from bard_engine.runtime.resources import SAMPLE_FOLDER
 
@@ -96,6 +97,18 @@ def _sheet(cohort: Cohort, truth: pd.DataFrame) -> bytes:
     return pd.DataFrame(columns).to_csv(index=False, lineterminator="\n").encode()
 
 
+def _tumour_files() -> dict[str, bytes]:
+    truth = draw_tumours(60, chromosomes=8, arm_probes=200, drivers=4, seed=1)
+    cohort = on_array(truth, seed=1)
+    places = truth.probes.iloc[truth.drivers["probe"]]
+    names = [f"SIM{kind.upper()}{number + 1}" for number, kind in enumerate(truth.drivers["type"])]
+    drivers = places[["chrom"]].assign(start=places["pos"] - 1, end=places["pos"], name=names)
+    return {
+        "simulated_tumours.tsv.gz": _matrix(cohort, cohort.values.round(2)),
+        "simulated_tumours_drivers.bed": _tsv(drivers.sort_index(), header=False),
+    }
+
+
 def sample_files() -> dict[str, bytes]:
     cohort, truth = _cohort()
     files = {
@@ -105,6 +118,7 @@ def sample_files() -> dict[str, bytes]:
         "simulated_cohort_truth.tsv": _tsv(truth),
         "simulated_cohort_sheet.csv": _sheet(cohort, truth),
         "simulated_genes.bed": _genes(cohort),
+        **_tumour_files(),
     }
     for replicate in (1, 2, 3):
         cohort, truth = simulate_cohort(_REPLICATE, samples=12, seed=2, replicate=replicate)

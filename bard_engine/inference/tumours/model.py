@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from bard_engine.data.lazy import deferred
 from bard_engine.inference import priors
 from bard_engine.inference.evidence.weighing import effective_sigma
@@ -27,7 +29,7 @@ class TumourModel(GenomeModel):
 
     def task(self, data: Prepared, piece: slice) -> PieceTask:
         stretch = data.at(piece.start)
-        sigma = effective_sigma(stretch.noise, stretch.is_centred).astype("float32")
+        sigma = effective_sigma(stretch.noise, stretch.is_centred).astype(np.float32)
         pooled = replace(super().task(data, piece).pooled, sigma=sigma)
         if self.bard_alone:
             return PieceTask(pooled, None)
@@ -35,6 +37,7 @@ class TumourModel(GenomeModel):
         positions = data.cohort.probes["pos"].to_numpy()[piece] if data.cohort.has_positions else None
         own = TumourProblem(
             sigma=sigma,
+            level_spread=np.zeros(len(sigma)) if stretch.noise.level_spread is None else stretch.noise.level_spread,
             p_affected=self.p_affected,
             ploidy=stretch.ploidy,
             rates=breakpoint_rates(piece.stop - piece.start, positions, self.normal.mean),

@@ -15,10 +15,6 @@ from bard_engine.model.segmentation import imbalance, priors
 from bard_engine.model.segmentation.chain import class_probabilities
 from bard_engine.model.segmentation.signal import Segmentation, Signal, level_log_likelihoods, segment, winsorised_means
 
-# However long a segment is, its level is known no better than its sample's baseline and slowest waves are. That is
-# taken to be as well as the mean of this many probes.
-_PROBES_OF_A_BASELINE = 100
-
 
 class Profiles(NamedTuple):
     """By segment, sorted by sample and first probe. Each sample's segments cover all probes.
@@ -56,7 +52,7 @@ class TumourProblem(NamedTuple):
     """What the samples' segments need beyond BARD's problem.
 
     Attributes:
-        sigma, p_affected, ploidy: By sample. This sigma allows for waves.
+        sigma, level_spread, p_affected, ploidy: By sample. This sigma allows for waves.
         rates: By probe, the chance of a breakpoint that nobody else has.
         prior: By level.
         least: The smallest shift that matters: the mean prior's lower end.
@@ -65,6 +61,7 @@ class TumourProblem(NamedTuple):
     """
 
     sigma: np.ndarray
+    level_spread: np.ndarray
     p_affected: np.ndarray
     ploidy: np.ndarray
     rates: np.ndarray
@@ -110,11 +107,10 @@ def _profile(problem: TumourProblem, k: int, signal: Signal, sides: np.ndarray, 
 
     first = found.first
     stop = np.append(first[1:], len(signal.values))
-    error = np.hypot(found.error, signal.sigma / np.sqrt(_PROBES_OF_A_BASELINE))
+    error = np.hypot(found.error, problem.level_spread[k])
     # The chain doubts whether a short segment is there at all, and the error whether a long one is deep enough.
     by_chain = np.maximum.reduceat(class_probabilities(log_likelihoods, problem.prior, signal.rates, sides), first)
-    p_loss = np.minimum(by_chain[:, 0], special.ndtr((-found.mean - problem.least) / error))
-    p_gain = np.minimum(by_chain[:, 1], special.ndtr((found.mean - problem.least) / error))
+    p_loss, p_gain = np.minimum(by_chain.T, priors.p_beyond(found.mean, error, problem.prior, problem.least))
     p_neutral = _p_copy_neutral(found.mean, error, imbalances, problem) * (stop - first >= imbalance.FEWEST_PROBES)
     end_limits = np.vstack([found.limits[1:], [stop[-1], stop[-1]]]) - 1
     return Profiles(

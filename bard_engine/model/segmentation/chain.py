@@ -10,9 +10,8 @@ import numpy as np
 
 from bard_engine.runtime.jit import kernel
 
-# Beyond this ratio of likelihoods a level is as good as ruled out, and its exponential is not worth taking.
+# A floor under the log likelihood of a level against the best, which keeps single precision from underflowing.
 _NEGLIGIBLE = -30.0
-_NEGLIGIBLE_RATIO = float(np.exp(_NEGLIGIBLE))
 
 
 @kernel
@@ -46,22 +45,20 @@ def best_path(log_likelihoods: np.ndarray, prior: np.ndarray, rates: np.ndarray)
     return path
 
 
-@kernel(fastmath={"reassoc", "contract"})
 def class_probabilities(
     log_likelihoods: np.ndarray, prior: np.ndarray, rates: np.ndarray, classes: np.ndarray
 ) -> np.ndarray:
     """Probes x classes: posterior probabilities. `classes` is classes x levels: the share of each level in each."""
-    probes, levels = log_likelihoods.shape
-    likelihoods = np.empty((probes, levels), np.float32)
+    relative = log_likelihoods - log_likelihoods.max(axis=1, keepdims=True)
+    return _forward_backward(np.exp(relative.clip(_NEGLIGIBLE, out=relative), out=relative), prior, rates, classes)
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _forward_backward(likelihoods: np.ndarray, prior: np.ndarray, rates: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    probes, levels = likelihoods.shape
     forward = np.empty((probes, levels), np.float32)
     state = prior.copy()
     for t in range(probes):
-        top = log_likelihoods[t, 0]
-        for level in range(levels):
-            top = max(top, log_likelihoods[t, level])
-        for level in range(levels):
-            relative = log_likelihoods[t, level] - top
-            likelihoods[t, level] = np.exp(relative) if relative > _NEGLIGIBLE else _NEGLIGIBLE_RATIO
         total = 0.0
         for level in range(levels):
             state[level] = ((1 - rates[t]) * state[level] + rates[t] * prior[level]) * likelihoods[t, level]

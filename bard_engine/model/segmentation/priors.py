@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 
 from bard_engine.model.mean_prior import MeanPrior
 
@@ -37,6 +38,18 @@ def shares_beyond(least: float) -> np.ndarray:
     """(Loss, gain) x levels: the share of each level's step of the grid that is further than `least` from zero."""
     gain = np.clip((_EDGES[1:] - least) / np.diff(_EDGES), 0, 1) * (LEVELS > 0)
     return np.array([gain[::-1], gain])
+
+
+def p_beyond(mean: np.ndarray, error: np.ndarray, prior: np.ndarray, least: float) -> np.ndarray:
+    """(Loss, gain) x segments: the posterior probability that a level which was measured so lies beyond `least`."""
+    density = prior / np.diff(_EDGES)
+
+    def mass(low: float, high: float) -> np.ndarray:
+        # A mean beyond the grid counts as lying at its end.
+        z = (_EDGES.clip(low, high) - mean.clip(LEVELS[0], LEVELS[-1])[:, None]) / error[:, None]
+        return np.diff(special.ndtr(z)) @ density
+
+    return np.array([mass(-np.inf, -least), mass(least, np.inf)]) / mass(-np.inf, np.inf)
 
 
 def breakpoint_rates(probes: int, positions: np.ndarray | None, mean_length: float) -> np.ndarray:

@@ -33,12 +33,14 @@ class SampleNoise(NamedTuple):
         df: The degrees of freedom of Student's t; NaN where they were not learnt.
         long_range: `LONG_RANGES` x samples: the spread of means over that many probes; NaN where it is not known.
         reference_sigma: That of a reference's typical sample; NaN where the samples are compared with each other.
+        level_spread: Of tumours only: how far the levels of unchanged segments stray from the baseline.
     """
 
     sigma: np.ndarray
     df: np.ndarray
     long_range: np.ndarray
     reference_sigma: float = np.nan
+    level_spread: np.ndarray | None = None
 
     @classmethod
     def plain(cls, sigma: np.ndarray) -> SampleNoise:

@@ -30,8 +30,6 @@ _LOG_DENSITY = signal.density_table(noise_model(_PRESET.noise, _PRESET.noise_df)
 _MEAN_LENGTH = 1 / _PRESET.normal_length[1]
 # A probe's noise is taken to be the usual one, as if this many more samples had shown that.
 _PRIOR_SAMPLES = 5
-# Where nobody has a ratio of zero, that level still counts as much as one that this share of the tumours has.
-_SHARE_AT_ZERO = 0.05
 # The degrees of freedom of the prior on a stretch's bias, whose tails are heavy.
 _BIAS_DF = 4
 # So many probes at a time bound the memory of the search for modes.
@@ -60,9 +58,8 @@ class TumourCleaner(Cleaner):
         tumours: The others, if there are enough to compare.
         known_loadings: Each sample's share of a reference's `known_tracks`.
         of_normals, of_tumours: The artefacts that the normals show, and those that are then left among the tumours.
-        bias_spread: How far stretches lie from zero for no biological reason. It is NaN unless probes are centred on
-            the tumours themselves.
-        zero_is_normal: The values were measured against something normal, as ratios are and depths are not.
+        bias_spread: For depths without normals, how much stretches differ in how well they are sequenced; else NaN.
+            Ratios were measured against something normal, so a stretch that is shifted in all of them is left so.
         account: Notes on all this for the user.
     """
 
@@ -72,7 +69,6 @@ class TumourCleaner(Cleaner):
     of_normals: SharedArtefacts | None = None
     of_tumours: SharedArtefacts | None = None
     bias_spread: float = np.nan
-    zero_is_normal: bool = True
     centres_probes: bool = True
     scales_probes: bool = True
     account: tuple[str, ...] = ()
@@ -80,9 +76,8 @@ class TumourCleaner(Cleaner):
     def clean(self, raw: Raw, out: np.ndarray | None = None) -> Piece:
         piece, levels = self.cleaned_with_levels(raw, out)
         self.centre_alleles(piece, raw)
-        bins = group_means(piece.values - levels, BIN, 2 * WINSOR_SIGMAS * self.after.sigma, piece.scale**-2)
-        piece.long_range = long_range_noise(bins)
-        piece.in_event = np.zeros(bins.shape, bool)
+        piece.long_range = self.long_range(piece, levels)
+        piece.in_event = np.abs(levels[::BIN]) > EVENT_LEVEL
         piece.clear_events = ClearEvents.none(len(self.offsets))
         return piece
 
@@ -93,16 +88,21 @@ class TumourCleaner(Cleaner):
         levels = self._without_tumour_artefacts(piece)
         if self.centres_probes and self._can_compare(piece):
             # No two tumours share a jump that lasts for one probe, so what they have in common there is its bias.
-            self._subtract(piece, self._average(piece.values - levels, self.tumours, piece.scale))
-        self._scale_by(piece, piece.values - levels, self.after.sigma)
+            self._subtract(piece, self._average(self._residuals(piece, levels), self.tumours, piece.scale))
+        self._scale_by(piece, self._residuals(piece, levels), self.after.sigma)
         if not np.isnan(self.bias_spread):
             shift = self._unchanged_level(piece, levels)
             self._subtract(piece, shift)
             levels -= shift[:, None]
         return piece, levels
 
+    def long_range(self, piece: Piece, levels: np.ndarray) -> np.ndarray:
+        """As in `SampleNoise`."""
+        limit = 2 * WINSOR_SIGMAS * self.after.sigma
+        return long_range_noise(group_means(self._residuals(piece, levels), BIN, limit, piece.scale**-2))
+
     def centred(self, raw: Raw, out: np.ndarray | None = None) -> Piece:
-        """On the reference, or else on the normals, or else for now on the tumours' median."""
+        """On the reference, or else on the normals, or else roughly on the tumours' median."""
         piece = Piece(np.subtract(raw.values, self.offsets, out=out), raw.positions)
         if raw.known is not None:
             self._subtract(piece, raw.known.centre)
@@ -112,6 +112,9 @@ class TumourCleaner(Cleaner):
             self._subtract(piece, self._average(piece.values, self.normals, piece.scale))
         elif not np.isnan(self.bias_spread):
             self._subtract(piece, robust.median(piece.values, axis=1))
+        elif self.centres_probes and self._can_compare(piece):
+            self._subtract(piece, robust.median(piece.values, axis=1))
+            self._subtract(piece, -self.centre_segments(piece))
         if len(piece.values) > 2:
             # The lesser of a probe's two steps is free of any breakpoint beside it.
             change = np.abs(np.diff(piece.values, axis=0, prepend=np.float32(np.nan), append=np.float32(np.nan)))
@@ -146,6 +149,10 @@ class TumourCleaner(Cleaner):
             levels[k] = np.repeat(found.mean, np.diff(found.first, append=len(values)))
         return np.ascontiguousarray(levels.T)
 
+    def _residuals(self, piece: Piece, levels: np.ndarray) -> np.ndarray:
+        """Missing in deep losses and amplifications, whose wide scatter says nothing of the usual noise."""
+        return np.where(np.abs(levels) < _PRESET.mean_range[1], piece.values - levels, np.nan)
+
     def _can_compare(self, piece: Piece) -> bool:
         """On Y, for one, few of the tumours may have values."""
         return bool(np.count_nonzero(~np.isnan(piece.values[:, self.tumours]).all(axis=0)) >= FEWEST_TO_POOL)
@@ -159,7 +166,7 @@ class TumourCleaner(Cleaner):
             rows = slice(first, first + _PROBES_AT_ONCE)
             as_read = centres[rows, None] + modes.CANDIDATES
             prior = (1 + (as_read / self.bias_spread) ** 2 / _BIAS_DF) ** (-(_BIAS_DF + 1) / 2)
-            shares = modes.level_shares(levels[rows], weights) + _SHARE_AT_ZERO * self.zero_is_normal
+            shares = modes.level_shares(levels[rows], weights)
             shift[rows] = modes.best_level(levels[rows], weights, shares * prior)
         return shift.astype(np.float32)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from bard_engine.errors import BardError
 from bard_engine.model.levels import Levels
@@ -17,15 +18,15 @@ from bard_engine.preprocess.prepared import Prepared
 from bard_engine.preprocess.tumours import modes
 from bard_engine.preprocess.tumours.artefacts import learn_artefacts, shares_of
 from bard_engine.preprocess.tumours.cleaner import TumourCleaner, known_tracks, rates_of
+from bard_engine.preprocess.tumours.extents import probe_extents
 from bard_engine.preprocess.tumours.samples import is_normal
 from bard_engine.settings import Settings
 from bard_engine.summaries import robust
 
 # With fewer, a median is one person's, CNVs and all. Ratios are then better left as they are, but depths cannot be.
 _FEWEST_FOR_A_MEDIAN = 3
-# In the choice of a baseline, a probe stands for the bases around it, up to so many on each side. A gene of a panel
-# then counts as one place in the genome, however many targets it has.
-_REACH_OF_A_PROBE = 2e6
+# Even a very aneuploid tumour has this share of its genome at its commonest level.
+_SURELY_UNCHANGED = 0.25
 
 
 def learn_tumour_cleaner(raw: Raw, data: Prepared, settings: Settings, given_sigma: np.ndarray | None) -> Learnt:
@@ -33,7 +34,8 @@ def learn_tumour_cleaner(raw: Raw, data: Prepared, settings: Settings, given_sig
     if settings.centre_samples:
         # Against the probes' centres, a median is already near the baseline.
         cleaner = replace(cleaner, offsets=cleaner.offsets + np.nan_to_num(robust.median(cleaner.centred(raw).values)))
-    cleaner = _with_noise(cleaner, cleaner.centred(raw), "before", "after")
+    cleaner = _with_noise(cleaner, cleaner.centred(raw))
+    cleaner = replace(cleaner, before=cleaner.after)
     if settings.remove_artefacts:
         cleaner = _with_artefacts(cleaner, raw)
     if not np.isnan(cleaner.bias_spread):
@@ -41,15 +43,17 @@ def learn_tumour_cleaner(raw: Raw, data: Prepared, settings: Settings, given_sig
         cleaner = replace(cleaner, bias_spread=float(np.hypot(spread, modes.BANDWIDTH)))
 
     piece, levels = cleaner.cleaned_with_levels(raw)
-    cleaner = _with_noise(cleaner, piece, "after")
+    cleaner = _with_noise(cleaner, piece)
+    weights = probe_extents(len(levels), raw.positions)
+    baselines = modes.best_level(levels.T, weights, modes.level_shares(levels.T, weights)).astype(np.float32)
     if settings.centre_samples:
-        cleaner = replace(cleaner, offsets=cleaner.offsets + _baselines(levels, raw.positions))
-    piece = cleaner.clean(raw._replace(baf=None))
+        cleaner = replace(cleaner, offsets=cleaner.offsets + baselines)
 
     scaled = piece.values / piece.scale[:, None]
-    noise = SampleNoise.plain(robust.step_noise(scaled))._replace(long_range=piece.long_range)
+    noise = SampleNoise.plain(robust.step_noise(scaled))._replace(long_range=cleaner.long_range(piece, levels))
     if given_sigma is not None or not settings.sample_noise:
         noise = SampleNoise.plain(common_noise(scaled) if given_sigma is None else given_sigma)
+    noise = noise._replace(level_spread=_level_spread(levels - baselines, weights))
     alleles = None if raw.baf is None else learn_alleles(raw.baf, cleaner.is_pooled)
     return Learnt(replace(cleaner, alleles=alleles, account=_account(cleaner, raw, settings)), noise)
 
@@ -71,7 +75,6 @@ def _plain_cleaner(raw: Raw, data: Prepared, settings: Settings) -> TumourCleane
             f"The depths of {len(tumours)} tumour(s) alone cannot tell a change from how well each place is "
             "sequenced. Add normals, with the role normal in a sample sheet, or give a reference."
         )
-    on_tumours = needs_tumours and (is_depth or len(tumours) >= FEWEST_TO_POOL)
     offsets = robust.median(raw.values) if settings.centre_samples else np.zeros(len(sigma))
     sizes = Sizes(sigma, np.zeros_like(sigma))
     return TumourCleaner(
@@ -83,18 +86,17 @@ def _plain_cleaner(raw: Raw, data: Prepared, settings: Settings) -> TumourCleane
         after=sizes,
         normals=normals,
         tumours=tumours,
-        bias_spread=modes.BANDWIDTH if on_tumours else np.nan,
-        zero_is_normal=not is_depth,
+        bias_spread=modes.BANDWIDTH if needs_tumours and is_depth else np.nan,
         centres_probes=settings.centre_probes,
         scales_probes=settings.probe_noise,
     )
 
 
-def _with_noise(cleaner: TumourCleaner, piece: Piece, *stages: str) -> TumourCleaner:
-    """With the noise of this piece as that of these stages. A lone normal, which is all zeros by now, keeps its own."""
+def _with_noise(cleaner: TumourCleaner, piece: Piece) -> TumourCleaner:
+    """With the noise of this piece as `after`. A lone normal, which is all zeros by now, keeps its own."""
     sigma = robust.step_noise(piece.values / piece.scale[:, None])
     sizes = cleaner.before._replace(sigma=np.where(np.isnan(sigma), cleaner.before.sigma, sigma))
-    return replace(cleaner, before=sizes if "before" in stages else cleaner.before, after=sizes)
+    return replace(cleaner, after=sizes)
 
 
 def _with_artefacts(cleaner: TumourCleaner, raw: Raw) -> TumourCleaner:
@@ -114,17 +116,14 @@ def _with_artefacts(cleaner: TumourCleaner, raw: Raw) -> TumourCleaner:
         if (found := learn_artefacts(among_tumours, cleaner.tumours, sigma, piece.scale, rates)) is not None:
             piece.values -= found.tracks(piece.values, sigma, piece.scale) @ found.loadings
             cleaner = replace(cleaner, of_tumours=found)
-    return _with_noise(cleaner, piece, "after")
+    return _with_noise(cleaner, piece)
 
 
-def _baselines(levels: np.ndarray, positions: np.ndarray | None) -> np.ndarray:
-    """By sample, the level that covers most of its genome, from probes x samples."""
-    weights = np.ones(len(levels))
-    if positions is not None:
-        gaps = np.concatenate([[np.inf], np.diff(positions), [np.inf]])
-        reach = np.where(gaps < 0, np.inf, gaps / 2).clip(1, _REACH_OF_A_PROBE)
-        weights = reach[:-1] + reach[1:]
-    return modes.best_level(levels.T, weights, modes.level_shares(levels.T, weights)).astype(np.float32)
+def _level_spread(levels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """By sample, how far unchanged segments stray from the baseline, from probes x samples of levels about it."""
+    distances = np.nan_to_num(np.abs(levels), nan=np.inf)
+    reached = np.quantile(distances, _SURELY_UNCHANGED, axis=0, weights=weights, method="inverted_cdf")
+    return np.nan_to_num(reached / special.ndtri((1 + _SURELY_UNCHANGED) / 2), posinf=0)
 
 
 def _account(cleaner: TumourCleaner, raw: Raw, settings: Settings) -> tuple[str, ...]:
@@ -140,6 +139,8 @@ def _account(cleaner: TumourCleaner, raw: Raw, settings: Settings) -> tuple[str,
             "Probes were centred on the level at which the tumours agree best. A change that nearly all of them have "
             "can be missed: give normals or a reference."
         )
+    elif raw.known is None and settings.centre_probes and len(cleaner.tumours) >= FEWEST_TO_POOL:
+        notes.append("Without normals, only the biases of single probes were removed, and no broad shift.")
     elif raw.known is None and settings.centre_probes:
         notes.append(
             f"Probes were not centred, which takes a reference, {_FEWEST_FOR_A_MEDIAN} normals or {FEWEST_TO_POOL} "

@@ -1,0 +1,77 @@
+"""The share of the tumours with a gain or a loss along the genome, with the changes that recur."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bard_engine.calling.review import is_rejected
+from bard_engine.data.intervals import coverage
+from bard_engine.data.locus import GENOME
+from bard_engine.plots.panels import MARGIN, steps
+from bard_engine.plots.sketch import Sketch
+from bard_engine.plots.style import NEUTRAL, TYPE_COLOURS, plain, translucent
+from bard_engine.plots.window import GenomeAxis
+
+_BINS = 1000
+_MOST_GENES_NAMED = 2
+_SIGNS = {"gain": 1, "loss": -1}
+
+
+def frequency_plot(axis: GenomeAxis, calls: pd.DataFrame, recurrence: pd.DataFrame, tumours: np.ndarray) -> Sketch:
+    """Gains go up and losses down. A bin shows its highest probe, so that a narrow peak keeps its height."""
+    positions = axis.of_all_probes()
+    bounds, edges = axis.bins(_BINS)
+    calls = calls[~is_rejected(calls) & calls["sample_index"].isin(tumours)]
+    traces = []
+    top = 0.1
+    for kind, sign in _SIGNS.items():
+        own = calls[calls["type"] == kind]
+        counts = coverage(own["first_index"].to_numpy(), own["last_index"].to_numpy(), len(positions))
+        # A bin without probes lies in the calls that span it.
+        spanning = coverage(own["first_index"].to_numpy() + 1, own["last_index"].to_numpy(), len(positions) + 1)
+        highest = np.maximum.reduceat(np.append(counts, 0), bounds)[:-1]
+        shares = np.where(np.diff(bounds) > 0, highest, spanning[bounds[:-1]]) / max(len(tumours), 1)
+        top = max(top, shares.max())
+        area = {"type": "scatter", "mode": "lines", "line": {"width": 0}, "fill": "tozeroy", "hoverinfo": "skip"}
+        traces.append(area | {"fillcolor": translucent(TYPE_COLOURS[kind], 0.7)} | steps(edges, sign * shares))
+
+    shapes = axis.stripes()
+    for row in recurrence[recurrence["scale"] == "arm"].to_dict("records"):
+        height = _SIGNS[row["type"]] * 1.25 * top
+        ends = {"x0": int(positions[row["first_index"]]), "x1": int(positions[row["last_index"]])}
+        look = {"type": "line", "line": {"color": TYPE_COLOURS[row["type"]], "width": 5}}
+        shapes.append(look | ends | {"y0": height, "y1": height})
+    traces.append(_peak_marks(recurrence[recurrence["scale"] == "focal"], positions, top))
+
+    ticks = np.linspace(-1, 1, 5) * np.floor(10 * top) / 10
+    labels = [f"{abs(tick):.0%}{' gain' * bool(tick > 0)}{' loss' * bool(tick < 0)}" for tick in ticks]
+    fixed = {"showgrid": False, "zeroline": False, "tickfont": {"size": 10}}
+    layout = {
+        "height": 230,
+        "margin": MARGIN | {"t": 6, "b": 18},
+        "plot_bgcolor": translucent(NEUTRAL, 0.07),
+        "xaxis": fixed | axis.ruler(),
+        "yaxis": fixed | {"fixedrange": True, "range": [-1.4 * top, 1.4 * top], "tickvals": ticks, "ticktext": labels},
+        "shapes": shapes,
+        "meta": {"chrom": GENOME.chrom},
+    }
+    return Sketch(traces, layout | {"showlegend": False, "hovermode": "closest", "dragmode": "zoom"})
+
+
+def _peak_marks(peaks: pd.DataFrame, positions: np.ndarray, top: float) -> dict[str, Any]:
+    rows = peaks.to_dict("records")
+    genes = [row.get("genes", "").split(",") for row in rows]
+    return {
+        "type": "scatter",
+        "mode": "markers+text",
+        "x": (positions[peaks["first_index"]] + positions[peaks["last_index"]]) / 2,
+        "y": np.array([_SIGNS[row["type"]] * 1.1 * top for row in rows]),
+        "marker": {"symbol": "diamond", "size": 9, "color": [TYPE_COLOURS[row["type"]] for row in rows]},
+        "text": [plain(", ".join(names)) if len(names) <= _MOST_GENES_NAMED else f"{len(names)} genes" for names in genes],
+        "textposition": "middle right",
+        "hovertext": [f"Focal {row['type']} in {row['n_carriers']} tumours, q = {row['q_value']:.1g}" for row in rows],
+        "hoverinfo": "text",
+    }

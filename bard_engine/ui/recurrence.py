@@ -1,0 +1,48 @@
+"""On Explore, for tumours: the frequency of gains and losses, and the changes that recur."""
+
+from __future__ import annotations
+
+import streamlit as st
+
+from bard_engine.calling.tumours.recurrence import FALSE_DISCOVERY_RATE, tumour_samples
+from bard_engine.data import locus as loci
+from bard_engine.plots.recurrence import frequency_plot
+from bard_engine.plots.window import GenomeAxis
+from bard_engine.ui.components import receive
+from bard_engine.ui.components.figures import live_chart
+from bard_engine.ui.state.shown import Shown
+from bard_engine.ui.state.workspace import Workspace
+from bard_engine.ui.steering import Steering
+from bard_engine.ui.widgets import message, table
+
+_MOST_ROWS_SHOWN = 6
+_ROW_PIXELS = 35
+
+
+def recurrence_panel(space: Workspace, shown: Shown) -> None:
+    found = shown.results.recurrence
+    if found is None:
+        return
+    found = found.sort_values("q_value", kind="stable")
+    steering = Steering(shown, lambda: space.place, "view")
+    receive("frequencies", lambda event: steering.follow(event, found[found["scale"] == "focal"]))
+
+    def go_to_row() -> None:
+        for row in st.session_state["recurrent changes"].selection.rows:
+            steering.go(loci.around(shown.cohort, *found[["first_index", "last_index"]].iloc[row]))
+
+    tumours = tumour_samples(shown.fit)
+    focal = int((found["scale"] == "focal").sum())
+    with st.expander("Recurrent changes", expanded=True):
+        figure = frequency_plot(GenomeAxis(shown.cohort), shown.results.calls, found, tumours)
+        live_chart(figure, "frequencies", "frequencies", wheel=False)
+        relative = [message(note) for note in shown.fit.notes if note.startswith("Purity")]
+        st.caption(
+            f"Among {len(tumours):,} tumour(s), {focal} focal (◆) and {len(found) - focal} arm-level (▬) change(s) are "
+            f"commoner than chance, at a false discovery rate of {FALSE_DISCOVERY_RATE:.0%}. {' '.join(relative)}"
+        )
+        if len(found):
+            listed = found.drop(columns=["region_start", "region_end"])
+            listed["q_value"] = [f"{value:.1e}" for value in found["q_value"]]
+            height = _ROW_PIXELS * (1 + min(len(found), _MOST_ROWS_SHOWN)) + 3
+            table(listed, key="recurrent changes", on_select=go_to_row, selection_mode="single-row", height=height)
