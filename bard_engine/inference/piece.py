@@ -56,12 +56,13 @@ class PieceFit(NamedTuple):
     """`p_abnormal` and `support_points` are by probe. There are `candidates` only after the samples' own passes.
 
     Only tumours have `profiles`.
+    The `segments` are by far the largest part, and only draws need them. They are None if they were left on disk.
     """
 
     p_abnormal: np.ndarray
     log_bayes_factor: float
     support_points: np.ndarray
-    segments: Segments
+    segments: Segments | None
     carriers: Carriers
     candidates: Candidates | None = None
     profiles: Profiles | None = None
