@@ -21,7 +21,7 @@ import bard_engine as bard
 from bard_engine.data.intervals import table_pairs
 from bard_engine.evaluation.simulate.tumours import Tumours, draw_tumours, on_array, on_panel
 
-SEEDS = range(1, 4)
+SEEDS = range(1, 6)
 PROFILES = 16
 PROFILE_PROBES = 10_000
 BREAKPOINTS = 20
@@ -71,7 +71,10 @@ def calls(board: Scoreboard) -> None:
 
     def report(name: str, truth: Tumours, cohort: bard.Cohort) -> None:
         posterior = fit(cohort)
-        called = np.sign((posterior.p_gain - posterior.p_loss).toarray()) * ((posterior.p_gain + posterior.p_loss) >= 0.75).toarray()
+        called = (
+            np.sign((posterior.p_gain - posterior.p_loss).toarray())
+            * ((posterior.p_gain + posterior.p_loss) >= 0.75).toarray()
+        )
         side = np.sign(truth.copies - 2)
         found = [f"{np.mean(called[side == sign] == sign):.2f}" for sign in (-1, 1)]
         print(f"       {name}: losses {found[0]}, gains {found[1]}, unchanged {np.mean(called[side == 0] != 0):.4f}")
@@ -83,7 +86,9 @@ def calls(board: Scoreboard) -> None:
     report("The same, without their roles", truth, replace(on_panel(truth, 1), sample_sheet=None))
 
 
-def _resampled(states: list[np.ndarray], totals: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _resampled(
+    states: list[np.ndarray], totals: np.ndarray, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """A profile and its breakpoints. Neighbours differ in total copies, since neither method is given the BAF."""
     spare = PROFILE_PROBES - (BREAKPOINTS + 1) * SHORTEST_SEGMENT
     lengths = SHORTEST_SEGMENT + random.multinomial(spare, random.dirichlet(np.ones(BREAKPOINTS + 1)))

@@ -20,8 +20,8 @@ PARAMETERS = {
     "plot": "posterior locus gamma",
 }
 POSTERIOR = """calls cleaned dosages draws expected_false_share gamma_curve gamma_for_false_share gamma_for_probe_share
-    genotypes loci log_bayes_factor log_marginal_likelihood loh notes p_abnormal p_gain p_loss probes quality regions
-    samples save_reference settings support_points"""
+    genotypes loci log_bayes_factor log_marginal_likelihood loh notes p_abnormal p_gain p_loss probes quality recurrence
+    regions samples save_reference segments settings support_points"""
 
 
 def test_the_surface_is_the_documented_one():

@@ -23,8 +23,10 @@ def false_share_caution(fit: Fit) -> str:
     """What goes with the expected false share wherever it is shown; empty unless the model is known not to hold."""
     data = fit.data
     samples = int(np.count_nonzero(~np.isnan(data.sigma)))
-    if fit.settings.preset in ("paper", "tumour"):
+    if fit.settings.preset == "paper":
         return ""
+    if fit.settings.preset == "tumour":
+        return "In tumours, that share does not count the calls that a wrongly chosen baseline makes."
     if warning := tumour_warning(fit):
         return warning
     if data.known is not None:

@@ -126,7 +126,9 @@ def results_of(fit: Fit, gamma: float | None = None, min_probes: int | None = No
     spans, loci = _spans_and_loci(fit, gamma, min_probes)
     segments = segments_of(fit, gamma, min_probes)
     calls = with_states(_calls(fit, spans, loci), segments)
-    table_of_loci = locus_table(fit.data, spans, loci, fit.settings.centre_probes and len(fit.samples) >= FEWEST_TO_POOL)
+    table_of_loci = locus_table(
+        fit.data, spans, loci, fit.settings.centre_probes and len(fit.samples) >= FEWEST_TO_POOL
+    )
     return Results(
         probes=fit.probes,
         samples=fit.samples,

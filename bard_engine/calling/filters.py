@@ -125,7 +125,8 @@ class Filter:
         segments = results.segments
         if segments is not None:
             # Segments must still cover what is left of the genome, so only samples and chromosomes narrow them.
-            segments = segments[Filter(chromosomes=self.chromosomes)._passes(segments, selected)].reset_index(drop=True)  # noqa: SLF001
+            places = segments[["sample", "sample_index", "chrom"]]
+            segments = segments[self._passes(places, selected)].reset_index(drop=True)
         return replace(
             results,
             segments=segments,

@@ -69,6 +69,7 @@ def run(arguments: argparse.Namespace) -> None:
         from bard_engine.calling.caveats import caveats
         from bard_engine.calling.decisions import results_of
         from bard_engine.calling.gamma import expected_false_share
+        from bard_engine.calling.tumours.resemblance import LOOKS_LIKE_TUMOURS
         from bard_engine.preprocess.prepare import prepare
 
         data = prepare(cohort, plan.settings, workers)
@@ -93,7 +94,9 @@ def run(arguments: argparse.Namespace) -> None:
         write_files(Path(arguments.out), files | {"run.json": plan.to_json()})
     session.say(*(f"Warning: {caveat}" for caveat in caveats(results, plan.settings)))
     session.say(f"{len(results.calls):,} calls and {len(results.regions):,} regions written to {arguments.out}")
-    if fit is not None and len(results.calls):
+    if LOOKS_LIKE_TUMOURS in results.caution:
+        session.say(f"Warning: {results.caution} Give --preset tumour.")
+    elif fit is not None and len(results.calls):
         share = expected_false_share(fit, plan.settings.gamma)
         expected = f"At gamma = {plan.settings.gamma:.3g}, the model expects {share:.1%} of the calls to be false."
         session.say(f"{expected} {results.caution}".strip())

@@ -17,8 +17,8 @@ from bard_engine.data.spans import Spans
 from bard_engine.errors import BardError
 from bard_engine.inference.piece import Candidates, PieceFit
 from bard_engine.inference.pooled.backward import draw
-from bard_engine.inference.tumours.profiles import Profiles
 from bard_engine.inference.pooled.filter import Segments
+from bard_engine.inference.tumours.profiles import Profiles
 from bard_engine.model.noise import noise_model
 from bard_engine.model.states import States
 from bard_engine.preprocess.prepared import Prepared

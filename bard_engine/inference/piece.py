@@ -97,9 +97,7 @@ def fit_piece(task: PieceTask, tick: Callable[[float], None]) -> PieceFit:
     calls = Spans.joined([calls, mosaics]).sorted()
     candidates = Candidates(calls, merged(calls, emission.values), neutral)
     carriers = entries.as_tracks(len(own.ploidy), p_abnormal)
-    return PieceFit(
-        _raised_to(p_abnormal, mosaics), log_bayes_factor, support_points, segments, carriers, candidates
-    )
+    return PieceFit(_raised_to(p_abnormal, mosaics), log_bayes_factor, support_points, segments, carriers, candidates)
 
 
 def _raised_to(p_abnormal: np.ndarray, spans: Spans) -> np.ndarray:

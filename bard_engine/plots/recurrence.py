@@ -70,7 +70,9 @@ def _peak_marks(peaks: pd.DataFrame, positions: np.ndarray, top: float) -> dict[
         "x": (positions[peaks["first_index"]] + positions[peaks["last_index"]]) / 2,
         "y": np.array([_SIGNS[row["type"]] * 1.1 * top for row in rows]),
         "marker": {"symbol": "diamond", "size": 9, "color": [TYPE_COLOURS[row["type"]] for row in rows]},
-        "text": [plain(", ".join(names)) if len(names) <= _MOST_GENES_NAMED else f"{len(names)} genes" for names in genes],
+        "text": [
+            plain(", ".join(names)) if len(names) <= _MOST_GENES_NAMED else f"{len(names)} genes" for names in genes
+        ],
         "textposition": "middle right",
         "hovertext": [f"Focal {row['type']} in {row['n_carriers']} tumours, q = {row['q_value']:.1g}" for row in rows],
         "hoverinfo": "text",

@@ -10,6 +10,7 @@ import streamlit as st
 from bard_engine.calling.caveats import caveats
 from bard_engine.calling.loss import false_share
 from bard_engine.calling.review import is_rejected
+from bard_engine.calling.tumours.resemblance import LOOKS_LIKE_TUMOURS
 from bard_engine.data import locus as loci
 from bard_engine.data.locus import GENOME, Locus
 from bard_engine.errors import BardError
@@ -52,7 +53,7 @@ def summary(shown: Shown) -> None:
     meaning = "The share of the calls that the model expects to be false. The Calibration page tests this."
     st.metric(
         "Expected false",
-        f"over {share}" if results.caution else share,
+        "unknown" if LOOKS_LIKE_TUMOURS in results.caution else f"over {share}" if results.caution else share,
         help=f"{meaning} {results.caution}".strip(),
         width="content",
     )
@@ -63,7 +64,9 @@ def summary(shown: Shown) -> None:
 def warnings(shown: Shown) -> None:
     """Folded to one line, so that the viewer keeps its room."""
     results = shown.results
-    found = [shown.misfit, *caveats(results, shown.run.settings), results.caution, *shown.cohort.report.warnings]
+    # The caution on tumours holds for all of them, so it is no warning about these.
+    caution = results.caution if results.segments is None else ""
+    found = [shown.misfit, *caveats(results, shown.run.settings), caution, *shown.cohort.report.warnings]
     # Every page says in full that positions are missing.
     lines = [in_app_words(line) for line in found if line and (shown.cohort.has_positions or "position" not in line)]
     with st.container():

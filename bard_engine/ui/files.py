@@ -18,7 +18,7 @@ from bard_engine.io.saved.run_file import parse_run
 from bard_engine.settings import DECLARED
 from bard_engine.ui.exports import download
 from bard_engine.ui.state.shown import Shown
-from bard_engine.ui.state.sources import SAMPLE, SINGLE_ROLES, DataSet, startup_source
+from bard_engine.ui.state.sources import SAMPLE, SINGLE_ROLES, TUMOUR_SAMPLE, DataSet, startup_source
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.widgets import guarded, literal, message, row, uploader
 
@@ -33,7 +33,7 @@ _ROLE_WORDS = {"files": "", "baf": "BAF: ", "probe_map": "Map: ", "reference": "
 
 def _own(space: Workspace) -> DataSet | None:
     """The user's files, read or not, to which more can be added."""
-    return None if space.wanted is None or space.wanted.is_sample else space.wanted
+    return None if space.wanted is None or space.wanted.is_sample or space.wanted is TUMOUR_SAMPLE else space.wanted
 
 
 def file_pickers(space: Workspace) -> None:
@@ -108,7 +108,11 @@ def _open_files(space: Workspace) -> None:
                     st.button(label, key=f"close {role} {i}", on_click=_close, args=(space, own, role, i), **look)  # type: ignore[arg-type]
             st.button("Start over", on_click=space.start_over, help="Close all files. Marks and settings stay saved.")
         st.caption(_ABOUT_A_STORE if own is not None and own.is_store else _ABOUT_FILES, width="stretch")
-        others = {"the files given at the start": startup_source(), "the simulated cohort": SAMPLE}
+        others = {
+            "the files given at the start": startup_source(),
+            "the simulated cohort": SAMPLE,
+            "the simulated tumours": TUMOUR_SAMPLE,
+        }
         offers = {source: name for name, source in others.items()}
         if space.earlier is not None:
             offers.setdefault(space.earlier, f"{literal(space.earlier.title)} again")
@@ -154,7 +158,12 @@ def saving(space: Workspace, shown: Shown | None) -> None:
     left, right = st.columns(2, gap="large")
     with left:
         words = "Copies the open files there, so that they open again without an upload. A store stays where it is."
-        st.button("Save as a project", on_click=guarded(save), disabled=space.source in (None, SAMPLE), help=words)
+        st.button(
+            "Save as a project",
+            on_click=guarded(save),
+            disabled=space.source in (None, SAMPLE, TUMOUR_SAMPLE),
+            help=words,
+        )
         projects(space)
     with right:
         if shown is not None:

@@ -11,6 +11,7 @@ from bard_engine.preprocess.prepared import Prepared
 from bard_engine.runtime.checkpoints import remembered
 from bard_engine.summaries import robust
 
+LOOKS_LIKE_TUMOURS = "These data look like tumours, so use the tumour preset"
 # A person can have a trisomy, or the two unbalanced ends of a translocation. Three changed chromosomes is a tumour.
 _FEWEST_CHROMOSOMES = 3
 # Any large germline cohort holds a few cell lines, blood cancers and failed samples, but not this share.
@@ -31,9 +32,9 @@ def tumour_warning(fit: Fit) -> str:
     if count < _LEAST_SHARE * len(fit.samples):
         return ""
     return (
-        f"These data look like tumours: {count:,} of {len(fit.samples):,} sample(s) have broad changes on "
+        f"{LOOKS_LIKE_TUMOURS}: {count:,} of {len(fit.samples):,} sample(s) have broad changes on "
         f"{_FEWEST_CHROMOSOMES} chromosomes or more. This preset misses many such changes, and its expected false "
-        "share does not hold. Use the tumour preset."
+        "share does not hold."
     )
 
 

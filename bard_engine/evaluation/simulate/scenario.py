@@ -18,7 +18,7 @@ from bard_engine.summaries import robust
 
 MOST_CELLS = 50_000_000
 _USUAL_CELLS, _USUAL_SEGMENTS, _FEWEST_PROBES, _MOST_PROBES = 1_000_000, 10, 1000, 20_000
-_USUAL_SIGMA = {"array": 0.2, "paper": 1.0}
+_USUAL_SIGMA = {"array": 0.2, "tumour": 0.2, "paper": 1.0}
 _NORMAL, _ABNORMAL = LengthLaw(10, 0.1), LengthLaw(15, 0.3)
 
 

@@ -14,8 +14,12 @@ from bard_engine.errors import BardError
 from bard_engine.io.writing.names import IDS_SUFFIX, NOTES_SUFFIX
 
 _STAGING_PREFIX = ".bard-writing-"
-# Only a run with B-allele frequencies writes the second file beside the first.
-_OPTIONAL = {"calls.tsv": "loh.tsv", "calls.csv": "loh.csv", "association.tsv": "gene_association.tsv"}
+# The tables that only some runs write beside another: those with B-allele frequencies, with tumours, or with genes.
+_OPTIONAL = {
+    "calls.tsv": ("loh.tsv", "segments.tsv", "recurrence.tsv"),
+    "calls.csv": ("loh.csv", "segments.csv", "recurrence.csv"),
+    "association.tsv": ("gene_association.tsv",),
+}
 
 
 def check_folder(folder: str | os.PathLike[str]) -> None:
@@ -104,7 +108,7 @@ def _keep(path: Path, backup: Path) -> None:
 def _outdated_companions(folder: Path, files: Mapping[str, bytes]) -> list[str]:
     """Tables of an earlier run which would misdescribe the files now beside them."""
     companions = [name + suffix for name in files for suffix in (IDS_SUFFIX, NOTES_SUFFIX)]
-    companions += [optional for name, optional in _OPTIONAL.items() if name in files]
+    companions += [optional for name in files for optional in _OPTIONAL.get(name, ())]
     return [name for name in companions if name not in files and (folder / name).is_file()]
 
 

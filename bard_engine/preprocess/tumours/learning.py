@@ -127,7 +127,9 @@ def _level_spread(levels: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _account(cleaner: TumourCleaner, raw: Raw, settings: Settings) -> tuple[str, ...]:
-    baseline = "its commonest level, which need not be two copies" if settings.centre_samples else "zero, as it was read"
+    baseline = (
+        "its commonest level, which need not be two copies" if settings.centre_samples else "zero, as it was read"
+    )
     notes = [
         "Purity, ploidy and clones are not estimated, so copy numbers are relative. "
         f"Each sample's baseline is {baseline}."

@@ -24,6 +24,7 @@ from bard_engine.ui.state.saved import KNOWN_CNVS
 
 SINGLE_ROLES = ("probe_map", "reference")
 SAMPLE_TRACKS = {"genes": "simulated_genes.bed", KNOWN_CNVS: "simulated_cohort_truth.tsv"}
+_TUMOUR_TRACKS = {"genes": "simulated_tumours_drivers.bed"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +91,7 @@ SAMPLE = DataSet(
     baf=(SAMPLE_FOLDER / "simulated_cohort_baf.tsv.gz",),
     sample_sheet=SAMPLE_FOLDER / "simulated_cohort_sheet.csv",
 )
+TUMOUR_SAMPLE = DataSet((SAMPLE_FOLDER / "simulated_tumours.tsv.gz",))
 # Every new tab opens on one of two sources, which are read once.
 _SHARED: dict[DataSet, Cohort] = {}
 _LOCK = threading.Lock()
@@ -121,8 +123,10 @@ def sample_pedigree() -> list[tuple[str, str, str, str]]:
     return read_pedigree(SAMPLE_FOLDER / "simulated_cohort.fam")
 
 
-def sample_track(kind: str) -> Track | None:
-    return Track(sample_intervals(SAMPLE_TRACKS[kind]), "the simulation") if kind in SAMPLE_TRACKS else None
+def sample_track(source: DataSet, kind: str) -> Track | None:
+    """What comes with a bundled data set."""
+    names = SAMPLE_TRACKS if source.is_sample else _TUMOUR_TRACKS if source is TUMOUR_SAMPLE else {}
+    return Track(sample_intervals(names[kind]), "the simulation") if kind in names else None
 
 
 @functools.cache

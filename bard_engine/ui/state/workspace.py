@@ -34,7 +34,15 @@ from bard_engine.ui.state.marking import Marking
 from bard_engine.ui.state.place import Place
 from bard_engine.ui.state.saved import KNOWN_CNVS, SavedWork
 from bard_engine.ui.state.shown import Shown, Steps
-from bard_engine.ui.state.sources import SAMPLE, DataSet, first_source, sample_pedigree, sample_track, startup_source
+from bard_engine.ui.state.sources import (
+    SAMPLE,
+    TUMOUR_SAMPLE,
+    DataSet,
+    first_source,
+    sample_pedigree,
+    sample_track,
+    startup_source,
+)
 
 Table = TypeVar("Table")
 # A fit this quick is drawn at once, without a flash of "outdated".
@@ -171,7 +179,7 @@ class Workspace:
         with self.telling():
             if self.work and (tracks := self.work.tracks(kind, build)):
                 return tracks
-        bundled = sample_track(kind) if self.source and self.source.is_sample and not build else None
+        bundled = sample_track(self.source, kind) if self.source and not build else None
         return [bundled] if bundled else []
 
     def _table(self, kind: str) -> pd.DataFrame | None:
@@ -244,6 +252,8 @@ class Workspace:
         else:
             self.settings = presets.for_other_data(self.settings)
             self.earlier = old_source or self.earlier
+            if source is TUMOUR_SAMPLE or old_source is TUMOUR_SAMPLE:
+                self.use_preset("tumour" if source is TUMOUR_SAMPLE else Settings.preset)
             if source.is_sample:
                 self.change(pedigree=sample_pedigree())
             # Settings are saved once they change, so that a mere look at some data leaves no trace.
