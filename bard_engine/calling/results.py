@@ -101,6 +101,7 @@ class Results:
         filters: In words, how the tables were narrowed.
         hidden_calls: The calls that `filters` took out of `calls`.
         selected_samples: The places in `samples` that `filters` chose; None for all.
+        segments, recurrence: Of tumours: every sample's segments, and the changes that recur. Otherwise None.
     """
 
     probes: pd.DataFrame
@@ -125,3 +126,5 @@ class Results:
     caution: str = ""
     words: Words = LogRatios.words
     blind_spots: Callable[..., pd.DataFrame] | None = None
+    segments: pd.DataFrame | None = None
+    recurrence: pd.DataFrame | None = None

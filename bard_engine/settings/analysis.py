@@ -22,6 +22,15 @@ PREPARATION, MODEL, CALLING = "cleaning and selection", "model", "calling"
 _preparation, _model, _calling = (functools.partial(declare, group=group) for group in (PREPARATION, MODEL, CALLING))
 _Class = TypeVar("_Class", bound=type)
 _POSITION = check.whole(0, 2**62)
+# Impure samples shift little, so the mean prior starts lower. Segments are long, and follow each other directly.
+_TUMOUR = {
+    "mean_range": (0.15, 1.0),
+    "learn_levels": False,
+    "normal_length": (1, 0.001),
+    "abnormal_length": (1, 0.005),
+    "pi_normal": 0.5,
+    "merge_calls": False,
+}
 
 
 def _noise(name: str, value: Any) -> Any:
@@ -43,6 +52,8 @@ def _preset_values(preset: object) -> dict[str, Any]:
     """Where a preset differs from the fields' defaults."""
     if preset == "depth":
         return {"sex_chromosomes": True, "min_probes": 1}
+    if preset == "tumour":
+        return dict(_TUMOUR)
     return {name: s.paper for name, s in SETTINGS.items() if s.paper is not SAME} if preset == "paper" else {}
 
 
@@ -80,7 +91,7 @@ class Settings:
         "Preset",
         "The published model, or that with what real arrays need: cleaning, heavy tails and a mean per carrier. "
         "The depth preset, the default for read depths, also analyses X and Y and calls single targets.",
-        choices={"array": "Real arrays", "depth": "Read depth", "paper": "As in the paper"},
+        choices={"array": "Real arrays", "depth": "Read depth", "tumour": "Tumours", "paper": "As in the paper"},
     )
 
     p_affected: float | tuple[float, ...] | None = _model(
@@ -285,7 +296,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         validate(self, SETTINGS)
-        if self.mean_range != SETTINGS["mean_range"].default:
+        if self.mean_range != SETTINGS["mean_range"].default or self.preset == "tumour":
             object.__setattr__(self, "learn_levels", False)
 
     @classmethod
@@ -326,6 +337,19 @@ class Settings:
             (0.3, 0.7)
         """
         return cls(preset="paper").replace(**changes)
+
+    @classmethod
+    def tumour(cls, **changes: Any) -> Settings:
+        """The preset for tumours, on arrays or as depths, with these fields changed.
+
+        Raises:
+            BardError: There is no such field, or its value is not allowed.
+
+        Examples:
+            >>> bard.Settings.tumour().mean_range
+            (0.15, 1.0)
+        """
+        return cls(preset="tumour").replace(**changes)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Settings:

@@ -25,13 +25,13 @@ from bard_engine.settings import Settings
 from bard_engine.settings.analysis import preparation_key
 
 
-def selected(source: Cohort, settings: Settings) -> Prepared:
+def selected(source: Cohort, settings: Settings, quality_kind: type[QualityOnDemand] = QualityOnDemand) -> Prepared:
     notes: list[str] = []
     measurement = measurement_of(source)
     chromosomes = find_sex_chromosomes(source, settings.sex_chromosome_names)
     as_read = source.values
     source = measurement.as_log_ratios(source, chromosomes.is_autosomal)
-    quality = QualityOnDemand(source, chromosomes, settings.use_baf)
+    quality = quality_kind(source, chromosomes, settings.use_baf)
 
     rows = select_rows(source, settings, chromosomes, notes)
     known = None
