@@ -12,7 +12,7 @@ sidebar(space, result)
 shown = need_result(result)
 
 st.markdown("#### Can I trust this on my data?")
-source = choice("Source of truth", list(calibration.SOURCES))
+source = choice("Source of truth", list(calibration.SOURCES), None if space.known is None else calibration.KNOWN)
 with st.container():
     checked = calibration.SOURCES[source](space, shown)
 if checked is not None:

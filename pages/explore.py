@@ -20,7 +20,7 @@ with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
     with st.container(horizontal=True, vertical_alignment="center", width="content"):
         if space.source is not None and space.source.is_sample:
             st.page_link(page("data"), label="Load your own", icon=":material/upload:")
-        browser.legend(shown)
+        browser.help_menu(shown)
         export_menu(space, "Download", filtered=False)
 recurrence_panel(space, shown)
 browser.genome_browser(space, shown)

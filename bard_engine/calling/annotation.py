@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from bard_engine.calling.iscn import iscn_strings
 from bard_engine.calling.results import Results
 from bard_engine.data.genome import chromosome_key
 from bard_engine.data.intervals import table_pairs
@@ -22,11 +23,13 @@ class Annotation:
     """Tables of `chrom`, `start`, `end` (1-based, inclusive) and `name`, or None.
 
     `bands` also have a `stain`. `known_regions` also have a `type`: the change that matters there, or "" for any.
+    `build` is the genome build that they are of.
     """
 
     bands: pd.DataFrame | None = None
     genes: pd.DataFrame | None = None
     known_regions: pd.DataFrame | None = None
+    build: str = ""
 
     @functools.cached_property
     def named_places(self) -> pd.DataFrame | None:
@@ -39,8 +42,8 @@ class Annotation:
             tables.append(self.known_regions.assign(name=names))
         return pd.concat(tables, ignore_index=True) if tables else None
 
-    def columns_added(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The table with `band`, `genes` and `known_regions`, as far as they are loaded."""
+    def columns_added(self, table: pd.DataFrame, sequenced: bool = False) -> pd.DataFrame:
+        """The table with `band`, `genes` and `known_regions`, as far as they are loaded. Calls also get `iscn`."""
         columns = {}
         if self.bands is not None:
             columns["band"] = _band_names(table, self.bands)
@@ -49,7 +52,9 @@ class Annotation:
         if self.known_regions is not None:
             place_and_type = [*_PLACE, "type"] if "type" in table else _PLACE
             columns["known_regions"] = _feature_names(table[place_and_type], self.known_regions, "; ")
-        return table.assign(**{name: pd.array(column, str) for name, column in columns.items()})
+        table = table.assign(**{name: pd.array(column, str) for name, column in columns.items()})
+        iscn = iscn_strings(table, self.build, sequenced)
+        return table if iscn is None else table.assign(iscn=pd.array(iscn, str))
 
     def added_to(self, results: Results) -> Results:
         """The results with those columns in each of their tables. Probes without positions touch nothing."""
@@ -57,10 +62,10 @@ class Annotation:
             return results
         return replace(
             results,
-            calls=self.columns_added(results.calls),
+            calls=self.columns_added(results.calls, results.is_sequenced),
             regions=self.columns_added(results.regions),
             loci=self.columns_added(results.loci),
-            loh=None if results.loh is None else self.columns_added(results.loh),
+            loh=None if results.loh is None else self.columns_added(results.loh, results.is_sequenced),
             recurrence=None if results.recurrence is None else self.columns_added(results.recurrence),
         )
 
@@ -70,7 +75,7 @@ class Annotation:
             return results
         calls = results.calls.copy()
         edited = calls["edited_from"] != ""
-        calls.loc[edited] = self.columns_added(calls[edited])
+        calls.loc[edited] = self.columns_added(calls[edited], results.is_sequenced)
         return replace(results, calls=calls)
 
 

@@ -8,6 +8,7 @@ from bard_engine.calling.results import Results
 from bard_engine.calling.tumours.resemblance import tumour_warning
 from bard_engine.data.import_report import listing
 from bard_engine.inference.fit import Fit
+from bard_engine.preprocess.sex.chromosomes import find_sex_chromosomes
 from bard_engine.settings import Settings
 
 # The paper's own simulations are up to half abnormal, and a file of a few probes may be all one CNV.
@@ -40,6 +41,14 @@ def false_share_caution(fit: Fit) -> str:
     if not fit.settings.centre_probes or not fit.settings.remove_artefacts or not fit.settings.sample_noise:
         return "Expect more false calls than the model does: it takes the data to be clean, and some cleaning is off."
     return ""
+
+
+def left_out_sex_chromosomes(fit: Fit) -> str:
+    """Those that the data have and the settings leave out, as in `X and Y`; empty if there are none."""
+    if fit.settings.sex_chromosomes:
+        return ""
+    roles = find_sex_chromosomes(fit.data.source, fit.settings.sex_chromosome_names).roles
+    return " and ".join(sorted({role for name, role in roles.items() if name not in fit.data.cohort.chromosomes}))
 
 
 def caveats(results: Results, settings: Settings) -> list[str]:

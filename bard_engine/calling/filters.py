@@ -31,6 +31,7 @@ _RULES: dict[str, check.Rule] = {
     "reviews": check.many(check.one_of(*VERDICTS, "")),
     "min_probability": check.number(0, 1),
     "min_size": check.whole(0, 2**62),
+    "fewest_probes": check.whole(0, 2**62),
     "max_frequency": check.number(0, 1),
     "inheritances": check.many(check.one_of(*INHERITANCES)),
     "genes": check.many(check.text),
@@ -39,8 +40,8 @@ _RULES: dict[str, check.Rule] = {
     "groups": check.many(check.record(check.text, check.text)),
 }
 # The filters that a region or a locus can answer from its own columns.
-_ASKED_OF_REGIONS = {"chromosomes", "reviews", "min_size", "min_probability"}
-_ASKED_OF_LOCI = {"chromosomes", "reviews", "min_size"}
+_ASKED_OF_REGIONS = {"chromosomes", "reviews", "min_size", "fewest_probes", "min_probability"}
+_ASKED_OF_LOCI = {"chromosomes", "reviews", "min_size", "fewest_probes"}
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class Filter:
     touching: tuple[str, ...] = ()
     unflagged: bool = False
     groups: tuple[tuple[str, str], ...] = ()
+    fewest_probes: int = 0
 
     def __post_init__(self) -> None:
         for name, rule in _RULES.items():
@@ -92,6 +94,7 @@ class Filter:
             "reviews": f"review: {' or '.join(review or 'not marked' for review in self.reviews)}",
             "min_probability": f"probability of {self.min_probability:g} or more",
             "min_size": f"size of {self.min_size} bases or more",
+            "fewest_probes": f"{self.fewest_probes} or more probes",
             "max_frequency": f"carried by at most {100 * self.max_frequency:g}% of the samples",
             "inheritances": f"inheritance: {' or '.join(self.inheritances).replace('_', ' ')}",
             "genes": f"genes: {listing(self.genes, 30)}",
@@ -203,6 +206,7 @@ class Filter:
             ("inheritance", self.inheritances, self._has_an_inheritance),
             ("probability", self.min_probability, lambda column: column >= self.min_probability),
             ("end", self.min_size, lambda column: column - table["start"] + 1 >= self.min_size),
+            ("n_probes", self.fewest_probes, lambda column: column >= self.fewest_probes),
             ("sample_flag", self.unflagged, lambda column: column.fillna("") == ""),
             ("genes", self.genes, self._names_a_gene),
             *((name, True, lambda column: column != "") for name in self.touching),

@@ -26,6 +26,7 @@ class Mark(NamedTuple):
         start, end: As called, 1-based and inclusive.
         verdict: One of `VERDICTS`, or empty.
         ends: The start and end as the reviewer set them, if they were moved.
+        reviewed_by, reviewed_at: Who gave the verdict, and when, in UTC as ISO 8601. Older marks lack them.
     """
 
     type: str
@@ -37,6 +38,8 @@ class Mark(NamedTuple):
     verdict: str
     comment: str = ""
     ends: tuple[int, int] | None = None
+    reviewed_by: str = ""
+    reviewed_at: str = ""
 
     @property
     def is_empty(self) -> bool:
@@ -67,4 +70,6 @@ _check_fields = check.record(
     check.one_of(*VERDICTS, ""),
     check.text,
     check.optional(check.record(_POSITION, _POSITION)),
+    check.text,
+    check.text,
 )

@@ -128,3 +128,8 @@ class Results:
     blind_spots: Callable[..., pd.DataFrame] | None = None
     segments: pd.DataFrame | None = None
     recurrence: pd.DataFrame | None = None
+
+    @property
+    def is_sequenced(self) -> bool:
+        """Whether the calls come from read depths."""
+        return self.words != LogRatios.words

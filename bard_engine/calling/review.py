@@ -21,6 +21,7 @@ _TYPES = ("loss", "gain", LOCUS, REGION, "")
 # A call takes the verdict of a region that holds this share of it.
 _SHARE_IN_REGION = 0.5
 _NO_MARK = -1
+_OF_A_VERDICT = ("review", "reviewed_by", "reviewed_at")
 # The sample number of a locus or a region, and of a mark whose sample is not analysed.
 _NO_SAMPLE = -1
 _ABSENT_SAMPLE = -2
@@ -159,8 +160,9 @@ def _mark_field(marks: Sequence[Mark], name: str, mark_of_row: np.ndarray) -> pd
 
 def _with_review_columns(table: pd.DataFrame, marks: Sequence[Mark], mark_of_row: np.ndarray) -> pd.DataFrame:
     columns = {"review": _mark_field(marks, "verdict", mark_of_row)}
-    if any(mark.comment for mark in marks):
-        columns["comment"] = _mark_field(marks, "comment", mark_of_row)
+    for name in ("comment", "reviewed_by", "reviewed_at"):
+        if any(getattr(mark, name) for mark in marks):
+            columns[name] = _mark_field(marks, name, mark_of_row)
     return table.assign(**columns)
 
 
@@ -198,7 +200,7 @@ def amended(marks: Sequence[Mark], rows: pd.DataFrame, samples: Sequence[str], *
             # An edited row no longer shows where it was called, which its mark remembers.
             mark = marks[best]
         else:
-            mark = place._replace(verdict=marks[best].verdict, comment=marks[best].comment)
+            mark = marks[best]._replace(start=place.start, end=place.end)
         mark = mark._replace(**changes)
         if not mark.is_empty:
             new_marks.append(mark)
@@ -226,8 +228,11 @@ def with_marks(results: Results, marks: Sequence[Mark], cleaned: np.ndarray | No
     matches = _matches(results.calls, results.samples, marks)
     calls = _with_review_columns(results.calls, marks, matches.best_marks(len(results.calls)))
     if cohort_marks:
-        for verdicts in (_locus_verdicts(calls, loci), _region_verdicts(calls, results.samples, cohort_marks)):
-            calls["review"] = calls["review"].where(calls["review"] != "", verdicts).astype(str)
+        for others in (_locus_verdicts(calls, loci), _region_verdicts(calls, results.samples, cohort_marks)):
+            has_verdict = calls["review"] != ""
+            for name in _OF_A_VERDICT:
+                if name in others:
+                    calls[name] = calls[name].where(has_verdict, others[name]).astype(str)
     # The best match comes last, and so is the one that the dictionary keeps.
     row_of_mark = dict(zip(matches.mark.tolist(), matches.row.tolist(), strict=True))
     moved_ends = {row: ends for mark, row in row_of_mark.items() if (ends := marks[mark].ends)}
@@ -237,17 +242,15 @@ def with_marks(results: Results, marks: Sequence[Mark], cleaned: np.ndarray | No
     return replace(results, calls=calls, regions=regions, loci=loci)
 
 
-def _locus_verdicts(calls: pd.DataFrame, loci: pd.DataFrame) -> pd.Series:
-    """For each call, the verdict on its locus, or an empty string."""
+def _locus_verdicts(calls: pd.DataFrame, loci: pd.DataFrame) -> pd.DataFrame:
+    """For each call, the verdict on its locus and who gave it, or empty strings."""
     locus_of_call = calls.get("locus", pd.Series("", calls.index))
-    verdict_of_locus = loci.set_index("locus")["review"]
-    return locus_of_call.map(verdict_of_locus).astype(str).fillna("")
+    of_loci = loci.set_index("locus")[[name for name in _OF_A_VERDICT if name in loci]]
+    return of_loci.reindex(locus_of_call, fill_value="").set_axis(calls.index)
 
 
-def _region_verdicts(
-    calls: pd.DataFrame, samples: Sequence[str], marks: Sequence[Mark]
-) -> pd.api.extensions.ExtensionArray:
-    """For each call, the verdict on a region that holds enough of it, or an empty string."""
+def _region_verdicts(calls: pd.DataFrame, samples: Sequence[str], marks: Sequence[Mark]) -> pd.DataFrame:
+    """For each call, the verdict on a region that holds enough of it and who gave it, or empty strings."""
     region_marks = [mark for mark in marks if mark.type == REGION and mark.verdict]
     matches = _matches(calls, samples, region_marks, by_type=False, by_sample=False)
-    return _mark_field(region_marks, "verdict", matches.best_marks(len(calls), _SHARE_IN_REGION))
+    return _with_review_columns(calls[[]], region_marks, matches.best_marks(len(calls), _SHARE_IN_REGION))

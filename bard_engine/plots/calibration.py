@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 MEASURE_TITLES = {
     "detected": "Detected share",
-    "dissimilarity": "D of the detected",
+    "dissimilarity": "Error in the ends (D)",
     "false_positives": "False positives",
 }
 _POWER_TITLES = {"detected": "planted CNVs called", "region_detected": "planted loci found"}

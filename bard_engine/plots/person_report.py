@@ -17,13 +17,14 @@ from bard_engine.io.saved.run_file import Run
 from bard_engine.plots.page import Heading, Subheading, html_page
 from bard_engine.plots.person import people_figure
 from bard_engine.plots.reads import reads_figure
-from bard_engine.plots.report import blind_spot_section, provenance
+from bard_engine.plots.report import blind_spot_section, limits_of_a_report, provenance
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.wording import facts, headline, quality_in_words, readable
 
 _MOST_DETAILED = 30
 _COLUMNS = ["place", "exons", "band", "type", "copy_number", "size", "n_probes", "probability", "cell_fraction"]
-_COLUMNS += ["overlap_frequency", "frequency", "inheritance", "genes", "known_regions", "review", "comment"]
+_COLUMNS += ["overlap_frequency", "frequency", "inheritance", "genes", "known_regions", "iscn"]
+_COLUMNS += ["review", "reviewed_by", "reviewed_at", "comment"]
 
 
 def person_report(fit: Fit, results: Results, run: Run, sample: int, annotation: Annotation | None = None) -> bytes:
@@ -35,6 +36,7 @@ def person_report(fit: Fit, results: Results, run: Run, sample: int, annotation:
     standing = calls[~is_rejected(calls)]
     losses, rejected = int((standing["type"] == "loss").sum()), len(calls) - len(standing)
     parts: list[Sketch | go.Figure | pd.DataFrame | str] = [
+        *limits_of_a_report(fit),
         f"{losses:,} loss(es) and {len(standing) - losses:,} gain(s)"
         f"{f', besides {rejected:,} rejected call(s)' * bool(rejected)}, among {len(results.probes):,} {results.words.probes} on "
         f"chromosome(s) {listing(cohort.chromosomes, 30)}.",

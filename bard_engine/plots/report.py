@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 
 from bard_engine.calling.annotation import Annotation
 from bard_engine.calling.blind_spots import POWER
-from bard_engine.calling.caveats import caveats
+from bard_engine.calling.caveats import caveats, left_out_sex_chromosomes
 from bard_engine.calling.loss import cut_off, false_share
 from bard_engine.calling.results import Results
 from bard_engine.calling.review import is_rejected
@@ -55,12 +55,24 @@ def provenance(run: Run, cohort: Cohort) -> str:
     )
 
 
+def limits_of_a_report(fit: Fit) -> list[str]:
+    """What every report says before its findings."""
+    lines = ["For research use only. This is not a diagnostic result: confirm any finding by a validated method."]
+    if left_out := left_out_sex_chromosomes(fit):
+        lines.append(
+            f"{left_out} left out: no change there can be in this report. To include the sex chromosomes, click "
+            "Include on the app's Explore page, or give --sex-chromosomes."
+        )
+    return lines
+
+
 def html_report(fit: Fit, results: Results, run: Run, annotation: Annotation | None = None) -> bytes:
     """`results` may be filtered; the report then lists just those. Rejected rows are struck out and not counted."""
     settings, cohort = run.settings, fit.data.cohort
     calls, regions = (table[~is_rejected(table)] for table in (results.calls, results.regions))
     rejected = len(results.calls) - len(calls)
     parts: list[Sketch | go.Figure | pd.DataFrame | str] = [
+        *limits_of_a_report(fit),
         f"{len(calls):,} calls and {len(regions):,} regions in {len(results.samples):,} samples x "
         f"{len(results.probes):,} {results.words.probes}{f', besides {rejected:,} rejected call(s)' * bool(rejected)}. "
         f"The model expects {false_share(calls['probability'].to_numpy()):.1%} of the calls to be false. "

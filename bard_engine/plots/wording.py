@@ -13,6 +13,8 @@ from bard_engine.data.cohort import distinct_names
 from bard_engine.data.import_report import listing
 from bard_engine.data.locus import Locus, size_in_words
 
+_COPY_SCALES = {"relative": "relative to the commonest"}
+
 
 def share_in_words(share: float) -> str:
     return f"{100 * share:.2g}%" if share < 0.095 else f"{share:.0%}"
@@ -20,6 +22,17 @@ def share_in_words(share: float) -> str:
 
 def _genes(text: str, most: int = 6) -> str:
     return listing(text.split(","), most)
+
+
+def _time(text: str) -> str:
+    """`2030-01-31 09:05 UTC` for `2030-01-31T09:05:59Z`."""
+    return f"{text[:10]} {text[11:16]} UTC" if text else ""
+
+
+def signature(row: pd.Series) -> str:
+    """Who gave this row's verdict and when, as far as that is known."""
+    who, when = (row[name] if isinstance(row.get(name), str) else "" for name in ("reviewed_by", "reviewed_at"))
+    return ", ".join(filter(None, (who and f"by {who}", _time(when))))
 
 
 # Each column's heading, and how a value reads.
@@ -45,13 +58,16 @@ COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "likeliest_carriers": ("Likeliest carriers", str),
     "overlap_frequency": ("Overlap freq.", share_in_words),
     "frequency": ("Locus freq.", share_in_words),
-    "copy_scale": ("Copy scale", str),
+    "copy_scale": ("Copy numbers", lambda scale: _COPY_SCALES.get(scale, scale)),
     "inheritance": ("Inheritance", lambda text: text.replace("_", " ")),
     "sample_flag": ("Sample flag", str),
     "unreliable": ("Unreliable", str),
     "genes": ("Genes", _genes),
     "known_regions": ("Known regions", str),
+    "iscn": ("ISCN", str),
     "comment": ("Comment", str),
+    "reviewed_by": ("Reviewed by", str),
+    "reviewed_at": ("Reviewed on", _time),
 }
 
 
@@ -122,7 +138,7 @@ def facts(row: pd.Series, results: Results) -> dict[str, str]:
         "likeliest_carriers": "sure only in the pool; likeliest carriers: {}".format,
         "overlap_frequency": lambda share: f"{share_in_words(share)} of the cohort have a {row['type']} here",
         "frequency": lambda share: f"locus in {share_in_words(share)}{' of the cohort' * ('type' not in row)}",
-        "copy_scale": "{} copy numbers".format,
+        "copy_scale": lambda scale: f"copy numbers are {_COPY_SCALES.get(scale, scale)}",
         "inheritance": lambda text: _INHERITANCES.get(text, text.replace("_", " ")),
         "unreliable": lambda _: "in unreliable targets",
         "sample_flag": "sample flagged: {}".format,

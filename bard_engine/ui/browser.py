@@ -18,9 +18,10 @@ from bard_engine.plots import signal
 from bard_engine.plots.heatmap import MODES
 from bard_engine.plots.viewer import viewer_sketch
 from bard_engine.settings import in_app_words
-from bard_engine.ui import address
+from bard_engine.ui import address, legends
 from bard_engine.ui.components import Event, receive
 from bard_engine.ui.components.figures import live_chart
+from bard_engine.ui.sex_chromosomes import offer_sex_chromosomes
 from bard_engine.ui.sheet import chosen_groups, group_picker
 from bard_engine.ui.state.queue import Queue
 from bard_engine.ui.state.shown import Shown
@@ -30,13 +31,12 @@ from bard_engine.ui.steering import Steering, call_at, file_name, links_out
 from bard_engine.ui.widgets import bound, guarded, literal, message, row, show_messages, worded
 
 _WARNING_LETTERS = 125
-_PIXELS_ABOVE = 275
+_PIXELS_ABOVE = 300
 _GESTURES = """
 - **Wheel** to zoom, **drag** to pan, **Shift + drag** to zoom to a stretch.
 - **Click a call** to review it. **Click a name**, or Shift + click a row, to pin it.
 - **Click or drag** on the strip at the top, or on the ideogram, to go there.
-- Losses are orange and gains blue. Samples with a call in view come first, outlined; rejected calls are hatched.
-- In the BAF mode, green is balanced heterozygosity, pink is imbalance, and blank is none.
+- Samples with a call in view come first. In the BAF mode, a blank stretch has no heterozygous probes.
 """
 
 
@@ -80,7 +80,7 @@ def warnings(shown: Shown) -> None:
                     st.warning(literal(line))
 
 
-def legend(shown: Shown) -> None:
+def help_menu(shown: Shown) -> None:
     least = shown.run.settings.min_probes
     grey = [f"Grey peaks pass the cut-off on fewer than {least} probes, so they make no region."] * (least > 1)
     with st.popover("Help", icon=":material/help:", type="tertiary"):
@@ -115,6 +115,9 @@ def genome_browser(space: Workspace, shown: Shown) -> None:
         )
         group_picker(space, label_visibility="collapsed", width=130)
         _more(space, shown, steering.view)
+    with row():
+        legends.legend(legends.of_the_viewer(place.mode))
+        offer_sex_chromosomes(space, shown)
     figure = viewer_sketch(
         shown.fit,
         shown.results,

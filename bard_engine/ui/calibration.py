@@ -22,6 +22,7 @@ from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.status import task
 from bard_engine.ui.widgets import bound, chart, choice, notes, remembered, worded
 
+KNOWN = "Known CNVs"
 _SCENARIO_FIELDS = {
     "n_probes": "Probes",
     "n_samples": "Samples",
@@ -75,7 +76,10 @@ def _planted(space: Workspace, shown: Shown) -> Calibration | None:
         numbers: dict[str, Any] = {name: _parsed(text) for name, text in design.items()}
         return calibrate_by_planting(shown.fit, repeats=repeats, workers=workers, **numbers)
 
-    empty = "Adds CNVs to copies of your data as read, then cleans and fits them: what could have been found here?"
+    empty = (
+        "Adds CNVs to copies of your data, then cleans and fits those. It shows what share of each size could have "
+        "been found here, and how often each probability comes true. It takes as long as some tens of fits."
+    )
     return task("planted", "Plant CNVs", (_fit_and_filters(shown), *design.values(), repeats), work, empty)
 
 
@@ -92,7 +96,8 @@ def _simulated(space: Workspace, shown: Shown) -> Calibration | None:
         "Simulate",
         (_fit_and_filters(shown), scenario, data_sets),
         lambda workers: calibrate_by_simulation(settings, scenario, data=data, data_sets=data_sets, workers=workers),
-        "Simulates cohorts with your number of samples and noise level, and fits each with the present settings.",
+        "Simulates cohorts with your number of samples and noise level, and shows how often each probability comes "
+        "true there. It takes a few seconds for a hundred samples.",
     )
 
 
@@ -123,17 +128,19 @@ def _known(space: Workspace, shown: Shown) -> Calibration | None:
         "Check against them",
         (_fit_and_filters(shown), id(known)),
         lambda workers: calibrate_on_known(shown.fit, known),
-        "Upload a catalogue first."
+        "Upload a catalogue, and this shows within seconds how often each probability agrees with it."
         if known is None
         else f"{len(known):,} known CNVs are loaded; change them under Data, Genome.",
         disabled=known is None,
+        primary=False,
+        at_once=True,
     )
 
 
 SOURCES: dict[str, Callable[[Workspace, Shown], Calibration | None]] = {
     "Planted in my data": _planted,
     "Simulation": _simulated,
-    "Known CNVs": _known,
+    KNOWN: _known,
 }
 
 

@@ -64,7 +64,10 @@ def run(shown: Shown) -> Comparison | None:
         return compare(fit, found, equal_share=matched, share=share, workers=workers.within(scanned, 1))
 
     key = (shown.cached.key, fit.settings, rule, longest, error_rate, share)
-    empty = "PASS (Jeng, Cai and Li, 2013), the paper's benchmark, is a scan statistic that pools samples."
+    empty = (
+        "PASS (Jeng, Cai and Li, 2013) is another method that pools samples. This shows which regions both find, and "
+        "which only one does. It takes seconds for a chromosome, and minutes for a genome."
+    )
     return task("compare", "Run PASS", key, work, empty)
 
 

@@ -16,8 +16,8 @@ from bard_engine.data.locus import Locus
 from bard_engine.plots.clusters import copy_number_histogram
 from bard_engine.plots.detail import DETAIL_LEGEND, locus_detail, others_figure, sample_means
 from bard_engine.plots.reads import reads_figure
-from bard_engine.plots.wording import annotation_gaps, facts, headline
-from bard_engine.ui import address
+from bard_engine.plots.wording import annotation_gaps, facts, headline, signature
+from bard_engine.ui import address, legends
 from bard_engine.ui.components import Event, mount, receive
 from bard_engine.ui.components.figures import live_chart
 from bard_engine.ui.state.queue import TABLES, Queue
@@ -106,6 +106,7 @@ def _gesture(queue: Queue, event: Event) -> None:
 def heading(queue: Queue, shown: Shown, picked: pd.Series) -> None:
     verdict, place = picked.get("review", ""), Locus(picked["chrom"], picked["start"], picked["end"])
     badge = f" :{_BADGES[verdict]}-badge[{verdict}]" if verdict else ""
+    badge += f" :small[:gray[{literal(signature(picked))}]]" if signature(picked) else ""
     phrases = {
         name: f":{_STRESSED[name]}-background[{literal(text)}]" if name in _STRESSED else literal(text)
         for name, text in facts(picked, shown.results).items()
@@ -158,6 +159,18 @@ def buttons(queue: Queue, shown: Shown, picked: pd.Series, on_action: Callable[[
 def _more(queue: Queue, picked: pd.Series, press: Callable[[str], None]) -> None:
     if queue.can_mark:
         st.button("Clear mark `X`", key="clear", on_click=press, args=("",), disabled=not picked["review"])
+        bound(
+            st.text_input,
+            "Reviewer",
+            "reviewer",
+            queue.space.reviewer,
+            lambda name: setattr(queue.space, "reviewer", name.strip()),
+            help="Kept with each verdict that you give in this tab. It starts as the name that you logged in with.",
+            max_chars=100,
+            width=350,
+        )
+    if picked.get("iscn"):
+        st.code(picked["iscn"], language=None)
     if queue.kind == "Calls":
         ends = {side: int(picked[side]) for side in ("start", "end")}
         with row(vertical_alignment="bottom"):
@@ -182,6 +195,7 @@ def figures(queue: Queue, shown: Shown, picked: pd.Series, height: int, fill: in
     genotypes = results.genotypes if queue.kind == "Loci" else None
     has_reads = fit.data.prediction is not None and "sample_index" in picked
     others = others_figure(fit, results, picked, view, height - 230 * bool(genotypes) - _READS_PIXELS * has_reads)
+    legends.legend(legends.OF_A_CALL)
     left, right = (
         st.columns([2 if has_reads else 3, 2], gap="xsmall")
         if others or genotypes or has_reads

@@ -18,7 +18,7 @@ from bard_engine.io.writing.tables import csv
 from bard_engine.plots.report import html_report
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
-from bard_engine.ui.widgets import bound, row
+from bard_engine.ui.widgets import bound, remembered, row
 
 # Files that are wanted singly, by format and label. Any other format comes whole, as a zip.
 _SINGLE_FILES = {
@@ -30,6 +30,7 @@ _SINGLE_FILES = {
     "bedgraph": {"bedGraph": "probability.bedgraph"},
     "rawcnv": {"PennCNV": "calls.rawcnv"},
 }
+_USUAL = ("Calls CSV", "Excel", "VCF")
 
 
 def zipped(files: Mapping[str, bytes]) -> bytes:
@@ -82,7 +83,7 @@ def export_menu(space: Workspace, label: str, filtered: bool) -> None:
         words = "This needs positions: add a probe map on the Data page." if refused else words
         download(label, name, lambda: export_file(shown, results, kind, name), help=words, disabled=refused)
 
-    with menu, st.container(width=560):
+    with menu, st.container(width=620):
         bound(
             st.toggle,
             "Leave out rejected calls",

@@ -9,6 +9,7 @@ import streamlit as st
 from bard_engine.ui.page_list import CHECK_PAGES, MAIN_PAGES, page
 
 # Streamlit's own spacing would push the viewer off a laptop's screen.
+# Its Stop button would cover the data's name, and would not stop a fit.
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { padding: 3.7rem 1.5rem 0.4rem; }
 [data-testid="stVerticalBlock"] { gap: 0.5rem; }
@@ -28,6 +29,11 @@ _STYLE = """<style>
   background-size: 200% 100%; animation: bard-busy 1.6s linear infinite;
 }
 @keyframes bard-busy { from { background-position: 150% 0; } to { background-position: -50% 0; } }
+[data-test-connection-state="CONNECTED"] [data-testid="stStatusWidget"] { display: none; }
+.bard-legend { display: flex; flex-wrap: wrap; column-gap: 0.9em; font-size: 0.75rem; line-height: 1.3; opacity: 0.85; }
+.bard-legend i { display: inline-block; width: 1.2em; margin-right: 0.35em; }
+.st-key-include-sex-chromosomes button { min-height: 0; padding: 0; }
+.st-key-include-sex-chromosomes p { font-size: 0.8rem; }
 .st-key-facts { min-width: 0; }
 .st-key-facts p { line-height: 1.5; white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }
 @media (max-width: 1250px) {

@@ -8,6 +8,7 @@ import sys
 import streamlit as st
 
 from bard_engine.ui.frame import draw_frame
+from bard_engine.ui.welcome import introduction
 
 
 def run_chosen_page() -> None:
@@ -15,7 +16,9 @@ def run_chosen_page() -> None:
     st.session_state["framed"] = True
     with st.empty():
         if "bard_engine.ui.status" not in sys.modules:
-            st.progress(0.0, "Starting BARD…")
+            with st.container():
+                introduction()
+                st.progress(0.0, "Starting…")
             importlib.import_module("bard_engine.ui.status")
             st.empty()
     chosen.run()

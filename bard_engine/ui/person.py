@@ -15,10 +15,11 @@ from bard_engine.data.locus import GENOME, around
 from bard_engine.plots.person import people_figure
 from bard_engine.plots.person_report import person_report
 from bard_engine.plots.wording import quality_in_words, with_derived
-from bard_engine.ui import address
+from bard_engine.ui import address, legends
 from bard_engine.ui.components import Event, receive
 from bard_engine.ui.components.figures import live_chart, row_table
 from bard_engine.ui.exports import download, exported
+from bard_engine.ui.sex_chromosomes import offer_sex_chromosomes
 from bard_engine.ui.state.queue import Queue
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
@@ -26,7 +27,7 @@ from bard_engine.ui.steering import Steering, call_at, file_name, links_out
 from bard_engine.ui.widgets import bound, literal, row, show_messages
 
 MOST_BESIDE = 6
-_PIXELS_ABOVE, _TABLE_PIXELS = 200, 150
+_PIXELS_ABOVE, _TABLE_PIXELS = 225, 150
 
 
 def _choose(space: Workspace, name: str) -> None:
@@ -67,6 +68,9 @@ def person_page(space: Workspace, shown: Shown) -> None:
     with row():
         steering.controls()
         st.markdown(f":small[{links_out(shown, steering.view) or '&nbsp;'}]", width="content")
+    with row():
+        legends.legend(legends.OF_A_PERSON)
+        offer_sex_chromosomes(space, shown)
     height = max(address.room(_PIXELS_ABOVE + _TABLE_PIXELS), 60 + 170 * len(people))
     figure = people_figure(shown.fit, results, people, steering.view, shown.annotation, height)
     live_chart(figure, "people", file_name(place.sample, steering.view))

@@ -29,6 +29,7 @@ from bard_engine.ui.widgets import chart, literal, notes, remembered, table, upl
 
 PAIRS = "Pairs of samples in this cohort"
 _BUTTON = "Compare them"
+_WHAT_IT_SHOWS = "This shows how far their calls agree."
 _BUNDLED = {f"replicate {i}": DataSet((SAMPLE_FOLDER / f"simulated_replicate_{i}.tsv.gz",)) for i in (1, 2, 3)}
 
 
@@ -53,7 +54,7 @@ def _data_sets(
         return compare_replicates(fits, known, share=share, workers=workers.within(0.7, 1))
 
     key = (tuple(source.files for source in sources.values()), settings, share, id(known))
-    return task(name, _BUTTON, key, work, empty, disabled=len(sources) < 2)
+    return task(name, _BUTTON, key, work, f"{empty} {_WHAT_IT_SHOWS} It takes one fit for each.", disabled=len(sources) < 2)
 
 
 def _bundled(space: Workspace, shown: Shown) -> Replicates | None:
@@ -104,7 +105,8 @@ def _pairs(space: Workspace, shown: Shown) -> Replicates | None:
         return compare_pairs(fit, named if pairs else sorted({*named, *twins}), known, share=share, workers=workers)
 
     key = (shown.cached.key, fit.settings, id(pairs), id(known), share)
-    return task("pairs", _BUTTON, key, work, "Without a table, samples with the same id or genotypes are paired.")
+    about = f"Without a table, samples with the same id or genotypes are paired. {_WHAT_IT_SHOWS} It takes two fits."
+    return task("pairs", _BUTTON, key, work, about)
 
 
 SOURCES: dict[str, Callable[[Workspace, Shown], Replicates | None]] = {

@@ -13,7 +13,7 @@ from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.status import why_no_calls
 from bard_engine.ui.widgets import literal, show_messages
 
-_PIXELS_ABOVE = 205
+_PIXELS_ABOVE = 230
 
 
 @st.fragment

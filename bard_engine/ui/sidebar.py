@@ -38,39 +38,51 @@ def _short(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def sidebar(space: Workspace, shown: Shown | None) -> None:
+def sidebar(space: Workspace, shown: Shown | None, folded: bool = False) -> None:
+    """`folded` puts all but gamma away, for pages on which one judges calls and does not tune them."""
     if space.cohort is None:
         return
     with st.sidebar:
         _gamma(space, shown)
-        # The preset that is made for another kind of data is offered only while it is in use.
-        unsuited = {"array", "depth"} - {measurement_of(space.cohort).preset, space.settings.preset}
-        presets = [name for name in DECLARED["preset"].choices or () if name not in unsuited]
-        setting(st.segmented_control, "preset", options=presets, apply=space.use_preset, required=True, width="stretch")
-        _mean_prior(space, shown)
-        _p_affected(space, len(shown.results.samples if shown else space.cohort.samples))
-        _src_threshold(space, shown)
-        with st.expander("Advanced"):
-            _lengths(space)
-            _ingredients(space)
-        with row():
-            st.page_link(page("model"), label="Fit the prior", icon=":material/tune:")
-            unchanged = space.settings == of_preset(space.settings, space.settings.preset)
-            words = "Back to the preset's values. The samples, pedigree and genome build stay."
-            st.button(
-                "Reset",
-                on_click=space.reset,
-                disabled=unchanged,
-                help=words,
-                type="tertiary",
-                icon=":material/restart_alt:",
-            )
+        if not folded:
+            _model(space, shown)
+        elif (fold := st.expander("Model settings", key="model settings", on_change="rerun")).open:
+            with fold:
+                _model(space, shown)
+
+
+def _model(space: Workspace, shown: Shown | None) -> None:
+    assert space.cohort is not None
+    # The preset that is made for another kind of data is offered only while it is in use.
+    unsuited = {"array", "depth"} - {measurement_of(space.cohort).preset, space.settings.preset}
+    presets = [name for name in DECLARED["preset"].choices or () if name not in unsuited]
+    setting(st.segmented_control, "preset", options=presets, apply=space.use_preset, required=True, width="stretch")
+    _mean_prior(space, shown)
+    _p_affected(space, len(shown.results.samples if shown else space.cohort.samples))
+    _src_threshold(space, shown)
+    with st.expander("Advanced"):
+        _lengths(space)
+        _ingredients(space)
+    with row():
+        st.page_link(page("model"), label="Fit the prior", icon=":material/tune:")
+        unchanged = space.settings == of_preset(space.settings, space.settings.preset)
+        words = "Back to the preset's values. The samples, pedigree and genome build stay."
+        st.button(
+            "Reset",
+            on_click=space.reset,
+            disabled=unchanged,
+            help=words,
+            type="tertiary",
+            icon=":material/restart_alt:",
+        )
 
 
 def _changes(space: Workspace, shown: Shown) -> None:
     """The calls that the last change of settings brought and took."""
     changes = space.steps.changes
     if changes is None or changes.empty:
+        # It holds the place, so that the sliders below do not move under the pointer.
+        st.button("No calls came or went", type="tertiary", disabled=True)
         return
 
     def look(event: Event) -> None:
@@ -158,7 +170,11 @@ def _src_threshold(space: Workspace, shown: Shown | None) -> None:
     )
     if shown is not None:
         st.caption(
-            worded(f"{shown.cached.support_points:,.1f} support points per probe · {shown.cached.seconds:.2f} s")
+            f"Higher is faster but less exact. This fit took {shown.cached.seconds:.2f} s.",
+            help=worded(
+                f"At each probe, the fit weighed {shown.cached.support_points:,.1f} possible starts of the present "
+                "segment on average. The paper calls them support points."
+            ),
         )
 
 

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
+from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import listing
+from bard_engine.plots.preview import preview_figure
 from bard_engine.runtime.workers import Workers
 from bard_engine.ui import address
 from bard_engine.ui.frame import ensure_frame
@@ -18,9 +20,12 @@ from bard_engine.ui.page_list import page
 from bard_engine.ui.state.saved import SavedWork
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
-from bard_engine.ui.widgets import literal, show_messages, worded, workspace
+from bard_engine.ui.welcome import introduction
+from bard_engine.ui.widgets import chart, literal, show_messages, worded, workspace
 
 _POLL_SECONDS = 0.3
+# A fit that ends sooner would only flash the preview.
+_SECONDS_TO_A_PREVIEW = 1.0
 _NO_POSITIONS = (
     "**These probes have no positions.** They were taken in the order of the file, as one chromosome. Unless that is "
     "their order along the genome, the calls mean nothing. Add a probe map on the Data page."
@@ -41,11 +46,11 @@ def open_page(has_place: bool = False) -> tuple[Workspace, Shown | None]:
         # Saved reading options can call for a second reading.
         for turn in range(2):
             if space.loading is not None:
-                _wait_for(space.loading, f"loading {turn}")
+                _wait_for(space.loading, f"loading {turn}", is_first=space.cohort is None)
             space.update()
         if space.cached is None and space.fitting is not None:
             address.write(space, keep=True)
-            _wait_for(space.fitting, "fitting")
+            _wait_for(space.fitting, "fitting", is_first=True, preview=space.cohort)
             space.update()
         shown = space.shown()
         if space.messages:
@@ -102,15 +107,25 @@ def why_no_calls(shown: Shown) -> str:
     return "No gamma gives a call. If you expect some, widen the mean prior or reset the settings in the sidebar."
 
 
-def _wait_for(job: Job, name: str) -> None:
+def _wait_for(job: Job, name: str, is_first: bool, preview: Cohort | None = None) -> None:
+    """While there is nothing else on the page, say what the app is for, and show the data if the wait is long."""
     if job.wait(0.2):
         return
     place = st.empty()
     with place.container():
-        bar = st.empty()
-        st.button("Cancel", key=f"cancel {name}", on_click=job.cancel)
+        if is_first:
+            introduction()
+        with st.container(horizontal=True, vertical_alignment="center"):
+            bar = st.empty()
+            st.button("Cancel", key=f"cancel {name}", on_click=job.cancel)
+        picture = st.empty()
     while not job.wait(0.1):
         _bar(bar, job)
+        if preview is not None and job.seconds > _SECONDS_TO_A_PREVIEW:
+            with picture.container():
+                st.caption("Meanwhile, the data as read, before cleaning. Each row is a sample.")
+                chart(preview_figure(preview), "preview", toolbar=False)
+            preview = None
     place.empty()
 
 
@@ -149,16 +164,20 @@ def task(
     on_result: Callable[[Workspace, Any], None] | None = None,
     disabled: bool = False,
     primary: bool = True,
+    at_once: bool = False,
 ) -> Any:
     """A button that runs `work` in the background. Returns its last result, if any.
 
     `key` stands for all that the work depends on; a result made under another key is marked as outdated.
     `on_result` is called once, on whichever page is open when the work ends.
+    Work that is quick runs `at_once`, and again whenever `key` changes, without a press of the button.
     """
     space = workspace()
+    start = functools.partial(space.start_task, name, key, work, on_result)
+    if at_once and not disabled and (name not in space.tasks or space.tasks[name].key != key):
+        start()
     job = space.tasks.get(name)
     running = job is not None and job.running
-    start = functools.partial(space.start_task, name, key, work, on_result)
     with st.container(horizontal=True, vertical_alignment="center"):
         st.button(
             label,

@@ -52,6 +52,15 @@ def _filters(space: Workspace, shown: Shown) -> None:
         several("reviews", "Review", _REVIEWS)
     with middle:
         number("min_size", "Size from (kb)", 1000, None, 10.0)
+        fewest = space.filter.fewest_probes
+        bound(
+            st.number_input,
+            "Probes from",
+            "fewest_probes",
+            fewest,
+            lambda count: space.narrow(fewest_probes=count),
+            min_value=0,
+        )
         number("max_frequency", "Frequency up to (%)", 0.01, 100.0, 1.0, help=_ABOUT_FREQUENCY)
         number("min_probability", "Probability from", 1, 1.0, 0.05)
         bound(

@@ -217,11 +217,11 @@ def titles(tab):
 def test_calibration_names_each_source_of_truth(small):
     tab = Tab("calibration").set("number_input", "Loci of each kind", 1).set("text_input", "Lengths (probes)", "10")
     assert "planted" in titles(tab.press("Plant CNVs"))
-    tab.set("button_group", "DataSet of truth", "Simulation").set("number_input", "Data sets", 2)
+    tab.set("button_group", "Source of truth", "Simulation").set("number_input", "Data sets", 2)
     tab.set("toggle", "Edit the scenario", True).set("number_input", "Probes", 400)
     assert "imulat" in titles(tab.press("Simulate"))
     assert "Outdated" in tab.set("number_input", "Probes", 500).app.warning[0].value
-    tab.set("button_group", "DataSet of truth", "Known CNVs").upload("known", "known.bed", b"1\t100000\t120000\n")
+    tab.set("button_group", "Source of truth", "Known CNVs").upload("known", "known.bed", b"1\t100000\t120000\n")
     assert "known" in titles(tab.press("Check against them")).lower()
     assert "##### Regions: 1 of 1 found, 1 extra" in [text.value for text in tab.app.markdown]
 

@@ -21,7 +21,12 @@ def load_annotation(build: str, genes: Inputs | None = None, known_regions: Inpu
 
 
 def annotate(
-    table: pd.DataFrame, genome_build: str = "", *, genes: Inputs | None = None, known_regions: Inputs | None = None
+    table: pd.DataFrame,
+    genome_build: str = "",
+    *,
+    genes: Inputs | None = None,
+    known_regions: Inputs | None = None,
+    sequenced: bool = False,
 ) -> pd.DataFrame:
     """Add the chromosome bands, genes and dosage-sensitive regions that each row touches.
 
@@ -30,9 +35,11 @@ def annotate(
         genome_build: Such as "GRCh38". It gives the bands, and the genes and regions that the app remembers for it.
         genes: Files of GTF, GFF3, BED or UCSC's gene tables.
         known_regions: ClinGen's dosage files, or BED. A region that matters only when lost is not listed for a gain.
+        sequenced: Whether the calls come from read depths, so that their ISCN strings start with `seq`, not `arr`.
 
     Returns:
-        A copy with the columns `band`, `genes` and `known_regions`, as far as each is available.
+        A copy with the columns `band`, `genes` and `known_regions`, as far as each is available. Calls on a human
+        build also get `iscn`.
 
     Raises:
         BardError: The table has no places, a file cannot be read, or there is nothing to annotate with.
@@ -46,8 +53,8 @@ def annotate(
     if not isinstance(table, pd.DataFrame) or not {"chrom", "start", "end"} <= set(table.columns):
         raise BardError("The table lacks chrom, start or end. Give calls, loci or regions.")
     annotation = load_annotation(genome_build, genes, known_regions)
-    if all(found is None for found in vars(annotation).values()):
+    if all(getattr(annotation, kind) is None for kind in KINDS):
         raise BardError(
             f"There is nothing to annotate with. Give genes, known_regions or a build like {next(iter(BUILDS))}."
         )
-    return annotation.columns_added(table)
+    return annotation.columns_added(table, sequenced)

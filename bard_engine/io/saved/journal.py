@@ -14,7 +14,8 @@ from bard_engine.calling.marks import Mark
 from bard_engine.errors import BardError
 from bard_engine.io.saved.home import DAMAGE, versioned, writing_in
 
-FORMAT_VERSION = 1
+# The marks of version 1 do not say who gave a verdict, or when.
+FORMAT_VERSION = 2
 
 
 class Change(NamedTuple):

@@ -134,7 +134,7 @@ def parse_run(content: bytes, name: str) -> Run:
         "Its settings and marks apply, but the calls may differ."
     )
     # Version 1 lacks the filter, the annotation and some fields of a mark, whose defaults do what it did.
-    # Version 2 lacks the sample sheet and the association.
+    # Version 2 lacks the sample sheet, the association, and who gave a verdict.
     try:
         return Run(
             filter=Filter.from_dict(stored.get("filter", {})),

@@ -108,4 +108,4 @@ def joined(tracks: Sequence[Track]) -> pd.DataFrame | None:
 def with_shipped_bands(build: str, tables: Mapping[str, pd.DataFrame | None]) -> Annotation:
     """The tables by kind, and the bands that come with the program unless others are among them."""
     loaded = {kind: table for kind, table in tables.items() if table is not None}
-    return Annotation(**{"bands": shipped_bands(build), **loaded})
+    return Annotation(build=build, **{"bands": shipped_bands(build), **loaded})

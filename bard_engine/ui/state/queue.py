@@ -12,6 +12,7 @@ import pandas as pd
 from bard_engine.calling.edits import probes_between
 from bard_engine.calling.results import Results
 from bard_engine.calling.review import amended, closest_row, place_of, places_of
+from bard_engine.calling.signatures import signed
 from bard_engine.plots.wording import with_derived
 from bard_engine.ui.state.marking import Marking
 from bard_engine.ui.state.shown import Shown
@@ -124,6 +125,8 @@ class Queue:
             self.space.place.picked[self.kind] = place_of(table, row, shown.results.samples)
             chosen = table.iloc[[row] if rows is None else rows]
             samples = shown.results.samples
+            if "verdict" in changes:
+                changes |= signed(changes["verdict"], self.space.reviewer)
             self.marking.edit(
                 lambda marks: amended(marks, chosen, samples, **changes),
                 copy.deepcopy(self.space.place),

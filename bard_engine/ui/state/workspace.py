@@ -14,6 +14,7 @@ from bard_engine.calling.annotation import Annotation
 from bard_engine.calling.filters import TOUCHING, Filter
 from bard_engine.calling.marks import Mark
 from bard_engine.calling.rival_marks import overlaid
+from bard_engine.calling.signatures import login_name
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.data_key import data_key
 from bard_engine.data.import_report import ImportReport, listing
@@ -54,6 +55,7 @@ class Workspace:
 
     def __init__(self, awaited: str = "") -> None:
         self.token, self.awaited = "", awaited
+        self.reviewer = login_name()
         self.settings = self._settled = Settings()
         self.wanted: DataSet | None = None
         self.earlier: DataSet | None = None

@@ -1,0 +1,65 @@
+"""One line that names each colour and shape of the figure below it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import streamlit as st
+
+from bard_engine.plots.style import GAIN, HIGHLIGHT, LOSS, NEUTRAL, PRIMARY, SECONDARY, translucent
+from bard_engine.ui.widgets import worded
+
+# How a swatch is drawn, in CSS, and what it stands for.
+Entry = tuple[str, str]
+
+
+def _area(colour: str, opacity: float = 1.0) -> str:
+    return f"height: 0.8em; background: {translucent(colour, opacity)}"
+
+
+def _line(colour: str, style: str = "solid", pixels: int = 2) -> str:
+    return f"height: 0; vertical-align: middle; border-top: {pixels}px {style} {colour}"
+
+
+_CHANGES = [(_area(LOSS), "loss"), (_area(GAIN), "gain")]
+_CUT_OFF = (_line(HIGHLIGHT, "dashed"), "cut-off")
+_ABNORMAL = (_area(PRIMARY, 0.4), "chance that someone has a CNV")
+_HATCHED = f"height: 0.8em; background: repeating-linear-gradient(135deg, {NEUTRAL} 0 1px, transparent 1px 4px)"
+_OF_THE_VIEWER = [
+    (f"height: 0.8em; border: 1px solid {NEUTRAL}", "call"),
+    (_HATCHED, "rejected"),
+    _ABNORMAL,
+    (_line(PRIMARY, pixels=4), "region"),
+    (_area(NEUTRAL, 0.45), "too few probes"),
+    _CUT_OFF,
+]
+_ALLELES = [(_area(PRIMARY, 0.45), "balanced alleles"), (_area(SECONDARY), "imbalance")]
+_MEAN = (_line(LOSS, pixels=3), "a call's mean, or its expected BAF")
+
+OF_A_PERSON = [
+    *_CHANGES,
+    (_area(NEUTRAL), "no call"),
+    (_area(SECONDARY), "copy-neutral LOH"),
+    _MEAN,
+    (_line(PRIMARY), "running median"),
+    (_line(NEUTRAL, "dotted"), "rejected"),
+]
+OF_A_CALL = [
+    *_CHANGES,
+    _MEAN,
+    (_area(LOSS, 0.2), "95% interval of an end"),
+    (_area(NEUTRAL, 0.25), "90% of non-carriers"),
+    _ABNORMAL,
+    (_line(LOSS, "dotted"), "this sample's chance"),
+    _CUT_OFF,
+]
+
+
+def of_the_viewer(mode: str) -> list[Entry]:
+    return [*_ALLELES, *_CHANGES, *_OF_THE_VIEWER] if mode == "BAF" else [*_CHANGES, *_OF_THE_VIEWER]
+
+
+def legend(entries: Iterable[Entry]) -> None:
+    """The entries are the app's own words, never a user's."""
+    items = (f'<span><i style="{look}"></i>{worded(words)}</span>' for look, words in entries)
+    st.html(f'<div class="bard-legend">{"".join(items)}</div>', width="stretch")
