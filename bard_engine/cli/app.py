@@ -37,7 +37,8 @@ def add_parser(commands: options.Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from bard_engine.io.reading import ReadOptions
+    from bard_engine.evaluation.rehearsal.launching import start_rehearsals
+    from bard_engine.settings import ReadOptions
 
     inputs, maps, baf = (
         [str(Path(path).absolute()) for path in given or ()]
@@ -63,6 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
         "options": ReadOptions(**options.given(arguments, options.READING_FLAGS)).to_dict(),
     }
     os.environ[STARTUP_VARIABLE] = json.dumps(startup)
+    start_rehearsals()
     if arguments.token:
         _serve_with_token(config)
     else:

@@ -14,6 +14,7 @@ from typing import Any
 
 import numba
 import platformdirs
+from filelock import FileLock
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
@@ -24,7 +25,7 @@ _CONFIG_LOCK = threading.Lock()
 
 
 @functools.cache
-def _cache_folder() -> str | None:
+def cache_folder() -> str | None:
     """A writable folder, named after the sources that shape every kernel's code.
 
     Keeping the cache out of the install serves read-only installs.
@@ -55,8 +56,16 @@ class _LeanCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
+        with self._guard_against_spurious_io_errors(), self._lock():
             return self._load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with self._lock():
+            super().save_overload(sig, data)
+
+    def _lock(self) -> FileLock:
+        """Two processes that save at once could give two versions of a kernel the same file."""
+        return FileLock(Path(self.cache_path, "lock"))
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         """Numba itself notices a change only in the kernel's own file, and would run stale code after any other."""
@@ -73,7 +82,7 @@ def kernel(
     """
     if function is None:
         return functools.partial(kernel, allocates=allocates, inner=inner, **options)
-    folder = _cache_folder()
+    folder = cache_folder()
     options |= {"_nrt": allocates, "no_cfunc_wrapper": True, "no_cpython_wrapper": inner}
     config: Any = numba.config
     with _CONFIG_LOCK:

@@ -93,11 +93,18 @@ def export_menu(space: Workspace, label: str, filtered: bool) -> None:
         )
         passing = " that pass the filters" * bool(shown.run.filter.in_words())
         st.caption(f"{len(results.calls):,} calls and {len(results.regions):,} regions{passing}, with their marks.")
+        offers = {
+            words: (kind, name, details.description, details.genomic and not results.has_positions)
+            for kind, details in FORMATS.items()
+            for words, name in _SINGLE_FILES.get(kind, {details.label: f"{kind}.zip"}).items()
+        }
         with row():
-            for kind, details in FORMATS.items():
-                for words, name in _SINGLE_FILES.get(kind, {details.label: f"{kind}.zip"}).items():
-                    button(words, kind, name, details.description, details.genomic and not results.has_positions)
+            for usual in _USUAL:
+                button(usual, *offers.pop(usual))
             if results.blind_spots is not None:
                 button("Blind spots CSV", "csv", "blind_spots.csv", "Where a one-copy loss could have been missed.")
             button("HTML report", "report", "report.html", "One file that opens without a network.")
             button("Everything", "everything", "bard_results.zip", "Every format, the report and run.json.")
+        with row(vertical_alignment="bottom"):
+            other = remembered(st.selectbox, "Another format", options=list(offers), width=260)
+            button(other, *offers[other])

@@ -54,7 +54,9 @@ def _data_sets(
         return compare_replicates(fits, known, share=share, workers=workers.within(0.7, 1))
 
     key = (tuple(source.files for source in sources.values()), settings, share, id(known))
-    return task(name, _BUTTON, key, work, f"{empty} {_WHAT_IT_SHOWS} It takes one fit for each.", disabled=len(sources) < 2)
+    return task(
+        name, _BUTTON, key, work, f"{empty} {_WHAT_IT_SHOWS} It takes one fit for each.", disabled=len(sources) < 2
+    )
 
 
 def _bundled(space: Workspace, shown: Shown) -> Replicates | None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.data.cohort import Cohort
-from bard_engine.evaluation.simulate.arrays import add_event, mix_dna, simulate_cohort
+from bard_engine.evaluation.simulate.arrays import LRR_OF_COPIES, add_event, mix_dna, simulate_cohort
 from bard_engine.evaluation.simulate.panel import simulate_panel
 from bard_engine.evaluation.simulate.tumours import draw_tumours, on_array
 from bard_engine.io.writing import write_files
@@ -18,6 +18,7 @@ _COHORT = {"chr1": 4200, "chr2": 3600, "chr3": 3000, "chr4": 2400, "chrX": 600}
 _TRIOS = ((0, 1, 2), (4, 5, 7))
 # Sample, first probe, probe after the last, copies, share of the cells: two new CNVs, a mosaic, a copy-neutral event.
 _EVENTS = ((2, 2850, 2885, 1, 1.0), (7, 6700, 6750, 3, 1.0), (10, 4200, 5400, 1, 0.4), (13, 9600, 10800, 2, 0.6))
+_SHORT_SPACING = 75
 _MIXTURE = (20, 21, 0.25)
 # The start of the loss that raises the trait, and that of the loss whose carriers share the last plate.
 _CAUSAL_START = 4_057_271
@@ -58,9 +59,40 @@ def _cohort() -> tuple[Cohort, pd.DataFrame]:
         if copies != 2:
             place = probes["chrom"][first], probes["pos"][first], probes["pos"][stop - 1]
             added.append((cohort.samples[sample], *place, "loss" if copies < 2 else "gain", stop - first, copies))
+    added += _short_cnvs(cohort, truth)
     mix_dna(cohort, *_MIXTURE)
     truth = pd.concat([truth, pd.DataFrame(added, columns=truth.columns)])
     return cohort, truth.sort_values(["chrom", "start"], kind="stable")
+
+
+def _short_cnvs(cohort: Cohort, truth: pd.DataFrame) -> list[tuple[object, ...]]:
+    """Add, in place, CNVs of a few probes, and return them as rows of the truth.
+
+    As on real arrays, they outnumber the plain ones, and it depends on the settings which of them are called.
+    """
+    random = np.random.default_rng(4)
+    probes = cohort.probes
+    is_free = (probes["chrom"] != "chrX").to_numpy(copy=True)
+    for locus in truth[truth["n_probes"] < _SHORT_SPACING * 2].itertuples():
+        is_free &= ~((probes["chrom"] == locus.chrom) & probes["pos"].between(locus.start, locus.end)).to_numpy()
+    spoken_for = {*np.ravel(_TRIOS), *(event[0] for event in _EVENTS), *_MIXTURE[:2]}
+    spoken_for |= {cohort.samples.index(name) for name in truth["sample"][truth["n_probes"] >= _SHORT_SPACING * 2]}
+    people = [sample for sample in range(len(cohort.samples)) if sample not in spoken_for]
+    for _, first, stop, *_ in _EVENTS[:2]:
+        is_free[first:stop] = False
+    rows: list[tuple[object, ...]] = []
+    for first in range(_SHORT_SPACING // 2, len(probes), _SHORT_SPACING):
+        copies = int(random.choice([1, 3]))
+        stop = first + int(random.integers(3, 5) if copies == 1 else random.integers(3, 8))
+        if not is_free[first - 10 : stop + 10].all():
+            continue
+        for sample in random.choice(people, random.integers(1, 4), replace=False):
+            add_event(cohort, sample, slice(first, stop), copies, random)
+            # Probes respond to a change unequally, and few of them do not average that out.
+            cohort.values[first:stop, sample] -= random.uniform(0, 0.5) * LRR_OF_COPIES[copies]
+            place = probes["chrom"][first], probes["pos"][first], probes["pos"][stop - 1]
+            rows.append((cohort.samples[sample], *place, "loss" if copies < 2 else "gain", stop - first, copies))
+    return rows
 
 
 def _pedigree(cohort: Cohort) -> bytes:

@@ -57,7 +57,9 @@ def run_table(name: str, quick: bool, data_sets: int | None, fits: int, seed: in
         (r.stream, r.settings, fit): (table, r, seed, fit, effort.iterations) for r in table.rows for fit in range(fits)
     }
     stage = workers.within(middle, effort.fixed_share)
-    by_start = dict(zip(starts, stage.run(_estimate, list(starts.values()), "Estimating the typical lengths"), strict=True))
+    by_start = dict(
+        zip(starts, stage.run(_estimate, list(starts.values()), "Estimating the typical lengths"), strict=True)
+    )
     estimates = [by_start[row.stream, row.settings, fit] for row in table.rows for fit in range(fits)]
     rows = [
         row._replace(settings=fitted.settings.replace(p_affected=row.p_affected or row.settings.p_affected))

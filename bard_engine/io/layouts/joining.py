@@ -64,7 +64,7 @@ def join(parts: list[Part], context: Context) -> Part:
 def ways_to_match(parts: list[Part]) -> dict[str, Keys]:
     """How the rows of these files can be told to be one probe, the surest way first."""
     ways: dict[str, Keys] = {}
-    if not any(unnamed(part.probes).all() for part in parts):
+    if not any(unnamed(probes).all() for probes in _distinct_probes(parts)):
         ambiguous = names_at_several_places(parts) if all(has_places(part.probes) for part in parts) else set()
         ways["probe name"] = lambda probes: _name_keys(probes, ambiguous)
     if all(has_places(part.probes) for part in parts):
@@ -87,7 +87,9 @@ def names_at_several_places(parts: list[Part]) -> set[str]:
 
 def unevenly_repeated_names(parts: list[Part]) -> list[str]:
     """Where places cannot tell a name's rows apart, the names of which one file has more rows than another."""
-    if all(has_places(part.probes) for part in parts) or any(unnamed(part.probes).all() for part in parts):
+    if all(has_places(part.probes) for part in parts) or any(
+        unnamed(probes).all() for probes in _distinct_probes(parts)
+    ):
         return []
     columns = [probes["probe"] for probes in _distinct_probes(parts)]
     repeated = set().union(*(names[names.duplicated()] for names in columns))

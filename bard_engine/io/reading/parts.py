@@ -14,6 +14,7 @@ from bard_engine.io.layouts.joining import join
 from bard_engine.io.layouts.part import Part, sampled_rows
 from bard_engine.io.layouts.scale import blank_sentinels
 from bard_engine.io.reading.one_table import read_table
+from bard_engine.io.reading.siblings import Siblings
 from bard_engine.io.tables.context import Context, NoSignal
 from bard_engine.io.tables.matrices import taken
 from bard_engine.io.tables.opening import is_npy, npy_matrix, open_table
@@ -24,6 +25,7 @@ from bard_engine.io.tables.vocabulary import mentions_baf
 from bard_engine.settings import FLAG
 
 _SMALL_BYTES = 10_000
+_TRIED_AS_A_PATTERN = 5
 
 
 def read_parts(files: list[Source], context: Context) -> tuple[dict[Source, Part], dict[Source, NoSignal]]:
@@ -33,13 +35,20 @@ def read_parts(files: list[Source], context: Context) -> tuple[dict[Source, Part
     sizes = np.cumsum([0, *(file.size + 1 for file in files)])
     edges = np.interp(sizes, (0, max(sizes[-1], 1)), context.span)
     previous, largest = pd.DataFrame(), max((file.size for file in files), default=0)
+    siblings: Siblings | None = None
     for k, file in enumerate(files):
         context.span = (float(edges[k]), float(edges[k + 1]))
         context.advance(0.0, f"Reading {file.name}")
         # What was assumed of a file that is then not used would only mislead.
         report, context.report = context.report, ImportReport()
         try:
-            part = parts[file] = _read_part(file, context)
+            part = siblings.read(file, context) if siblings else None
+            if part is None:
+                part = _read_part(file, context)
+                # Only the first few files are tried as a pattern, so that a failed shortcut costs little.
+                if siblings is None and k < min(_TRIED_AS_A_PATTERN, len(files) - 1):
+                    siblings = Siblings.of(file, part, context)
+            parts[file] = part
             report.absorb(context.report)
         except NoSignal as refusal:
             others[file] = refusal
@@ -58,7 +67,7 @@ def read_parts(files: list[Source], context: Context) -> tuple[dict[Source, Part
             blank_sentinels(part, context)
             context.cells_read += part.values.size
         # Hundreds of files from one array then hold one copy of its probes.
-        previous = part.probes = previous if part.probes.equals(previous) else part.probes
+        previous = part.probes = previous if part.probes is previous or part.probes.equals(previous) else part.probes
     return parts, others
 
 

@@ -10,17 +10,14 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bard_engine.calling.decisions import results_of
 from bard_engine.calling.gamma import gamma_curve
 from bard_engine.data.cohort import Cohort
-from bard_engine.data.locus import of_rows
+from bard_engine.evaluation.rehearsal.launching import await_rehearsals
 from bard_engine.inference.fit import Fit
 from bard_engine.inference.fitting import infer
-from bard_engine.io.reading import as_cohort
-from bard_engine.plots.binning import binned_values, columns_of
 from bard_engine.plots.tuning import level_histogram
 from bard_engine.preprocess.prepare import Prepared, prepare
 from bard_engine.runtime.workers import Workers
@@ -30,6 +27,7 @@ from bard_engine.settings.analysis import model_key, preparation_key
 MOST_FITS = 12
 MOST_BYTES = 2e9
 _MOST_DERIVED = 32
+_COMPILING = "Preparing the engine for this machine, which is needed once and takes about half a minute"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +56,7 @@ class CachedFit:
         return self.derived(key, lambda: gamma_curve(self.fit.called_with(settings)))
 
 
-_LOCK, _COMPILED = threading.Lock(), threading.Event()
+_LOCK = threading.Lock()
 _FITS: OrderedDict[Hashable, CachedFit] = OrderedDict()
 
 
@@ -80,9 +78,7 @@ def cached_fit(key: Hashable) -> CachedFit | None:
 
 def compute_fit(cohort: Cohort, settings: Settings, workers: Workers) -> CachedFit:
     """Also works out all that the pages will want, so that the first drawing does not stall."""
-    if not _COMPILED.is_set():
-        _compile(workers.within(0, 0.6))
-        workers = workers.within(0.6, 1)
+    await_rehearsals(lambda: workers.report(0, _COMPILING))
     data = _cached_preparation(cohort, settings) or prepare(cohort, settings, workers.within(0, 0.3))
     started = time.perf_counter()
     fit = infer(data, settings, workers.within(0.3, 0.9))
@@ -96,26 +92,6 @@ def compute_fit(cohort: Cohort, settings: Settings, workers: Workers) -> CachedF
         while len(_FITS) > MOST_FITS or (len(_FITS) > 1 and _cached_bytes() > MOST_BYTES):
             _FITS.popitem(last=False)
     return cached
-
-
-def _compile(workers: Workers) -> None:
-    """Run each kernel on a scrap of data, so that compiling has its own label and is not timed as a fit."""
-
-    def stage(fraction: float) -> None:
-        workers.report(fraction, "Preparing the engine (a minute or so, the first time on a machine)")
-
-    values = np.random.default_rng(0).normal(0, 0.1, (64, 10))
-    values[20:30, 0] -= 1
-    stage(0)
-    data = prepare(as_cohort(values), Settings())
-    stage(0.1)
-    infer(data, Settings.paper())
-    stage(0.7)
-    fit = infer(data, Settings())
-    calls = results_of(fit).calls
-    stage(0.9)
-    binned_values(fit, columns_of(fit, of_rows(data.cohort, 0, len(values) - 1)), np.arange(10), calls)
-    _COMPILED.set()
 
 
 def _cached_preparation(cohort: Cohort, settings: Settings) -> Prepared | None:

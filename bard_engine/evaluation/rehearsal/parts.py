@@ -1,0 +1,53 @@
+"""The two halves of a fit, which need different kernels and take about as long to compile."""
+
+from __future__ import annotations
+
+import os
+import sys
+from dataclasses import replace
+
+from filelock import FileLock
+
+from bard_engine.calling.decisions import results_of
+from bard_engine.calling.gamma import gamma_curve
+from bard_engine.data.cohort import Cohort
+from bard_engine.evaluation.rehearsal.launching import receipt
+from bard_engine.evaluation.simulate.arrays import simulate_cohort
+from bard_engine.inference.fitting import fit_cohort
+from bard_engine.preprocess.prepare import prepare
+from bard_engine.settings import CLEANING_STEPS, Settings
+
+# Enough to hold a common CNV, and to have every step of cleaning run.
+_PROBES, _SAMPLES = 1800, 60
+# The page and the browser come first.
+_NICENESS = 10
+
+
+def _cleaning(cohort: Cohort) -> None:
+    prepare(cohort, Settings())
+
+
+def _fitting(cohort: Cohort) -> None:
+    fit = fit_cohort(cohort, Settings().replace(**dict.fromkeys(CLEANING_STEPS, False)))
+    results_of(fit)
+    gamma_curve(fit)
+
+
+def rehearse(part: str) -> None:
+    done = receipt(part)
+    if done is None:
+        return
+    # Two servers that start together share the work.
+    with FileLock(f"{done}.lock"):
+        if done.exists():
+            return
+        cohort, _ = simulate_cohort({"1": _PROBES, "2": _PROBES}, _SAMPLES, with_baf=True)
+        for scrap in (cohort, replace(cohort, baf=None)):
+            {"cleaning": _cleaning, "fitting": _fitting}[part](scrap)
+        done.touch()
+
+
+if __name__ == "__main__":
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
+    rehearse(sys.argv[1])
