@@ -60,6 +60,14 @@ def find_coverage(table: Table, roles: Roles, free: list[int], stem: str) -> Cov
     return _best_depths(table, described, stem)
 
 
+def gene_column(table: Table) -> int | None:
+    """Its words name the targets, so that a call can say which gene it is in."""
+    if not table.has_header:
+        return 3 if is_bed(table) and not table.is_numeric(3) else None
+    named = (j for j, name in enumerate(table.header) if words.plain(name) in ("gene", "genename", "genesymbol"))
+    return next((j for j in named if not table.is_numeric(j)), None)
+
+
 def without_summaries(table: Table, roles: Roles, free: list[int]) -> list[int]:
     """Beside the samples' depths, columns such as `mean`, `total_reads` or `gc_pct` are of the target."""
     if not table.has_header or not _may_be_coverage(table, roles, free):

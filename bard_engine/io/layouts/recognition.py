@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from bard_engine.data.import_report import listing
 from bard_engine.errors import BardError
-from bard_engine.io.layouts.coverage import find_coverage, is_conifer, without_summaries
+from bard_engine.io.layouts.coverage import find_coverage, gene_column, is_conifer, without_summaries
 from bard_engine.io.layouts.loci import holds_loci
 from bard_engine.io.layouts.measures import measured_columns, paired_baf, sample_in
 from bard_engine.io.layouts.roles import (
@@ -74,6 +74,7 @@ def recognise(table: Table, stem: str) -> Layout:
     free = [j for j in free if j not in (roles.probe, *about.values())]
     coverage = find_coverage(table, roles, free, stem) if may_be_depth else None
     if coverage:
+        roles.probe = gene_column(table) if roles.probe is None else roles.probe
         layout = Layout(coverage.layout, roles, coverage.columns, coverage.samples, "depth")
     else:
         free = without_summaries(table, roles, free) if may_be_depth else free

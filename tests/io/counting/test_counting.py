@@ -69,6 +69,7 @@ def test_targets_are_counted_as_by_samtools_and_read_back_as_depth(tmp_path, cap
     assert cohort.values.sum() > 30
     table = pd.read_csv("counts.tsv", sep="\t")
     assert table["gene"].tolist() == ["A", "A", "_=B", "B", "C"]
+    assert cohort.probes["probe"].tolist() == table["gene"].tolist()
     assert table["gc"].tolist() == [0.5067, 0.5, 1, 0.5, 0.75]
 
 
