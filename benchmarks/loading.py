@@ -1,4 +1,4 @@
-"""Load time against a plain `pandas.read_csv`, and peak memory, for a wide TSV and a Final Report.
+"""Load time against a plain `pandas.read_csv`, and peak memory, for a wide TSV, a Final Report and signal files.
 
     python benchmarks/loading.py [--scale 0.1]
 
@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
-from measuring import Scoreboard, in_new_process, memory_budget, peak_bytes
+from measuring import SHARED, Scoreboard, in_new_process, median_seconds, memory_budget, peak_bytes
 
 from bard_engine.io.reading import read
 
@@ -70,6 +70,20 @@ def time_bard(path: Path) -> tuple[float, int, int]:
     return seconds, cohort.values.nbytes, peak_bytes()
 
 
+def signal_files(board: Scoreboard) -> None:
+    """The real cohort as PennCNV takes it, with a file for each person."""
+    lrr, baf = (pd.read_csv(SHARED / f"data/brge_chr22_{kind}.tsv.gz", sep="\t") for kind in ("lrr", "baf"))
+    probes = lrr.iloc[:, :3].set_axis(["Name", "Chr", "Position"], axis=1)
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, f"{sample}.txt") for sample in lrr.columns[3:]]
+        for path in paths:
+            own = {f"{path.stem}.Log R Ratio": lrr[path.stem], f"{path.stem}.B Allele Freq": baf[path.stem]}
+            probes.assign(**own).to_csv(path, sep="\t", index=False, na_rep="NaN")
+        ours, theirs = median_seconds(lambda: read(paths), lambda: [pd.read_csv(path, sep="\t") for path in paths])
+    detail = f"{ours:.2f} s against {theirs:.2f} s"
+    board.at_most(f"{len(paths)} signal files, time over pandas", ours / theirs, 1.5, detail)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--scale", type=float, default=1.0, help="share of the full number of probes (default 1)")
@@ -79,6 +93,8 @@ def main() -> int:
         ("Final Report", write_final_report, REPORT_PROBES, REPORT_PREAMBLE.count("\n")),
     ]
     board = Scoreboard()
+    if SHARED.exists():
+        signal_files(board)
     for name, write, full_size, skipped_lines in cases:
         n_probes = max(1, round(full_size * scale))
         with tempfile.TemporaryDirectory() as folder:

@@ -84,9 +84,9 @@ def measure(*inputs: Path, checkout: Path | None = None) -> tuple[dict[str, floa
         page.on("websocket", lambda socket: socket.on("framereceived", lambda frame: sizes.append(len(frame))))
         page.add_init_script(CLOCK)
         page.goto(address)
-        page.locator(".heatmaplayer image").first.wait_for()
+        page.locator(".st-key-viewer .heatmaplayer image").first.wait_for()
         if checkout:
-            return {"next call": redraw_seconds(page, "viewer", actions(page)["next call"])}, 0
+            return {name: redraw_seconds(page, "viewer", actions(page)[name]) for name in ("next call", "gamma")}, 0
         seconds = {name: redraw_seconds(page, "viewer", act) for name, act in actions(page).items()}
         for name, chart, action, act in (
             ("Sample", "people", "next sample", lambda turn: page.locator(".st-key-Next-sample button").first.click()),
@@ -106,7 +106,11 @@ def main() -> int:
         path = Path(folder, "genome.parquet")
         wide_table(simulate_cohort(autosomes(GENOME_PROBES), GENOME_SAMPLES)[0]).to_parquet(path)
         (sample, _), (genome, largest) = measure(), measure(path)
-    step = (measure(checkout=earlier.resolve())[0] if earlier else sample)["next call"]
+    before = measure(checkout=earlier.resolve())[0] if earlier else sample
+    step = before["next call"]
+    if earlier:
+        detail = f"{sample['gamma']:.2f} s against {before['gamma']:.2f} s"
+        board.at_most("gamma over the earlier version's", sample["gamma"] / before["gamma"], 0.5, detail)
     board.at_most(f"{QUEUE} over next call", genome[QUEUE] / step, 1, f"{genome[QUEUE]:.2f} s against {step:.2f} s")
     for name, small in sample.items():
         board.at_most(

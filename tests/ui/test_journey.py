@@ -74,39 +74,55 @@ def write_input(path):
     return bard.read(path)
 
 
-def test_the_journey(tmp_path, home):
-    cohort, port = write_input(tmp_path / "mine.csv"), browsing.free_port()
+@pytest.fixture
+def context():
+    """A browser in which no page may raise an error, or ask another machine for anything."""
     with browsing.laptop() as context:
         requests, errors = [], []
         context.on("request", lambda request: requests.append(request.url))
         context.on("weberror", lambda error: errors.append(error.error))
-        page = context.new_page()
-        with browsing.serve(home=home, port=port) as address:
-            page.goto(address)
-            expect(page.get_by_text("a simulated cohort")).to_be_visible()
-            expect(page.locator(".heatmaplayer image").first).to_be_visible()
-            page.get_by_role("link", name="Load your own").click()
-            expect(page.get_by_role("tab", name="Import report")).to_be_visible()
-            upload(page, tmp_path / "mine.csv")
-            go(page, "Explore")
-            refitted = tune(page, cohort, home)
-            move_about(page)
-            verdicts = judge(page)
-            use_the_table(page, refitted, verdicts)
-            link = reload_and_follow_a_link(page, context, verdicts)
-            look_at_a_person(page, context, tmp_path)
-        page.goto("about:blank")
-        with browsing.serve(home=home, port=port):
-            page.goto(link)
-            expect(page.get_by_text("which the app has not read since it started")).to_be_visible()
-            expect(page.get_by_text("a simulated cohort")).to_have_count(0)
-            go(page, "Data")
-            upload(page, tmp_path / "mine.csv")
-            go(page, "Calls")
-            expect(page.locator(".st-key-table td.review").first).to_have_text(verdicts[0])
-            expect(page.get_by_test_id("stSlider").filter(has_text="gamma")).to_contain_text("100")
-        assert not errors
-        assert [url for url in requests if not url.startswith((address, "data:", "blob:", "file:"))] == []
+        yield context
+    assert not errors
+    assert [url for url in requests if not url.startswith(("http://127.0.0.1:", "data:", "blob:", "file:"))] == []
+    assert [url for url in requests if url.startswith("http://127.0.0.1:9/")] == []
+
+
+def test_loading_tuning_and_moving_about(tmp_path, home, context):
+    cohort, page = write_input(tmp_path / "mine.csv"), context.new_page()
+    with browsing.serve(home=home) as address:
+        page.goto(address)
+        expect(page.get_by_text("a simulated cohort")).to_be_visible()
+        expect(page.locator(".st-key-viewer .heatmaplayer image").first).to_be_visible()
+        page.get_by_role("link", name="Load your own").click()
+        expect(page.get_by_role("tab", name="Import report")).to_be_visible()
+        upload(page, tmp_path / "mine.csv")
+        go(page, "Explore")
+        tune(page, cohort, home)
+        move_about(page)
+
+
+def test_reviewing_exporting_and_coming_back(tmp_path, home, context):
+    posterior, port = bard.fit(write_input(tmp_path / "mine.csv")), browsing.free_port()
+    page = context.new_page()
+    with browsing.serve(tmp_path / "mine.csv", home=home, port=port) as address:
+        page.goto(address)
+        expect(call_count(page)).to_have_text(str(len(posterior.calls())))
+        slider(page, "gamma").press("End")
+        expect(page.get_by_text("Calls need P ≥ 0.0099")).to_be_visible()
+        verdicts = judge(page)
+        use_the_table(page, posterior, verdicts)
+        link = reload_and_follow_a_link(page, context, verdicts)
+        look_at_a_person(page, context, tmp_path)
+    page.goto("about:blank")
+    with browsing.serve(home=home, port=port):
+        page.goto(link)
+        expect(page.get_by_text("which the app has not read since it started")).to_be_visible()
+        expect(page.get_by_text("a simulated cohort")).to_have_count(0)
+        go(page, "Data")
+        upload(page, tmp_path / "mine.csv")
+        go(page, "Calls")
+        expect(page.locator(".st-key-table td.review").first).to_have_text(verdicts[0])
+        expect(page.get_by_test_id("stSlider").filter(has_text="gamma")).to_contain_text("100")
 
 
 def tune(page, cohort, home):
@@ -120,11 +136,12 @@ def tune(page, cohort, home):
     slider(page, "gamma").press("End")
     expect(call_count(page)).to_have_text(str(len(refitted.calls(100))))
     page.get_by_role("button", name="Download").click()
-    bed = downloaded(page, "Regions BED").decode().splitlines()
+    page.get_by_role("combobox", name="Another format").click()
+    page.get_by_role("option", name="Regions BED").click()
+    bed = downloaded(page, "download Regions BED").decode().splitlines()
     assert [int(line.split("\t")[1]) + 1 for line in bed] == refitted.regions(100)["start"].tolist()
     page.keyboard.press("Escape")
-    expect(page.get_by_role("button", name="Regions BED")).to_have_count(0)
-    return refitted
+    expect(page.get_by_role("button", name="Everything")).to_have_count(0)
 
 
 def move_about(page):
@@ -186,13 +203,13 @@ def judge(page):
     return [{"a": "accepted", "r": "rejected", "u": "unsure"}[key] for key in "raauaraaa"]
 
 
-def use_the_table(page, refitted, verdicts):
+def use_the_table(page, posterior, verdicts):
     go(page, "Calls")
     expect(page.locator(".st-key-table .picked .comment")).to_have_text(f"a rare {HOSTILE}")
     page.get_by_role("button", name="Export").click()
     calls = pd.read_csv(io.BytesIO(downloaded(page, "Calls CSV")))
     columns = ["start", "end", "type", "n_probes"]
-    assert calls[columns].to_numpy().tolist() == refitted.calls(100)[columns].to_numpy().tolist()
+    assert calls[columns].to_numpy().tolist() == posterior.calls(100)[columns].to_numpy().tolist()
     assert calls["review"].dropna().tolist() == verdicts
     assert {HOSTILE, "'=SUM(A1)"} <= set(calls["sample"])
     everything = zipfile.ZipFile(io.BytesIO(downloaded(page, "Everything")))

@@ -89,7 +89,7 @@ def _short_cnvs(cohort: Cohort, truth: pd.DataFrame) -> list[tuple[object, ...]]
         for sample in random.choice(people, random.integers(1, 4), replace=False):
             add_event(cohort, sample, slice(first, stop), copies, random)
             # Probes respond to a change unequally, and few of them do not average that out.
-            cohort.values[first:stop, sample] -= random.uniform(0, 0.5) * LRR_OF_COPIES[copies]
+            cohort.values[first:stop, sample] -= random.uniform(0.15, 0.6) * LRR_OF_COPIES[copies]
             place = probes["chrom"][first], probes["pos"][first], probes["pos"][stop - 1]
             rows.append((cohort.samples[sample], *place, "loss" if copies < 2 else "gain", stop - first, copies))
     return rows

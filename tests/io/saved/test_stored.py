@@ -157,3 +157,11 @@ def test_a_project_stays_in_its_folder_and_a_failed_save_leaves_the_last(home):
     assert (project.title, faults) == ("first", [])
     assert [path.read_bytes() for path in project.paths["files"]] == [b"1", b"2"]
     assert all(path.is_relative_to(home / "projects" / "key") for path in home.rglob("*.tsv"))
+
+
+def test_a_journal_keeps_who_gave_a_verdict_and_when(tmp_path):
+    (mark,) = Journal(STORED / "marks_v2.jsonl").marks
+    assert (mark.verdict, mark.reviewed_by, mark.reviewed_at) == ("rejected", "bench 2", "2026-12-20T09:05:59Z")
+    Journal(tmp_path / "marks.jsonl").edit(lambda _: [mark])
+    assert (tmp_path / "marks.jsonl").read_bytes() == (STORED / "marks_v2.jsonl").read_bytes()
+    assert parse_run(Run(bard.Settings(), marks=(mark,)).to_json(), "run.json").marks == (mark,)

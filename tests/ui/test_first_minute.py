@@ -1,0 +1,44 @@
+"""What a new user meets: the wait for the first result, the bundled cohort, and the plot of its calibration."""
+
+import numpy as np
+import pytest
+from helpers.cohorts import noise, table
+from helpers.tabs import Tab
+
+import bard_engine as bard
+from bard_engine.evaluation.rehearsal import launching
+from bard_engine.io.reading import as_cohort
+from bard_engine.plots.preview import preview_figure
+
+
+def test_the_preview_shows_a_loss_whatever_the_baselines():
+    values = noise(1200, 5) + np.arange(5)
+    values[600:640, 2] -= 0.5
+    values[:, 4] = np.nan
+    cells = preview_figure(as_cohort(table(values))).data[0].z
+    assert cells.shape == (5, 600)
+    assert cells[2, 300:320].mean() == pytest.approx(-0.5, abs=0.06)
+    assert np.abs(cells[:4].mean(axis=1)).max() < 0.03
+
+
+def test_a_rehearsal_is_not_repeated():
+    launching.await_rehearsals(lambda: None)
+    assert all(launching.receipt(part).exists() for part in launching.PARTS)
+    assert launching.start_rehearsals.__wrapped__() == ()
+
+
+def test_each_slider_changes_the_opening_view():
+    space = Tab().space
+    opened = bard.Posterior(space.cached.fit)
+    rows = space.place.view.rows(space.cached.fit.data.cohort)
+    assert len(opened.calls(10)) > 1.5 * len(opened.calls(0.001))
+    in_view = [opened.calls(gamma)["first_index"].between(rows.start, rows.stop).sum() for gamma in (0.01, 10)]
+    assert in_view[0] < in_view[1]
+    for change in ({"p_affected": 0.005}, {"mean_range": (0.45, 0.7)}):
+        moved = bard.fit(space.cohort, space.settings.replace(**change))
+        assert np.abs(moved.p_abnormal - opened.p_abnormal)[rows].max() > 0.2
+
+
+def test_calibration_opens_with_its_plot_where_truth_is_at_hand():
+    tab = Tab("calibration").settle()
+    assert any(chart.proto.id.endswith("reliability probes") for chart in tab.app.get("plotly_chart"))
