@@ -10,7 +10,7 @@ import pandas as pd
 from bard_engine.association.question import Question
 from bard_engine.calling.dosages import flagged_samples
 from bard_engine.calling.results import Results
-from bard_engine.data.import_report import listing
+from bard_engine.data.import_report import counted, listing
 from bard_engine.data.sample_sheet import SampleSheet
 from bard_engine.errors import BardError
 
@@ -66,7 +66,7 @@ def design_of(results: Results, sheet: SampleSheet, question: Question) -> Desig
     notes = []
     for reason, applies in reasons.items():
         if left_out := [results.samples[k] for k in np.flatnonzero(applies & is_tested)]:
-            notes.append(f"Left out: {len(left_out):,} sample(s) {reason} ({listing(left_out)}).")
+            notes.append(f"Left out: {counted(len(left_out), 'sample')} {reason} ({listing(left_out)}).")
         is_tested &= ~applies
     table = table[is_tested]
     try:

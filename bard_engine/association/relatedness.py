@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from bard_engine.data.import_report import listing
+from bard_engine.data.import_report import counted, listing
 from bard_engine.data.sample_sheet import SampleSheet
 from bard_engine.inference.fit import Fit
 
@@ -36,7 +36,8 @@ def relatedness_warnings(fit: Fit, sheet: SampleSheet, tested: np.ndarray) -> li
         if pairs:
             names = listing((f"{fit.samples[a]} with {fit.samples[b]}" for a, b in sorted(pairs)), 3)
             warnings.append(
-                f"{len(pairs):,} pair(s) of tested samples are {kind} ({names}). The tests do not model that, so "
+                f"{counted(len(pairs), 'tested pair is', 'tested pairs are')} {kind} ({names}). The tests do not model "
+                "that, so "
                 "p-values may be too small. Exclude one of each pair, or export the dosages to a mixed model."
             )
     return warnings

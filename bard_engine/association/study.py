@@ -25,7 +25,7 @@ from bard_engine.calling.dosages import Dosages, dosage_blocks
 from bard_engine.calling.results import Results
 from bard_engine.calling.review import is_rejected
 from bard_engine.data.groups import Groups
-from bard_engine.data.import_report import listing
+from bard_engine.data.import_report import counted, listing
 from bard_engine.data.sample_sheet import SampleSheet
 from bard_engine.errors import BardError
 from bard_engine.inference.fit import Fit
@@ -91,7 +91,7 @@ def associate(
     inflation, counted = inflation_factor(loci, design)
     notes = list(design.notes)
     if is_left_out.any():
-        notes.append(f"Left out: {np.count_nonzero(is_left_out):,} rejected call(s).")
+        notes.append(f"Left out: {counted(np.count_nonzero(is_left_out), 'rejected call')}.")
     notes += _notes(loci, design)
     if batches is None:
         notes.append("The sheet has no batch column, so nothing was checked for batch effects.")
@@ -133,13 +133,19 @@ def _tested(tester: Tester, blocks: Iterable[Hypotheses], batches: Groups | None
 def _notes(loci: pd.DataFrame, design: Design) -> list[str]:
     notes = [
         f"Loci with a carrier among the tested samples: {loci['locus'].nunique():,}, "
-        f"in {len(distinct_tests(loci)):,} distinct test(s).",
-        f"For the burden, a CNV is rare in at most {hypotheses.most_rare_carriers(len(design.samples)):,} sample(s).",
+        f"in {counted(len(distinct_tests(loci)), 'distinct test')}.",
+        "For the burden, a CNV is rare in at most "
+        f"{counted(hypotheses.most_rare_carriers(len(design.samples)), 'sample')}.",
     ]
     if untested := np.count_nonzero(loci["p_value"].isna()):
-        notes.append(f"{untested:,} row(s) have no p-value: the dosage or the trait varies only with the covariates.")
+        notes.append(
+            f"{counted(untested, 'row has', 'rows have')} no p-value: the dosage or the trait varies only with the "
+            "covariates."
+        )
     if by_rank := np.count_nonzero(loci["test"] == "rank"):
-        notes.append(f"The trait is not normal, so {by_rank:,} row(s) with few carriers have a p-value from its ranks.")
+        notes.append(
+            f"The trait is not normal, so its ranks give the p-value of {counted(by_rank, 'row')} with few carriers."
+        )
     return notes
 
 

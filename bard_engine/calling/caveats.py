@@ -6,7 +6,7 @@ import numpy as np
 
 from bard_engine.calling.results import Results
 from bard_engine.calling.tumours.resemblance import tumour_warning
-from bard_engine.data.import_report import listing
+from bard_engine.data.import_report import counted, listing
 from bard_engine.inference.fit import Fit
 from bard_engine.preprocess.sex.chromosomes import find_sex_chromosomes
 from bard_engine.settings import Settings
@@ -34,7 +34,8 @@ def false_share_caution(fit: Fit) -> str:
         return ""
     if samples < _FEWEST_FOR_FALSE_SHARE:
         return (
-            f"Expect more false calls than the model does: with {samples} sample(s) and no reference, it cannot learn "
+            f"Expect more false calls than the model does: with {counted(samples, 'sample')} and no reference, it "
+            "cannot learn "
             f"the artefacts that {data.measurement.words.samples} share. Use a reference, or {_FEWEST_FOR_FALSE_SHARE} "
             "samples or more."
         )

@@ -23,6 +23,7 @@ from bard_engine.calling.tables import call_table, copy_numbers, loh_table, qual
 from bard_engine.calling.targets import is_unreliable
 from bard_engine.calling.tumours.recurrence import recurrence_table
 from bard_engine.calling.tumours.segments import segment_table, with_states
+from bard_engine.data.import_report import counted
 from bard_engine.data.spans import Spans
 from bard_engine.inference.fit import Fit
 from bard_engine.model.scale import NO_COPIES_LRR
@@ -61,7 +62,7 @@ def _hidden_calls_warning(fit: Fit, shown: int, gamma: float | None, min_probes:
     if not hidden:
         return []
     return [
-        f"{hidden:,} call(s) are hidden, because they lie in the {fit.data.prediction.is_unreliable.sum():,} targets "
+        f"{counted(hidden, 'call is', 'calls are')} hidden in the {fit.data.prediction.is_unreliable.sum():,} targets "
         f"that the samples show to be unreliable. To see them, switch on {FLAG.unreliable_calls}."
     ]
 

@@ -13,6 +13,11 @@ def listing(names: Any, limit: int = 5) -> str:
     return shown if len(names) <= limit else f"{shown} and {len(names) - limit:,} more"
 
 
+def counted(number: Any, one: str, several: str = "") -> str:
+    """`1 call` or `2,000 calls`. Give `several` where an s will not do, as in `loss is` and `losses are`."""
+    return f"{number:,} {one if number == 1 else several or f'{one}s'}"
+
+
 @dataclass
 class ImportReport:
     """The layout recognised, the role of each column, and counts of all that was left out or changed.

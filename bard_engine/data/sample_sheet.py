@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bard_engine.data.import_report import listing
+from bard_engine.data.import_report import counted, listing
 from bard_engine.errors import BardError
 
 SEXES = ("male", "female")
@@ -102,9 +102,14 @@ class SampleSheet:
         present = dict.fromkeys(samples)
         sentences = []
         if unlisted := [sample for sample in present if sample not in self._row_of_id]:
-            sentences.append(f"{len(unlisted):,} sample(s) have no row in {self.name}: {listing(unlisted, 10)}.")
+            sentences.append(
+                f"{counted(len(unlisted), 'sample has', 'samples have')} no row in {self.name}: "
+                f"{listing(unlisted, 10)}."
+            )
         if absent := [sample for sample in self.ids if sample not in present]:
-            sentences.append(f"{len(absent):,} id(s) of {self.name} are not in the data: {listing(absent, 10)}.")
+            sentences.append(
+                f"{counted(len(absent), 'id is', 'ids are')} in {self.name} but not in the data: {listing(absent, 10)}."
+            )
         return sentences
 
     def updated(self, newer: SampleSheet) -> SampleSheet:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+from bard_engine.data.import_report import counted
 from bard_engine.data.reference import Reference
 from bard_engine.errors import BardError
 from bard_engine.inference.fit import Fit
@@ -23,8 +24,9 @@ def reference_of(fit: Fit) -> Reference:
     is_sound = ~data.stretches[0].noise.failed & ~np.isnan(data.sigma)
     if data.learnt is None or is_sound.sum() < FEWEST_TO_POOL or fit.candidates is None:
         raise BardError(
-            f"A reference needs {FEWEST_TO_POOL} sound samples or more, the array or depth preset and {FLAG.centre_probes}, and "
-            f"cannot rest on another reference. There are {is_sound.sum():,} sound sample(s)."
+            f"A reference needs {FEWEST_TO_POOL} sound samples or more, the array or depth preset and "
+            f"{FLAG.centre_probes}, and "
+            f"cannot rest on another reference. These data have {counted(is_sound.sum(), 'sound sample')}."
         )
     loci = [[locus.first, locus.last, locus.anchored, *locus.levels, *locus.frequencies] for locus in data.common_loci]
     return Reference(

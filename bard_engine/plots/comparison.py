@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from bard_engine.data.genome import chromosome_key
+from bard_engine.data.import_report import counted
 from bard_engine.errors import BardError
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, SECONDARY, plain, styled, translucent
 from bard_engine.plots.window import chromosome_ticks
@@ -114,7 +115,7 @@ def _marks(regions: pd.DataFrame, x: np.ndarray, step: float) -> tuple[np.ndarra
         return left, right, [_describe(region) for region in regions.to_dict("records")]
     starts = np.flatnonzero(np.append(True, left[1:] - right[:-1] > step))
     counts = np.diff(starts, append=len(left))
-    return left[starts], right[starts + counts - 1], [f"{count:,} region(s)" for count in counts]
+    return left[starts], right[starts + counts - 1], [counted(count, "region") for count in counts]
 
 
 def _describe(region: dict) -> str:

@@ -10,7 +10,7 @@ from bard_engine.calling.relatives import PARENTS, relatives
 from bard_engine.calling.results import Results
 from bard_engine.calling.review import is_rejected
 from bard_engine.data.cohort import distinct_names
-from bard_engine.data.import_report import listing
+from bard_engine.data.import_report import counted, listing
 from bard_engine.data.locus import GENOME, around
 from bard_engine.inference.fit import Fit
 from bard_engine.io.saved.run_file import Run
@@ -37,9 +37,10 @@ def person_report(fit: Fit, results: Results, run: Run, sample: int, annotation:
     losses, rejected = int((standing["type"] == "loss").sum()), len(calls) - len(standing)
     parts: list[Sketch | go.Figure | pd.DataFrame | str] = [
         *limits_of_a_report(fit),
-        f"{losses:,} loss(es) and {len(standing) - losses:,} gain(s)"
-        f"{f', besides {rejected:,} rejected call(s)' * bool(rejected)}, among {len(results.probes):,} {results.words.probes} on "
-        f"chromosome(s) {listing(cohort.chromosomes, 30)}.",
+        f"{counted(losses, 'loss', 'losses')} and {counted(len(standing) - losses, 'gain')}"
+        f"{f', besides {rejected:,} rejected' * bool(rejected)}, among {len(results.probes):,} "
+        f"{results.words.probes} on {counted(len(cohort.chromosomes), 'chromosome')} "
+        f"({listing(cohort.chromosomes, 30)}).",
         f"Quality: {quality_in_words(results.quality.iloc[sample])}.",
         " ".join(f"{role.capitalize()}: {names[k]}." for k, role in parents.items()),
         f"Analysed among {len(names):,} samples. {provenance(run, cohort)}",

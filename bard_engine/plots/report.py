@@ -36,7 +36,8 @@ def blind_spot_section(spots: pd.DataFrame) -> list[pd.DataFrame | str]:
     if spots.empty:
         return [*parts, f"At every target, the loss of one copy would be called with a chance of {POWER:.0%} or more."]
     parts.append(
-        f"At these targets, the loss of one copy of a single target would be called with a chance of under {POWER:.0%}. "
+        "At these targets, the loss of one copy of a single target would be called with a chance of under "
+        f"{POWER:.0%}. "
         "Longer losses may still be seen."
     )
     if len(spots) > _MOST_BLIND_SPOTS:
@@ -74,7 +75,7 @@ def html_report(fit: Fit, results: Results, run: Run, annotation: Annotation | N
     parts: list[Sketch | go.Figure | pd.DataFrame | str] = [
         *limits_of_a_report(fit),
         f"{len(calls):,} calls and {len(regions):,} regions in {len(results.samples):,} samples x "
-        f"{len(results.probes):,} {results.words.probes}{f', besides {rejected:,} rejected call(s)' * bool(rejected)}. "
+        f"{len(results.probes):,} {results.words.probes}{f', besides {rejected:,} rejected' * bool(rejected)}. "
         f"The model expects {false_share(calls['probability'].to_numpy()):.1%} of the calls to be false. "
         f"{results.caution}".strip(),
         provenance(run, cohort),

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bard_engine.data.cohort import Cohort
+from bard_engine.data.import_report import counted
 from bard_engine.errors import BardError
 from bard_engine.model.scale import EVENT_LEVEL
 from bard_engine.preprocess.cleaning.cleaner import Cleaner
@@ -93,7 +94,11 @@ def _check_noise(sigma: np.ndarray, data: Prepared) -> None:
 
 def _silent_samples(sigma: np.ndarray) -> list[str]:
     silent = np.count_nonzero(np.isnan(sigma))
-    return [f"{silent} constant or empty sample(s) add nothing to the result."] if silent else []
+    return (
+        [f"{counted(silent, 'constant or empty sample adds', 'constant or empty samples add')} nothing to the result."]
+        if silent
+        else []
+    )
 
 
 def _account(cleaner: Cleaner, source: Cohort, settings: Settings) -> list[str]:
@@ -113,11 +118,11 @@ def _account(cleaner: Cleaner, source: Cohort, settings: Settings) -> list[str]:
             "A .pfb file as the probe map gives them."
         )
     if cleaner.artefacts is not None:
-        notes.append(f"{cleaner.artefacts.loadings.shape[1]} shared artefact component(s) were removed.")
+        notes.append(f"Cleaning removed {counted(cleaner.artefacts.loadings.shape[1], 'shared artefact component')}.")
     shifted = np.count_nonzero(np.abs(cleaner.offsets) > EVENT_LEVEL)
     if shifted and len(source.chromosomes) == 1:
         notes.append(
-            f"Centring moved {shifted} sample(s) by more than {EVENT_LEVEL}. On one chromosome alone, that "
+            f"Centring moved {counted(shifted, 'sample')} by more than {EVENT_LEVEL}. On one chromosome alone, that "
             "cannot be told from a whole-chromosome gain or loss: add other chromosomes, or switch off sample centring."
         )
     return notes

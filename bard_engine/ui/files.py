@@ -7,7 +7,7 @@ from typing import Any
 
 import streamlit as st
 
-from bard_engine.data.import_report import listing
+from bard_engine.data.import_report import counted, listing
 from bard_engine.errors import BardError
 from bard_engine.inference.reference import reference_of
 from bard_engine.io.reading import Upload
@@ -149,7 +149,7 @@ def saving(space: Workspace, shown: Shown | None) -> None:
     def restore(file: Upload) -> None:
         run = parse_run(file.data, file.name)
         space.restore(run)
-        space.messages.append(("success", f"Loaded the settings and {len(run.marks):,} mark(s) of {file.name}."))
+        space.messages.append(("success", f"Loaded the settings and {counted(len(run.marks), 'mark')} of {file.name}."))
 
     def save() -> None:
         if space.source is not None and space.work is not None:

@@ -11,6 +11,7 @@ import pandas as pd
 import streamlit as st
 
 from bard_engine.calling.relatives import relatives
+from bard_engine.data.import_report import counted
 from bard_engine.data.locus import GENOME, around
 from bard_engine.plots.person import people_figure
 from bard_engine.plots.person_report import person_report
@@ -75,7 +76,7 @@ def person_page(space: Workspace, shown: Shown) -> None:
     figure = people_figure(shown.fit, results, people, steering.view, shown.annotation, height)
     live_chart(figure, "people", file_name(place.sample, steering.view))
     st.caption(
-        f"{len(own['own calls']):,} call(s). Quality: {literal(quality_in_words(results.quality.iloc[sample]))}."
+        f"{counted(len(own['own calls']), 'call')}. Quality: {literal(quality_in_words(results.quality.iloc[sample]))}."
     )
     for key, table in own.items():
         if len(table):

@@ -6,6 +6,7 @@ import pandas as pd
 import streamlit as st
 
 from bard_engine.data.cohort import distinct_names
+from bard_engine.data.import_report import counted
 from bard_engine.errors import BardError
 from bard_engine.io.reading import read_pedigree, read_sexes
 from bard_engine.plots.quality import before_and_after, quality_scatter
@@ -105,7 +106,8 @@ def family(space: Workspace, samples: tuple[str, ...]) -> None:
             trios = int(table[["Sample", "Father", "Mother"]].isin(samples).all(axis=1).sum())
             with row():
                 st.caption(
-                    f"{table['Sample'].isin(samples).sum():,} of {len(table):,} are here; {trios:,} whole trio(s)."
+                    f"{table['Sample'].isin(samples).sum():,} of {len(table):,} are here; "
+                    f"{counted(trios, 'whole trio')}."
                 )
                 st.button("Remove the pedigree", on_click=lambda: space.change(pedigree=()))
             st.dataframe(table, hide_index=True, height=min(36 + 35 * len(table), 250))
@@ -125,7 +127,9 @@ def _replace_table(space: Workspace, name: str, rows: object) -> None:
     earlier = getattr(space.settings, name)
     space.change(**{name: rows})
     if earlier and earlier != getattr(space.settings, name):
-        space.messages.append(("warning", f"This file replaces the earlier {name} of {len(earlier):,} sample(s)."))
+        space.messages.append(
+            ("warning", f"This file replaces the earlier {name} of {counted(len(earlier), 'sample')}.")
+        )
 
 
 def _sex_overrides(space: Workspace, samples: list[str]) -> None:

@@ -83,7 +83,7 @@ def test_python_and_the_command_agree_and_a_run_repeats(folder, fit, capsys):
     assert study.genes[["gene", "model", "n_carriers"]].to_numpy().tolist() == [["ONE", "loss", 16], ["TWO", "loss", 2]]
     flags = f"--sample-sheet {folder}/sheet.tsv --trait level --covariates age --genes {folder}/genes.bed"
     assert main(f"associate {folder}/lrr.tsv {flags} --out {folder}/a".split()) == 0
-    assert "1 sample(s) with a quality flag (S79)" in capsys.readouterr().out
+    assert "1 sample with a quality flag (S79)" in capsys.readouterr().out
     written = pd.read_csv(folder / "a" / "association.tsv", sep="\t")
     assert " ".join(written.columns[:9]) == "locus chrom start end model n_carriers effect standard_error p_value"
     np.testing.assert_allclose(written["p_value"], study.loci["p_value"], rtol=1e-5)
@@ -142,7 +142,7 @@ def test_rejected_calls_and_flagged_samples_are_left_out_unless_kept(fit):
     trait = np.random.default_rng(1).normal(size=SIZE)
     study = study_of(fit, trait, results=marked)
     assert study.loci.loc[0, ["n_carriers", "n_samples"]].tolist() == [14, 77]
-    assert "Left out: 2 rejected call(s)." in study.notes
+    assert "Left out: 2 rejected calls." in study.notes
     assert dosage_table(marked).iloc[0].isna().sum() == 3
     kept = study_of(fit, trait, results=marked, keep=(True, True))
     assert kept.loci.loc[0, ["n_carriers", "n_samples"]].tolist() == [16, 80]

@@ -146,7 +146,7 @@ def test_on_a_real_cohort_regions_have_carriers_and_calls_have_regions():
 
 
 def test_the_expected_false_share_of_a_small_cohort_comes_with_a_caution(tmp_path, capsys):
-    caution = "Expect more false calls than the model does: with 3 sample(s) and no reference"
+    caution = "Expect more false calls than the model does: with 3 samples and no reference"
     values = with_private_cnvs(1500, 3, 3)
     fit = fitted(values)
     posterior = bard.Posterior(fit)

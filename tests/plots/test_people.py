@@ -110,7 +110,7 @@ def test_the_report_is_of_one_person_and_keeps_text_as_text(fit):
     results = results_of(fit)
     marks = amended((), results.calls.query("sample == 'S0'"), results.samples, comment="<img src=x>")
     page = person_report(fit, with_marks(results, marks), Run(fit.settings), 0).decode().partition("<body>")[2]
-    assert "1 loss(es) and 0 gain(s)" in page
+    assert "1 loss and 0 gains" in page
     assert "<td>&lt;img src=x&gt;</td>" in page
     assert "<img" not in page
     assert "Father: S1. Mother: S2." in page

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.data.cohort import Cohort
+from bard_engine.data.import_report import counted
 from bard_engine.data.intervals import ANY_SAMPLE, Intervals, on_probes
 from bard_engine.errors import BardError
 from bard_engine.evaluation.calibration.result import Calibration, assemble
@@ -42,7 +43,9 @@ def calibrate_on_known(
     if not len(listed):
         notes.append("The catalogue names no sample of this cohort, so per-sample calls cannot be judged.")
     elif len(listed) < len(fit.samples):
-        notes.append(f"Per-sample calls are judged only in the {len(listed):,} sample(s) that the catalogue names.")
+        notes.append(
+            f"Per-sample calls are judged only in the {counted(len(listed), 'sample')} that the catalogue names."
+        )
     scope, settings = Scope.in_blocks(n_probes)._replace(samples=listed), fit.settings
     sums, _ = tally(fit, Truth(cnvs.mask(n_probes), cnvs), scope, gamma_grid(settings.gamma))
     return assemble(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from bard_engine.data.import_report import counted
 from bard_engine.inference.hyperparameters.counts import Counts, pass_counts
 from bard_engine.inference.hyperparameters.likelihood import log_posterior, maximise
 from bard_engine.inference.hyperparameters.mcem import FreeParameters, Iterations, iterate, updated
@@ -104,7 +105,9 @@ def estimate(
         notes.append("There is no clear abnormal segment to learn from, so the settings were kept as they were.")
         return Estimate(settings, history, False, tuple(notes))
     if final["segments"] < _FEW_SEGMENTS:
-        notes.append(f"The estimate rests on only about {max(final['segments'], 1):.0f} abnormal segment(s).")
+        notes.append(
+            f"The estimate rests on only about {counted(round(max(final['segments'], 1)), 'abnormal segment')}."
+        )
     if final["abnormal_mean"] < _SHORT_MEAN:
         notes.append(
             f"The fitted abnormal segments average {final['abnormal_mean']:.1f} probes, so many are probably wild "

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.data.cohort import Cohort
+from bard_engine.data.import_report import counted
 from bard_engine.errors import BardError, SettingError
 from bard_engine.measurement import measurement_of
 from bard_engine.preprocess.selection.pieces import in_regions
@@ -65,5 +66,5 @@ def select_columns(cohort: Cohort, settings: Settings, flags: Callable[[], pd.Se
     if not keep.any():
         raise BardError("No sample is left to analyse. Exclude fewer samples.")
     if not keep.all():
-        notes.append(f"{np.count_nonzero(~keep):,} sample(s) were excluded.")
+        notes.append(f"{counted(np.count_nonzero(~keep), 'sample was', 'samples were')} excluded.")
     return np.flatnonzero(keep)

@@ -17,7 +17,7 @@ from bard_engine.calling.rival_marks import overlaid
 from bard_engine.calling.signatures import login_name
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.data_key import data_key
-from bard_engine.data.import_report import ImportReport, listing
+from bard_engine.data.import_report import ImportReport, counted, listing
 from bard_engine.data.sample_sheet import SampleSheet
 from bard_engine.errors import BardError
 from bard_engine.evaluation.simulate.scenario import Scenario
@@ -275,7 +275,10 @@ class Workspace:
         assert self.work is not None
         with self.telling("The marks and tracks could not be carried over. "):
             if given_way := self.work.take_over(old_work):
-                text = f"{given_way:,} mark(s) were not carried over, as these files have their own in those places."
+                text = (
+                    f"{counted(given_way, 'mark was', 'marks were')} not carried over, as these files have their own "
+                    "in those places."
+                )
                 self.messages.append(("warning", text))
 
     def _resume(self, saved: Run, chosen_here: dict[str, Any]) -> None:
@@ -367,5 +370,8 @@ class Workspace:
             lambda marks: overlaid(marks, new) if replacing else overlaid(new, marks), copy.deepcopy(self.place)
         )
         if change.removed:
-            text = f"{len(change.removed):,} mark(s) were replaced. Undo, on the Review page, brings them back."
+            text = (
+                f"{counted(len(change.removed), 'mark was', 'marks were')} replaced. Undo, on the Review page, brings "
+                "them back."
+            )
             self.messages.append(("warning", text))

@@ -103,7 +103,7 @@ def test_the_sheet_travels_with_the_cohort_and_only_its_meanings_cost_a_fit(tmp_
     assert cohort.sample_sheet.batches(cohort.samples[:3]).tolist() == ["a", "b", ""]
     assert cohort.sample_sheet.roles(cohort.samples[:3]).tolist() == ["normal", "tumour", ""]
     unlisted, absent = cohort.report.warnings
-    assert "10 sample(s) have no row" in unlisted and "S99" in absent
+    assert "10 samples have no row" in unlisted and "S99" in absent
     assert cohort.digest == bard.read(path, sample_sheet=frame.assign(age=3)).digest != bard.read(path).digest
     sexes = bard.fit(cohort, bard.Settings(sexes={"S1": "male"})).quality()["sex"]
     assert sexes[:3].tolist() == ["female", "male", "unknown"]

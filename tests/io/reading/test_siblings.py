@@ -51,6 +51,8 @@ def test_both_ways_agree(spoiler, tmp_path, monkeypatch):
 
 def test_only_the_first_file_is_read_in_full(tmp_path, monkeypatch):
     opened, open_table = [], parts.open_table
-    monkeypatch.setattr(parts, "open_table", lambda file, context: opened.append(file.name) or open_table(file, context))
+    monkeypatch.setattr(
+        parts, "open_table", lambda file, context: opened.append(file.name) or open_table(file, context)
+    )
     assert bard.read(write_signal_files(tmp_path)).samples == tuple(SAMPLES)
     assert opened == ["A-1.txt"]

@@ -117,7 +117,7 @@ def _fitted_headings(name: str, header: Row, body: Rows, report: ImportReport) -
     if all(len(row) == len(headings) + 1 for _, row in body) and any(row[-1] for _, row in body):
         return ["", *headings]
     if short := [number for number, row in body if 1 < len(row) < filled_width(headings)]:
-        report.warn(f"In {name}, line(s) {listing(short)} have too few cells. The last columns were taken as empty.")
+        report.warn(f"In {name}, these lines have too few cells, so their ends were taken as empty: {listing(short)}.")
     return headings
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import pandas as pd
 
 from bard_engine.data.cohort import Cohort
-from bard_engine.data.import_report import ImportReport, listing
+from bard_engine.data.import_report import ImportReport, counted, listing
 from bard_engine.data.sample_sheet import SampleSheet
 from bard_engine.errors import BardError
 from bard_engine.io.reading.sheets.layout import find_layout
@@ -54,7 +54,7 @@ def _sheet(name: str, rows: Rows, samples: Sequence[str], report: ImportReport) 
     for row, sample in enumerate(layout.ids):
         rows_of_id[sample].append(row)
     if unnamed := rows_of_id.pop("", None):
-        report.warn(f"{len(unnamed):,} row(s) of {name} have no id, and were passed over.")
+        report.warn(f"Passed over in {name}: {counted(len(unnamed), 'row')} without an id.")
     kept = sorted(row for own in rows_of_id.values() for row in own)
     mark = decimal_mark(cell for cells in layout.columns.values() for cell in cells)
     columns = {}
