@@ -60,9 +60,11 @@ def _model(space: Workspace, shown: Shown | None) -> None:
     _mean_prior(space, shown)
     _p_affected(space, len(shown.results.samples if shown else space.cohort.samples))
     _src_threshold(space, shown)
-    with st.expander("Advanced"):
-        _lengths(space)
-        _ingredients(space)
+    # What is folded away is not made, because each widget slows every redraw.
+    if (advanced := st.expander("Advanced", key="advanced", on_change="rerun")).open:
+        with advanced:
+            _lengths(space)
+            _ingredients(space)
     with row():
         st.page_link(page("model"), label="Fit the prior", icon=":material/tune:")
         unchanged = space.settings == of_preset(space.settings, space.settings.preset)
@@ -97,7 +99,11 @@ def _changes(space: Workspace, shown: Shown) -> None:
     receive("changed calls", look)
     came = int((changes["change"] == "came").sum())
     label = f"{came:,} came, {len(changes) - came:,} went"
-    with st.popover(label, type="tertiary", help="Calls, at the last change of settings", key="changes"):
+    about = "Calls, at the last change of settings"
+    popover = st.popover(label, type="tertiary", help=about, key="changes", on_change="rerun")
+    if not popover.open:
+        return
+    with popover:
         more = f" These are the first {PAGE_ROWS}." if len(changes) > PAGE_ROWS else ""
         st.caption(f"Click a call to see it in Explore.{more}")
         with st.container(width=640):

@@ -14,7 +14,7 @@ class Tab:
 
     def __init__(self, page="explore", address=None):
         self.app = AppTest.from_file(str(APP_FOLDER / "app.py"), default_timeout=PATIENCE)
-        self.opened = {}
+        self.opened = {"advanced": True}
         self.app.query_params.update(address or {})
         self.app.switch_page(f"pages/{page}.py")
         self.space = self.run().app.session_state["workspace"]

@@ -81,11 +81,14 @@ def _short_cnvs(cohort: Cohort, truth: pd.DataFrame) -> list[tuple[object, ...]]
     for _, first, stop, *_ in _EVENTS[:2]:
         is_free[first:stop] = False
     rows: list[tuple[object, ...]] = []
-    for first in range(_SHORT_SPACING // 2, len(probes), _SHORT_SPACING):
+    # The app opens around the commonest CNV, so they lie closer there.
+    opening = int(np.flatnonzero(probes["pos"] == _CAUSAL_START)[0])
+    for first in (*range(opening - 84, opening + 90, 18), *range(_SHORT_SPACING // 2, len(probes), _SHORT_SPACING)):
         copies = int(random.choice([1, 3]))
         stop = first + int(random.integers(3, 5) if copies == 1 else random.integers(3, 8))
-        if not is_free[first - 10 : stop + 10].all():
+        if not is_free[first - 5 : stop + 5].all():
             continue
+        is_free[first:stop] = False
         for sample in random.choice(people, random.integers(1, 4), replace=False):
             add_event(cohort, sample, slice(first, stop), copies, random)
             # Probes respond to a change unequally, and few of them do not average that out.
