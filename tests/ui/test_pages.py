@@ -177,6 +177,8 @@ def test_at_a_p_k_of_one_the_advice_is_not_about_gamma(small):
 
 def test_changes_are_listed_and_settings_can_be_reset(small):
     tab = Tab().set("number_input", "Fewest probes in a call", 25)
+    tab.opened["changes"] = True
+    tab.run()
     assert [row[:2] for row in tab.component("changed calls")["rows"]] == [["went", "S0"], ["went", "S1"]]
     assert tab.press("Reset").space.settings == bard.Settings()
     assert [row[0] for row in tab.component("changed calls")["rows"]] == ["came", "came"]
