@@ -126,7 +126,7 @@ class Prepared:
         failed[self.columns] = self.stretches[0].noise.failed
         if self.prediction is not None:
             own = np.full(len(flags), "", object)
-            own[self.columns] = self.prediction.expectation.flags
+            own[self.columns] = self.prediction.expectation.flags.tolist()
             flags = np.where(own == "", flags, own)
         return add_flag(flags, failed & ~has_flag(flags, NOISY) & ~has_flag(flags, MIXED_DNA), NOISY)
 

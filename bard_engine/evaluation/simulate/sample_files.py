@@ -116,7 +116,7 @@ def sample_files() -> dict[str, bytes]:
 def _panel_files() -> dict[str, bytes]:
     cohort, truth = simulate_panel()
     targets = cohort.probes.assign(start=cohort.probes["pos"] - 1, gene=cohort.probes["probe"].str.split("_").str[0])
-    counts = targets[["probe", "chrom", "start", "end"]].join(
+    counts = cohort.probes.rename(columns={"pos": "start"}).join(
         pd.DataFrame(cohort.values.astype(int), columns=cohort.samples)
     )
     genes = targets.groupby("gene", sort=False).agg({"chrom": "first", "start": "min", "end": "max"}).reset_index()

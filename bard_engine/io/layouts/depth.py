@@ -14,7 +14,6 @@ from bard_engine.io.tables.matrices import blocks, extremes
 from bard_engine.settings import FLAG
 
 _FEWEST_BINS = 20
-_ROWS_AT_ONCE = 4096
 # At 1x or 2x, only the name that the counting program gave a file tells its depths from ratios.
 _DEPTH_FILE = re.compile(r"\.regions\.bed|mosdepth|multicov", re.I)
 
@@ -43,21 +42,6 @@ def _is_named_as_depth(part: Part) -> bool:
 def _levels(part: Part) -> list[float]:
     """Each sample's median over the bins that it covers."""
     return [float(np.median(column[column > 0])) for column in sampled_rows(part.values).T if (column > 0).any()]
-
-
-def repeated_targets(part: Part) -> np.ndarray:
-    """True for each row with the place and the depths of an earlier one, as when targets are listed by transcript."""
-    is_repeat = np.zeros(len(part.probes), bool)
-    if not {"chrom", "pos", "end"} <= set(part.probes):
-        return is_repeat
-    place = part.probes.groupby(["chrom", "pos", "end"], sort=False, dropna=False).ngroup().to_numpy()
-    earliest = np.unique(place, return_index=True)[1][place]
-    rows = np.flatnonzero(earliest != np.arange(len(place)))
-    for some in np.array_split(rows, len(rows) // _ROWS_AT_ONCE + 1) if len(rows) else ():
-        own = part.values[some]
-        first = part.values[earliest[some]]
-        is_repeat[some] = ((own == first) | (np.isnan(own) & np.isnan(first))).all(axis=1)
-    return is_repeat
 
 
 def keep_depths(part: Part, context: Context) -> None:

@@ -14,7 +14,6 @@ from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
 from bard_engine.io.layouts.alleles import settled_baf
 from bard_engine.io.layouts.chromosomes import tidy_name, unified_names
-from bard_engine.io.layouts.depth import repeated_targets
 from bard_engine.io.layouts.part import Part, as_text, has_places, place_names, unnamed
 from bard_engine.io.tables.cells import is_missing
 from bard_engine.io.tables.context import Context
@@ -42,8 +41,6 @@ def place(part: Part, context: Context, keep: np.ndarray | None = None) -> Cohor
     if has_positions:
         _leave_out(keep, probes["pos"].to_numpy() == 0, "position 0", report)
         _leave_out(keep, probes["pos"].to_numpy() < 0, "no position", report)
-    if part.scale == "depth":
-        _leave_out(keep, repeated_targets(part), "listed before with the same depths", report)
     if not keep.any():
         causes = "; ".join(f"{number:,} {what}" for what, number in report.counts.items() if "left out" in what)
         raise BardError(
@@ -143,7 +140,7 @@ def _take_stock(cohort: Cohort, repeated_names: int) -> None:
     for name, rows in cohort.chromosomes.items():
         if (key := chromosome_key(name)) in SEX_CHROMOSOMES:
             report.count(f"probes on {key}", rows.stop - rows.start)
-            report.note("Sex chromosomes were read. They are analysed only on request.")
+            report.note("Sex chromosomes were read. They are analysed on request, and by default in read depths.")
     report.count("repeated probe names", repeated_names)
     if cohort.has_positions:
         same = (np.diff(probes["pos"]) == 0) & (np.diff(probes["chrom"].cat.codes) == 0)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.errors import BardError
-from bard_engine.io.layouts.depth import depth_parts, repeated_targets
 from bard_engine.io.layouts.part import Part, text_series
 from bard_engine.io.layouts.recognition import Layout
 from bard_engine.io.layouts.roles import whole_numbers
@@ -35,8 +34,6 @@ def hidden_sample_column(table: Table, layout: Layout, part: Part) -> int | None
     counts = np.bincount(probe)
     repeats = int(np.bincount(counts).argmax())
     if len(counts) < _FEWEST_PROBES or np.mean(counts > 1) < 0.8:
-        return None
-    if repeated_targets(part).sum() == len(probe) - len(counts) and depth_parts([part], table.context):
         return None
     for j in _candidates(table, layout):
         codes, ids = pd.factorize(text_series(chunk.text[j] for chunk in table.chunks(Selection([j]))))

@@ -20,6 +20,11 @@ from bard_engine.summaries import robust
 
 # The cost of a target grows with the square of the factors, and further ones are each too small to matter.
 _MOST_FACTORS = 16
+# With fewer samples to a factor, the factors could fit any pattern of carriers.
+_SAMPLES_PER_FACTOR = 5
+# A factor of which one sample has this share is that sample's own noise. It predicts nothing, and in a reference it
+# would be one person's values.
+_LARGEST_OWN_SHARE = 0.6
 # A sample's noise leans to the cohort's as if this many more targets showed that.
 _PRIOR_TARGETS = 20
 # A target says nothing of the noise if the mean of so many around it lies this many standard errors out.
@@ -55,8 +60,11 @@ def learn_depth(lesson: Lesson, settings: Settings, compares_samples: bool) -> E
             seen = seen._replace(ratios=seen.ratios - np.log2(factors), expected=seen.expected * factors)
         model = _with_noise(model, seen, is_counts)
         if is_first and settings.remove_artefacts and model.is_centred:
-            model = _with_factors(model, values, seen) if known is None else _with_reference(model, seen, known)
+            model = _with_factors(model, values) if known is None else _with_reference(model, seen, known)
             model = _with_noise(model, model.compare(values, diploid, known), is_counts)
+            if known is None:
+                # Samples are weighted by their noise, which held the factors themselves the first time.
+                model = _with_factors(model, values)
     if model.kits is not None and model.kits.max() > 0:
         model = replace(model, kit_spreads=spreads_between_kits(model.logs(values), model.kits))
     model = _with_tails(model, model.compare(values, diploid, known), settings.probe_noise)
@@ -99,7 +107,7 @@ def _first_guess(
         bias=np.fmax(variance - one_read, variance / 10).astype(np.float32),
         kits=None,
         loadings=np.zeros((len(sizes), 0 if known is None else reference_tracks(known).shape[1]), np.float32),
-        flags=flags,
+        flags=flags.astype(str),
     )
     if known is not None:
         strata = np.array_split(np.argsort(known.centre), np.clip(len(known.centre) // 50, 1, 12))
@@ -147,7 +155,7 @@ def _growth(share: np.ndarray, squared_z: np.ndarray) -> np.ndarray:
     return (((totals + _PRIOR_TARGETS * pooled) / (weights + _PRIOR_TARGETS)) ** 1.5).astype(np.float32)
 
 
-def _with_factors(model: ExpectedDepth, values: np.ndarray, seen: Comparison) -> ExpectedDepth:
+def _with_factors(model: ExpectedDepth, values: np.ndarray) -> ExpectedDepth:
     """The principal components that stand above noise, of the steps between targets, which CNVs hardly touch."""
     assert model.kits is not None
     sound = np.flatnonzero(~np.isnan(model.sizes))
@@ -159,7 +167,7 @@ def _with_factors(model: ExpectedDepth, values: np.ndarray, seen: Comparison) ->
         residuals[:, members] -= robust.mean(residuals[:, members], axis=1)[:, None]
     noise = np.sqrt(model.counting + model.bias)[sound]
     steps = np.nan_to_num(np.diff(residuals, axis=0) / (np.sqrt(2) * noise))
-    most = min(_MOST_FACTORS, len(sound) // 3, len(steps) // 10)
+    most = min(_MOST_FACTORS, len(sound) // _SAMPLES_PER_FACTOR, len(steps) // 10)
     if not most:
         return model
     # A shallow or erratic target counts for no more than a typical one, and one wild value makes no factor.
@@ -175,7 +183,8 @@ def _with_factors(model: ExpectedDepth, values: np.ndarray, seen: Comparison) ->
     directions = vectors[:, kept] if is_tall else steps.T @ vectors[:, kept] / np.sqrt(len(steps) * variances[kept])
     loadings = np.zeros((len(model.sizes), len(kept)), np.float32)
     loadings[sound] = directions * np.sqrt(variances[kept] - rest) * noise[:, None]
-    return replace(model, loadings=loadings)
+    is_shared = (directions**2).max(axis=0) < _LARGEST_OWN_SHARE
+    return replace(model, loadings=loadings[:, is_shared])
 
 
 def _with_reference(model: ExpectedDepth, seen: Comparison, known: ProbeProfile) -> ExpectedDepth:
