@@ -19,9 +19,9 @@ PARAMETERS = {
     "associate": "posterior trait covariates genes gamma keep_flagged",
     "plot": "posterior locus gamma",
 }
-POSTERIOR = "blind_spots ""calls cleaned dosages draws expected_false_share gamma_curve gamma_for_false_share gamma_for_probe_share
-    genotypes loci log_bayes_factor log_marginal_likelihood loh notes p_abnormal p_gain p_loss probes quality regions
-    samples save_reference settings support_points"""
+POSTERIOR = """blind_spots calls cleaned dosages draws expected_false_share gamma_curve gamma_for_false_share
+    gamma_for_probe_share genotypes loci log_bayes_factor log_marginal_likelihood loh notes p_abnormal p_gain p_loss
+    probes quality regions samples save_reference settings support_points"""
 
 
 def test_the_surface_is_the_documented_one():

@@ -12,6 +12,7 @@ from bard_engine.plots.style import NEUTRAL, TYPE_COLOURS, plain, styled, transl
 _FLANK = 8
 # Of a longer call only the start is shown, as its targets could not be told apart.
 _MOST_TARGETS = 80
+# A target with a longer name goes by its position.
 _LONGEST_LABEL = 18
 
 
@@ -49,7 +50,10 @@ def reads_figure(fit: Fit, call: pd.Series, height: int = 230) -> go.Figure:
         figure.add_scatter(
             name=name, x=x[chosen], y=observed[chosen], mode="markers", marker=marker, text=texts, hoverinfo="text"
         )
-    labels = [plain(name[-_LONGEST_LABEL:]) for name in probes["probe"]]
+    labels = [
+        plain(name) if len(name) <= _LONGEST_LABEL else f"{pos:,}"
+        for name, pos in zip(probes["probe"], probes["pos"], strict=True)
+    ]
     step = len(x) // 30 + 1
     figure.update_xaxes(tickvals=x[::step], ticktext=labels[::step], tickfont_size=10, tickangle=-30, showgrid=False)
     part = f"The first {rows.stop - first} of the call's {last - first + 1:,} targets" if rows.stop <= last else ""

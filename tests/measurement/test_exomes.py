@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import bard_engine as bard
+from bard_engine.calling.blind_spots import POWER
 from bard_engine.calling.decisions import results_of
 from bard_engine.cli import main
 from bard_engine.evaluation.simulate.panel import normal_copies, panel_targets, sequenced, simulate_panel
@@ -84,7 +85,7 @@ def test_a_store_gives_the_same_calls_and_blind_spots(panel, tmp_path):
     pd.testing.assert_frame_equal(stored.blind_spots(), panel.blind_spots())
 
 
-def test_losses_are_found_outside_the_blind_spots_and_missed_in_them():
+def test_losses_are_found_as_often_as_promised_only_outside_the_blind_spots():
     lab = Lab({"chr1": 60, "chr2": 60}, samples=60, depth=160)
     lost = lab.random.permutation(len(lab.targets))[:300].reshape(60, 5)
     lab.copies[lost, np.arange(60)[:, None]] = 1
@@ -96,7 +97,7 @@ def test_losses_are_found_outside_the_blind_spots_and_missed_in_them():
         is_blind[inside, spot.sample_index] = True
     is_blind = is_blind[lost, np.arange(60)[:, None]]
     assert 0.2 < is_blind.mean() < 0.8
-    assert is_called[~is_blind].mean() >= 0.9 > 0.8 > is_called[is_blind].mean()
+    assert is_called[~is_blind].mean() >= POWER > is_called[is_blind].mean()
 
 
 def test_arrays_have_no_blind_spots():

@@ -19,6 +19,7 @@ def with_copy_numbers(
 
     `ploidy` is by sample. The spans come with the class that the chain found as their `copy_number`.
     """
+    assert spans.copy_number is not None
     normal = ploidy[spans.sample].clip(1)
     copies = levels.copies(spans.mean_lrr, spans.is_gain, normal)
     if levels.scale.counting_noise:
