@@ -58,7 +58,7 @@ def test_bins_that_nobody_covers_are_left_out_and_counted(exome):
     cohort, posterior, *_ = exome
     left_out = cohort.values[~cohort.probes["probe"].isin(posterior.probes["probe"])]
     assert (left_out == 0).all(axis=1).sum() == (cohort.values == 0).all(axis=1).sum() > 50
-    assert f"{len(left_out)} bins that nobody covers were left out." in posterior.notes
+    assert f"{len(left_out)} targets that nobody covers were left out." in posterior.notes
 
 
 @pytest.mark.parametrize("samples", [4, 40])
