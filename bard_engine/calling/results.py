@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.data.import_report import ImportReport
-from bard_engine.measurement import Words
-from bard_engine.measurement.ratios import LogRatios
+from bard_engine.data.words import ARRAY_WORDS, Words
 
 CALL_COLUMNS = (
     "sample",
@@ -123,5 +122,5 @@ class Results:
     selected_samples: tuple[int, ...] | None = None
     samples_at: Callable[[np.ndarray], np.ndarray] | None = None
     caution: str = ""
-    words: Words = LogRatios.words
+    words: Words = ARRAY_WORDS
     blind_spots: Callable[..., pd.DataFrame] | None = None

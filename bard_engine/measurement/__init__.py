@@ -8,10 +8,10 @@ from __future__ import annotations
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.reference import Reference
 from bard_engine.measurement.depth import ReadDepth
-from bard_engine.measurement.kind import Measurement, Words
+from bard_engine.measurement.kind import Measurement
 from bard_engine.measurement.ratios import LogRatios
 
-__all__ = ["Measurement", "Words", "measurement_of"]
+__all__ = ["Measurement", "measurement_of"]
 
 
 def measurement_of(data: Cohort | Reference) -> Measurement:

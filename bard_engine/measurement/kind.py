@@ -2,42 +2,20 @@
 
 from __future__ import annotations
 
-import re
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.lazy import Matrix
 from bard_engine.data.reference import SexLevels
+from bard_engine.data.words import Words
 from bard_engine.measurement.expectation import Expectation, Lesson
 from bard_engine.model.scale import SignalScale
 from bard_engine.model.signal_likelihood import SignalLikelihood
 from bard_engine.settings import Settings
 from bard_engine.summaries import robust
-
-
-class Words(NamedTuple):
-    """What messages call the values, the rows and the samples, each in the plural."""
-
-    values: str
-    probes: str
-    samples: str
-    # What a value is called once it is a log2 ratio.
-    ratio: str = "LRR"
-
-    def own(self, text: str) -> str:
-        """One of the program's own texts, which are written for arrays, in these words. Never give it a user's."""
-        probe = self.probes.removesuffix("s")
-        for old, new in (
-            ("probe", probe),
-            ("Probe", probe.capitalize()),
-            ("LRR", self.ratio),
-            ("arrays", self.samples),
-        ):
-            text = re.sub(rf"\b{old}(?=s?\b)", new, text)
-        return text
 
 
 class LevelNoise(Protocol):

@@ -8,7 +8,8 @@ import numpy as np
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.lazy import Matrix
-from bard_engine.measurement.kind import Measurement, Words
+from bard_engine.data.words import ARRAY_WORDS
+from bard_engine.measurement.kind import Measurement
 from bard_engine.model.scale import ARRAY_SCALE
 from bard_engine.model.signal_likelihood import SignalLikelihood
 from bard_engine.runtime.small import column_means
@@ -16,7 +17,7 @@ from bard_engine.runtime.small import column_means
 
 @dataclass(frozen=True)
 class LogRatios(Measurement):
-    words = Words(values="log-R ratios", probes="probes", samples="arrays")
+    words = ARRAY_WORDS
     scale = ARRAY_SCALE
     likelihood = SignalLikelihood
     needs_sample_centring = True

@@ -9,11 +9,12 @@ import numpy as np
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.lazy import Matrix
 from bard_engine.data.reference import SexLevels
+from bard_engine.data.words import Words
 from bard_engine.measurement.depth import normalising, sexes
 from bard_engine.measurement.depth.learning import learn_depth
 from bard_engine.measurement.depth.noise import DepthNoise
 from bard_engine.measurement.expectation import Expectation, Lesson
-from bard_engine.measurement.kind import Measurement, Words
+from bard_engine.measurement.kind import Measurement
 from bard_engine.model.scale import SignalScale
 from bard_engine.model.signal_likelihood import SignalLikelihood
 from bard_engine.settings import Settings
