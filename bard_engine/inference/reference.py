@@ -23,8 +23,9 @@ def reference_of(fit: Fit) -> Reference:
     is_sound = ~data.stretches[0].noise.failed & ~np.isnan(data.sigma)
     if data.learnt is None or is_sound.sum() < FEWEST_TO_POOL or fit.candidates is None:
         raise BardError(
-            f"A reference needs {FEWEST_TO_POOL} sound samples or more, the array or depth preset and {FLAG.centre_probes}, and "
-            f"cannot rest on another reference. There are {is_sound.sum():,} sound sample(s)."
+            f"A reference needs {FEWEST_TO_POOL} sound samples or more, the array or depth preset and "
+            f"{FLAG.centre_probes}, and cannot rest on another reference. "
+            f"There are {is_sound.sum():,} sound sample(s)."
         )
     loci = [[locus.first, locus.last, locus.anchored, *locus.levels, *locus.frequencies] for locus in data.common_loci]
     return Reference(

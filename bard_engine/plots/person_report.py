@@ -36,8 +36,8 @@ def person_report(fit: Fit, results: Results, run: Run, sample: int, annotation:
     losses, rejected = int((standing["type"] == "loss").sum()), len(calls) - len(standing)
     parts: list[Sketch | go.Figure | pd.DataFrame | str] = [
         f"{losses:,} loss(es) and {len(standing) - losses:,} gain(s)"
-        f"{f', besides {rejected:,} rejected call(s)' * bool(rejected)}, among {len(results.probes):,} {results.words.probes} on "
-        f"chromosome(s) {listing(cohort.chromosomes, 30)}.",
+        f"{f', besides {rejected:,} rejected call(s)' * bool(rejected)}, among {len(results.probes):,} "
+        f"{results.words.probes} on chromosome(s) {listing(cohort.chromosomes, 30)}.",
         f"Quality: {quality_in_words(results.quality.iloc[sample])}.",
         " ".join(f"{role.capitalize()}: {names[k]}." for k, role in parents.items()),
         f"Analysed among {len(names):,} samples. {provenance(run, cohort)}",

@@ -36,8 +36,8 @@ def blind_spot_section(spots: pd.DataFrame) -> list[pd.DataFrame | str]:
     if spots.empty:
         return [*parts, f"At every target, the loss of one copy would be called with a chance of {POWER:.0%} or more."]
     parts.append(
-        f"At these targets, the loss of one copy of a single target would be called with a chance of under {POWER:.0%}. "
-        "Longer losses may still be seen."
+        f"At these targets, the loss of one copy of a single target would be called with a chance of under "
+        f"{POWER:.0%}. Longer losses may still be seen."
     )
     if len(spots) > _MOST_BLIND_SPOTS:
         parts.append(f"The {len(spots):,} stretches are too many to list here. They are all in blind_spots.tsv.")

@@ -12,6 +12,7 @@ from bard_engine.calling.blind_spots import POWER
 from bard_engine.calling.decisions import results_of
 from bard_engine.cli import main
 from bard_engine.evaluation.simulate.panel import normal_copies, panel_targets, sequenced, simulate_panel
+from bard_engine.inference.fitting import fit_cohort
 from bard_engine.io.saved.run_file import Run
 from bard_engine.plots.person_report import person_report
 from bard_engine.plots.reads import reads_figure
@@ -105,13 +106,14 @@ def test_arrays_have_no_blind_spots():
         bard.fit(np.random.default_rng(0).normal(0, 0.1, (100, 3))).blind_spots()
 
 
-def test_a_person_s_report_shows_reads_and_blind_spots(panel):
-    results = results_of(panel._fit)
+def test_a_person_s_report_shows_reads_and_blind_spots():
+    fit = fit_cohort(bard.read(PANEL), bard.Settings.depth())
+    results = results_of(fit)
     call = results.calls.query("sample == 'LIB002'").iloc[0]
-    band, expected, _, inside = reads_figure(panel._fit, call).data
+    band, expected, _, inside = reads_figure(fit, call).data
     at = list(band.x).index(call["first_index"])
     assert inside.y[0] < band.base[at] < expected.y[at] < band.base[at] + band.y[at]
-    page = person_report(panel._fit, results, Run(panel.settings), 1).decode()
+    page = person_report(fit, results, Run(fit.settings), 1).decode()
     assert "Where a loss could have been missed" in page
     assert "PANEL5_exon1" in page
     assert "LIB003" not in page
@@ -194,9 +196,9 @@ def test_calls_in_erratic_targets_are_hidden_and_counted():
     lab.reads[100:106] *= lab.random.lognormal(0, 0.3, (6, 30))
     lab.copies[100:106, 7] = 0
     cohort = lab.cohort()
-    hiding = bard.fit(cohort, threads=1)
+    hiding = results_of(fit_cohort(cohort, bard.Settings.depth()))
     shown = bard.fit(cohort, bard.Settings.depth(unreliable_calls=True), threads=1).calls()
-    assert found(hiding) == []
+    assert hiding.calls.empty
     assert 7 in set(shown["sample_index"])
     assert set(shown["unreliable"]) == {"yes"}
-    assert f"{len(shown)} call(s) are hidden" in results_of(hiding._fit).warnings[-1]
+    assert f"{len(shown)} call(s) are hidden" in hiding.warnings[-1]
