@@ -25,8 +25,8 @@ def reference_of(fit: Fit) -> Reference:
     if data.learnt is None or is_sound.sum() < FEWEST_TO_POOL or fit.candidates is None:
         raise BardError(
             f"A reference needs {FEWEST_TO_POOL} sound samples or more, the array or depth preset and "
-            f"{FLAG.centre_probes}, and "
-            f"cannot rest on another reference. These data have {counted(is_sound.sum(), 'sound sample')}."
+            f"{FLAG.centre_probes}, and cannot rest on another reference. "
+            f"These data have {counted(is_sound.sum(), 'sound sample')}."
         )
     loci = [[locus.first, locus.last, locus.anchored, *locus.levels, *locus.frequencies] for locus in data.common_loci]
     return Reference(
