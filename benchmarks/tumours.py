@@ -71,10 +71,7 @@ def calls(board: Scoreboard) -> None:
 
     def report(name: str, truth: Tumours, cohort: bard.Cohort) -> None:
         posterior = fit(cohort)
-        called = (
-            np.sign((posterior.p_gain - posterior.p_loss).toarray())
-            * ((posterior.p_gain + posterior.p_loss) >= 0.75).toarray()
-        )
+        called = (posterior.p_gain.toarray() >= 0.75).astype(int) - (posterior.p_loss.toarray() >= 0.75)
         side = np.sign(truth.copies - 2)
         found = [f"{np.mean(called[side == sign] == sign):.2f}" for sign in (-1, 1)]
         print(f"       {name}: losses {found[0]}, gains {found[1]}, unchanged {np.mean(called[side == 0] != 0):.4f}")

@@ -26,7 +26,7 @@ def false_share_caution(fit: Fit) -> str:
     if fit.settings.preset == "paper":
         return ""
     if fit.settings.preset == "tumour":
-        return "In tumours, that share does not count the calls that a wrongly chosen baseline makes."
+        return "The expected false share leaves out the calls that a wrongly chosen baseline makes."
     if warning := tumour_warning(fit):
         return warning
     if data.known is not None:

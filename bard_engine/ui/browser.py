@@ -67,6 +67,8 @@ def warnings(shown: Shown) -> None:
     # The caution on tumours holds for all of them, so it is no warning about these.
     caution = results.caution if results.segments is None else ""
     found = [shown.misfit, *caveats(results, shown.run.settings), caution, *shown.cohort.report.warnings]
+    # The wrong preset would explain the other warnings, so it comes first.
+    found.sort(key=lambda line: LOOKS_LIKE_TUMOURS not in line)
     # Every page says in full that positions are missing.
     lines = [in_app_words(line) for line in found if line and (shown.cohort.has_positions or "position" not in line)]
     with st.container():

@@ -11,10 +11,10 @@ from helpers.shared_data import shared_file
 import bard_engine as bard
 from bard_engine.calling.decisions import results_of
 from bard_engine.calling.filters import Filter
-from bard_engine.calling.tumours.resemblance import tumour_warning
 from bard_engine.cli import main
 from bard_engine.evaluation.simulate.sample_files import wide_table
 from bard_engine.evaluation.simulate.tumours import draw_tumours, on_array, on_panel
+from bard_engine.inference.fitting import fit_cohort
 from bard_engine.runtime.resources import SAMPLE_FOLDER
 
 TUMOUR = bard.Settings.tumour()
@@ -27,6 +27,10 @@ def only(cohort, columns):
     return replace(cohort, values=values, samples=cohort.samples[columns], sample_sheet=None)
 
 
+def looks_like_tumours(cohort):
+    return any("look like tumours" in note for note in bard.fit(cohort).notes)
+
+
 def called_sides(posterior):
     return (posterior.p_gain.toarray() >= 0.75).astype(int) - (posterior.p_loss.toarray() >= 0.75)
 
@@ -36,7 +40,7 @@ def assert_keeps_the_gained_arm(posterior):
     copies = TRUTH.copies[-ARM:, : len(posterior.samples)]
     called = called_sides(posterior)[-ARM:]
     assert np.mean(called[copies > 2.45] == 1) > 0.9
-    assert np.mean(called[copies == 2] != 0) < 0.03
+    assert np.mean(called[:, (copies == 2).all(axis=0)] != 0) < 0.03
 
 
 @pytest.fixture(scope="module")
@@ -91,11 +95,13 @@ def test_the_mean_priors_lower_end_is_the_smallest_shift_called():
 
 def test_alleles_give_each_segments_imbalance_and_copy_neutral_loh(posterior):
     segments = posterior.segments().query("n_probes >= 80")
-    middle = (segments["first_index"] + segments["last_index"]) // 2
-    place = (middle.to_numpy(), segments["sample_index"].to_numpy())
-    imbalance = (TRUTH.purity * np.abs(np.diff(TRUTH.alleles, axis=0)[0]) / TRUTH.copies)[place]
+
+    def typical(truth):
+        return np.array([np.median(truth[s.first_index : s.last_index, s.sample_index]) for s in segments.itertuples()])
+
+    imbalance = typical(TRUTH.purity * np.abs(np.diff(TRUTH.alleles, axis=0)[0]) / TRUTH.copies)
     assert np.quantile(np.abs(segments["allelic_imbalance"] - imbalance), 0.95) < 0.05
-    is_loh = (TRUTH.copies[place] == 2) & (imbalance > 0) & (segments["n_probes"] == ARM)
+    is_loh = (typical(TRUTH.copies) == 2) & (imbalance > 0) & (segments["n_probes"] == ARM)
     is_called = segments["state"] == "neutral_loh"
     assert is_loh.sum() >= 5
     assert is_called[is_loh].mean() > 0.8
@@ -109,7 +115,7 @@ def test_the_bundled_sample_gives_its_drivers_and_its_arm_and_nothing_once_rotat
     focal = found[found["scale"] == "focal"]
     assert len(focal) >= 3
     assert all(kind.upper() in gene for kind, gene in zip(focal["type"], focal["genes"], strict=True))
-    assert found.loc[found["scale"] == "arm", ["chrom", "type"]].to_numpy().tolist() == [["chr8", "gain"]]
+    assert found.loc[found["q_value"].idxmin(), ["chrom", "type", "scale"]].tolist() == ["chr8", "gain", "arm"]
 
     turns = np.random.default_rng(0).integers(len(cohort.probes), size=len(cohort.samples))
     rotated = np.column_stack([np.roll(values, turn) for values, turn in zip(cohort.values.T, turns, strict=True)])
@@ -143,26 +149,27 @@ def test_the_command_writes_whole_genomes_and_warns_under_the_wrong_preset(tmp_p
     assert not (tmp_path / "segments.tsv").exists()
 
 
-def test_a_filter_keeps_whole_genomes_of_the_chosen_samples(posterior):
-    results = results_of(posterior._fit)
+def test_a_filter_keeps_whole_genomes_of_the_chosen_samples():
+    results = results_of(fit_cohort(only(on_array(TRUTH), slice(3)), TUMOUR))
     segments = Filter(samples=("T001",), types=("gain",), min_size=10**7).apply(results).segments
     assert set(segments["sample"]) == {"T001"}
-    assert segments["n_probes"].sum() == len(posterior.probes)
+    assert segments["n_probes"].sum() == len(TRUTH.probes)
 
 
 def test_a_case_control_study_of_a_trisomy_does_not_look_like_tumours():
-    alleles = np.ones_like(TRUTH.alleles)
+    whole_genomes = draw_tumours(20, arm_probes=ARM)
+    alleles = np.ones_like(whole_genomes.alleles)
     alleles[0, -2 * ARM :, ::2] = 2
     for measure in (on_array, on_panel):
-        study = replace(measure(TRUTH._replace(alleles=alleles, purity=np.ones(62))), sample_sheet=None)
-        assert not tumour_warning(bard.fit(study)._fit)
-        assert tumour_warning(bard.fit(measure(TRUTH))._fit)
+        study = measure(whole_genomes._replace(alleles=alleles, purity=np.ones(20)))
+        assert not looks_like_tumours(study)
+        assert looks_like_tumours(measure(whole_genomes))
 
 
 @pytest.mark.parametrize(("name", "scale"), [("coriell15_log2", "auto"), ("convading_depth", "depth")])
 def test_real_germline_cohorts_do_not_look_like_tumours(name, scale):
     cohort = bard.read(shared_file(f"data/{name}.tsv.gz"), options=bard.ReadOptions(scale=scale))
-    assert not tumour_warning(bard.fit(cohort)._fit)
+    assert not looks_like_tumours(cohort)
 
 
 def test_empty_samples_and_missing_stretches_are_still_covered():

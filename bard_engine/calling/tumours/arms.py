@@ -11,7 +11,7 @@ from bard_engine.preprocess.selection.pieces import GAP_PER_SPACING, SMALLEST_GA
 
 
 def arm_edges(cohort: Cohort, build: str) -> np.ndarray:
-    """The first probe of each arm, and the number of probes. Without bands, the widest gap is taken for a centromere."""
+    """The first probe of each arm, and the number of probes. Without bands, a centromere is the widest gap."""
     bands = shipped_bands(build)
     centromeres = {}
     if bands is not None:

@@ -72,10 +72,9 @@ def focal_peaks(calls: Spans, arms: np.ndarray, ruler: np.ndarray) -> Iterator[P
             return
         arm = np.searchsorted(arms, summit, side="right")
         # Passengers can move the summit off the driver, so the peak reaches as far as they could explain the fall.
-        peak = _run_around(counts >= max(height - passengers, 1), summit, *arms[arm - 1 : arm + 1])
-        region = _run_around(
-            counts >= min(passengers + 1, max(height - passengers, 1)), summit, *arms[arm - 1 : arm + 1]
-        )
+        shoulder = max(height - passengers, 1)
+        peak = _run_around(counts >= shoulder, summit, arms[arm - 1], arms[arm])
+        region = _run_around(counts >= min(passengers + 1, shoulder), summit, arms[arm - 1], arms[arm])
         yield Peak(*peak, *region, height, float(burden.sum()), by_chance)
         is_elsewhere = (last < peak[0]) | (first > peak[1])
         first = first[is_elsewhere]

@@ -91,9 +91,8 @@ def on_array(truth: Tumours, seed: int = 0, *, with_baf: bool = False) -> Cohort
     if with_baf:
         is_b = random.random(truth.alleles.shape) < random.uniform(0.05, 0.95, (probes, 1))
         b_copies = (is_b * (1 + truth.purity * (truth.alleles - 1))).sum(axis=0)
-        baf = (
-            b_copies / truth.copies + random.normal(size=noise.shape) * np.where(is_b[0] ^ is_b[1], 0.03, 0.01)
-        ).clip(0, 1)
+        spread = np.where(is_b[0] ^ is_b[1], 0.03, 0.01)
+        baf = random.normal(b_copies / truth.copies, spread).clip(0, 1)
     values = (values - np.median(values, axis=0)).astype(np.float32)
     return Cohort(values, truth.probes, _names(truth), baf=baf, sample_sheet=_sheet(truth))
 
@@ -110,9 +109,8 @@ def on_panel(truth: Tumours, seed: int = 0, reads: float = 300) -> Cohort:
 
 def _waves(probes: int, random: np.random.Generator) -> np.ndarray:
     """Probes x 1, with a spread of about one."""
-    return np.interp(np.arange(probes) / 30, np.arange(probes // 30 + 2), random.normal(0, 1.2, probes // 30 + 2))[
-        :, None
-    ]
+    knots = random.normal(0, 1.2, probes // 30 + 2)
+    return np.interp(np.arange(probes) / 30, np.arange(len(knots)), knots)[:, None]
 
 
 def _artefacts(probes: int, samples: int, random: np.random.Generator) -> np.ndarray:

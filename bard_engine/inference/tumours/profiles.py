@@ -22,7 +22,7 @@ class Profiles(NamedTuple):
     Attributes:
         limits: Segments x 4, as in `Spans`.
         n_values: The probes that have a value.
-        mean: The level; NaN without values.
+        mean, error: The level and its standard error; NaN without values.
         imbalance: From 0 to 1; NaN without BAF.
     """
 
@@ -32,6 +32,7 @@ class Profiles(NamedTuple):
     limits: np.ndarray
     n_values: np.ndarray
     mean: np.ndarray
+    error: np.ndarray
     p_loss: np.ndarray
     p_gain: np.ndarray
     imbalance: np.ndarray
@@ -89,10 +90,25 @@ def find_profiles(
         signal = Signal(own, scale, rates, 1.0 if np.isnan(sigma) else sigma, problem.log_density)
         parts.append(_profile(problem, k, signal, sides, None if baf is None else baf[:, k]))
         tick(0)
-    return Profiles.joined(parts)
+    return _allowing_for_error(Profiles.joined(parts), problem)
+
+
+def _allowing_for_error(profiles: Profiles, problem: TumourProblem) -> Profiles:
+    """The chains doubt whether a short segment is there at all. This doubts whether a long one is deep enough."""
+    error = np.hypot(profiles.error, problem.level_spread[profiles.sample])
+    p_loss, p_gain = np.nan_to_num(priors.p_beyond(profiles.mean, error, problem.prior, problem.least))
+    p_neutral = np.nan_to_num(_p_copy_neutral(profiles.mean, error, profiles.imbalance, problem))
+    is_long = profiles.last - profiles.first + 1 >= imbalance.FEWEST_PROBES
+    return profiles._replace(
+        error=error,
+        p_loss=np.minimum(profiles.p_loss, p_loss) * (problem.direction != "gain"),
+        p_gain=np.minimum(profiles.p_gain, p_gain) * (problem.direction != "loss"),
+        p_neutral_loh=profiles.p_neutral_loh * p_neutral * is_long,
+    )
 
 
 def _profile(problem: TumourProblem, k: int, signal: Signal, sides: np.ndarray, baf: np.ndarray | None) -> Profiles:
+    """With the probabilities that the chains alone give."""
     log_likelihoods = level_log_likelihoods(signal)
     found = segment(signal, log_likelihoods, problem.prior)
     imbalances = np.full(len(found.first), np.nan)
@@ -107,11 +123,7 @@ def _profile(problem: TumourProblem, k: int, signal: Signal, sides: np.ndarray, 
 
     first = found.first
     stop = np.append(first[1:], len(signal.values))
-    error = np.hypot(found.error, problem.level_spread[k])
-    # The chain doubts whether a short segment is there at all, and the error whether a long one is deep enough.
     by_chain = np.maximum.reduceat(class_probabilities(log_likelihoods, problem.prior, signal.rates, sides), first)
-    p_loss, p_gain = np.minimum(by_chain.T, priors.p_beyond(found.mean, error, problem.prior, problem.least))
-    p_neutral = _p_copy_neutral(found.mean, error, imbalances, problem) * (stop - first >= imbalance.FEWEST_PROBES)
     end_limits = np.vstack([found.limits[1:], [stop[-1], stop[-1]]]) - 1
     return Profiles(
         sample=np.full(len(first), k),
@@ -120,10 +132,11 @@ def _profile(problem: TumourProblem, k: int, signal: Signal, sides: np.ndarray, 
         limits=np.hstack([found.limits, end_limits]),
         n_values=np.add.reduceat(~np.isnan(signal.values), first, dtype=np.int64),
         mean=found.mean,
-        p_loss=np.nan_to_num(p_loss) * (problem.direction != "gain"),
-        p_gain=np.nan_to_num(p_gain) * (problem.direction != "loss"),
+        error=found.error,
+        p_loss=by_chain[:, 0],
+        p_gain=by_chain[:, 1],
         imbalance=imbalances,
-        p_neutral_loh=np.nan_to_num(p_imbalanced * p_neutral),
+        p_neutral_loh=p_imbalanced,
     )
 
 
@@ -138,8 +151,6 @@ def _cut(found: Segmentation, cuts: np.ndarray, signal: Signal) -> Segmentation:
 
 def _p_copy_neutral(mean: np.ndarray, error: np.ndarray, imbalances: np.ndarray, problem: TumourProblem) -> np.ndarray:
     """That a level is no call, and is nearer to zero than to the shallow loss or gain that would be as imbalanced."""
-    if np.isnan(imbalances).all():
-        return np.zeros(len(mean))
     low = np.maximum(problem.levels.of(2 / (1 + imbalances)) / 2, -problem.least)
     high = np.minimum(problem.levels.of(2 / (1 - imbalances.clip(max=0.99))) / 2, problem.least)
     return special.ndtr((high - mean) / error) - special.ndtr((low - mean) / error)

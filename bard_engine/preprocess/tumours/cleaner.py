@@ -158,17 +158,25 @@ class TumourCleaner(Cleaner):
         return bool(np.count_nonzero(~np.isnan(piece.values[:, self.tumours]).all(axis=0)) >= FEWEST_TO_POOL)
 
     def _unchanged_level(self, piece: Piece, levels: np.ndarray) -> np.ndarray:
-        """By probe: the level on which most tumours agree, favouring those that were read as nearer to zero."""
-        weights = np.ones(levels.shape[1])
+        """By probe, the level on which most tumours agree.
+
+        In a second vote each counts by how much of the piece it had at that level, so that a chance cluster of
+        carriers cannot take over for a few probes.
+        """
         centres = self.centre_segments(piece)
-        shift = np.empty(len(levels))
+        first_vote = self._vote(levels, centres, np.ones(levels.shape[1]))
+        agreement = np.mean(np.abs(levels - first_vote[:, None]) < 2 * modes.BANDWIDTH, axis=0)
+        return self._vote(levels, centres, agreement + 1 / len(levels))
+
+    def _vote(self, levels: np.ndarray, centres: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """By probe, the commonest level, favouring those that would make it as well sequenced as most are."""
+        shift = np.empty(len(levels), np.float32)
         for first in range(0, len(levels), _PROBES_AT_ONCE):
             rows = slice(first, first + _PROBES_AT_ONCE)
             as_read = centres[rows, None] + modes.CANDIDATES
             prior = (1 + (as_read / self.bias_spread) ** 2 / _BIAS_DF) ** (-(_BIAS_DF + 1) / 2)
-            shares = modes.level_shares(levels[rows], weights)
-            shift[rows] = modes.best_level(levels[rows], weights, shares * prior)
-        return shift.astype(np.float32)
+            shift[rows] = modes.best_level(levels[rows], weights, modes.level_shares(levels[rows], weights) * prior)
+        return shift
 
     def centre_segments(self, piece: Piece) -> np.ndarray:
         """By probe, the level of its segment in what has been subtracted from everyone."""

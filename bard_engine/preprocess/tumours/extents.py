@@ -9,7 +9,7 @@ _REACH = 2e6
 
 
 def probe_extents(probes: int, positions: np.ndarray | None) -> np.ndarray:
-    """By probe, the bases that are nearer to it than to another. Where `positions` go backwards, a chromosome starts."""
+    """By probe, the bases that are nearer to it than to another. A step back in `positions` is a new chromosome."""
     if positions is None:
         return np.ones(probes)
     gaps = np.concatenate([[np.inf], np.diff(positions), [np.inf]])
