@@ -21,6 +21,10 @@ _NEARBY_PROBES = 7
 def reference_of(fit: Fit) -> Reference:
     data = fit.data
     is_sound = ~data.stretches[0].noise.failed & ~np.isnan(data.sigma)
+    if fit.profiles is not None:
+        raise BardError(
+            "A reference is made from normals, without the tumour preset. Tumours are then called against it."
+        )
     if data.learnt is None or is_sound.sum() < FEWEST_TO_POOL or fit.candidates is None:
         raise BardError(
             f"A reference needs {FEWEST_TO_POOL} sound samples or more, the array preset and {FLAG.centre_probes}, and "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import NEUTRAL, TYPE_COLOURS, plain, translucent
 from bard_engine.plots.window import GenomeAxis
 
-_BINS = 1000
+_BINS = 400
 _MOST_GENES_NAMED = 2
 _SIGNS = {"gain": 1, "loss": -1}
 
@@ -38,12 +39,12 @@ def frequency_plot(axis: GenomeAxis, calls: pd.DataFrame, recurrence: pd.DataFra
         area = {"type": "scatter", "mode": "lines", "line": {"width": 0}, "fill": "tozeroy", "hoverinfo": "skip"}
         traces.append(area | {"fillcolor": translucent(TYPE_COLOURS[kind], 0.7)} | steps(edges, sign * shares))
 
-    shapes = axis.stripes()
     for row in recurrence[recurrence["scale"] == "arm"].to_dict("records"):
-        height = _SIGNS[row["type"]] * 1.25 * top
-        ends = {"x0": int(positions[row["first_index"]]), "x1": int(positions[row["last_index"]])}
-        look = {"type": "line", "line": {"color": TYPE_COLOURS[row["type"]], "width": 5}}
-        shapes.append(look | ends | {"y0": height, "y1": height})
+        # With markers at its ends, an arm still shows where a panel has one gene of it.
+        look = {"line": {"color": TYPE_COLOURS[row["type"]], "width": 5}, "marker": {"symbol": "square", "size": 5}}
+        place = {"x": positions[[row["first_index"], row["last_index"]]], "y": [_SIGNS[row["type"]] * 1.3 * top] * 2}
+        hover = {"hovertext": _in_words(row), "hoverinfo": "text"}
+        traces.append({"type": "scatter", "mode": "lines+markers"} | look | place | hover)
     traces.append(_peak_marks(recurrence[recurrence["scale"] == "focal"], positions, top))
 
     ticks = np.linspace(-1, 1, 5) * np.floor(10 * top) / 10
@@ -55,10 +56,14 @@ def frequency_plot(axis: GenomeAxis, calls: pd.DataFrame, recurrence: pd.DataFra
         "plot_bgcolor": translucent(NEUTRAL, 0.07),
         "xaxis": fixed | axis.ruler(),
         "yaxis": fixed | {"fixedrange": True, "range": [-1.4 * top, 1.4 * top], "tickvals": ticks, "ticktext": labels},
-        "shapes": shapes,
+        "shapes": axis.stripes(),
         "meta": {"chrom": GENOME.chrom},
     }
     return Sketch(traces, layout | {"showlegend": False, "hovermode": "closest", "dragmode": "zoom"})
+
+
+def _in_words(row: Mapping[Any, Any]) -> str:
+    return f"{row['scale'].capitalize()} {row['type']} in {row['n_carriers']} tumours, q = {row['q_value']:.1g}"
 
 
 def _peak_marks(peaks: pd.DataFrame, positions: np.ndarray, top: float) -> dict[str, Any]:
@@ -74,6 +79,6 @@ def _peak_marks(peaks: pd.DataFrame, positions: np.ndarray, top: float) -> dict[
             plain(", ".join(names)) if len(names) <= _MOST_GENES_NAMED else f"{len(names)} genes" for names in genes
         ],
         "textposition": "middle right",
-        "hovertext": [f"Focal {row['type']} in {row['n_carriers']} tumours, q = {row['q_value']:.1g}" for row in rows],
+        "hovertext": list(map(_in_words, rows)),
         "hoverinfo": "text",
     }

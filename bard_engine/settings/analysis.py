@@ -87,7 +87,8 @@ class Settings:
     preset: str = declare(
         "array",
         "Preset",
-        "The published model, or that with what real arrays need: cleaning, heavy tails and a mean per carrier.",
+        "The published model, or that with what real arrays need: cleaning, heavy tails and a mean per carrier. "
+        "For tumours, levels are continuous and broad changes are kept.",
         choices={"array": "Real arrays", "tumour": "Tumours", "paper": "As in the paper"},
     )
 

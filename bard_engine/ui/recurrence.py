@@ -15,7 +15,7 @@ from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.steering import Steering
 from bard_engine.ui.widgets import message, table
 
-_MOST_ROWS_SHOWN = 6
+_MOST_ROWS_SHOWN = 4
 _ROW_PIXELS = 35
 
 

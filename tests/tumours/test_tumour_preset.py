@@ -40,7 +40,7 @@ def assert_keeps_the_gained_arm(posterior):
     copies = TRUTH.copies[-ARM:, : len(posterior.samples)]
     called = called_sides(posterior)[-ARM:]
     assert np.mean(called[copies > 2.45] == 1) > 0.9
-    assert np.mean(called[:, (copies == 2).all(axis=0)] != 0) < 0.03
+    assert np.mean(called[(copies == 2) & (np.median(copies, axis=0) == 2)] != 0) < 0.03
 
 
 @pytest.fixture(scope="module")

@@ -8,6 +8,7 @@ import pandas as pd
 from bard_engine.inference.fit import Fit
 from bard_engine.inference.tumours.calls import AMPLIFICATION, DEEP_LOSS
 from bard_engine.inference.tumours.profiles import Profiles
+from bard_engine.preprocess.events.long_events import SHORTEST_RUN_OF_HOMOZYGOSITY
 
 
 def segment_table(fit: Fit, cut_off: float, fewest_probes: int) -> pd.DataFrame | None:
@@ -22,6 +23,7 @@ def segment_table(fit: Fit, cut_off: float, fewest_probes: int) -> pd.DataFrame 
     # Bins can overlap, and the programs that read segments refuse those that do.
     has_next = (np.diff(profiles.sample, append=-1) == 0) & (np.diff(chrom, append=-1) == 0)
     before_next = np.maximum(np.roll(pos[profiles.first], -1) - 1, pos[profiles.last])
+    is_long = (end - pos[profiles.first] >= SHORTEST_RUN_OF_HOMOZYGOSITY) | (not fit.data.cohort.has_positions)
     columns = {
         "sample": pd.array(fit.samples, dtype="str").take(profiles.sample),
         "chrom": pd.array(list(fit.data.cohort.chromosomes), dtype="str").take(chrom),
@@ -29,7 +31,7 @@ def segment_table(fit: Fit, cut_off: float, fewest_probes: int) -> pd.DataFrame 
         "end": np.where(has_next, np.minimum(end, before_next), end),
         "n_probes": profiles.last - profiles.first + 1,
         "mean_lrr": profiles.mean,
-        "state": pd.array(_states(profiles, cut_off, fewest_probes), dtype="str"),
+        "state": pd.array(_states(profiles, cut_off, fewest_probes, is_long), dtype="str"),
         "p_loss": profiles.p_loss,
         "p_gain": profiles.p_gain,
         **({} if fit.data.alleles is None else {"allelic_imbalance": profiles.imbalance}),
@@ -49,7 +51,8 @@ def with_states(calls: pd.DataFrame, segments: pd.DataFrame | None) -> pd.DataFr
     return calls.merge(segments[keys + added], how="left", on=keys)
 
 
-def _states(profiles: Profiles, cut_off: float, fewest_probes: int) -> np.ndarray:
+def _states(profiles: Profiles, cut_off: float, fewest_probes: int, is_long: np.ndarray) -> np.ndarray:
+    """Everyone has runs of homozygosity, so only one that `is_long` counts as LOH."""
     is_long_enough = profiles.n_values >= fewest_probes
     is_loss = is_long_enough & (profiles.mean <= 0) & (profiles.p_loss >= cut_off)
     is_gain = is_long_enough & (profiles.mean > 0) & (profiles.p_gain >= cut_off)
@@ -60,6 +63,6 @@ def _states(profiles: Profiles, cut_off: float, fewest_probes: int) -> np.ndarra
         "loss": is_loss,
         "amplification": is_gain & (profiles.mean > AMPLIFICATION),
         "gain": is_gain,
-        "neutral_loh": profiles.p_neutral_loh >= cut_off,
+        "neutral_loh": (profiles.p_neutral_loh >= cut_off) & (is_long | (profiles.imbalance < 1)),
     }
     return np.select(list(states.values()), list(states), "neutral")

@@ -119,7 +119,9 @@ def _profile(problem: TumourProblem, k: int, signal: Signal, sides: np.ndarray, 
         heterozygosity = 2 * alleles.frequency * (1 - alleles.frequency)
         by_imbalance = imbalance.imbalance_log_likelihoods(baf, heterozygosity, densities)
         found = _cut(found, imbalance.imbalance_breakpoints(by_imbalance, signal.rates, found.first), signal)
-        imbalances, p_imbalanced = imbalance.segment_imbalances(by_imbalance, found.first)
+        imbalances, p_imbalanced = imbalance.segment_imbalances(
+            by_imbalance, found.first, alleles.heterozygous_spread[k]
+        )
 
     first = found.first
     stop = np.append(first[1:], len(signal.values))

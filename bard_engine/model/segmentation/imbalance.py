@@ -12,6 +12,8 @@ IMBALANCES = np.linspace(0, 1, 51)
 _PRIOR = np.append(0.5, np.full(len(IMBALANCES) - 1, 0.5 / (len(IMBALANCES) - 1)))
 # The distances of a BAF from one half at which the bands' densities are tabulated.
 _DISTANCES = np.linspace(0, 0.5, 251)
+# The bands' spreads were measured as scales of Student's t with these degrees of freedom.
+_BAND_DF = 5
 # The share of the values that belong to no band.
 _STRAY = 0.01
 # Neighbouring genotypes are linked, so each says about half of what it would alone.
@@ -24,7 +26,8 @@ def band_densities(heterozygous_spread: float, homozygous_spread: float) -> np.n
     """`_DISTANCES` x `IMBALANCES`: the density of a heterozygote. The last column is that of a homozygote too."""
     # A band narrows as it nears the edge, as a binomial share does.
     spread = np.sqrt(heterozygous_spread**2 * (1 - IMBALANCES**2) + (homozygous_spread * IMBALANCES) ** 2)
-    bands = sum(np.exp(-0.5 * ((_DISTANCES[:, None] - side * IMBALANCES / 2) / spread) ** 2) for side in (-1, 1))
+    from_each_band = (_DISTANCES[:, None] - IMBALANCES / 2, _DISTANCES[:, None] + IMBALANCES / 2)
+    bands = sum((1 + (distance / spread) ** 2 / _BAND_DF) ** (-(_BAND_DF + 1) / 2) for distance in from_each_band)
     return ((1 - _STRAY) * bands / np.mean(bands, axis=0) + _STRAY).astype(np.float32)
 
 
@@ -46,9 +49,13 @@ def imbalance_breakpoints(log_likelihoods: np.ndarray, rates: np.ndarray, first:
     return np.setdiff1d(edges[1:-1][is_long[:-1] & is_long[1:]], first)
 
 
-def segment_imbalances(log_likelihoods: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """By segment: the likeliest imbalance, NaN without any BAF, and the probability that it is above zero."""
+def segment_imbalances(log_likelihoods: np.ndarray, first: np.ndarray, spread: float) -> tuple[np.ndarray, np.ndarray]:
+    """By segment: the likeliest imbalance, NaN without any BAF, and the probability that the bands are split.
+
+    They are split if each lies more than the heterozygotes' `spread` from one half. A band that is merely a little
+    wider than usual fits a slight imbalance too.
+    """
     totals = np.add.reduceat(log_likelihoods, first, axis=0, dtype=np.float64)
     posterior = _PRIOR * np.exp(totals - totals.max(axis=1, keepdims=True))
     imbalance = np.where(totals.any(axis=1), IMBALANCES[posterior.argmax(axis=1)], np.nan)
-    return imbalance, 1 - posterior[:, 0] / posterior.sum(axis=1)
+    return imbalance, posterior[:, 2 * spread < IMBALANCES].sum(axis=1) / posterior.sum(axis=1)

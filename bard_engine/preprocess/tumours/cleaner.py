@@ -30,10 +30,6 @@ _LOG_DENSITY = signal.density_table(noise_model(_PRESET.noise, _PRESET.noise_df)
 _MEAN_LENGTH = 1 / _PRESET.normal_length[1]
 # A probe's noise is taken to be the usual one, as if this many more samples had shown that.
 _PRIOR_SAMPLES = 5
-# The degrees of freedom of the prior on a stretch's bias, whose tails are heavy.
-_BIAS_DF = 4
-# So many probes at a time bound the memory of the search for modes.
-_PROBES_AT_ONCE = 4096
 
 
 def _nobody() -> np.ndarray:
@@ -58,7 +54,7 @@ class TumourCleaner(Cleaner):
         tumours: The others, if there are enough to compare.
         known_loadings: Each sample's share of a reference's `known_tracks`.
         of_normals, of_tumours: The artefacts that the normals show, and those that are then left among the tumours.
-        bias_spread: For depths without normals, how much stretches differ in how well they are sequenced; else NaN.
+        centres_on_mode: For depths without normals: the level on which most tumours agree is taken as unchanged.
             Ratios were measured against something normal, so a stretch that is shifted in all of them is left so.
         account: Notes on all this for the user.
     """
@@ -68,7 +64,7 @@ class TumourCleaner(Cleaner):
     known_loadings: np.ndarray | None = None
     of_normals: SharedArtefacts | None = None
     of_tumours: SharedArtefacts | None = None
-    bias_spread: float = np.nan
+    centres_on_mode: bool = False
     centres_probes: bool = True
     scales_probes: bool = True
     account: tuple[str, ...] = ()
@@ -90,8 +86,8 @@ class TumourCleaner(Cleaner):
             # No two tumours share a jump that lasts for one probe, so what they have in common there is its bias.
             self._subtract(piece, self._average(self._residuals(piece, levels), self.tumours, piece.scale))
         self._scale_by(piece, self._residuals(piece, levels), self.after.sigma)
-        if not np.isnan(self.bias_spread):
-            shift = self._unchanged_level(piece, levels)
+        if self.centres_on_mode:
+            shift = modes.commonest_levels(levels, np.ones(levels.shape[1]))
             self._subtract(piece, shift)
             levels -= shift[:, None]
         return piece, levels
@@ -110,11 +106,11 @@ class TumourCleaner(Cleaner):
         elif len(self.normals):
             self._subtract(piece, robust.median(piece.values[:, self.normals], axis=1))
             self._subtract(piece, self._average(piece.values, self.normals, piece.scale))
-        elif not np.isnan(self.bias_spread):
+        elif self.centres_on_mode:
             self._subtract(piece, robust.median(piece.values, axis=1))
         elif self.centres_probes and self._can_compare(piece):
             self._subtract(piece, robust.median(piece.values, axis=1))
-            self._subtract(piece, -self.centre_segments(piece))
+            self._subtract(piece, -self._centre_segments(piece))
         if len(piece.values) > 2:
             # The lesser of a probe's two steps is free of any breakpoint beside it.
             change = np.abs(np.diff(piece.values, axis=0, prepend=np.float32(np.nan), append=np.float32(np.nan)))
@@ -157,28 +153,7 @@ class TumourCleaner(Cleaner):
         """On Y, for one, few of the tumours may have values."""
         return bool(np.count_nonzero(~np.isnan(piece.values[:, self.tumours]).all(axis=0)) >= FEWEST_TO_POOL)
 
-    def _unchanged_level(self, piece: Piece, levels: np.ndarray) -> np.ndarray:
-        """By probe, the level on which most tumours agree.
-
-        In a second vote each counts by how much of the piece it had at that level, so that a chance cluster of
-        carriers cannot take over for a few probes.
-        """
-        centres = self.centre_segments(piece)
-        first_vote = self._vote(levels, centres, np.ones(levels.shape[1]))
-        agreement = np.mean(np.abs(levels - first_vote[:, None]) < 2 * modes.BANDWIDTH, axis=0)
-        return self._vote(levels, centres, agreement + 1 / len(levels))
-
-    def _vote(self, levels: np.ndarray, centres: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """By probe, the commonest level, favouring those that would make it as well sequenced as most are."""
-        shift = np.empty(len(levels), np.float32)
-        for first in range(0, len(levels), _PROBES_AT_ONCE):
-            rows = slice(first, first + _PROBES_AT_ONCE)
-            as_read = centres[rows, None] + modes.CANDIDATES
-            prior = (1 + (as_read / self.bias_spread) ** 2 / _BIAS_DF) ** (-(_BIAS_DF + 1) / 2)
-            shift[rows] = modes.best_level(levels[rows], weights, modes.level_shares(levels[rows], weights) * prior)
-        return shift
-
-    def centre_segments(self, piece: Piece) -> np.ndarray:
+    def _centre_segments(self, piece: Piece) -> np.ndarray:
         """By probe, the level of its segment in what has been subtracted from everyone."""
         noise = max(float(np.nan_to_num(robust.step_noise(piece.centre[:, None])[0])), modes.BANDWIDTH)
         track = signal.Signal(piece.centre, np.ones_like(piece.scale), rates_of(piece), noise, _LOG_DENSITY)
@@ -191,12 +166,15 @@ class TumourCleaner(Cleaner):
         return robust.mean(deviations[:, samples].clip(-limit, limit), axis=1)
 
     def _scale_by(self, piece: Piece, residuals: np.ndarray, sigma: np.ndarray, only_up: bool = False) -> None:
-        """Set each probe's noise from its residuals, where there are enough samples to show it."""
+        """Set each probe's noise from its residuals, where there are enough samples to show it.
+
+        A first, rough pass sets `only_up`, and lowers none: it only keeps wild probes from misleading later steps.
+        """
         if not self.scales_probes or not self.is_pooled:
             return
         count = np.count_nonzero(~np.isnan(residuals), axis=1)
         variance = np.nan_to_num(robust.spread(residuals / sigma, axis=1)) ** 2
-        prior = piece.scale**2 if not only_up else 1
+        prior = 1 if only_up else piece.scale**2
         scale = np.sqrt((count * variance + _PRIOR_SAMPLES * prior) / (count + _PRIOR_SAMPLES))
         piece.scale = (np.maximum(scale, piece.scale) if only_up else scale).astype(np.float32)
 

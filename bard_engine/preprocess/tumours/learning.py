@@ -38,14 +38,11 @@ def learn_tumour_cleaner(raw: Raw, data: Prepared, settings: Settings, given_sig
     cleaner = replace(cleaner, before=cleaner.after)
     if settings.remove_artefacts:
         cleaner = _with_artefacts(cleaner, raw)
-    if not np.isnan(cleaner.bias_spread):
-        spread = robust.spread(cleaner.centre_segments(cleaner.centred(raw)))
-        cleaner = replace(cleaner, bias_spread=float(np.hypot(spread, modes.BANDWIDTH)))
 
     piece, levels = cleaner.cleaned_with_levels(raw)
     cleaner = _with_noise(cleaner, piece)
     weights = probe_extents(len(levels), raw.positions)
-    baselines = modes.best_level(levels.T, weights, modes.level_shares(levels.T, weights)).astype(np.float32)
+    baselines = modes.commonest_levels(levels.T, weights)
     if settings.centre_samples:
         cleaner = replace(cleaner, offsets=cleaner.offsets + baselines)
 
@@ -86,7 +83,7 @@ def _plain_cleaner(raw: Raw, data: Prepared, settings: Settings) -> TumourCleane
         after=sizes,
         normals=normals,
         tumours=tumours,
-        bias_spread=modes.BANDWIDTH if needs_tumours and is_depth else np.nan,
+        centres_on_mode=needs_tumours and is_depth,
         centres_probes=settings.centre_probes,
         scales_probes=settings.probe_noise,
     )
@@ -136,7 +133,7 @@ def _account(cleaner: TumourCleaner, raw: Raw, settings: Settings) -> tuple[str,
     ]
     if len(cleaner.normals):
         notes.append(f"Probes were centred on {len(cleaner.normals):,} normal(s).")
-    elif not np.isnan(cleaner.bias_spread):
+    elif cleaner.centres_on_mode:
         notes.append(
             "Probes were centred on the level at which the tumours agree best. A change that nearly all of them have "
             "can be missed: give normals or a reference."

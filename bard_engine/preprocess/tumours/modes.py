@@ -8,22 +8,24 @@ from scipy import ndimage
 # Levels that differ by this much count as alike: about the error of a long segment's, and a third of a shallow change.
 BANDWIDTH = 0.05
 _STEP = BANDWIDTH / 2
-CANDIDATES = _STEP * np.arange(-80, 81)
+_CANDIDATES = _STEP * np.arange(-80, 81)
+# This bounds the memory.
+_ROWS_AT_ONCE = 4096
 
 
-def level_shares(levels: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Rows x `CANDIDATES`: the share of each row's levels that lie near each. `weights` are by column."""
-    place = np.rint((levels - CANDIDATES[0]) / _STEP)
-    row, column = np.nonzero((place >= 0) & (place < len(CANDIDATES)))
-    cells = row * len(CANDIDATES) + place[row, column].astype(np.intp)
-    counts = np.bincount(cells, weights[column] / weights.sum(), len(levels) * len(CANDIDATES))
-    smooth = ndimage.gaussian_filter1d(counts.reshape(len(levels), -1), BANDWIDTH / _STEP, axis=1, mode="constant")
-    return smooth * np.sqrt(2 * np.pi) * BANDWIDTH / _STEP
+def commonest_levels(levels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For each row of `levels`, the mean of those near its mode, or 0 if it has none. `weights` are by column."""
+    parts = np.array_split(levels, len(levels) // _ROWS_AT_ONCE + 1)
+    return np.concatenate([_commonest(part, weights) for part in parts]).astype(np.float32)
 
 
-def best_level(levels: np.ndarray, weights: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """For each row, the mean of its levels near the candidate that scores best, or that candidate if none is near."""
-    candidate = np.where(scores.any(axis=1), CANDIDATES[scores.argmax(axis=1)], 0)
-    deviation = levels - candidate[:, None]
+def _commonest(levels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    place = np.rint((levels - _CANDIDATES[0]) / _STEP)
+    row, column = np.nonzero((place >= 0) & (place < len(_CANDIDATES)))
+    cells = row * len(_CANDIDATES) + place[row, column].astype(np.intp)
+    counts = np.bincount(cells, weights[column], len(levels) * len(_CANDIDATES)).reshape(len(levels), -1)
+    density = ndimage.gaussian_filter1d(counts, BANDWIDTH / _STEP, axis=1, mode="constant")
+    mode = np.where(density.any(axis=1), _CANDIDATES[density.argmax(axis=1)], 0)
+    deviation = levels - mode[:, None]
     is_near = np.abs(deviation) < 2 * BANDWIDTH
-    return candidate + np.where(is_near, deviation, 0) @ weights / np.maximum(is_near @ weights, 1e-30)
+    return mode + np.where(is_near, deviation, 0) @ weights / np.maximum(is_near @ weights, 1e-30)
