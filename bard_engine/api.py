@@ -278,8 +278,8 @@ class Posterior:
 
         Returns:
             One row per finding within a false discovery rate of 5%: its peak (`chrom`, `start`, `end`), `type`,
-            `scale` ("focal" or "arm"), `n_carriers`, `n_expected`, `frequency`, `q_value`, the wider `region_start` and
-            `region_end`, `first_index` and `last_index`. `annotate` adds the peaks' genes.
+            `scale` ("focal" or "arm"), `n_carriers`, `n_expected`, `frequency`, `q_value`, `log10_q`, the wider
+            `region_start` and `region_end`, `first_index` and `last_index`. `annotate` adds the genes.
 
         Raises:
             BardError: The fit is under another preset, or `gamma` is not above 0.

@@ -93,7 +93,7 @@ def _resampled(
     total = -1
     for length in lengths:
         state = random.choice(np.flatnonzero(totals != total))
-        total = totals[state]
+        total = int(totals[state])
         parts.append(random.choice(states[state], length))
     return np.concatenate(parts), np.cumsum(lengths)[:-1]
 

@@ -26,7 +26,7 @@ def frequency_plot(axis: GenomeAxis, calls: pd.DataFrame, recurrence: pd.DataFra
     positions = axis.of_all_probes()
     bounds, edges = axis.bins(_BINS)
     calls = calls[~is_rejected(calls) & calls["sample_index"].isin(tumours)]
-    traces = []
+    traces: list[dict[str, Any]] = []
     top = 0.1
     for kind, sign in _SIGNS.items():
         own = calls[calls["type"] == kind]

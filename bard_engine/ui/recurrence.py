@@ -42,7 +42,7 @@ def recurrence_panel(space: Workspace, shown: Shown) -> None:
             f"commoner than chance, at a false discovery rate of {FALSE_DISCOVERY_RATE:.0%}. {' '.join(relative)}"
         )
         if len(found):
-            listed = found.drop(columns=["region_start", "region_end"])
+            listed = found.drop(columns=["log10_q", "region_start", "region_end"])
             listed["q_value"] = [f"{value:.1e}" for value in found["q_value"]]
             height = _ROW_PIXELS * (1 + min(len(found), _MOST_ROWS_SHOWN)) + 3
             table(listed, key="recurrent changes", on_select=go_to_row, selection_mode="single-row", height=height)

@@ -65,6 +65,8 @@ def recurrence_table(fit: Fit, calls: Spans) -> pd.DataFrame | None:
         "n_expected": found["expected"].to_numpy(float),
         "frequency": carriers / max(len(tumours), 1),
         "q_value": found["q_value"].to_numpy(),
+        # Written tables have six decimals, at which the best q values are all 0.
+        "log10_q": np.log10(found["q_value"].to_numpy().clip(np.finfo(float).tiny)),
         "region_start": pos[region_first],
         "region_end": end[region_last],
         "first_index": first,

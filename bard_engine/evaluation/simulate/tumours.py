@@ -57,7 +57,7 @@ def draw_tumours(
 
     for sample in range(tumours):
         burden = random.uniform(0.25, 1.75)
-        for arm in np.flatnonzero(random.random(arms - 1) < 0.2 * burden):
+        for arm in np.flatnonzero(random.random(arms - 1) < 0.2 * burden).tolist():
             place = (arm * arm_probes, (arm + 1) * arm_probes)
             if random.random() < 0.1:
                 alleles[:, slice(*place), sample] = [[2], [0]]
