@@ -87,7 +87,7 @@ class TumourCleaner(Cleaner):
             self._subtract(piece, self._average(self._residuals(piece, levels), self.tumours, piece.scale))
         self._scale_by(piece, self._residuals(piece, levels), self.after.sigma)
         if self.centres_on_mode:
-            shift = modes.commonest_levels(levels, np.ones(levels.shape[1]))
+            shift = modes.unchanged_levels(levels)
             self._subtract(piece, shift)
             levels -= shift[:, None]
         return piece, levels
