@@ -86,6 +86,14 @@ def test_normals_keep_a_gain_that_every_tumour_has(measure):
     assert np.mean(called[:ARM, 50:] != 0) < 0.01
 
 
+def test_even_depths_keep_a_gain_of_one_size_in_most_tumours():
+    copies = np.full((1600, 20), 2.0)
+    copies[-2 * ARM :, :14] = 2.8
+    counts = np.random.default_rng(0).poisson(100 * copies).astype(np.float32)
+    cohort = bard.Cohort(counts, TRUTH.probes, tuple(f"T{k}" for k in range(20)), is_depth=True)
+    assert np.mean(called_sides(bard.fit(cohort, TUMOUR)) == (copies > 2)) > 0.995
+
+
 def test_the_mean_priors_lower_end_is_the_smallest_shift_called():
     values = np.random.default_rng(0).normal(np.repeat([0, 0.25, 0, -0.6, 0], 300), 0.1)
     assert bard.fit(values, TUMOUR).calls()["type"].tolist() == ["gain", "loss"]

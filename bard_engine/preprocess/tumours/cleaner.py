@@ -56,6 +56,7 @@ class TumourCleaner(Cleaner):
         of_normals, of_tumours: The artefacts that the normals show, and those that are then left among the tumours.
         centres_on_mode: For depths without normals: the level on which most tumours agree is taken as unchanged.
             Ratios were measured against something normal, so a stretch that is shifted in all of them is left so.
+        depth_spread: For that choice, how much broad stretches differ in depth; infinite where that is no guide.
         account: Notes on all this for the user.
     """
 
@@ -65,6 +66,7 @@ class TumourCleaner(Cleaner):
     of_normals: SharedArtefacts | None = None
     of_tumours: SharedArtefacts | None = None
     centres_on_mode: bool = False
+    depth_spread: float = np.inf
     centres_probes: bool = True
     scales_probes: bool = True
     account: tuple[str, ...] = ()
@@ -87,7 +89,7 @@ class TumourCleaner(Cleaner):
             self._subtract(piece, self._average(self._residuals(piece, levels), self.tumours, piece.scale))
         self._scale_by(piece, self._residuals(piece, levels), self.after.sigma)
         if self.centres_on_mode:
-            shift = modes.unchanged_levels(levels)
+            shift = modes.unchanged_levels(levels, piece.centre, self.depth_spread)
             self._subtract(piece, shift)
             levels -= shift[:, None]
         return piece, levels

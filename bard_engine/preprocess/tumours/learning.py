@@ -9,6 +9,7 @@ from scipy import special
 
 from bard_engine.errors import BardError
 from bard_engine.model.levels import Levels
+from bard_engine.model.scale import EVENT_LEVEL
 from bard_engine.preprocess.cleaning.alleles import learn_alleles
 from bard_engine.preprocess.cleaning.cleaner import Sizes
 from bard_engine.preprocess.cleaning.learning import Learnt
@@ -38,6 +39,11 @@ def learn_tumour_cleaner(raw: Raw, data: Prepared, settings: Settings, given_sig
     cleaner = replace(cleaner, before=cleaner.after)
     if settings.remove_artefacts:
         cleaner = _with_artefacts(cleaner, raw)
+    if cleaner.centres_on_mode:
+        spread = robust.spread(modes.broad_level(cleaner.centred(raw).centre))
+        # On a panel, stretches differ in capture by more than a change would, and their depths only mislead.
+        if spread < EVENT_LEVEL:
+            cleaner = replace(cleaner, depth_spread=float(np.hypot(spread, modes.BANDWIDTH)))
 
     piece, levels = cleaner.cleaned_with_levels(raw)
     cleaner = _with_noise(cleaner, piece)
