@@ -91,8 +91,8 @@ def _resampled(
     lengths = SHORTEST_SEGMENT + random.multinomial(spare, random.dirichlet(np.ones(BREAKPOINTS + 1)))
     parts = []
     total = -1
-    for length in lengths:
-        state = random.choice(np.flatnonzero(totals != total))
+    for length in lengths.tolist():
+        state = int(random.choice(np.flatnonzero(totals != total)))
         total = int(totals[state])
         parts.append(random.choice(states[state], length))
     return np.concatenate(parts), np.cumsum(lengths)[:-1]

@@ -141,8 +141,8 @@ def _account(cleaner: TumourCleaner, raw: Raw, settings: Settings) -> tuple[str,
         notes.append(f"Probes were centred on {len(cleaner.normals):,} normal(s).")
     elif cleaner.centres_on_mode:
         notes.append(
-            "Probes were centred on the level at which the tumours agree best. A change that nearly all of them have "
-            "can be missed: give normals or a reference."
+            "Probes were centred on the level at which the tumours agree best. A change that most of them have can be "
+            "taken for the opposite change in the others: give normals or a reference."
         )
     elif raw.known is None and settings.centre_probes and len(cleaner.tumours) >= FEWEST_TO_POOL:
         notes.append("Without normals, only the biases of single probes were removed, and no broad shift.")
