@@ -103,7 +103,7 @@ def _f1(found: pd.DataFrame, truth: list[np.ndarray]) -> tuple[float, str]:
     hits = 0
     for sample, true in enumerate(truth):
         own = found.loc[found["sample"] == sample, "first"].to_numpy()
-        hits += np.count_nonzero((np.abs(true[:, None] - own) <= TOLERANCE).any(axis=1))
+        hits += int(np.count_nonzero((np.abs(true[:, None] - own) <= TOLERANCE).any(axis=1)))
     total = sum(map(len, truth))
     return 2 * hits / (total + len(found)), f"recall {hits / total:.3f}, precision {hits / len(found):.3f}"
 
