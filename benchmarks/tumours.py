@@ -71,10 +71,7 @@ def calls(board: Scoreboard) -> None:
 
     def report(name: str, truth: Tumours, cohort: bard.Cohort) -> None:
         posterior = fit(cohort)
-        called = (
-            np.sign((posterior.p_gain - posterior.p_loss).toarray())
-            * ((posterior.p_gain + posterior.p_loss) >= 0.75).toarray()
-        )
+        called = (posterior.p_gain.toarray() >= 0.75).astype(int) - (posterior.p_loss.toarray() >= 0.75)
         side = np.sign(truth.copies - 2)
         found = [f"{np.mean(called[side == sign] == sign):.2f}" for sign in (-1, 1)]
         print(f"       {name}: losses {found[0]}, gains {found[1]}, unchanged {np.mean(called[side == 0] != 0):.4f}")
@@ -94,9 +91,9 @@ def _resampled(
     lengths = SHORTEST_SEGMENT + random.multinomial(spare, random.dirichlet(np.ones(BREAKPOINTS + 1)))
     parts = []
     total = -1
-    for length in lengths:
-        state = random.choice(np.flatnonzero(totals != total))
-        total = totals[state]
+    for length in lengths.tolist():
+        state = int(random.choice(np.flatnonzero(totals != total)))
+        total = int(totals[state])
         parts.append(random.choice(states[state], length))
     return np.concatenate(parts), np.cumsum(lengths)[:-1]
 
@@ -106,7 +103,7 @@ def _f1(found: pd.DataFrame, truth: list[np.ndarray]) -> tuple[float, str]:
     hits = 0
     for sample, true in enumerate(truth):
         own = found.loc[found["sample"] == sample, "first"].to_numpy()
-        hits += np.count_nonzero((np.abs(true[:, None] - own) <= TOLERANCE).any(axis=1))
+        hits += int(np.count_nonzero((np.abs(true[:, None] - own) <= TOLERANCE).any(axis=1)))
     total = sum(map(len, truth))
     return 2 * hits / (total + len(found)), f"recall {hits / total:.3f}, precision {hits / len(found):.3f}"
 

@@ -48,7 +48,7 @@ def prepare(source: Cohort, settings: Settings, workers: Workers | None = None) 
         if uses_baf:
             is_mixed = has_flag(data.measure_quality()["flag"].to_numpy(), MIXED_DNA)[data.columns]
         known = KnownOfSamples(given_sigma, is_mixed)
-        if data.measurement.predicts and settings.preset != "paper":
+        if data.measurement.predicts and settings.preset not in ("paper", "tumour"):
             return learn_expecting(data, settings, known, uses_baf)
         raw = subsample(data, long=cleans, with_baf=uses_baf)
         if of_tumours:
