@@ -131,4 +131,4 @@ class Results:
     @property
     def is_sequenced(self) -> bool:
         """Whether the calls come from read depths."""
-        return self.words != LogRatios.words
+        return self.words != ARRAY_WORDS

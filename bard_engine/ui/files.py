@@ -33,7 +33,7 @@ _ROLE_WORDS = {"files": "", "baf": "BAF: ", "probe_map": "Map: ", "reference": "
 
 def _own(space: Workspace) -> DataSet | None:
     """The user's files, read or not, to which more can be added."""
-    return None if space.wanted is None or space.wanted.is_sample or space.wanted is TUMOUR_SAMPLE else space.wanted
+    return None if space.wanted is None or space.wanted.bundle else space.wanted
 
 
 def file_pickers(space: Workspace) -> None:
@@ -109,6 +109,7 @@ def _open_files(space: Workspace) -> None:
                     st.button(label, key=f"close {role} {i}", on_click=_close, args=(space, own, role, i), **look)  # type: ignore[arg-type]
             st.button("Start over", on_click=space.start_over, help="Close all files. Marks and settings stay saved.")
         st.caption(_ABOUT_A_STORE if own is not None and own.is_store else _ABOUT_FILES, width="stretch")
+    with row(gap="medium"):
         others = {
             "the files given at the start": startup_source(),
             "the simulated cohort": SAMPLE,
@@ -163,7 +164,7 @@ def saving(space: Workspace, shown: Shown | None) -> None:
         st.button(
             "Save as a project",
             on_click=guarded(save),
-            disabled=space.source in (None, SAMPLE, TUMOUR_SAMPLE),
+            disabled=space.source is None or space.source.bundle is not None,
             help=words,
         )
         projects(space)

@@ -6,6 +6,7 @@ import streamlit as st
 
 from bard_engine.calling.tumours.recurrence import FALSE_DISCOVERY_RATE, tumour_samples
 from bard_engine.data import locus as loci
+from bard_engine.data.import_report import counted
 from bard_engine.plots.recurrence import frequency_plot
 from bard_engine.plots.window import GenomeAxis
 from bard_engine.ui.components import receive
@@ -38,7 +39,8 @@ def recurrence_panel(space: Workspace, shown: Shown) -> None:
         live_chart(figure, "frequencies", "frequencies", wheel=False)
         relative = [message(note) for note in shown.fit.notes if note.startswith("Purity")]
         st.caption(
-            f"Among {len(tumours):,} tumour(s), {focal} focal (◆) and {len(found) - focal} arm-level (▬) change(s) are "
+            f"Among {counted(len(tumours), 'tumour')}, {focal} focal (◆) and {len(found) - focal} arm-level (▬) "
+            "changes are "
             f"commoner than chance, at a false discovery rate of {FALSE_DISCOVERY_RATE:.0%}. {' '.join(relative)}"
         )
         if len(found):

@@ -19,10 +19,11 @@ from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
 from bard_engine.ui.exports import table_download
 from bard_engine.ui.genome import known_uploader
+from bard_engine.ui.state.bundled import sample_intervals
 from bard_engine.ui.state.presets import for_other_samples
 from bard_engine.ui.state.saved import KNOWN_CNVS
 from bard_engine.ui.state.shown import Shown
-from bard_engine.ui.state.sources import SAMPLE_TRACKS, DataSet, sample_intervals
+from bard_engine.ui.state.sources import DataSet
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.status import task
 from bard_engine.ui.widgets import chart, literal, notes, remembered, table, uploader
@@ -78,7 +79,10 @@ def _uploaded(space: Workspace, shown: Shown) -> Replicates | None:
     with right:
         known_uploader(space)
     assert space.source is not None
-    pattern, known = space.source, None if space.known is sample_intervals(SAMPLE_TRACKS[KNOWN_CNVS]) else space.known
+    pattern = space.source
+    # The truth of a bundled sample says nothing of a user's files.
+    simulated = pattern.bundle.track(KNOWN_CNVS) if pattern.bundle else None
+    known = None if simulated and space.known is simulated.table else space.known
     sources = {
         f"{i}. {file.name}": replace(pattern, files=(file,), baf=()) for i, file in enumerate(space.replicates, 1)
     }

@@ -201,4 +201,4 @@ def test_calls_in_erratic_targets_are_hidden_and_counted():
     assert hiding.calls.empty
     assert 7 in set(shown["sample_index"])
     assert set(shown["unreliable"]) == {"yes"}
-    assert f"{len(shown)} call(s) are hidden" in hiding.warnings[-1]
+    assert f"{len(shown)} calls are hidden" in hiding.warnings[-1]

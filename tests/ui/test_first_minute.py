@@ -42,3 +42,11 @@ def test_each_slider_changes_the_opening_view():
 def test_calibration_opens_with_its_plot_where_truth_is_at_hand():
     tab = Tab("calibration").settle()
     assert any(chart.proto.id.endswith("reliability probes") for chart in tab.app.get("plotly_chart"))
+
+
+def test_each_bundled_sample_opens_with_its_own_preset(small):
+    tab = Tab("data")
+    for name, preset in (("tumours", "tumour"), ("panel", "depth"), ("cohort", "array")):
+        tab.press(f"Open the simulated {name}")
+        assert tab.settle().space.settings.preset == preset
+        assert tab.space.settings.sex_chromosomes == (preset == "depth")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bard_engine.data.import_report import counted
 from bard_engine.inference.fit import Fit
 from bard_engine.model.scale import EVENT_LEVEL
 from bard_engine.preprocess.cleaning.subsample import RawRows
@@ -32,7 +33,8 @@ def tumour_warning(fit: Fit) -> str:
     if count < _LEAST_SHARE * len(fit.samples):
         return ""
     return (
-        f"{LOOKS_LIKE_TUMOURS}: {count:,} of {len(fit.samples):,} sample(s) have broad changes on "
+        f"{LOOKS_LIKE_TUMOURS}: of {len(fit.samples):,}, {counted(count, 'sample has', 'samples have')} "
+        "broad changes on "
         f"{_FEWEST_CHROMOSOMES} chromosomes or more. This preset misses many such changes, and its expected false "
         "share does not hold."
     )

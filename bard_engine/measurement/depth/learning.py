@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage, special
 
+from bard_engine.data.import_report import counted
 from bard_engine.data.reference import ProbeProfile
 from bard_engine.measurement.depth import libraries
 from bard_engine.measurement.depth.expectation import TRIMMED_SIGMAS, ExpectedDepth, reference_tracks, trimmed_sums
@@ -237,7 +238,7 @@ def _notes(model: ExpectedDepth, lesson: Lesson) -> tuple[str, ...]:
             "compared with its own, and nothing is called at targets that its kit lacks."
         )
     if model.kits is not None and model.loadings.shape[1]:
-        notes.append(f"{model.loadings.shape[1]} pattern(s) of coverage that samples share were allowed for.")
+        notes.append(f"The model allows for {counted(model.loadings.shape[1], 'shared pattern')} of coverage.")
     if not model.is_centred:
         notes.append("The samples were not compared with each other, so every target is expected to be equally deep.")
     for flag, meaning in (
@@ -246,7 +247,7 @@ def _notes(model: ExpectedDepth, lesson: Lesson) -> tuple[str, ...]:
         (libraries.UNLIKE, "are like no others, as when they are of another kit, so their calls mean little"),
     ):
         if count := np.count_nonzero(model.flags == flag):
-            notes.append(f"{count} sample(s), flagged '{flag}', {meaning}.")
+            notes.append(f"Samples flagged '{flag}' {meaning}. There {'is' if count == 1 else 'are'} {count:,}.")
     if lesson.positions is not None and libraries.has_dominant_gene(lesson.positions):
         notes.append(
             "One gene holds over a third of the targets, so the loss of a whole gene cannot be told surely from a "

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from bard_engine.data.import_report import counted
 from bard_engine.errors import BardError
 from bard_engine.model.levels import Levels
 from bard_engine.model.scale import EVENT_LEVEL
@@ -75,7 +76,7 @@ def _plain_cleaner(raw: Raw, data: Prepared, settings: Settings) -> TumourCleane
     needs_tumours = settings.centre_probes and raw.known is None and not len(normals)
     if needs_tumours and is_depth and len(tumours) < _FEWEST_FOR_A_MEDIAN:
         raise BardError(
-            f"The depths of {len(tumours)} tumour(s) alone cannot tell a change from how well each place is "
+            f"The depths of {counted(len(tumours), 'tumour')} alone cannot tell a change from how well each place is "
             "sequenced. Add normals, with the role normal in a sample sheet, or give a reference."
         )
     offsets = robust.median(raw.values) if settings.centre_samples else np.zeros(len(sigma))
@@ -138,7 +139,7 @@ def _account(cleaner: TumourCleaner, raw: Raw, settings: Settings) -> tuple[str,
         f"Each sample's baseline is {baseline}."
     ]
     if len(cleaner.normals):
-        notes.append(f"Probes were centred on {len(cleaner.normals):,} normal(s).")
+        notes.append(f"Probes were centred on {counted(len(cleaner.normals), 'normal')}.")
     elif cleaner.centres_on_mode:
         notes.append(
             "Probes were centred on the level at which the tumours agree best. A change that most of them have can be "
@@ -152,5 +153,5 @@ def _account(cleaner: TumourCleaner, raw: Raw, settings: Settings) -> tuple[str,
             "tumours."
         )
     if count := sum(len(found.loadings) for found in (cleaner.of_normals, cleaner.of_tumours) if found is not None):
-        notes.append(f"{count} shared artefact component(s) were removed.")
+        notes.append(f"{counted(count, 'shared artefact component was', 'shared artefact components were')} removed.")
     return tuple(notes)

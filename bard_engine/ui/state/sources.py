@@ -9,22 +9,17 @@ import threading
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import pandas as pd
-
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import listing
-from bard_engine.io.reading import ReadOptions, Upload, column_names, read, read_intervals, read_pedigree
+from bard_engine.io.reading import ReadOptions, Upload, column_names, read
 from bard_engine.io.saved.projects import Project, list_projects
 from bard_engine.io.saved.reference_file import with_reference
-from bard_engine.io.saved.tracks import Track
 from bard_engine.io.zarr_store.manifest import is_store
 from bard_engine.runtime.resources import SAMPLE_FOLDER, STARTUP_VARIABLE
 from bard_engine.runtime.workers import Workers
-from bard_engine.ui.state.saved import KNOWN_CNVS
+from bard_engine.ui.state.bundled import ARRAYS, EXONS, TUMOURS, Bundle
 
 SINGLE_ROLES = ("probe_map", "reference")
-SAMPLE_TRACKS = {"genes": "simulated_genes.bed", KNOWN_CNVS: "simulated_cohort_truth.tsv"}
-_TUMOUR_TRACKS = {"genes": "simulated_tumours_drivers.bed"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +32,7 @@ class DataSet:
     baf: tuple[Path | Upload, ...] = ()
     reference: Path | Upload | None = None
     sample_sheet: Path | None = None
+    bundle: Bundle | None = None
 
     @classmethod
     def of_project(cls, project: Project) -> DataSet:
@@ -48,17 +44,13 @@ class DataSet:
         single = {role: tuple(filter(None, [getattr(self, role)])) for role in SINGLE_ROLES}
         return {"files": self.files, "baf": self.baf} | single
 
-    @property
-    def is_sample(self) -> bool:
-        return self.files == SAMPLE.files
-
     @functools.cached_property
     def is_store(self) -> bool:
         return len(self.files) == 1 and isinstance(self.files[0], Path) and is_store(self.files[0])
 
     @property
     def title(self) -> str:
-        return "a simulated cohort" if self.is_sample else listing((file.name for file in self.files), 2)
+        return self.bundle.title if self.bundle else listing((file.name for file in self.files), 2)
 
     @functools.cached_property
     def columns(self) -> list[str]:
@@ -90,9 +82,10 @@ SAMPLE = DataSet(
     (SAMPLE_FOLDER / "simulated_cohort.tsv.gz",),
     baf=(SAMPLE_FOLDER / "simulated_cohort_baf.tsv.gz",),
     sample_sheet=SAMPLE_FOLDER / "simulated_cohort_sheet.csv",
+    bundle=ARRAYS,
 )
-PANEL = DataSet((SAMPLE_FOLDER / "simulated_panel.tsv.gz",), options=ReadOptions(scale="depth"))
-TUMOUR_SAMPLE = DataSet((SAMPLE_FOLDER / "simulated_tumours.tsv.gz",))
+PANEL = DataSet((SAMPLE_FOLDER / "simulated_panel.tsv.gz",), options=ReadOptions(scale="depth"), bundle=EXONS)
+TUMOUR_SAMPLE = DataSet((SAMPLE_FOLDER / "simulated_tumours.tsv.gz",), bundle=TUMOURS)
 # Every new tab opens on one of two sources, which are read once.
 _SHARED: dict[DataSet, Cohort] = {}
 _LOCK = threading.Lock()
@@ -118,18 +111,3 @@ def _parse_startup(text: str) -> DataSet:
     probe_map, reference = (Path(startup[role]) if startup.get(role) else None for role in SINGLE_ROLES)
     files, baf = (tuple(map(Path, startup.get(role, ()))) for role in ("inputs", "baf"))
     return DataSet(files, probe_map, ReadOptions.from_dict(startup["options"]), baf, reference, sheet)
-
-
-def sample_pedigree() -> list[tuple[str, str, str, str]]:
-    return read_pedigree(SAMPLE_FOLDER / "simulated_cohort.fam")
-
-
-def sample_track(source: DataSet, kind: str) -> Track | None:
-    """What comes with a bundled data set."""
-    names = SAMPLE_TRACKS if source.is_sample else _TUMOUR_TRACKS if source is TUMOUR_SAMPLE else {}
-    return Track(sample_intervals(names[kind]), "the simulation") if kind in names else None
-
-
-@functools.cache
-def sample_intervals(name: str) -> pd.DataFrame:
-    return read_intervals(SAMPLE_FOLDER / name)

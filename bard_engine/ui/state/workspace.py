@@ -35,15 +35,7 @@ from bard_engine.ui.state.marking import Marking
 from bard_engine.ui.state.place import Place
 from bard_engine.ui.state.saved import KNOWN_CNVS, SavedWork
 from bard_engine.ui.state.shown import Shown, Steps
-from bard_engine.ui.state.sources import (
-    SAMPLE,
-    TUMOUR_SAMPLE,
-    DataSet,
-    first_source,
-    sample_pedigree,
-    sample_track,
-    startup_source,
-)
+from bard_engine.ui.state.sources import SAMPLE, DataSet, first_source, startup_source
 
 Table = TypeVar("Table")
 # A fit this quick is drawn at once, without a flash of "outdated".
@@ -181,7 +173,7 @@ class Workspace:
         with self.telling():
             if self.work and (tracks := self.work.tracks(kind, build)):
                 return tracks
-        bundled = sample_track(self.source, kind) if self.source and not build else None
+        bundled = self.source.bundle.track(kind) if self.source and self.source.bundle and not build else None
         return [bundled] if bundled else []
 
     def _table(self, kind: str) -> pd.DataFrame | None:
@@ -252,12 +244,15 @@ class Workspace:
                 if old_cohort.has_positions == cohort.has_positions:
                     self._take_over(old_work)
         else:
-            self.settings = presets.for_kind_of(cohort, presets.for_other_data(self.settings))
+            self.settings = presets.for_other_data(self.settings)
             self.earlier = old_source or self.earlier
-            if source is TUMOUR_SAMPLE or old_source is TUMOUR_SAMPLE:
-                self.use_preset("tumour" if source is TUMOUR_SAMPLE else Settings.preset)
-            if source.is_sample:
-                self.change(pedigree=sample_pedigree())
+            if source.bundle and source.bundle.of_tumours:
+                self.use_preset("tumour")
+            elif self.settings.preset == "tumour" and (source.bundle or (old_source and old_source.bundle)):
+                self.use_preset(Settings.preset)
+            self.settings = presets.for_kind_of(cohort, self.settings)
+            if source.bundle:
+                self.change(pedigree=source.bundle.family())
             # Settings are saved once they change, so that a mere look at some data leaves no trace.
             self._saved = self._as_opened = self._run(self.settings)
         with self.telling("Not all the work from before samples were added could be restored. "):
