@@ -16,7 +16,7 @@ PARAMETERS = {
     "count": "alignments out targets bin_size fasta min_mapq threads progress",
     "fit": "data settings threads executor progress reference",
     "estimate": "data settings method fit_p_affected threads",
-    "annotate": "table genome_build genes known_regions",
+    "annotate": "table genome_build genes known_regions sequenced",
     "associate": "posterior trait covariates genes gamma keep_flagged",
     "plot": "posterior locus gamma",
 }

@@ -88,7 +88,7 @@ def associate(
         if genes is not None and results.has_positions:
             by_gene = _tested(tester, hypotheses.of_genes(calls, genes, design.samples), batches)
         related = relatedness_warnings(fit, sheet, design.samples)
-    inflation, counted = inflation_factor(loci, design)
+    inflation, inflation_tests = inflation_factor(loci, design)
     notes = list(design.notes)
     if is_left_out.any():
         notes.append(f"Left out: {counted(np.count_nonzero(is_left_out), 'rejected call')}.")
@@ -106,7 +106,7 @@ def associate(
         genes=by_gene,
         threshold=bonferroni_threshold(loci),
         inflation=inflation,
-        inflation_tests=counted,
+        inflation_tests=inflation_tests,
         notes=tuple(notes),
         warnings=tuple(warnings),
     )

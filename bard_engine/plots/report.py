@@ -25,6 +25,7 @@ from bard_engine.plots.page import Heading, Subheading, html_page
 from bard_engine.plots.quality import quality_scatter
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.window import GenomeAxis
+from bard_engine.settings import FLAG
 from bard_engine.version import __version__
 
 _DETAILED_REGIONS = 10
@@ -61,7 +62,7 @@ def limits_of_a_report(fit: Fit) -> list[str]:
     if left_out := left_out_sex_chromosomes(fit):
         lines.append(
             f"{left_out} left out: no change there can be in this report. To include the sex chromosomes, click "
-            "Include on the app's Explore page, or give --sex-chromosomes."
+            f"Include on the app's Explore page, or give {FLAG.sex_chromosomes}."
         )
     return lines
 

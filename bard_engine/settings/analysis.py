@@ -92,7 +92,7 @@ class Settings:
         "The published model, or that with what real arrays need: cleaning, heavy tails and a mean per carrier. "
         "The depth preset, the default for read depths, also analyses X and Y and calls single targets. "
         "For tumours, levels are continuous and broad changes are kept.",
-        choices={"array": "Real arrays", "depth": "Read depth", "tumour": "Tumours", "paper": "As in the paper"},
+        choices={"array": "Arrays", "depth": "Depth", "tumour": "Tumours", "paper": "Paper"},
     )
 
     p_affected: float | tuple[float, ...] | None = _model(

@@ -31,6 +31,7 @@ _SINGLE_FILES = {
     "rawcnv": {"PennCNV": "calls.rawcnv"},
 }
 _USUAL = ("Calls CSV", "Excel", "VCF")
+_FIRST_OTHER = "Calls BED"
 
 
 def zipped(files: Mapping[str, bytes]) -> bytes:
@@ -106,5 +107,10 @@ def export_menu(space: Workspace, label: str, filtered: bool) -> None:
             button("HTML report", "report", "report.html", "One file that opens without a network.")
             button("Everything", "everything", "bard_results.zip", "Every format, the report and run.json.")
         with row(vertical_alignment="bottom"):
-            other = remembered(st.selectbox, "Another format", options=list(offers), width=260)
+            other = remembered(
+                st.selectbox,
+                "Another format",
+                options=sorted(offers, key=lambda words: words != _FIRST_OTHER),
+                width=260,
+            )
             button(other, *offers[other])

@@ -22,16 +22,14 @@ def _line(colour: str, style: str = "solid", pixels: int = 2) -> str:
 
 
 _CHANGES = [(_area(LOSS), "loss"), (_area(GAIN), "gain")]
-_CUT_OFF = (_line(HIGHLIGHT, "dashed"), "cut-off")
-_ABNORMAL = (_area(PRIMARY, 0.4), "chance that someone has a CNV")
 _HATCHED = f"height: 0.8em; background: repeating-linear-gradient(135deg, {NEUTRAL} 0 1px, transparent 1px 4px)"
 _OF_THE_VIEWER = [
     (f"height: 0.8em; border: 1px solid {NEUTRAL}", "call"),
     (_HATCHED, "rejected"),
-    _ABNORMAL,
+    (_area(PRIMARY, 0.4), "chance that someone has a CNV"),
     (_line(PRIMARY, pixels=4), "region"),
     (_area(NEUTRAL, 0.45), "too few probes"),
-    _CUT_OFF,
+    (_line(HIGHLIGHT, "dashed"), "cut-off"),
 ]
 _ALLELES = [(_area(PRIMARY, 0.45), "balanced alleles"), (_area(SECONDARY), "imbalance")]
 _MEAN = (_line(LOSS, pixels=3), "a call's mean, or its expected BAF")
@@ -41,6 +39,7 @@ OF_A_PERSON = [
     (_area(NEUTRAL), "no call"),
     (_area(SECONDARY), "copy-neutral LOH"),
     _MEAN,
+    (f"width: 0.6em; {_area(LOSS)}; rotate: 45deg; height: 0.6em", "short call"),
     (_line(PRIMARY), "running median"),
     (_line(NEUTRAL, "dotted"), "rejected"),
 ]
@@ -49,9 +48,7 @@ OF_A_CALL = [
     _MEAN,
     (_area(LOSS, 0.2), "95% interval of an end"),
     (_area(NEUTRAL, 0.25), "90% of non-carriers"),
-    _ABNORMAL,
-    (_line(LOSS, "dotted"), "this sample's chance"),
-    _CUT_OFF,
+    (_line(PRIMARY), "abnormal in one plausible segmentation (a draw)"),
 ]
 
 

@@ -84,7 +84,7 @@ def _changes(space: Workspace, shown: Shown) -> None:
     changes = space.steps.changes
     if changes is None or changes.empty:
         # It holds the place, so that the sliders below do not move under the pointer.
-        st.button("No calls came or went", type="tertiary", disabled=True)
+        st.button("0 came, 0 went", type="tertiary", disabled=True)
         return
 
     def look(event: Event) -> None:
@@ -176,7 +176,7 @@ def _src_threshold(space: Workspace, shown: Shown | None) -> None:
     )
     if shown is not None:
         st.caption(
-            f"Higher is faster but less exact. This fit took {shown.cached.seconds:.2f} s.",
+            f"Higher is faster, less exact · {shown.cached.seconds:.2f} s",
             help=worded(
                 f"At each probe, the fit weighed {shown.cached.support_points:,.1f} possible starts of the present "
                 "segment on average. The paper calls them support points."

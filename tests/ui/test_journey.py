@@ -138,7 +138,7 @@ def tune(page, cohort, home):
     page.get_by_role("button", name="Download").click()
     page.get_by_role("combobox", name="Another format").click()
     page.get_by_role("option", name="Regions BED").click()
-    bed = downloaded(page, "download Regions BED").decode().splitlines()
+    bed = downloaded(page, "Regions BED").decode().splitlines()
     assert [int(line.split("\t")[1]) + 1 for line in bed] == refitted.regions(100)["start"].tolist()
     page.keyboard.press("Escape")
     expect(page.get_by_role("button", name="Everything")).to_have_count(0)

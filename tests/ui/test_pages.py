@@ -88,7 +88,7 @@ def test_settings_survive_a_page_change_and_tabs_are_apart(small):
 
 def test_a_model_that_explains_noise_by_cnvs_is_flagged(small):
     tab = Tab()
-    assert not tab.app.warning
+    assert [warning.value.startswith("Expect more false calls") for warning in tab.app.warning] == [True]
     assert (
         "probes look abnormal"
         in tab.set("button_group", "Preset", "paper")
@@ -181,7 +181,7 @@ def test_changes_are_listed_and_settings_can_be_reset(small):
     tab.run()
     assert [row[:2] for row in tab.component("changed calls")["rows"]] == [["went", "S0"], ["went", "S1"]]
     assert tab.press("Reset").space.settings == bard.Settings()
-    assert [row[0] for row in tab.component("changed calls")["rows"]] == ["came", "came"]
+    assert [row[0] for row in tab.run().component("changed calls")["rows"]] == ["came", "came"]
 
 
 def test_moving_the_mean_prior_ends_the_learning_and_there_is_a_way_back(small):

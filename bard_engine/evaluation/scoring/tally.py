@@ -117,6 +117,10 @@ def _peaks(fit: Fit, calls: Intervals) -> Intervals:
         entries = slice(tracks.offsets[row], tracks.offsets[row + 1])
         low, high = np.searchsorted(tracks.probe[entries], np.array([calls.first[i], calls.last[i] + 1], np.int32))
         probability = tracks.probability[entries][low:high]
+        if not len(probability):
+            # A mosaic is found outside the chain, and has one probability for its whole length.
+            peak[i] = (calls.first[i] + calls.last[i]) // 2
+            continue
         # A clear call is flat on top but for rounding; its middle is the least at the mercy of a catalogue's ends.
         highest = np.flatnonzero(probability >= probability.max() - 1e-3)
         peak[i] = tracks.probe[entries][low + highest[len(highest) // 2]]

@@ -22,6 +22,7 @@ from bard_engine.io.reading import (
     read_sample_table,
     read_sexes,
 )
+from bard_engine.io.tables.matrices import Rows
 
 HEADER = "probe,chrom,pos,A,B\n"
 GOOD = HEADER + "".join(f"p{i},1,{i + 1},0.5,-0.25\n" for i in range(300))
@@ -70,12 +71,13 @@ def test_bad_files(content, options, message):
         read(Upload("a.csv", content.encode() if isinstance(content, str) else content), options=ReadOptions(**options))
 
 
-def test_too_many_rows_are_refused_before_they_are_kept():
-    fractions = []
+def test_too_many_rows_are_refused_before_they_are_kept(monkeypatch):
+    kept, append = [], Rows.append
+    monkeypatch.setattr(Rows, "append", lambda rows, block: kept.append(len(block)) or append(rows, block))
     rows = Upload("a.gz", gzip.compress(b"0.5\n-0.5\n" * 500_000, 1) * 40)
     with pytest.raises(BardError, match="limit of 20,000,000 probes"):
-        read(rows, options=ReadOptions(max_probes=2e7), progress=lambda fraction, _: fractions.append(fraction))
-    assert max(fractions) < 0.45
+        read(rows, options=ReadOptions(max_probes=2e7))
+    assert sum(kept) < 0.45 * 40_000_000
 
 
 WITH_LITTLE_MEMORY = """
