@@ -21,7 +21,7 @@ def preview_figure(cohort: Cohort, height: int = 460) -> go.Figure:
     """The start of the first chromosome, with each sample set to its own median."""
     chrom, rows = next(iter(cohort.chromosomes.items()))
     rows = slice(rows.start, min(rows.stop, rows.start + _MOST_PROBES))
-    values = np.asarray(cohort.values[rows], np.float32)[:, :_MOST_SAMPLES]
+    values: np.ndarray = np.asarray(cohort.values[rows], np.float32)[:, :_MOST_SAMPLES]
     with warnings.catch_warnings():
         # A sample or a probe without values stays blank.
         warnings.simplefilter("ignore", RuntimeWarning)

@@ -31,7 +31,6 @@ _SINGLE_FILES = {
     "rawcnv": {"PennCNV": "calls.rawcnv"},
 }
 _USUAL = ("Calls CSV", "Excel", "VCF")
-_FIRST_OTHER = "Calls BED"
 
 
 def zipped(files: Mapping[str, bytes]) -> bytes:

@@ -77,8 +77,12 @@ def test_the_app_works_behind_it_and_a_download_is_only_for_its_user(link):
         page.reload()
         page.get_by_role("button", name="Download").click()
         browsing.wait_until_idle(page)
+        page.get_by_role("combobox", name="Another format").click()
+        page.get_by_role("option", name="Regions BED").click()
+        page.get_by_role("button", name="Regions BED").wait_for()
+        browsing.wait_until_idle(page)
         with page.expect_download() as download:
-            page.get_by_role("button", name="Calls BED").click()
+            page.get_by_role("button", name="Regions BED").click()
         assert download.value.path().read_text().startswith("1\t100999\t120000")
         path = urlsplit(download.value.url).path
         assert ask(link, path).status == 403

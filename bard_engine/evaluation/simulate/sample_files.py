@@ -53,7 +53,8 @@ def _genes(cohort: Cohort) -> bytes:
 
 def _cohort() -> tuple[Cohort, pd.DataFrame]:
     cohort, truth = simulate_cohort(_COHORT, samples=60, seed=1, with_baf=True, trios=_TRIOS)
-    random, probes, added = np.random.default_rng(1), cohort.probes, []
+    random, probes = np.random.default_rng(1), cohort.probes
+    added: list[tuple[object, ...]] = []
     for sample, first, stop, copies, fraction in _EVENTS:
         add_event(cohort, sample, slice(first, stop), copies, random, fraction)
         if copies != 2:
