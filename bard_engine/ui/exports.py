@@ -109,7 +109,7 @@ def export_menu(space: Workspace, label: str, filtered: bool) -> None:
             other = remembered(
                 st.selectbox,
                 "Another format",
-                options=sorted(offers, key=lambda words: words != _FIRST_OTHER),
+                options=sorted(offers, key=str.casefold),
                 width=260,
             )
             button(other, *offers[other])
