@@ -39,7 +39,13 @@ def add_parser(commands: options.Commands) -> None:
     group.add_argument("--data-sets", type=int, metavar="N", help="default: 40")
     group.add_argument("--scenario", nargs="+", metavar="FIELD=VALUE", help="such as n_samples=20 noise=student")
     group = parser.add_argument_group("planted truth")
-    group.add_argument("--lengths", nargs="+", type=int, metavar="N", help="in probes; default: 3 5 10 20 50")
+    group.add_argument(
+        "--lengths",
+        nargs="+",
+        type=int,
+        metavar="N",
+        help="in probes; default: 3 5 10 20 50, or 1 2 4 8 for read depths",
+    )
     group.add_argument("--shifts", nargs="+", type=float, metavar="S", help="default: ends and middle of --mean-range")
     group.add_argument("--carriers", nargs="+", type=int, metavar="N", help="default: 1 2 5")
     group.add_argument("--repeats", type=int, metavar="N", help="loci for each combination; default: 10")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bard_engine.calling.results import Results
 from bard_engine.data.cohort import distinct_names
-from bard_engine.data.import_report import listing
+from bard_engine.data.import_report import counted, listing
 from bard_engine.data.locus import Locus, size_in_words
 
 _COPY_SCALES = {"relative": "relative to the commonest"}
@@ -50,7 +50,7 @@ COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "n_probes": ("Probes", "{:,}".format),
     "mean_lrr": ("LRR", "{:.2f}".format),
     "probability": ("Probability", "{:.3f}".format),
-    "cell_fraction": ("Cells", "{:.0%}".format),
+    "cell_fraction": ("In cells", "{:.0%}".format),
     "allelic_imbalance": ("Imbalance", "{:.2f}".format),
     "n_carriers": ("Carriers", "{:,}".format),
     "n_loss": ("Losses", "{:,}".format),
@@ -130,7 +130,7 @@ def facts(row: pd.Series, results: Results) -> dict[str, str]:
         row = pd.concat([row, _locus_frequencies(row.to_frame().T, results).set_axis(["frequency"])])
     phrases: dict[str, Callable[[Any], str]] = {
         "n_probes": lambda count: results.words.own(f"{unit}{count:,} probe{'s' * int(count != 1)}"),
-        "copy_number": lambda count: f"{count} cop{'y' if count == 1 else 'ies'}",
+        "copy_number": lambda count: counted(count, "copy", "copies") + " if the baseline is 2" * ("state" in row),
         "cell_fraction": lambda share: f"in {share:.0%} of cells" * int(share < 1),
         "probability": "probability {:.3f}".format,
         "n_loss": "{:,} with a loss".format,

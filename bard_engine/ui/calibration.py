@@ -10,7 +10,13 @@ import streamlit as st
 
 from bard_engine.errors import BardError
 from bard_engine.evaluation.calibration.known_truth import calibrate_on_known
-from bard_engine.evaluation.calibration.planted_truth import CARRIERS, LENGTHS, calibrate_by_planting, default_shifts
+from bard_engine.evaluation.calibration.planted_truth import (
+    CARRIERS,
+    NO_ROOM_IN_TUMOURS,
+    calibrate_by_planting,
+    default_lengths,
+    default_shifts,
+)
 from bard_engine.evaluation.calibration.result import Calibration
 from bard_engine.evaluation.calibration.simulated_truth import calibrate_by_simulation
 from bard_engine.evaluation.simulate.scenario import Scenario
@@ -63,11 +69,13 @@ def _parsed(text: str) -> list[float]:
 
 
 def _planted(space: Workspace, shown: Shown) -> Calibration | None:
+    if shown.run.settings.preset == "tumour":
+        st.info(NO_ROOM_IN_TUMOURS)
     carriers = tuple(count for count in CARRIERS if count <= len(shown.results.samples))
     with st.container(horizontal=True):
         design = {
-            "lengths": _numbers(worded("Lengths (probes)"), LENGTHS),
-            "shifts": _numbers(worded("Shifts (LRR)"), default_shifts(shown.run.settings, shown.fit.mean_range)),
+            "lengths": _numbers(worded("Lengths (probes)"), default_lengths(shown.fit)),
+            "shifts": _numbers(worded("Shifts (LRR)"), default_shifts(shown.fit)),
             "carriers": _numbers("Carriers", carriers),
         }
         repeats = remembered(st.number_input, "Loci of each kind", min_value=1, max_value=200, value=10, width=150)
@@ -78,7 +86,7 @@ def _planted(space: Workspace, shown: Shown) -> Calibration | None:
 
     empty = (
         "Adds CNVs to copies of your data, then cleans and fits those. It shows what share of each size could have "
-        "been found here, and how often each probability comes true. It takes as long as some tens of fits."
+        "been found here, and how often each probability comes true. It takes up to 60 times as long as a fit."
     )
     return task("planted", "Plant CNVs", (_fit_and_filters(shown), *design.values(), repeats), work, empty)
 

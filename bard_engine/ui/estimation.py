@@ -33,7 +33,7 @@ def fit_to_data(space: Workspace, shown: Shown) -> None:
             data, start, method=method, start_from_pass=from_pass, fit_p_affected=with_p, workers=workers
         ),
         empty="This estimates the lengths of CNVs and of normal stretches, and how often one CNV follows another, and "
-        "moves the sliders there. It takes as long as some tens of fits.",
+        "moves the sliders there. It takes up to 40 times as long as a fit.",
         on_result=lambda space, result: space.take_estimate(start, result.settings),
     )
     if fitted is None:

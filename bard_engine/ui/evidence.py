@@ -13,6 +13,7 @@ from bard_engine.calling.review import call_place
 from bard_engine.data import locus as loci
 from bard_engine.data.genome import chromosome_key
 from bard_engine.data.locus import Locus
+from bard_engine.plots import signal
 from bard_engine.plots.clusters import copy_number_histogram
 from bard_engine.plots.detail import DETAIL_LEGEND, locus_detail, others_figure, sample_means
 from bard_engine.plots.reads import reads_figure
@@ -195,7 +196,7 @@ def figures(queue: Queue, shown: Shown, picked: pd.Series, height: int, fill: in
     genotypes = results.genotypes if queue.kind == "Loci" else None
     has_reads = fit.data.prediction is not None and "sample_index" in picked
     others = others_figure(fit, results, picked, view, height - 230 * bool(genotypes) - _READS_PIXELS * has_reads)
-    legends.legend(legends.OF_A_CALL)
+    legends.legend(legends.of_a_call(signal.has_baf(fit.data)))
     left, right = (
         st.columns([2 if has_reads else 3, 2], gap="xsmall")
         if others or genotypes or has_reads

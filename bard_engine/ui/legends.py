@@ -31,25 +31,32 @@ _OF_THE_VIEWER = [
     (_area(NEUTRAL, 0.45), "too few probes"),
     (_line(HIGHLIGHT, "dashed"), "cut-off"),
 ]
+OF_THE_MEAN_PRIOR = [(_area(NEUTRAL), "data"), (_area(LOSS, 0.4), "a loss"), (_area(GAIN, 0.4), "a gain")]
 _ALLELES = [(_area(PRIMARY, 0.45), "balanced alleles"), (_area(SECONDARY), "imbalance")]
-_MEAN = (_line(LOSS, pixels=3), "a call's mean, or its expected BAF")
 
-OF_A_PERSON = [
-    *_CHANGES,
-    (_area(NEUTRAL), "no call"),
-    (_area(SECONDARY), "copy-neutral LOH"),
-    _MEAN,
-    (f"width: 0.6em; {_area(LOSS)}; rotate: 45deg; height: 0.6em", "short call"),
-    (_line(PRIMARY), "running median"),
-    (_line(NEUTRAL, "dotted"), "rejected"),
-]
-OF_A_CALL = [
-    *_CHANGES,
-    _MEAN,
-    (_area(LOSS, 0.2), "95% interval of an end"),
-    (_area(NEUTRAL, 0.25), "90% of non-carriers"),
-    (_line(PRIMARY), "abnormal in one plausible segmentation (a draw)"),
-]
+
+def _of_one_sample(has_baf: bool) -> list[Entry]:
+    return [*_CHANGES, (_line(LOSS, pixels=3), "a call's mean, or its expected BAF" if has_baf else "a call's mean")]
+
+
+def of_a_person(has_baf: bool) -> list[Entry]:
+    return [
+        *_of_one_sample(has_baf),
+        (f"width: 0.6em; {_area(LOSS)}; rotate: 45deg; height: 0.6em", "short call"),
+        *([(_area(SECONDARY), "copy-neutral LOH")] if has_baf else []),
+        (_area(NEUTRAL), "no call"),
+        (_line(PRIMARY), "running median"),
+        (_line(NEUTRAL, "dotted"), "rejected"),
+    ]
+
+
+def of_a_call(has_baf: bool) -> list[Entry]:
+    return [
+        *_of_one_sample(has_baf),
+        (_area(LOSS, 0.2), "where the call may start or end (95%)"),
+        (_area(NEUTRAL, 0.25), "90% of non-carriers"),
+        (_line(PRIMARY), "a CNV in one plausible reading of the data (a draw)"),
+    ]
 
 
 def of_the_viewer(mode: str) -> list[Entry]:

@@ -13,6 +13,7 @@ import streamlit as st
 from bard_engine.calling.relatives import relatives
 from bard_engine.data.import_report import counted
 from bard_engine.data.locus import GENOME, around
+from bard_engine.plots import signal
 from bard_engine.plots.person import people_figure
 from bard_engine.plots.person_report import person_report
 from bard_engine.plots.wording import quality_in_words, with_derived
@@ -26,6 +27,7 @@ from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.steering import Steering, call_at, file_name, links_out
 from bard_engine.ui.widgets import bound, literal, row, show_messages
+from bard_engine.ui.widgets import table as show_table
 
 MOST_BESIDE = 6
 _PIXELS_ABOVE, _TABLE_PIXELS = 225, 150
@@ -70,7 +72,7 @@ def person_page(space: Workspace, shown: Shown) -> None:
         steering.controls()
         st.markdown(f":small[{links_out(shown, steering.view) or '&nbsp;'}]", width="content")
     with row():
-        legends.legend(legends.OF_A_PERSON)
+        legends.legend(legends.of_a_person(signal.has_baf(shown.fit.data)))
         offer_sex_chromosomes(space, shown)
     height = max(address.room(_PIXELS_ABOVE + _TABLE_PIXELS), 60 + 170 * len(people))
     figure = people_figure(shown.fit, results, people, steering.view, shown.annotation, height)
@@ -78,6 +80,8 @@ def person_page(space: Workspace, shown: Shown) -> None:
     st.caption(
         f"{counted(len(own['own calls']), 'call')}. Quality: {literal(quality_in_words(results.quality.iloc[sample]))}."
     )
+    if results.blind_spots is not None:
+        _blind_spots(results.blind_spots(sample=sample))
     for key, table in own.items():
         if len(table):
             if key == "own LOH":
@@ -85,6 +89,14 @@ def person_page(space: Workspace, shown: Shown) -> None:
             hidden = ("sample", "sample_flag")
             row_table(with_derived(table, results), results, key, 260, _row_in_view(steering, table), hidden)
     address.write(space, locus=steering.view, sample=place.sample)
+
+
+def _blind_spots(spots: pd.DataFrame) -> None:
+    if spots.empty:
+        st.caption("A loss of one copy would very likely have been seen at every target.")
+        return
+    with st.expander(f":orange[A loss could have been missed at {counted(spots['n_targets'].sum(), 'target')}]"):
+        show_table(spots.drop(columns="sample"))
 
 
 def _zoom_to_row(steering: Steering, table: pd.DataFrame, event: Event) -> None:

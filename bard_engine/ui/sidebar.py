@@ -14,7 +14,7 @@ from bard_engine.model.lengths import LengthLaw
 from bard_engine.plots.tuning import calls_against_gamma, prior_over_data
 from bard_engine.plots.wording import with_derived
 from bard_engine.settings import DECLARED
-from bard_engine.ui import address
+from bard_engine.ui import address, legends
 from bard_engine.ui.components import Event, receive
 from bard_engine.ui.components.figures import PAGE_ROWS, row_table
 from bard_engine.ui.page_list import page
@@ -84,7 +84,7 @@ def _changes(space: Workspace, shown: Shown) -> None:
     changes = space.steps.changes
     if changes is None or changes.empty:
         # It holds the place, so that the sliders below do not move under the pointer.
-        st.button("0 came, 0 went", type="tertiary", disabled=True)
+        st.button("Calls: 0 new, 0 gone", type="tertiary", disabled=True)
         return
 
     def look(event: Event) -> None:
@@ -98,7 +98,7 @@ def _changes(space: Workspace, shown: Shown) -> None:
 
     receive("changed calls", look)
     came = int((changes["change"] == "came").sum())
-    label = f"{came:,} came, {len(changes) - came:,} went"
+    label = f"Calls: {came:,} new, {len(changes) - came:,} gone"
     about = "Calls, at the last change of settings"
     popover = st.popover(label, type="tertiary", help=about, key="changes", on_change="rerun")
     if not popover.open:
@@ -153,6 +153,7 @@ def _mean_prior(space: Workspace, shown: Shown | None) -> None:
     if shown is not None:
         prior = mean_prior(settings.replace(mean_range=(low, high)))
         chart(prior_over_data(shown.cached.histogram, prior), "mean prior", toolbar=False)
+        legends.legend(legends.OF_THE_MEAN_PRIOR)
     if settings.preset == "tumour":
         return
     by_hand = {"mean_range": (low, high)}

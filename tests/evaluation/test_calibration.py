@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from helpers.cohorts import fitted
 
+import bard_engine as bard
 from bard_engine import BardError, Settings
 from bard_engine.evaluation.calibration.known_truth import calibrate_on_known
 from bard_engine.evaluation.calibration.planted_truth import calibrate_by_planting
@@ -14,6 +15,7 @@ from bard_engine.evaluation.simulate.from_model import draw_length, simulate
 from bard_engine.evaluation.simulate.scenario import Scenario
 from bard_engine.model.lengths import LengthLaw
 from bard_engine.plots.calibration import calibration_figure, gamma_figure, power_figure
+from bard_engine.runtime.resources import SAMPLE_FOLDER
 from bard_engine.runtime.workers import Workers
 
 MODEL = Settings.paper(
@@ -140,3 +142,9 @@ def test_planting_maps_power_and_never_blames_real_cnvs(posterior):
 def test_planting_needs_room(posterior):
     with pytest.raises(BardError, match="no room"):
         calibrate_by_planting(posterior, lengths=[2500])
+
+
+def test_read_depths_get_whole_copies_planted_down_to_one_exon():
+    fit = fitted(bard.read(SAMPLE_FOLDER / "simulated_panel.tsv.gz"), Settings.depth())
+    power = calibrate_by_planting(fit, carriers=(1,), repeats=1).power
+    assert (set(power["length"]), set(power["shift"])) == ({1, 2, 4, 8}, {-1, 0.585})

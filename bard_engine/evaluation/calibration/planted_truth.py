@@ -30,13 +30,20 @@ from bard_engine.runtime.workers import Tick, Workers
 from bard_engine.settings import Settings
 from bard_engine.settings import validation as check
 
-LENGTHS, CARRIERS = (3, 5, 10, 20, 50), (1, 2, 5)
+CARRIERS = (1, 2, 5)
+# The lengths that are planted: on arrays, and where a single exon matters.
+_PROBES = (3, 5, 10, 20, 50)
+_TARGETS = (1, 2, 4, 8)
 _MOST_CELLS, _MOST_PROBES, _MOST_ROUNDS = 2_000_000, 40_000, 60
 # Under the lowest cut-off that is tabulated, so nothing that the untouched data would call is judged.
 _SUSPECT_PROBABILITY, _MARGIN = 0.05, 5
 # Denser planting would itself change what cleaning learns.
 _GAP_RANGE = (100, 200)
 _BASELINE_SHARE = 0.1
+NO_ROOM_IN_TUMOURS = (
+    "Planting needs places that are normal in every sample, which most cohorts of tumours lack. Check the calls "
+    "against known CNVs instead."
+)
 
 
 class Design(NamedTuple):
@@ -60,10 +67,17 @@ class _Round(NamedTuple):
     levels: Levels
 
 
-def default_shifts(settings: Settings, mean_range: tuple[float, float] | None = None) -> tuple[float, ...]:
-    """The ends and the middle of the mean prior, on the sides that it allows."""
-    low, high = mean_range or settings.mean_range
-    signs = {"both": (-1, 1), "loss": (-1,), "gain": (1,)}[settings.direction]
+def default_lengths(fit: Fit) -> tuple[int, ...]:
+    return _TARGETS if fit.settings.preset == "depth" else _PROBES
+
+
+def default_shifts(fit: Fit) -> tuple[float, ...]:
+    """On the sides that the prior allows: whole copies for read depths, and else its ends and its middle."""
+    signs = {"both": (-1, 1), "loss": (-1,), "gain": (1,)}[fit.settings.direction]
+    if fit.settings.preset == "depth":
+        scale = fit.data.measurement.scale
+        return tuple(round(scale.loss if sign < 0 else scale.gain, 3) for sign in signs)
+    low, high = fit.mean_range
     sizes = [float(f"{size:.3g}") for size in (low, (low + high) / 2, high) if size]
     return tuple(sorted(sign * size for sign in signs for size in sizes))
 
@@ -73,7 +87,7 @@ def calibrate_by_planting(
     gamma: float | None = None,
     min_probes: int | None = None,
     *,
-    lengths: Sequence[int] = LENGTHS,
+    lengths: Sequence[int] | None = None,
     shifts: Sequence[float] | None = None,
     carriers: Sequence[int] = CARRIERS,
     repeats: int = 10,
@@ -82,7 +96,8 @@ def calibrate_by_planting(
     """Plant each combination of length, shift and carriers `repeats` times, then clean and fit afresh."""
     workers, settings = workers or Workers(), with_calling(fit, gamma, min_probes).settings
     repeats = check.whole(1, 1000)("The number of repeats", repeats)
-    designs = _designs(lengths, default_shifts(settings, fit.mean_range) if shifts is None else shifts, carriers)
+    lengths = default_lengths(fit) if lengths is None else lengths
+    designs = _designs(lengths, default_shifts(fit) if shifts is None else shifts, carriers)
     cohort, settings = _stage(fit, settings)
     stage = workers.within(0, _BASELINE_SHARE)
     untouched = fit_cohort(cohort, settings, stage)
@@ -90,10 +105,13 @@ def calibrate_by_planting(
     skipped = ndimage.maximum_filter1d(untouched.p_abnormal >= _SUSPECT_PROBABILITY, 2 * _MARGIN + 1)
     free = Intervals.of_mask(~skipped, piece)
     possible = [d for d in designs if d.carriers <= len(live) and d.length <= free.lengths.max(initial=0)]
+    if not possible and settings.preset == "tumour":
+        raise BardError(NO_ROOM_IN_TUMOURS)
     if not possible:
         raise BardError(
             f"There is no room to plant: the longest stretch that is clearly normal in all {len(live):,} usable "
-            f"samples has {free.lengths.max(initial=0):,} probes. Plant shorter CNVs in fewer carriers, use the array "
+            f"samples has {free.lengths.max(initial=0):,} probes. Plant shorter CNVs in fewer carriers, leave the "
+            "paper "
             "preset, or exclude samples with large events."
         )
     layouts = _lay_out(possible, repeats, free, np.random.default_rng([settings.seed, 0, 4]))

@@ -145,7 +145,7 @@ def _take_stock(cohort: Cohort, repeated_names: int) -> None:
     for name, rows in cohort.chromosomes.items():
         if (key := chromosome_key(name)) in SEX_CHROMOSOMES:
             report.count(f"probes on {key}", rows.stop - rows.start)
-            report.note("Sex chromosomes were read. They are analysed only on request.")
+            report.note("Sex chromosomes were read. The depth preset analyses them, and the others do on request.")
     report.count("repeated probe names", repeated_names)
     if cohort.has_positions:
         same = (np.diff(probes["pos"]) == 0) & (np.diff(probes["chrom"].cat.codes) == 0)

@@ -173,7 +173,7 @@ class Workspace:
         with self.telling():
             if self.work and (tracks := self.work.tracks(kind, build)):
                 return tracks
-        bundled = self.source.bundle.track(kind) if self.source and self.source.bundle and not build else None
+        bundled = self.source.bundle.track(kind) if self.source and self.source.bundle else None
         return [bundled] if bundled else []
 
     def _table(self, kind: str) -> pd.DataFrame | None:
