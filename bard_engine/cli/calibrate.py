@@ -44,7 +44,7 @@ def add_parser(commands: options.Commands) -> None:
         nargs="+",
         type=int,
         metavar="N",
-        help="in probes; default: 3 5 10 20 50, or 1 2 4 8 for read depths",
+        help="default: 3 5 10 20 50; for depths 1 2 4 8",
     )
     group.add_argument("--shifts", nargs="+", type=float, metavar="S", help="default: ends and middle of --mean-range")
     group.add_argument("--carriers", nargs="+", type=int, metavar="N", help="default: 1 2 5")

@@ -97,7 +97,7 @@ def qq_plot(table: pd.DataFrame, study: Association | None = None) -> go.Figure:
     if study is not None:
         place = {"xref": "paper", "yref": "paper", "x": 0, "y": 1, "yanchor": "bottom"}
         figure.add_annotation(text=_inflation_in_words(study), showarrow=False, **place)
-    figure.update_layout(xaxis_title=f"expected {_P_AXIS}", showlegend=False)
+    figure.update_layout(xaxis_title=f"expected {_P_AXIS} (grey: 95% of chance results)", showlegend=False)
     return _with_threshold(figure, table, labelled=False)
 
 

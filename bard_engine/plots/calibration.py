@@ -58,7 +58,7 @@ def reliability_figure(reliability: Reliability, title: str, counted: str = "Pro
     bins = reliability.bins
     figure = make_subplots(2, 1, shared_xaxes=True, row_heights=[0.75, 0.25], vertical_spacing=0.04)
     diagonal = {"color": NEUTRAL, "dash": "dash", "width": 1}
-    figure.add_scatter(x=[0, 1], y=[0, 1], mode="lines", line=diagonal, hoverinfo="skip", showlegend=False)
+    figure.add_scatter(x=[0, 1], y=[0, 1], mode="lines", line=diagonal, hoverinfo="skip", name="perfect")
     add_band(figure, bins["probability"], bins, "observed", PRIMARY)
     figure.add_bar(
         x=(bins["low"] + bins["high"]) / 2,

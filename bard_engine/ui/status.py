@@ -119,7 +119,7 @@ def _wait_for(job: Job, name: str, is_first: bool, preview: Cohort | None = None
             bar = st.empty()
             st.button("Cancel", key=f"cancel {name}", on_click=job.cancel)
         picture = st.empty()
-    while not job.wait(0.1):
+    while not job.wait(_POLL_SECONDS):
         _bar(bar, job)
         if preview is not None and job.seconds > _SECONDS_TO_A_PREVIEW:
             with picture.container():

@@ -22,9 +22,9 @@ def test_the_preview_shows_a_loss_whatever_the_baselines():
 
 
 def test_a_rehearsal_is_not_repeated():
-    launching.await_rehearsals(lambda: None)
-    assert all(launching.receipt(part).exists() for part in launching.PARTS)
-    assert launching.start_rehearsals.__wrapped__() == ()
+    launching.await_rehearsals(True, lambda: None)
+    assert all(launching.receipt(part, with_baf=True).exists() for part in launching.PARTS)
+    assert launching.start_rehearsals.__wrapped__() == {}
 
 
 def test_each_slider_changes_the_opening_view():

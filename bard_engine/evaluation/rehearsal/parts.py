@@ -34,17 +34,17 @@ def _fitting(cohort: Cohort) -> None:
 
 
 def rehearse(part: str) -> None:
-    done = receipt(part)
-    if done is None:
-        return
-    # Two servers that start together share the work.
-    with FileLock(f"{done}.lock"):
-        if done.exists():
+    """First without B-allele frequencies, so that data that have none need not wait for their kernels."""
+    cohort, _ = simulate_cohort({"1": _PROBES, "2": _PROBES}, _SAMPLES, with_baf=True)
+    for scrap in (replace(cohort, baf=None), cohort):
+        done = receipt(part, with_baf=scrap.baf is not None)
+        if done is None:
             return
-        cohort, _ = simulate_cohort({"1": _PROBES, "2": _PROBES}, _SAMPLES, with_baf=True)
-        for scrap in (cohort, replace(cohort, baf=None)):
-            {"cleaning": _cleaning, "fitting": _fitting}[part](scrap)
-        done.touch()
+        # Two servers that start together share the work.
+        with FileLock(f"{done}.lock"):
+            if not done.exists():
+                {"cleaning": _cleaning, "fitting": _fitting}[part](scrap)
+                done.touch()
 
 
 if __name__ == "__main__":

@@ -83,12 +83,12 @@ def _renamed(heading: str, old: str, new: str) -> str:
 
 def _text(file: Source, context: Context) -> bytes:
     """Empty if the file is large or faulty. The long way names a fault, so this leaves no trace in the report."""
-    aside = Context(context.options, ImportReport(), bytes_read=context.bytes_read)
+    aside = Context(context.options, ImportReport(), bytes_read=context.bytes_read, digests=context.digests)
     blocks = []
     try:
         for block, _ in line_blocks(file, aside):
             blocks.append(block)
-            if aside.bytes_read - context.bytes_read > _MOST_BYTES or b"." + _SIGNAL.encode() not in blocks[0]:
+            if sum(map(len, blocks)) > _MOST_BYTES or b"." + _SIGNAL.encode() not in blocks[0]:
                 return b""
     except BardError:
         return b""

@@ -27,6 +27,8 @@ from bard_engine.settings.analysis import model_key, preparation_key
 MOST_FITS = 12
 MOST_BYTES = 2e9
 _MOST_DERIVED = 32
+# At zero the progress bar is animated, which takes a core from the compiler where there is no graphics card.
+_BEGUN = 0.02
 _COMPILING = "Preparing the engine for this machine, which is needed once and takes about half a minute"
 
 
@@ -78,7 +80,7 @@ def cached_fit(key: Hashable) -> CachedFit | None:
 
 def compute_fit(cohort: Cohort, settings: Settings, workers: Workers) -> CachedFit:
     """Also works out all that the pages will want, so that the first drawing does not stall."""
-    await_rehearsals(lambda: workers.report(0, _COMPILING))
+    await_rehearsals(cohort.baf is not None, lambda: workers.report(_BEGUN, _COMPILING))
     data = _cached_preparation(cohort, settings) or prepare(cohort, settings, workers.within(0, 0.3))
     started = time.perf_counter()
     fit = infer(data, settings, workers.within(0.3, 0.9))
