@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from bard_engine.data.import_report import counted
 from bard_engine.data.reference import Reference
@@ -55,7 +55,7 @@ def _rates(fit: Fit, samples: np.ndarray) -> np.ndarray:
         counts[:-1, ENDS, side] = (-steps).maximum(0).sum(axis=0)
         counts[:, CARRIERS, side] = tracks.sum(axis=0)
     ends = counts[:, :CARRIERS]
-    ends_nearby = _NEARBY_PROBES * ndimage.uniform_filter1d(ends, _NEARBY_PROBES, axis=0, mode="constant")
-    carriers_nearby = ndimage.maximum_filter1d(counts[:, CARRIERS:], _NEARBY_PROBES, axis=0)
+    ends_nearby = _NEARBY_PROBES * scipy.ndimage.uniform_filter1d(ends, _NEARBY_PROBES, axis=0, mode="constant")
+    carriers_nearby = scipy.ndimage.maximum_filter1d(counts[:, CARRIERS:], _NEARBY_PROBES, axis=0)
     ends *= (ends_nearby >= _FEWEST_CARRIERS) & (carriers_nearby >= _FEWEST_CARRIERS)
     return shared_rates(counts, len(samples), fit.p_abnormal)

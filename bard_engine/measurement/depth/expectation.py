@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, special
+import scipy
+from scipy import special
 
 from bard_engine.data.reference import ProbeProfile
 from bard_engine.measurement.depth.kits import STRAY, hidden_shifts, kit_levels
@@ -207,7 +208,7 @@ class ExpectedDepth:
     def unreliable(self, dispersion: np.ndarray, scale: np.ndarray) -> np.ndarray:
         excess = robust.median(self.sigma) * scale * np.sqrt((1 - 1 / dispersion).clip(0))
         is_erratic = (dispersion > _UNRELIABLE_DISPERSION) & (excess > _UNRELIABLE_EXCESS)
-        nearby = ndimage.uniform_filter1d(is_erratic.astype(np.float32), _NEIGHBOURHOOD, mode="constant")
+        nearby = scipy.ndimage.uniform_filter1d(is_erratic.astype(np.float32), _NEIGHBOURHOOD, mode="constant")
         return is_erratic | (nearby > _UNRELIABLE_SHARE)
 
 

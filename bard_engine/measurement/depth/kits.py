@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.cluster import hierarchy
-from scipy.spatial import distance
+import scipy  # Its parts load when they are first used, which spares other kinds of data the wait.
 
 from bard_engine.summaries import robust
 from bard_engine.summaries.columns import group_means
@@ -54,8 +53,8 @@ def _clustered(logs: np.ndarray) -> np.ndarray:
     # The distance to a sample's nearest neighbour is its noise.
     noise = np.partition(apart, 1, axis=1)[:, 1]
     apart = (apart - (noise[:, None] + noise) / 2).clip(0)
-    tree = hierarchy.linkage(distance.squareform(apart, checks=False), "average")
-    clusters = hierarchy.fcluster(tree, _BETWEEN_KITS**2, "distance")
+    tree = scipy.cluster.hierarchy.linkage(scipy.spatial.distance.squareform(apart, checks=False), "average")
+    clusters = scipy.cluster.hierarchy.fcluster(tree, _BETWEEN_KITS**2, "distance")
     large = np.flatnonzero(np.bincount(clusters) >= FEWEST_IN_KIT)
     if not len(large):
         return np.zeros(len(clusters), np.intp)

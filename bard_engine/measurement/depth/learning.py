@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage, special
+import scipy
+from scipy import special
 
 from bard_engine.data.import_report import counted
 from bard_engine.data.reference import ProbeProfile
@@ -130,7 +131,7 @@ def _with_noise(model: ExpectedDepth, seen: Comparison, is_counts: bool) -> Expe
     z = (ratios - 1) / np.sqrt((counting * inverse_depth + bias) * dispersion)
     start = np.nan_to_num(robust.step_noise(z) ** 2, nan=1.0).clip(0.1)
     # A long CNV could otherwise raise the noise bit by bit, until it passed for noise itself.
-    nearby = ndimage.uniform_filter1d(np.nan_to_num(z / np.sqrt(start)).clip(-3, 3), _NEARBY_TARGETS, axis=0)
+    nearby = scipy.ndimage.uniform_filter1d(np.nan_to_num(z / np.sqrt(start)).clip(-3, 3), _NEARBY_TARGETS, axis=0)
     squares[np.abs(nearby) * np.sqrt(_NEARBY_TARGETS) > _SHIFTED_SIGMAS] = np.inf
     counting = counting * start
     bias = bias * start

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 # A value loses its weight from this many standard deviations on, as it may lie in a CNV.
 OUTLIER_SIGMAS = 3.0
@@ -18,7 +18,8 @@ _CELLS_AT_ONCE = 2**20
 
 _MEANS = np.geomspace(0.01, 8, 48)
 _COUNTS = np.arange(40)
-_MEAN_LOGS = stats.poisson.pmf(_COUNTS, _MEANS[:, None]) @ np.log(_COUNTS + 0.5)
+_POISSON = np.exp(special.xlogy(_COUNTS, _MEANS[:, None]) - _MEANS[:, None] - special.gammaln(_COUNTS + 1))
+_MEAN_LOGS = _POISSON @ np.log(_COUNTS + 0.5)
 
 
 def predict(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 # Levels that differ by this much count as alike: about the error of a long segment's, and a third of a shallow change.
 BANDWIDTH = 0.05
@@ -37,7 +37,7 @@ def commonest_levels(
 
 def broad_level(centre: np.ndarray) -> np.ndarray:
     """By probe, the mean of `centre` nearby."""
-    return ndimage.uniform_filter1d(centre, _NEARBY_PROBES)
+    return scipy.ndimage.uniform_filter1d(centre, _NEARBY_PROBES)
 
 
 def unchanged_levels(levels: np.ndarray, centre: np.ndarray, spread: float) -> np.ndarray:
@@ -49,7 +49,7 @@ def unchanged_levels(levels: np.ndarray, centre: np.ndarray, spread: float) -> n
     """
     likeliest = -broad_level(centre)
     agrees = np.abs(levels - commonest_levels(levels, np.ones(1), likeliest, spread)[:, None]) < _NEAR
-    weights = ndimage.uniform_filter1d(agrees.astype(np.float32), _NEARBY_PROBES, axis=0)
+    weights = scipy.ndimage.uniform_filter1d(agrees.astype(np.float32), _NEARBY_PROBES, axis=0)
     return commonest_levels(levels, weights, likeliest, spread)
 
 
@@ -58,7 +58,7 @@ def _commonest(levels: np.ndarray, weights: np.ndarray, prior: np.ndarray) -> np
     row, column = np.nonzero((place >= 0) & (place < len(_CANDIDATES)))
     cells = row * len(_CANDIDATES) + place[row, column].astype(np.intp)
     counts = np.bincount(cells, weights[row, column], len(levels) * len(_CANDIDATES)).reshape(len(levels), -1)
-    density = prior * ndimage.gaussian_filter1d(counts, BANDWIDTH / _STEP, axis=1, mode="constant")
+    density = prior * scipy.ndimage.gaussian_filter1d(counts, BANDWIDTH / _STEP, axis=1, mode="constant")
     mode = np.where(density.any(axis=1), _CANDIDATES[density.argmax(axis=1)], 0)
     deviation = levels - mode[:, None]
     weights = weights * (np.abs(deviation) < _NEAR)
