@@ -238,5 +238,5 @@ def test_results_are_written_though_nobody_reads_the_messages(lrr, tmp_path):
 
 def test_calling_arrays_loads_none_of_the_slow_parts_of_scipy():
     slow = "{'scipy.stats', 'scipy.cluster', 'scipy.ndimage'}"
-    code = f"import sys, bard_engine.cli.session, bard_engine.calling.decisions; print({slow} & set(sys.modules))"
+    code = f"import sys, bard_engine.cli.session, bard_engine.inference.fitting; print({slow} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,10 +27,14 @@ from bard_engine.summaries.columns import group_means
 # Cleaning segments under the preset's own prior, so that the sliders do not change the cleaned values.
 _PRESET = Settings.tumour()
 _LEVEL_PRIOR = priors.level_prior(MeanPrior(_PRESET.mean_range, extremes=True), _PRESET.pi_normal)
-_LOG_DENSITY = signal.density_table(noise_model(_PRESET.noise, _PRESET.noise_df))
 _MEAN_LENGTH = 1 / _PRESET.normal_length[1]
 # A probe's noise is taken to be the usual one, as if this many more samples had shown that.
 _PRIOR_SAMPLES = 5
+
+
+@functools.cache
+def _log_density() -> np.ndarray:
+    return signal.density_table(noise_model(_PRESET.noise, _PRESET.noise_df))
 
 
 def _nobody() -> np.ndarray:
@@ -142,7 +147,7 @@ class TumourCleaner(Cleaner):
         rates = rates_of(piece)
         levels = np.full(values.shape[::-1], np.nan, np.float32)
         for k in np.flatnonzero(~np.isnan(self.offsets)):
-            own = signal.Signal(values[:, k].copy(), piece.scale, rates, float(self.after.sigma[k]), _LOG_DENSITY)
+            own = signal.Signal(values[:, k].copy(), piece.scale, rates, float(self.after.sigma[k]), _log_density())
             found = signal.segment(own, signal.level_log_likelihoods(own), _LEVEL_PRIOR)
             levels[k] = np.repeat(found.mean, np.diff(found.first, append=len(values)))
         return np.ascontiguousarray(levels.T)
@@ -158,7 +163,7 @@ class TumourCleaner(Cleaner):
     def _centre_segments(self, piece: Piece) -> np.ndarray:
         """By probe, the level of its segment in what has been subtracted from everyone."""
         noise = max(float(np.nan_to_num(robust.step_noise(piece.centre[:, None])[0])), modes.BANDWIDTH)
-        track = signal.Signal(piece.centre, np.ones_like(piece.scale), rates_of(piece), noise, _LOG_DENSITY)
+        track = signal.Signal(piece.centre, np.ones_like(piece.scale), rates_of(piece), noise, _log_density())
         found = signal.segment(track, signal.level_log_likelihoods(track), _LEVEL_PRIOR)
         return np.repeat(found.mean, np.diff(found.first, append=len(piece.centre)))
 
