@@ -6,9 +6,11 @@ from helpers.cohorts import noise, table
 from helpers.tabs import Tab
 
 import bard_engine as bard
+from bard_engine.calling.marks import Mark
 from bard_engine.evaluation.rehearsal import launching
 from bard_engine.io.reading import as_cohort
 from bard_engine.plots.preview import preview_figure
+from bard_engine.ui.state.saved import SavedWork
 
 
 def test_the_preview_shows_a_loss_whatever_the_baselines():
@@ -50,3 +52,10 @@ def test_each_bundled_sample_opens_with_its_own_preset(small):
         tab.press(f"Open the simulated {name}")
         assert tab.settle().space.settings.preset == preset
         assert tab.space.settings.sex_chromosomes == (preset == "depth")
+
+
+def test_marks_made_on_the_sample_of_an_earlier_release_come_back():
+    mark = Mark("loss", "SIM011", 0, "3", 4_057_271, 4_101_404, "accepted")
+    SavedWork("33e381475ccf2acd").journal.edit(lambda _: [mark])
+    calls = Tab().calls
+    assert calls.loc[calls["review"] == "accepted", ["sample", "start"]].to_numpy().tolist() == [["SIM011", 4_057_271]]

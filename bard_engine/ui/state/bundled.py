@@ -14,12 +14,16 @@ from bard_engine.ui.state.saved import KNOWN_CNVS
 
 
 class Bundle(NamedTuple):
-    """`tracks` are file names by kind, and `pedigree` is one too."""
+    """`tracks` are file names by kind, and `pedigree` is one too.
+
+    `earlier_keys` are those of its files in earlier releases, under which a user's marks may be saved.
+    """
 
     title: str
     tracks: dict[str, str]
     pedigree: str = ""
     of_tumours: bool = False
+    earlier_keys: tuple[str, ...] = ()
 
     def track(self, kind: str) -> Track | None:
         return Track(sample_intervals(self.tracks[kind]), "the simulation") if kind in self.tracks else None
@@ -32,6 +36,7 @@ ARRAYS = Bundle(
     "a simulated cohort",
     {"genes": "simulated_genes.bed", KNOWN_CNVS: "simulated_cohort_truth.tsv"},
     pedigree="simulated_cohort.fam",
+    earlier_keys=("33e381475ccf2acd",),
 )
 EXONS = Bundle("a simulated panel", {"genes": "simulated_panel_genes.bed", KNOWN_CNVS: "simulated_panel_truth.tsv"})
 TUMOURS = Bundle("simulated tumours", {"genes": "simulated_tumours_drivers.bed"}, of_tumours=True)

@@ -74,6 +74,8 @@ class DataSet:
             sample_sheet=self.sample_sheet,
         )
         cohort = with_reference(cohort, self.reference)
+        if self.bundle is not None:
+            cohort = replace(cohort, earlier_keys=self.bundle.earlier_keys)
         _ = cohort.digest
         return cohort
 
