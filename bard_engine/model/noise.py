@@ -106,3 +106,8 @@ def student_ratios(z: np.ndarray, precision: np.ndarray, means: np.ndarray, df: 
                 residual = multiply_add(splat(-means[j]), scale, value)
                 ratio = unshifted / multiply_add(residual, residual, splat(df))
                 store(out, (t * nodes + j) * width + k, power * log2(ratio))
+
+
+def student_tails(degrees: np.ndarray, share: float) -> np.ndarray:
+    """For each number of degrees of freedom, the size under which `share` of the values lie, over their median size."""
+    return special.stdtrit(degrees, (1 + share) / 2) / special.stdtrit(degrees, 0.75)

@@ -9,6 +9,7 @@ from bard_engine.calling.annotation import Annotation
 from bard_engine.calling.loss import cut_off
 from bard_engine.calling.relatives import PARENTS, relatives
 from bard_engine.calling.results import Results
+from bard_engine.data.import_report import counted
 from bard_engine.data.locus import Locus, around
 from bard_engine.inference.fit import Fit, draws
 from bard_engine.plots import signal
@@ -97,7 +98,7 @@ def others_figure(
     rows = carriers[:_MOST_CARRIERS].tolist() if set(carriers) - set(people) else []
     if rows:
         heatmap = Heatmap(fit, columns_of(fit, panels.window.locus), results.calls, np.array(rows))
-        count = f"{len(carriers):,} {'' if own is None else 'other '}carrier{'s' * (len(carriers) > 1)}"
+        count = counted(len(carriers), "carrier" if own is None else "other carrier")
         most = (height or 500) - (60 + 160 * len(people))
         heatmap.draw(panels, rows, max(min(15 * len(rows), most), min(15 * len(rows), 49)), "LRR", f"<b>{count}</b>")
     natural = max(215, 0.4 * (height or 0)) * len(people) + 15 * len(rows) + 60

@@ -129,7 +129,7 @@ def facts(row: pd.Series, results: Results) -> dict[str, str]:
     if "type" in row and "frequency" not in row:
         row = pd.concat([row, _locus_frequencies(row.to_frame().T, results).set_axis(["frequency"])])
     phrases: dict[str, Callable[[Any], str]] = {
-        "n_probes": lambda count: results.words.own(f"{unit}{count:,} probe{'s' * int(count != 1)}"),
+        "n_probes": lambda count: results.words.own(unit + counted(count, "probe")),
         "copy_number": lambda count: counted(count, "copy", "copies") + " if the baseline is 2" * ("state" in row),
         "cell_fraction": lambda share: f"in {share:.0%} of cells" * int(share < 1),
         "probability": "probability {:.3f}".format,

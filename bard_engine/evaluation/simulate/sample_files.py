@@ -18,6 +18,7 @@ _COHORT = {"chr1": 4200, "chr2": 3600, "chr3": 3000, "chr4": 2400, "chrX": 600}
 _TRIOS = ((0, 1, 2), (4, 5, 7))
 # Sample, first probe, probe after the last, copies, share of the cells: two new CNVs, a mosaic, a copy-neutral event.
 _EVENTS = ((2, 2850, 2885, 1, 1.0), (7, 6700, 6750, 3, 1.0), (10, 4200, 5400, 1, 0.4), (13, 9600, 10800, 2, 0.6))
+# Probes between short CNVs: close enough that they outnumber the plain ones, as on real arrays.
 _SHORT_SPACING = 75
 _MIXTURE = (20, 21, 0.25)
 # The start of the loss that raises the trait, and that of the loss whose carriers share the last plate.

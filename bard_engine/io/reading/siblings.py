@@ -46,6 +46,7 @@ class Siblings:
 
     def __init__(self, first: _SignalFile, part: Part, report: ImportReport) -> None:
         self._first = first
+        # A copy, because the caller goes on to change the first file's part.
         self._part = replace(part)
         self._columns = dict(report.columns)
 

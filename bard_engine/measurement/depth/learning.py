@@ -17,6 +17,7 @@ from bard_engine.measurement.depth.likelihood import LN2
 from bard_engine.measurement.depth.normalising import library_sizes
 from bard_engine.measurement.depth.prediction import OUTLIER_SIGMAS
 from bard_engine.measurement.expectation import Comparison, Lesson
+from bard_engine.model.noise import student_tails
 from bard_engine.settings import Settings
 from bard_engine.summaries import robust
 
@@ -218,7 +219,7 @@ def _with_tails(model: ExpectedDepth, seen: Comparison, by_target: bool) -> Expe
     if not len(z):
         return model
     middle, far = np.quantile(z, (0.5, _TAIL_SHARE))
-    student = special.stdtrit(_DEGREES, (1 + _TAIL_SHARE) / 2) / special.stdtrit(_DEGREES, 0.75)
+    student = student_tails(_DEGREES, _TAIL_SHARE)
     return replace(model, df=float(np.interp(far / max(middle, 1e-6), student, _DEGREES)))
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from bard_engine.model.noise import student_tails
 from bard_engine.summaries import robust
 from bard_engine.summaries.bins import BIN, block_means, subtract_binned
 
@@ -110,8 +111,7 @@ def sample_noise(values: np.ndarray, scale: np.ndarray, in_event: np.ndarray) ->
     """
     parts = [_sigma_and_tail(values[:, strip] / scale[:, None], in_event[:, strip]) for strip in robust.strips(values)]
     sigma, tail = np.concatenate(parts, axis=1)
-    student_tails = special.stdtrit(_DEGREES, (1 + _TAIL_SHARE) / 2) / special.stdtrit(_DEGREES, 0.75)
-    return sigma, np.interp(tail, student_tails, _DEGREES).astype(np.float32)
+    return sigma, np.interp(tail, student_tails(_DEGREES, _TAIL_SHARE), _DEGREES).astype(np.float32)
 
 
 def _sigma_and_tail(values: np.ndarray, in_event: np.ndarray) -> np.ndarray:
