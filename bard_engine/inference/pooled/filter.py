@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bard_engine.inference.pooled.plain_odds import advance_linear
 from bard_engine.inference.pooled.problem import Problem
 from bard_engine.inference.pooled.running_segments import (
     RunningSegments,
@@ -20,7 +21,7 @@ from bard_engine.inference.pooled.running_segments import (
     new_running_segments,
     open_slot,
 )
-from bard_engine.inference.pooled.segment_odds import advance_linear, restart
+from bard_engine.inference.pooled.segment_odds import restart
 from bard_engine.model.lengths import ABNORMAL, FIRST, NORMAL, Renewal
 from bard_engine.runtime.jit import kernel
 

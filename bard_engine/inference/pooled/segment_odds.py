@@ -27,8 +27,6 @@ from bard_engine.runtime.lanes import (
 _LN2 = float(np.log(2))
 # A node with less than this share of the best node's weight cannot change a float32 probability.
 _NEGLIGIBLE = 1e-7
-# Low enough never to matter, and high enough that a ratio of two probabilities stays within float32.
-_LINEAR_FLOOR = 1e-25
 # Each factor is at most 2, so a lane's product of this many stays within float32.
 _SAMPLES_PER_PRODUCT = 120 * WIDTH
 
@@ -110,42 +108,6 @@ def advance_per_carrier(odds: np.ndarray, totals: np.ndarray, ratios: np.ndarray
         remainder = remainder + log2(weight)
     totals[0] += total(growth)
     return totals[0] + total(remainder)
-
-
-@kernel(allocates=False, forceinline=True)
-def advance_linear(prior: SegmentPrior, odds: np.ndarray, totals: np.ndarray, ratios: np.ndarray) -> float:
-    """`advance` for a linear prior and plain `ratios`.
-
-    The paper's Bayes factor is reweighted by the posterior probability that the segment has exactly one carrier.
-    """
-    states, width = ratios.shape
-    non_carriers = states * width
-    scales = non_carriers + width
-    floor = splat(_LINEAR_FLOOR)
-    growth = splat(0.0)
-    log2_p_none = splat(0.0)
-    sum_of_odds = splat(0.0)
-    for k in range(0, width, WIDTH):
-        # Probabilities are stored as they come, and scaled to sum to 1 as they are next used.
-        scale = load(odds, scales + k)
-        not_carried = larger(load(odds, non_carriers + k) * scale, floor)
-        store(odds, non_carriers + k, not_carried)
-        carried = splat(0.0)
-        for j in range(states):
-            offset = j * width + k
-            in_state = larger(load(odds, offset) * scale, floor) * load(ratios, offset)
-            store(odds, offset, in_state)
-            carried = carried + in_state
-        whole = carried + not_carried
-        store(odds, scales + k, splat(1.0) / whole)
-        log2_whole = log2(whole)
-        growth = growth + log2_whole
-        log2_p_none = log2_p_none + (log2(not_carried) - log2_whole)
-        sum_of_odds = sum_of_odds + smaller(carried / not_carried, splat(1e32))
-    totals[0] += total(growth)
-    log_p_one = min(_LN2 * total(log2_p_none) + np.log(total(sum_of_odds)), 0.0)
-    log_of_others = prior.log_weight_of_others + np.log(-np.expm1(log_p_one))
-    return _LN2 * totals[0] + np.logaddexp(prior.log_weight_of_one + log_p_one, log_of_others)
 
 
 @kernel(allocates=False)

@@ -24,16 +24,18 @@ class SegmentPrior(NamedTuple):
             sample k is a carrier, given node j. With a mean per carrier, it is the log2 probability that sample k sits
             at node j, and a last row is for non-carriers.
         totals: The log2 weight of each node; with a mean per carrier, one total.
-        linear: `odds` holds plain probabilities, for a mean per carrier, and a further row that scales them. That is
-            twice as fast, and exact but for a floor under each probability. It needs ratios that are bounded.
-        log_weight_of_one, log_weight_of_others: For a linear prior, the natural logs of the factors on the paper's
-            prior of a segment with exactly one carrier, and of any other.
+        linear: `odds` holds the plain odds of each node against not being a carrier, for a mean per carrier. That is
+            several times as fast, and exact but for a bound on the odds. It needs ratios that are bounded.
+        weight_of_one, weight_of_others: For a linear prior, the factors that turn odds into the prior of a segment
+            with exactly one carrier, and of any other. They can underflow, so their natural logs are kept too.
     """
 
     per_carrier: bool
     odds: np.ndarray
     totals: np.ndarray
     linear: bool = False
+    weight_of_one: float = 1.0
+    weight_of_others: float = 1.0
     log_weight_of_one: float = 0.0
     log_weight_of_others: float = 0.0
 
@@ -61,18 +63,24 @@ def prior_with_private_rate(
     Under the paper's prior their rate depends on the size of the cohort, so the track would be too ready to see a
     private CNV among few samples, and too slow among many. Also returns the normal law that gives the new total rate.
     """
-    log_p_one = np.log1p(-p_affected).sum() + np.log(np.sum(p_affected / (1 - p_affected)))
+    log_p_none = np.log1p(-p_affected).sum()
+    log_p_one = log_p_none + np.log(np.sum(p_affected / (1 - p_affected)))
     paper_rate = 1 / normal.mean
     private_rate = max(float(private_rates.sum()), 1e-300)
     rate = paper_rate * -np.expm1(log_p_one) + private_rate
-    p = _with_padding(p_affected)
+    log_weight_of_one = float(np.log(private_rate / rate) - log_p_one + log_p_none)
+    log_weight_of_others = float(np.log(paper_rate / rate) + log_p_none)
+    odds = np.zeros((len(weights), padded(len(p_affected))), np.float32)
+    odds[:, : len(p_affected)] = np.outer(weights, p_affected / (1 - p_affected))
     prior = SegmentPrior(
         per_carrier=True,
-        odds=np.vstack([np.outer(weights, p), 1 - p, np.ones(len(p))]).astype(np.float32),
+        odds=odds,
         totals=np.zeros(1),
         linear=True,
-        log_weight_of_one=float(np.log(private_rate / rate) - log_p_one),
-        log_weight_of_others=float(np.log(paper_rate / rate)),
+        weight_of_one=float(np.exp(log_weight_of_one)),
+        weight_of_others=float(np.exp(log_weight_of_others)),
+        log_weight_of_one=log_weight_of_one,
+        log_weight_of_others=log_weight_of_others,
     )
     # Among thousands of samples the rate can pass 1. A normal segment still lasts for two probes on average.
     return prior, LengthLaw.of_shape(normal.k, max(1 / rate, 2.0))
