@@ -158,6 +158,7 @@ def assembly(board: Scoreboard) -> None:
     import numba
 
     from bard_engine.inference.per_sample import chains
+    from bard_engine.inference.pooled import plain_odds
     from bard_engine.inference.pooled import running_segments as pool
     from bard_engine.inference.pooled import segment_odds as evidence
     from bard_engine.inference.pooled.segment_prior import prior_in_logs
@@ -171,7 +172,7 @@ def assembly(board: Scoreboard) -> None:
         (pool.plain_bayes_factor, (block, doubles, block)),
         (evidence.advance_shared, (block, doubles, block, doubles)),
         (evidence.advance_per_carrier, (block, doubles, block)),
-        (evidence.advance_linear, (numba.typeof(prior), block, doubles, block)),
+        (plain_odds.advance_linear, (numba.typeof(prior), block, doubles, block)),
         (chains.forward, (cube, cube, numba.typeof(states), cube)),
         (noise.gaussian_ratios, (block, block, doubles, cube)),
         (noise.student_ratios, (block, block, doubles, numba.float64, cube)),

@@ -16,9 +16,12 @@ import time
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 from measuring import SHARED, Scoreboard
 
 PRESENT = Path(__file__).resolve().parents[1]
+# The machine's own speed drifts, so the versions take turns.
+ROUNDS = 3
 sys.path.append(str(PRESENT / "tests"))
 browsing = importlib.import_module("helpers.browsing")
 
@@ -36,11 +39,16 @@ def start(version: Path, kernels: str) -> tuple[float, float]:
             return to_heatmap, time.perf_counter() - started
 
 
-def main(earlier: Path) -> int:
+def one_round(earlier: Path) -> tuple[float, float, float, float]:
     with tempfile.TemporaryDirectory() as kernels, tempfile.TemporaryDirectory() as earlier_kernels:
         heatmap, result = start(PRESENT, kernels)
         warm, _ = start(PRESENT, kernels)
         _, before = start(earlier, earlier_kernels)
+    return heatmap, result, warm, before
+
+
+def main(earlier: Path) -> int:
+    heatmap, result, warm, before = np.median([one_round(earlier) for _ in range(ROUNDS)], axis=0)
     board = Scoreboard()
     board.at_most("first heatmap, cold over warm", heatmap / warm, 1.5, f"{heatmap:.1f} s against {warm:.1f} s")
     board.at_most("first result over the earlier version's", result / before, 0.6, f"{result:.0f} s, {before:.0f} s")

@@ -37,7 +37,7 @@ def add_parser(commands: options.Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from bard_engine.evaluation.rehearsal.launching import start_rehearsals
+    from bard_engine.rehearsal.launching import start_rehearsals
     from bard_engine.settings import ReadOptions
 
     inputs, maps, baf = (

@@ -33,6 +33,7 @@ from bard_engine.io.reading import (
 from bard_engine.io.saved.reference_file import with_reference
 from bard_engine.io.saved.run_file import Run, read_run
 from bard_engine.measurement import measurement_of
+from bard_engine.rehearsal.launching import second_core_compiling
 from bard_engine.runtime.jit import on_compiling
 from bard_engine.runtime.workers import Progress, Workers, cluster_executor
 from bard_engine.settings import DECLARED, Settings
@@ -83,6 +84,8 @@ def open_workers(arguments: argparse.Namespace) -> Iterator[Workers]:
         workers = Workers(arguments.threads, progress=stack.enter_context(progress_bar()))
         if arguments.scheduler:
             workers = replace(workers, executor=stack.enter_context(cluster_executor(arguments.scheduler)))
+        elif arguments.threads != 1:
+            stack.enter_context(second_core_compiling())
         yield workers
 
 

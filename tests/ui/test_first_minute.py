@@ -7,9 +7,9 @@ from helpers.tabs import Tab
 
 import bard_engine as bard
 from bard_engine.calling.marks import Mark
-from bard_engine.evaluation.rehearsal import launching
 from bard_engine.io.reading import as_cohort
 from bard_engine.plots.preview import preview_figure
+from bard_engine.rehearsal import launching
 from bard_engine.ui.state.saved import SavedWork
 
 

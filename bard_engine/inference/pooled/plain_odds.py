@@ -25,7 +25,7 @@ _LARGEST_LANE = 1e18
 _SMALLEST_BAYES_FACTOR = 1e-300
 
 
-@kernel(allocates=False, forceinline=True)
+@kernel(allocates=False, forceinline=True, inner=True)
 def advance_linear(prior: SegmentPrior, odds: np.ndarray, totals: np.ndarray, ratios: np.ndarray) -> float:
     """Extend a segment by plain likelihood `ratios` (states x samples), and return its natural log Bayes factor."""
     states, width = ratios.shape

@@ -87,7 +87,7 @@ def hardy_weinberg(frequencies: np.ndarray, stray_share: float, out: np.ndarray)
             out[min(a + b, len(out) - 1)] += (1 - stray_share) * frequencies[a] * frequencies[b]
 
 
-@kernel
+@kernel(inner=True)
 def expected_shares(fit: np.ndarray) -> np.ndarray:
     """The prior of each cluster under a fit."""
     shares = np.empty(len(COPIES))

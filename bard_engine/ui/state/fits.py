@@ -15,11 +15,11 @@ import pandas as pd
 from bard_engine.calling.decisions import results_of
 from bard_engine.calling.gamma import gamma_curve
 from bard_engine.data.cohort import Cohort
-from bard_engine.evaluation.rehearsal.launching import await_rehearsals
 from bard_engine.inference.fit import Fit
 from bard_engine.inference.fitting import infer
 from bard_engine.plots.tuning import level_histogram
 from bard_engine.preprocess.prepare import Prepared, prepare
+from bard_engine.rehearsal.launching import await_rehearsals
 from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
 from bard_engine.settings.analysis import model_key, preparation_key

@@ -5,21 +5,23 @@ They leave their code in the cache on disk. If one fails, its kernels are compil
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numba
 
-from bard_engine.runtime.jit import cache_folder
+from bard_engine.runtime.jit import cache_folder, on_compiling
+from bard_engine.runtime.workers import available_threads
 
 PARTS = ("cleaning", "fitting")
 _POLL_SECONDS = 0.1
-_PACKAGE = Path(__file__).parents[2]
+_PACKAGE = Path(__file__).parents[1]
 
 
 def receipt(part: str, with_baf: bool) -> Path | None:
@@ -41,18 +43,36 @@ def _is_needed(part: str, with_baf: bool) -> bool:
     return done is not None and not done.exists()
 
 
+def _start(part: str) -> subprocess.Popen[bytes]:
+    command = [sys.executable, "-m", "bard_engine.rehearsal.parts", part]
+    # Started beside this very package, whatever the user's folder holds.
+    return subprocess.Popen(command, cwd=_PACKAGE.parent, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
 @functools.cache
 def start_rehearsals() -> dict[str, subprocess.Popen[bytes]]:
     """Those that are still needed, once in the life of this process."""
-    needed = [part for part in PARTS if _is_needed(part, with_baf=True)]
-    command = [sys.executable, "-m", "bard_engine.evaluation.rehearsal.parts"]
-    # Started beside this very package, whatever the user's folder holds.
-    return {
-        part: subprocess.Popen(
-            [*command, part], cwd=_PACKAGE.parent, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
-        for part in needed
-    }
+    return {part: _start(part) for part in PARTS if _is_needed(part, with_baf=True)}
+
+
+@contextlib.contextmanager
+def second_core_compiling() -> Iterator[None]:
+    """For a command, which cleans first: if it has to compile for that, another process compiles for the fit."""
+    helpers: list[subprocess.Popen[bytes]] = []
+
+    @functools.cache
+    def start_once() -> None:
+        if available_threads() > 1 and _is_needed("fitting", with_baf=False):
+            helpers.append(_start("fitting"))
+
+    try:
+        with on_compiling(start_once):
+            yield
+    finally:
+        # Each file of the cache is written whole or not at all, so the helper can be ended at any time.
+        for helper in helpers:
+            helper.terminate()
+            helper.wait()
 
 
 def await_rehearsals(with_baf: bool, meanwhile: Callable[[], None]) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from dataclasses import replace
@@ -11,16 +12,18 @@ from filelock import FileLock
 from bard_engine.calling.decisions import results_of
 from bard_engine.calling.gamma import gamma_curve
 from bard_engine.data.cohort import Cohort
-from bard_engine.evaluation.rehearsal.launching import receipt
+from bard_engine.data.locus import GENOME
 from bard_engine.evaluation.simulate.arrays import simulate_cohort
 from bard_engine.inference.fitting import fit_cohort
+from bard_engine.plots.viewer import viewer_sketch
 from bard_engine.preprocess.prepare import prepare
+from bard_engine.rehearsal.launching import receipt
 from bard_engine.settings import CLEANING_STEPS, Settings
 
 # Enough to hold a common CNV, and to have every step of cleaning run.
 _PROBES, _SAMPLES = 1800, 60
 # The page and the browser come first.
-_NICENESS = 10
+_NICENESS = 19
 
 
 def _cleaning(cohort: Cohort) -> None:
@@ -29,8 +32,8 @@ def _cleaning(cohort: Cohort) -> None:
 
 def _fitting(cohort: Cohort) -> None:
     fit = fit_cohort(cohort, Settings().replace(**dict.fromkeys(CLEANING_STEPS, False)))
-    results_of(fit)
     gamma_curve(fit)
+    viewer_sketch(fit, results_of(fit), GENOME)
 
 
 def rehearse(part: str) -> None:
@@ -48,6 +51,8 @@ def rehearse(part: str) -> None:
 
 
 if __name__ == "__main__":
+    # The compiler makes millions of objects, and this process is short-lived.
+    gc.disable()
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
     rehearse(sys.argv[1])
