@@ -103,8 +103,11 @@ def _band_names(table: pd.DataFrame, bands: pd.DataFrame) -> np.ndarray:
 def _feature_names(table: pd.DataFrame, features: pd.DataFrame, separator: str) -> np.ndarray:
     """For each row, the names of the features that it overlaps. Where both have a `type`, these must agree."""
     # Carriers of a common variant share their ends, so there are far fewer places than rows.
-    places = table.drop_duplicates()
-    place_of_row = table.groupby(list(table), sort=False, observed=True).ngroup().to_numpy()
+    place_of_row = np.zeros(len(table), np.int64)
+    for name in table:
+        codes, values = pd.factorize(table[name].array, use_na_sentinel=False)
+        place_of_row = pd.factorize(place_of_row * len(values) + codes)[0]
+    places = table.take(np.unique(place_of_row, return_index=True)[1])
     place_of_pair, feature_of_pair = table_pairs(places, features)
     if "type" in places and "type" in features:
         feature_type = features["type"].to_numpy(object)[feature_of_pair]

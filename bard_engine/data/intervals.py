@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -109,15 +109,29 @@ def meeting_pairs(these: Intervals, those: Intervals) -> tuple[np.ndarray, np.nd
 
 def table_pairs(these: pd.DataFrame, those: pd.DataFrame, by: Sequence[str] = ()) -> tuple[np.ndarray, np.ndarray]:
     """`overlapping_pairs` for tables of `chrom`, `start` and `end`, whose rows must also agree in the columns `by`."""
-    both = pd.concat([these[["chrom", *by]], those[["chrom", *by]]], ignore_index=True)
-    keys = {name: chromosome_key(name) for name in both["chrom"].unique()}
-    group = both.assign(chrom=both["chrom"].map(keys)).groupby(["chrom", *by], dropna=False).ngroup().to_numpy(np.int64)
+    # Pandas' own grouping would take longer than all else on the small tables that each redraw of the app has.
+    group = _shared_codes(these["chrom"], those["chrom"], chromosome_key)
+    for name in by:
+        codes = _shared_codes(these[name], those[name])
+        group = pd.factorize(group * (codes.max(initial=0) + 1) + codes)[0]
     ends = [
         offset * STRIDE + table[name].to_numpy(np.int64).clip(0, STRIDE - 1)
         for table, offset in ((these, group[: len(these)]), (those, group[len(these) :]))
         for name in ("start", "end")
     ]
     return overlapping_pairs(*ends)
+
+
+def _shared_codes(these: pd.Series, those: pd.Series, key: Callable[[Any], Hashable] | None = None) -> np.ndarray:
+    """A number for each value of both columns in turn, the same for values that are equal or have the same `key`."""
+    numbers: dict[Hashable, int] = {}
+    parts = []
+    for column in (these, those):
+        codes, values = pd.factorize(column.array)
+        own = [numbers.setdefault(key(value) if key else value, len(numbers) + 1) for value in values.tolist()]
+        # A missing value has the code -1, and so the number 0.
+        parts.append(np.array([*own, 0], np.int64)[codes])
+    return np.concatenate(parts)
 
 
 def on_probes(table: pd.DataFrame, probes: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:

@@ -43,9 +43,10 @@ class Locus(NamedTuple):
 
     def overlapping(self, table: pd.DataFrame) -> pd.DataFrame:
         """The rows of a table of `chrom`, `start` and `end` that touch the window."""
-        near = table[(table["start"] <= self.end) & (table["end"] >= self.start)]
-        names = [name for name in near["chrom"].unique() if chromosome_key(name) == chromosome_key(self.chrom)]
-        return near[near["chrom"].isin(names)]
+        near = np.flatnonzero((table["start"].to_numpy() <= self.end) & (table["end"].to_numpy() >= self.start))
+        codes, names = pd.factorize(table["chrom"].array.take(near))
+        is_here = np.array([chromosome_key(name) == chromosome_key(self.chrom) for name in names.tolist()], bool)
+        return table.take(near[is_here[codes]])
 
 
 # All chromosomes at once.

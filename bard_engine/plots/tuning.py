@@ -4,21 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from bard_engine.model.mean_prior import MeanPrior
+from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import GAIN, HIGHLIGHT, LOSS, NEUTRAL, PRIMARY, translucent
 from bard_engine.summaries import robust
 from bard_engine.summaries.columns import group_medians
 
 _RUN = 5
 _AXIS = {"fixedrange": True, "showgrid": False, "zeroline": False, "tickfont": {"size": 10}}
-_LAYOUT = {
-    "height": 78,
-    "margin": {"l": 4, "r": 4, "t": 4, "b": 20, "pad": 2, "autoexpand": False},
-    "showlegend": False,
-    "dragmode": False,
-}
+_MARGIN = {"l": 4, "r": 4, "t": 4, "b": 20, "pad": 2, "autoexpand": False}
+_LAYOUT = {"height": 78, "margin": _MARGIN, "showlegend": False, "dragmode": False}
 
 
 def level_histogram(values: np.ndarray) -> pd.DataFrame:
@@ -30,18 +26,20 @@ def level_histogram(values: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({"level": (edges[1:] + edges[:-1]) / 2, "count": counts})
 
 
-def prior_over_data(histogram: pd.DataFrame, prior: MeanPrior) -> go.Figure:
+def prior_over_data(histogram: pd.DataFrame, prior: MeanPrior) -> Sketch:
     """The mean prior as shaded blocks over the data's levels, on a log scale so that CNVs show."""
-    bars = go.Scatter(
-        x=histogram["level"],
-        y=np.log10(1 + histogram["count"]),
-        customdata=histogram["count"],
-        mode="lines",
-        line={"width": 0, "shape": "hvh"},
-        fill="tozeroy",
-        fillcolor=NEUTRAL,
-        hovertemplate="%{customdata:,} runs of five probes near %{x:.2f}<extra></extra>",
-    )
+    levels, counts = histogram["level"].to_numpy(), histogram["count"].to_numpy()
+    bars = {
+        "type": "scatter",
+        "x": levels,
+        "y": np.log10(1 + counts),
+        "customdata": counts,
+        "mode": "lines",
+        "line": {"width": 0, "shape": "hvh"},
+        "fill": "tozeroy",
+        "fillcolor": NEUTRAL,
+        "hovertemplate": "%{customdata:,} stretches near %{x:.2f}<extra></extra>",
+    }
     shapes = [
         {"type": "rect", "x0": low, "x1": high, "yref": "paper", "y0": 0, "line": {"width": 0}}
         | {
@@ -50,27 +48,31 @@ def prior_over_data(histogram: pd.DataFrame, prior: MeanPrior) -> go.Figure:
         }
         for low, high, _ in prior.blocks()
     ]
-    reach = max(histogram["level"].max() / 2, 1.15 * prior.mean_range[1])
+    reach = max(levels.max() / 2, 1.15 * prior.mean_range[1])
     axes = {"xaxis": _AXIS | {"range": [-reach, reach]}, "yaxis": _AXIS | {"visible": False}}
-    return go.Figure([bars], _LAYOUT | axes | {"shapes": shapes})
+    return Sketch([bars], _LAYOUT | axes | {"shapes": shapes})
 
 
-def calls_against_gamma(curve: pd.DataFrame, gamma: float, calls: int, is_too_low: bool = False) -> go.Figure:
+def calls_against_gamma(curve: pd.DataFrame, gamma: float, calls: int, is_too_low: bool = False) -> Sketch:
     """`curve` is `Posterior.gamma_curve()`; the dot is the present choice. `is_too_low` is of its false shares."""
     expected = "expected false, but likely more" if is_too_low else "expected false"
-    line = go.Scatter(
-        x=curve["gamma"],
-        y=curve["calls"],
-        customdata=curve["false_share"],
-        mode="lines",
-        line={"color": PRIMARY, "width": 2},
-        hovertemplate="gamma %{x:.3g}: %{y:,} calls<br>%{customdata:.1%} " + expected + "<extra></extra>",
-    )
-    dot = go.Scatter(x=[gamma], y=[calls], mode="markers", marker={"color": HIGHLIGHT, "size": 9}, hoverinfo="skip")
+    line = {
+        "type": "scatter",
+        "x": curve["gamma"].to_numpy(),
+        "y": curve["calls"].to_numpy(),
+        "customdata": curve["false_share"].to_numpy(),
+        "mode": "lines",
+        "line": {"color": PRIMARY, "width": 2},
+        "hovertemplate": "gamma %{x:.3g}: %{y:,} calls<br>%{customdata:.1%} " + expected + "<extra></extra>",
+    }
+    dot = {"type": "scatter", "x": [gamma], "y": [calls], "mode": "markers", "hoverinfo": "skip"}
     xaxis = _AXIS | {"type": "log", "tickvals": [0.01, 0.1, 1, 10], "ticktext": ["0.01", "0.1", "1", "10"]}
     yaxis = _AXIS | {
         "nticks": 4,
         "rangemode": "tozero",
         "title": {"text": "calls", "font": {"size": 11}, "standoff": 2},
     }
-    return go.Figure([line, dot], _LAYOUT | {"xaxis": xaxis, "yaxis": yaxis, "margin_l": 48})
+    return Sketch(
+        [line, dot | {"marker": {"color": HIGHLIGHT, "size": 9}}],
+        _LAYOUT | {"xaxis": xaxis, "yaxis": yaxis, "margin": _MARGIN | {"l": 48}},
+    )

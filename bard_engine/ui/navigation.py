@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import sys
 
@@ -20,5 +21,7 @@ def run_chosen_page() -> None:
                 introduction()
                 st.progress(0.0, "Starting…")
             importlib.import_module("bard_engine.ui.status")
+            # Streamlit collects garbage after every run, and would go through all the libraries' objects each time.
+            gc.freeze()
             st.empty()
     chosen.run()

@@ -16,12 +16,12 @@ from bard_engine.plots.wording import with_derived
 from bard_engine.settings import DECLARED
 from bard_engine.ui import address, legends
 from bard_engine.ui.components import Event, receive
-from bard_engine.ui.components.figures import PAGE_ROWS, row_table
+from bard_engine.ui.components.figures import PAGE_ROWS, row_table, small_chart
 from bard_engine.ui.page_list import page
 from bard_engine.ui.state.presets import of_preset
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
-from bard_engine.ui.widgets import bound, chart, guarded, row, setting, with_value, worded
+from bard_engine.ui.widgets import bound, guarded, row, setting, with_value, worded
 
 
 def _log_grid(low: int, high: int, steps: tuple[float, ...] = (1, 1.5, 2, 3, 5, 7)) -> list[float]:
@@ -122,7 +122,7 @@ def _gamma(space: Workspace, shown: Shown | None) -> None:
         return
     curve = shown.cached.gamma_curve(shown.run.settings)
     figure = calls_against_gamma(curve, gamma, len(shown.results.calls), is_too_low=bool(shown.results.caution))
-    chart(figure, "gamma curve", toolbar=False)
+    small_chart(figure, "gamma curve")
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.caption(f"Calls need P ≥ {cut_off(gamma):.3g}")
         with st.popover("Set from…", type="tertiary"):
@@ -152,7 +152,7 @@ def _mean_prior(space: Workspace, shown: Shown | None) -> None:
     setting(st.slider, "mean_range", value=(low, high), min_value=0.0, max_value=max(reach, high), step=0.01)
     if shown is not None:
         prior = mean_prior(settings.replace(mean_range=(low, high)))
-        chart(prior_over_data(shown.cached.histogram, prior), "mean prior", toolbar=False)
+        small_chart(prior_over_data(shown.cached.histogram, prior), "mean prior")
         legends.legend(legends.OF_THE_MEAN_PRIOR)
     if settings.preset == "tumour":
         return

@@ -14,6 +14,7 @@ from bard_engine.data.import_report import listing
 from bard_engine.plots.preview import preview_figure
 from bard_engine.runtime.workers import Workers
 from bard_engine.ui import address
+from bard_engine.ui.components.figures import load_plotly
 from bard_engine.ui.frame import ensure_frame
 from bard_engine.ui.jobs import Job
 from bard_engine.ui.page_list import page
@@ -40,6 +41,7 @@ def open_page(has_place: bool = False) -> tuple[Workspace, Shown | None]:
     ensure_frame()
     space = workspace()
     address.follow()
+    load_plotly()
     name = st.container(key="data-set")
     # One container whatever it holds, so that what follows keeps its place and is not drawn anew.
     with st.container():
@@ -119,8 +121,12 @@ def _wait_for(job: Job, name: str, is_first: bool, preview: Cohort | None = None
             bar = st.empty()
             st.button("Cancel", key=f"cancel {name}", on_click=job.cancel)
         picture = st.empty()
+    drawn = None
     while not job.wait(_POLL_SECONDS):
-        _bar(bar, job)
+        # Each update has the browser go through the whole page, on cores that the work needs.
+        if drawn != (state := (job.fraction, job.label, round(job.seconds))):
+            drawn = state
+            _bar(bar, job)
         if preview is not None and job.seconds > _SECONDS_TO_A_PREVIEW:
             with picture.container():
                 st.caption("Meanwhile, the data as read, before cleaning. Each row is a sample.")

@@ -3,7 +3,7 @@ const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, sho
 const SETTLE_MS = 140;
 const CLICK_PIXELS = 4;
 
-// Streamlit's own charts bring the library, and every page that has this one has such a chart in its sidebar.
+// The hidden chart of `load_plotly` brings the library.
 async function plotly() {
   while (!window.Plotly) await new Promise((resolve) => setTimeout(resolve, 20));
   return window.Plotly;
@@ -90,7 +90,8 @@ function start(link) {
       button.onclick = () => save(link, format);
     }
   }
-  link.plot.addEventListener("pointerdown", (event) => event.button === 0 && (link.pressed = event), true);
+  const press = (event) => event.button === 0 && !link.data.mute && (link.pressed = event);
+  link.plot.addEventListener("pointerdown", press, true);
   listen(link, "pointercancel", () => (link.pressed = null));
   listen(link, "pointerup", (event) => {
     const pressed = link.pressed;

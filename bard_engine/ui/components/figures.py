@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
 
 from bard_engine.calling.results import Results
 from bard_engine.plots.sketch import Sketch
@@ -21,6 +24,21 @@ def live_chart(figure: Sketch, key: str, name: str = "", fill: int | None = None
     With a file `name` it can be saved. With `fill`, it reaches down to so many pixels above the window's edge.
     """
     mount("chart", key, figure=figure.to_json(), height=figure.layout["height"], name=name, fill=fill, wheel=wheel)
+
+
+def small_chart(figure: Sketch, key: str) -> None:
+    """One that is only looked at. It is redrawn far sooner than Streamlit's own chart."""
+    mount("chart", key, figure=figure.to_json(), height=figure.layout["height"], fill=None, wheel=False, mute=True)
+
+
+@functools.cache
+def _blank_figure() -> go.Figure:
+    return go.Figure(go.Scatter(), {"template": None, "height": 10})
+
+
+def load_plotly() -> None:
+    """The charts here draw with the copy of Plotly.js that Streamlit fetches for its own, so one of those is hidden."""
+    st.plotly_chart(_blank_figure(), key="plotly", theme=None, width=10, config={"staticPlot": True})
 
 
 def row_table(
