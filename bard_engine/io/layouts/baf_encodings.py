@@ -6,6 +6,7 @@ import numpy as np
 
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.data.lazy import Matrix
+from bard_engine.io.layouts.scale import median
 from bard_engine.io.tables.matrices import blocks
 from bard_engine.model.allele_reads import has_reads
 
@@ -76,13 +77,13 @@ def to_frequencies(baf: Matrix, samples: list[str], report: ImportReport) -> set
 def _fault(values: np.ndarray) -> str | None:
     is_inside = np.abs(values - 0.5) < 0.5 + _OVERSHOOT
     # Whole numbers outside the range are codes for no data.
-    measured = values[is_inside | (values % 1 != 0)]
+    measured = values[is_inside | (values != np.rint(values))]
     inside = values[is_inside]
     if len(measured) >= _FEWEST_VALUES and len(inside) < 0.9 * len(measured):
         return "range"
     if len(inside) < _FEWEST_VALUES:
         return None
-    if np.mean(inside == np.median(inside)) > 0.99:
+    if np.mean(inside == median(inside)) > 0.99:
         return "constant"
     if np.mean(np.minimum(inside, 1 - inside) < _HOMOZYGOUS_EDGE) < _LEAST_HOMOZYGOUS_SHARE:
         return "heterozygous"

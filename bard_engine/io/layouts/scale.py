@@ -30,8 +30,7 @@ def blank_sentinels(part: Part, context: Context) -> None:
     values, sampled = part.values, sampled_rows(part.values)
     lowest, highest = extremes(values)
     is_linear = not {part.scale, context.options.scale} & {"log2", *_LOG_BASES}
-    positive = sampled[sampled > 0]
-    if is_linear and lowest <= -1 and float(lowest).is_integer() and positive.size:
+    if is_linear and lowest <= -1 and float(lowest).is_integer() and (positive := sampled[sampled > 0]).size:
         is_stated = (part.scale, context.options.scale) != ("auto", "auto")
         other_negatives = (((block < 0) & (block > lowest)).any() for block in blocks(values))
         if (is_stated or np.median(positive) >= LOWEST_RATIO) and not any(other_negatives):
@@ -114,7 +113,7 @@ def _judge_scale(part: Part, sampled: np.ndarray, report: ImportReport) -> str:
         return part.scale
     if not finite.size:
         return "log2"
-    centre = float(np.median(finite))
+    centre = median(finite)
     if part.scale == "linear" and centre <= HIGHEST_COPY_NUMBER:
         return "ratio" if centre < _LOWEST_COPY_NUMBER else "copy_number"
     # Denoising leaves linear values a little below zero where there are no copies.

@@ -45,8 +45,9 @@ def _descriptions(parts: Parts) -> dict[Source, NoSignal]:
         return {}
     values = {file: _some_values(part) for file, part in parts.items()}
     values = {file: some[np.isfinite(some)] for file, some in values.items()}
-    signed = [parts[file] for file in parts if (values[file] % 1 != 0).any() and (values[file] < 0).any()]
-    ratios = signed or [parts[f] for f in parts if (values[f] % 1 != 0).any() and abs(np.median(values[f]) - 1) < 0.15]
+    fractional = {file for file, some in values.items() if (some != np.rint(some)).any()}
+    signed = [parts[file] for file in parts if file in fractional and (values[file] < 0).any()]
+    ratios = signed or [parts[f] for f in parts if f in fractional and abs(np.median(values[f]) - 1) < 0.15]
     layouts, needs_map = {part.headings for part in ratios}, not any(has_places(part.probes) for part in ratios)
     ids = {tuple(part.samples) for part in ratios}
 

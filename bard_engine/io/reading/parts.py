@@ -47,7 +47,7 @@ def read_parts(files: list[Source], context: Context) -> tuple[dict[Source, Part
                 part = _read_part(file, context)
                 # Only the first few files are tried as a pattern, so that a failed shortcut costs little.
                 if siblings is None and k < min(_TRIED_AS_A_PATTERN, len(files) - 1):
-                    siblings = Siblings.of(file, part, context)
+                    siblings = Siblings.of(file, part, files[k + 1 :], context)
             parts[file] = part
             report.absorb(context.report)
         except NoSignal as refusal:

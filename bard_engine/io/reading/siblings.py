@@ -20,12 +20,13 @@ from bard_engine.io.layouts.part import Part, as_baf
 from bard_engine.io.tables.cells import as_float32
 from bard_engine.io.tables.context import Context
 from bard_engine.io.tables.decoding import line_blocks
+from bard_engine.io.tables.prefetch import prefetched
 from bard_engine.io.tables.sources import Source
 
 _SIGNAL, _BAF, _GENOTYPE = "Log R Ratio", "B Allele Freq", "GType"
 _SAMPLE = re.compile(rf"\t([\w-]+)\.{_SIGNAL}(?:\t|$)", re.ASCII)
-# The file is held whole. This is room for the largest arrays, of five million probes.
-_MOST_BYTES = 400 << 20
+# A few files are held whole at once. This is room for over a million probes; beyond that, the layout costs little.
+_MOST_BYTES = 64 << 20
 # Such a value is no log ratio: it may be a code for no data, or show that points mark thousands.
 _IMPLAUSIBLE = 100
 
@@ -42,29 +43,32 @@ class _SignalFile(NamedTuple):
 
 
 class Siblings:
-    """Reads the files that are like one that has been read in full."""
+    """Reads the files that are like one that has been read in full. The next few are parsed ahead, in threads."""
 
-    def __init__(self, first: _SignalFile, part: Part, report: ImportReport) -> None:
+    def __init__(self, first: _SignalFile, part: Part, later: list[Source], context: Context) -> None:
         self._first = first
         # A copy, because the caller goes on to change the first file's part.
         self._part = replace(part)
-        self._columns = dict(report.columns)
+        self._columns = dict(context.report.columns)
+        self._ahead = prefetched(_parsed, (_text(file, context) for file in later))
 
     @classmethod
-    def of(cls, file: Source, part: Part, context: Context) -> Siblings | None:
+    def of(cls, file: Source, part: Part, later: list[Source], context: Context) -> Siblings | None:
         """None unless the full reading had nothing to remark on, and the short way gives the very same."""
         report = context.report
         if report.notes or report.warnings or report.counts or len(part.samples) != 1 or part.scale != "log2":
             return None
         if context.scratch is not None or context.wants_baf or context.options.value_columns:
             return None
-        first = _parsed(file, context)
+        first = _parsed(_text(file, context))
         if first is None or [first.sample] != part.samples or not _equal(first.values, part.values):
             return None
-        return cls(first, part, report) if _equal(first.baf, part.baf) else None
+        return cls(first, part, later, context) if _equal(first.baf, part.baf) else None
 
     def read(self, file: Source, context: Context) -> Part | None:
-        own, first = _parsed(file, context), self._first
+        """To be called once for each of the later files, in their order."""
+        _, own = next(self._ahead)
+        first = self._first
         if own is None or own.headings != first.headings or not own.shared.equals(first.shared):
             return None
         context.bytes_read += own.size
@@ -96,8 +100,7 @@ def _text(file: Source, context: Context) -> bytes:
     return b"" if aside.report.notes or aside.report.warnings else b"".join(blocks)
 
 
-def _parsed(file: Source, context: Context) -> _SignalFile | None:
-    text = _text(file, context)
+def _parsed(text: bytes) -> _SignalFile | None:
     header = text[: max(text.find(b"\n"), 0)].decode()
     named = _SAMPLE.search(header)
     if named is None:

@@ -55,6 +55,8 @@ def damaged(path: Path, cause: str) -> BardError:
 def is_store(path: Path) -> bool:
     """True of a damaged one too, which must not be read as a folder of signal files."""
     try:
+        if not path.is_dir():
+            return False
         marks = (MANIFEST, ".zgroup", ".zarray", f"lrr/{MANIFEST}")
         return any((path / name).is_file() for name in marks) or any(path.glob(f"cohort-*/lrr/{MANIFEST}"))
     except (OSError, ValueError):
