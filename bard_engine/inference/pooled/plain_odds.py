@@ -16,8 +16,9 @@ from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import WIDTH, any_less, larger, load, log2, product, smaller, splat, store, total
 
 _LN2 = float(np.log(2))
-# Odds are held within this factor of 1: too far out to matter, and near enough to leave float32 room for a ratio.
-_FARTHEST_ODDS = 1e25
+# Odds are held between these. The highest leaves room in float32 for any one probe's ratio, which can reach 1e15.
+_LOWEST_ODDS = 1e-25
+_HIGHEST_ODDS = 1e20
 # The sum of a sample's states stays finite even if each is this large.
 _LARGEST_STATE = 1e35
 # The product of sixteen lanes of this size stays within float64.
@@ -37,7 +38,7 @@ def advance_linear(prior: SegmentPrior, odds: np.ndarray, totals: np.ndarray, ra
         carried = splat(0.0)
         for j in range(states):
             offset = j * width + k
-            in_state = larger(load(odds, offset) * load(ratios, offset), splat(1 / _FARTHEST_ODDS))
+            in_state = larger(load(odds, offset) * load(ratios, offset), splat(_LOWEST_ODDS))
             store(odds, offset, in_state)
             carried = carried + in_state
         with_these = factors * (one + carried)
@@ -71,7 +72,7 @@ def _held_in_range(odds: np.ndarray, k: int, totals: np.ndarray) -> Any:
     carried = splat(0.0)
     for offset in range(k, odds.size, width):
         carried = carried + smaller(load(odds, offset), splat(_LARGEST_STATE))
-    excess = larger(carried * splat(1 / _FARTHEST_ODDS), splat(1.0))
+    excess = larger(carried * splat(1 / _HIGHEST_ODDS), splat(1.0))
     for offset in range(k, odds.size, width):
         store(odds, offset, smaller(load(odds, offset), splat(_LARGEST_STATE)) / excess)
     totals[0] += total(log2(excess))
