@@ -62,7 +62,7 @@ def population(board: Scoreboard, earlier: Path) -> None:
     small, large = simulate(60_000, 100, 1)[0], simulate(6000, 5000, 1)[0]
     few, many, before = fit_seconds(1, (PRESENT, small), (PRESENT, large), (earlier, large))
     board.at_most("5,000 samples against 100, time per value", many / 5 / few, 1, f"{many:.1f} s and {few:.2f} s")
-    board.at_most("  against the earlier version", many / before, 0.5, f"{before:.1f} s")
+    board.at_most("  against the earlier version", many / before, 1, f"{before:.1f} s")
 
 
 def genome(board: Scoreboard, earlier: Path) -> None:

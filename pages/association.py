@@ -8,7 +8,7 @@ from bard_engine.ui.sidebar import sidebar
 from bard_engine.ui.status import need_result, open_page
 
 space, result = open_page()
-sidebar(space, result)
+sidebar(space, result, folded=True)
 shown = need_result(result)
 
 if space.sheet is None:

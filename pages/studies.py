@@ -20,7 +20,8 @@ study = task(
     "Run the study",
     full,
     lambda workers: run_study(name, quick=not full, workers=workers),
-    empty="Simulates the paper's scenarios and scores BARD and PASS on them. It does not use your data or settings.",
+    empty="Simulates the paper's scenarios, and scores BARD and PASS on them, in under a minute. It does not use your "
+    "data or settings.",
 )
 if study is not None:
     notes(study.notes)

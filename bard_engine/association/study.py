@@ -132,9 +132,9 @@ def _tested(tester: Tester, blocks: Iterable[Hypotheses], batches: Groups | None
 
 def _notes(loci: pd.DataFrame, design: Design) -> list[str]:
     notes = [
-        f"Loci with a carrier among the tested samples: {loci['locus'].nunique():,}, "
-        f"in {counted(len(distinct_tests(loci)), 'distinct test')}.",
-        "For the burden, a CNV is rare in at most "
+        f"The tested samples carry {counted(loci['locus'].nunique(), 'locus', 'loci')}, "
+        f"which took {counted(len(distinct_tests(loci)), 'test')}.",
+        "The burden counts CNVs that are in at most "
         f"{counted(hypotheses.most_rare_carriers(len(design.samples)), 'sample')}.",
     ]
     if untested := np.count_nonzero(loci["p_value"].isna()):
@@ -155,7 +155,7 @@ def _crowding_warnings(loci: pd.DataFrame) -> list[str]:
     crowded = loci[loci["crowded_batch"] != ""].sort_values("p_value").drop_duplicates("locus")
     names = listing((f"{row.locus} on {row.crowded_batch}" for row in crowded.itertuples()), 3)
     count = "one locus" if len(crowded) == 1 else f"each of {len(crowded):,} loci"
-    text = f"The carriers of {count} crowd on one batch, and may be its artefact: {names}."
+    text = f"The carriers of {count} gather on one batch, so the CNV may be an artefact of it: {names}."
     return [text] if len(crowded) else []
 
 

@@ -5,11 +5,14 @@ from __future__ import annotations
 import re
 
 import numpy as np
+import pandas as pd
 
 from bard_engine.preprocess.prepared import Prepared
 
 # Such as BRCA1_exon11, BRCA1.ex11 or BRCA1 Ex 11a.
 _EXON = re.compile(r"(.+?)[-_.:| ]+ex(?:on)?[-_. ]?([0-9]+[a-z]?)(?:[-_.:| ].*)?", re.I)
+# The gene in BRCA1, BRCA1_exon11 or JAK1_E25_3, but not the chromosome in chr1:100-200 or X_100_200.
+_GENE = r"^(?!chr|Chr|(?:[XYZW]|MT?)[_.:| -])([A-Za-z][A-Za-z0-9-]*)(?:[_.:| ].*)?$"
 # A longer call is better described by its place.
 _MOST_NAMED_TARGETS = 1000
 _MOST_NAMED_GENES = 4
@@ -21,6 +24,14 @@ def is_unreliable(data: Prepared, first: np.ndarray, last: np.ndarray) -> np.nda
         return np.zeros(len(first), bool)
     before = np.append(0, np.cumsum(data.prediction.is_unreliable))
     return 2 * (before[last + 1] - before[first]) > last - first + 1
+
+
+def genes_by_target_name(probes: pd.DataFrame) -> pd.DataFrame:
+    """`chrom`, `start`, `end` and `name` of each word that begins the names of several targets on one chromosome."""
+    by_name = probes.groupby(probes["probe"].str.extract(_GENE, expand=False).rename("name"), sort=False)
+    genes = by_name.agg(chrom=("chrom", "first"), start=("pos", "min"), end=("end", "max"))
+    is_gene = (by_name.size() > 1) & (by_name["chrom"].nunique() == 1)
+    return genes[is_gene].reset_index()
 
 
 def exons_in_words(data: Prepared, first: np.ndarray, last: np.ndarray) -> list[str]:

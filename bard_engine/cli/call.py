@@ -53,6 +53,7 @@ def add_parser(commands: options.Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
+    from bard_engine.data.import_report import counted
     from bard_engine.io.writing import check_folder, check_formats, render, write_files
 
     plan = _with_call_flags(session.planned_run(arguments), arguments)
@@ -93,7 +94,8 @@ def run(arguments: argparse.Namespace) -> None:
             files["report.html"] = html_report(fit, results, plan, features)
         write_files(Path(arguments.out), files | {"run.json": plan.to_json()})
     session.say(*(f"Warning: {caveat}" for caveat in caveats(results, plan.settings)))
-    session.say(f"{len(results.calls):,} calls and {len(results.regions):,} regions written to {arguments.out}")
+    written = f"{counted(len(results.calls), 'call')} and {counted(len(results.regions), 'region')}"
+    session.say(f"{written} written to {arguments.out}")
     if LOOKS_LIKE_TUMOURS in results.caution:
         session.say(f"Warning: {results.caution} Give --preset tumour.")
     elif fit is not None and len(results.calls):

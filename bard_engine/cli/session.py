@@ -125,7 +125,7 @@ def load(arguments: argparse.Namespace, workers: Workers, run: Run | None = None
         progress=workers.progress,
     )
     cohort = with_reference(cohort, run.reference_path)
-    say(*cohort.report.summary_lines())
+    say(*cohort.report.summary_lines(measurement_of(cohort).words))
     if run.inputs and {file["sha256"] for file in run.inputs} != {file["sha256"] for file in cohort.report.files}:
         say("Warning: these inputs differ from the ones that the settings file was made with.")
     with side_report() as report:

@@ -10,9 +10,10 @@ from scipy import stats
 from bard_engine.association.study import Association
 from bard_engine.association.testing import bonferroni_threshold, distinct_tests
 from bard_engine.data.cohort import Cohort
+from bard_engine.data.import_report import counted
+from bard_engine.plots.genome_axis import genome_axis
 from bard_engine.plots.page import Heading, html_page
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, TYPE_COLOURS, plain, styled, translucent
-from bard_engine.plots.window import GenomeAxis
 
 _COLOURS = TYPE_COLOURS | {"copy_number": PRIMARY}
 _HEIGHT = 300
@@ -25,10 +26,10 @@ def _height_of(p_values: pd.Series | np.ndarray | float) -> np.ndarray:
 
 
 def _description(row: pd.Series | dict) -> str:
-    crowded = f"<br>carriers crowd on {plain(row['crowded_batch'])}" if row.get("crowded_batch") else ""
+    crowded = f"<br>carriers mostly on {plain(row['crowded_batch'])}" if row.get("crowded_batch") else ""
     return (
         f"{plain(row.get('gene') or row['locus'])}, {row['model'].replace('_', ' ')}<br>"
-        f"{row['n_carriers']:,} carriers, effect {row['effect']:.3g}, p = {row['p_value']:.2g}{crowded}"
+        f"{counted(row['n_carriers'], 'carrier')}, effect {row['effect']:.3g}, p = {row['p_value']:.2g}{crowded}"
     )
 
 
@@ -43,11 +44,10 @@ def _with_threshold(figure: go.Figure, table: pd.DataFrame, labelled: bool) -> g
 
 def manhattan(table: pd.DataFrame, cohort: Cohort) -> go.Figure:
     """Of loci or genes. Each point's `customdata` is its row's label in `table`."""
-    axis = GenomeAxis(cohort)
+    axis = genome_axis(cohort)
     tests = table[table["p_value"].notna()]
     if "locus" in tests:
         tests = distinct_tests(tests)
-    shifts = dict(zip(axis.names, axis.shifts, strict=True))
     figure = go.Figure()
     for model, rows in tests.groupby("model", sort=False):
         crowded = rows.get("crowded_batch", pd.Series("", rows.index)) != ""
@@ -57,7 +57,7 @@ def manhattan(table: pd.DataFrame, cohort: Cohort) -> go.Figure:
                 continue
             figure.add_scatter(
                 name=label,
-                x=(part["start"] + part["end"]) / 2 + part["chrom"].map(shifts),
+                x=np.mean(axis.of_rows(part), axis=0),
                 y=_height_of(part["p_value"]),
                 customdata=[[row] for row in part.index.tolist()],
                 text=list(map(_description, part.to_dict("records"))),
@@ -72,7 +72,7 @@ def manhattan(table: pd.DataFrame, cohort: Cohort) -> go.Figure:
 def _inflation_in_words(study: Association) -> str:
     if np.isnan(study.inflation):
         return "Too few tests for an inflation factor"
-    return f"Inflation factor {study.inflation:.2f}, of {study.inflation_tests:,} tests"
+    return f"Inflation {study.inflation:.2f} (1 is none) in the<br>{study.inflation_tests:,} tests that can show it"
 
 
 def qq_plot(table: pd.DataFrame, study: Association | None = None) -> go.Figure:
@@ -95,9 +95,9 @@ def qq_plot(table: pd.DataFrame, study: Association | None = None) -> go.Figure:
         hovertemplate="%{text}<extra></extra>",
     )
     if study is not None:
-        place = {"xref": "paper", "yref": "paper", "x": 0, "y": 1, "yanchor": "bottom"}
+        place = {"xref": "paper", "yref": "paper", "x": 0, "y": 1, "yanchor": "bottom", "align": "left"}
         figure.add_annotation(text=_inflation_in_words(study), showarrow=False, **place)
-    figure.update_layout(xaxis_title=f"expected {_P_AXIS} (grey: 95% of chance results)", showlegend=False)
+    figure.update_layout(xaxis_title=f"expected {_P_AXIS}<br><sup>grey: 95% of chance results</sup>", showlegend=False)
     return _with_threshold(figure, table, labelled=False)
 
 

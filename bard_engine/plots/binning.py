@@ -12,7 +12,7 @@ import pandas as pd
 from bard_engine.data.locus import GENOME, Locus
 from bard_engine.inference.fit import Fit
 from bard_engine.plots import signal
-from bard_engine.plots.window import GenomeAxis
+from bard_engine.plots.genome_axis import genome_axis
 from bard_engine.preprocess.prepared import Prepared
 from bard_engine.runtime.checkpoints import key_of, remembered
 from bard_engine.runtime.jit import kernel
@@ -60,7 +60,7 @@ class Columns(NamedTuple):
 def columns_of(fit: Fit, locus: Locus) -> Columns:
     """One column for each probe, or for all the probes that share a 450th of the window, which must hold one."""
     if locus == GENOME:
-        return Columns(*GenomeAxis(fit.data.cohort).bins(MOST_COLUMNS))
+        return Columns(*genome_axis(fit.data.cohort).bins(MOST_COLUMNS))
     rows = locus.rows(fit.data.cohort)
     pos, end = (fit.probes[name].to_numpy()[rows] for name in ("pos", "end"))
     pixel = locus.width / MOST_COLUMNS

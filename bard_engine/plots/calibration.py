@@ -53,13 +53,14 @@ def add_band(figure: go.Figure, x: pd.Series, table: pd.DataFrame, name: str, co
     )
 
 
-def reliability_figure(reliability: Reliability, title: str, counted: str = "Probes") -> go.Figure:
+def reliability_figure(reliability: Reliability, title: str, counted: str = "Probes", resampled: str = "") -> go.Figure:
     """Probability against the share that came true, over the count in each bin."""
     bins = reliability.bins
     figure = make_subplots(2, 1, shared_xaxes=True, row_heights=[0.75, 0.25], vertical_spacing=0.04)
     diagonal = {"color": NEUTRAL, "dash": "dash", "width": 1}
     figure.add_scatter(x=[0, 1], y=[0, 1], mode="lines", line=diagonal, hoverinfo="skip", name="perfect")
     add_band(figure, bins["probability"], bins, "observed", PRIMARY)
+    figure.data[-2].update(name=f"95% band{f', from resampling {resampled}' * bool(resampled)}", showlegend=True)
     figure.add_bar(
         x=(bins["low"] + bins["high"]) / 2,
         y=bins["count"],
@@ -72,14 +73,16 @@ def reliability_figure(reliability: Reliability, title: str, counted: str = "Pro
         row=2,
         col=1,
     )
-    scores = f"Brier score {reliability.brier:.3g}<br>Calibration error {reliability.calibration_error:.3g}"
+    scores = (
+        f"Mean gap to the diagonal {reliability.calibration_error:.2g}; Brier score {reliability.brier:.2g} (0 is best)"
+    )
     text = scores if bins["count"].sum() else f"There are no {counted.lower()} to judge."
-    figure.add_annotation(text=text, x=0.01, y=1.02, xanchor="left", yanchor="top", align="left", showarrow=False)
     figure.update_xaxes(range=[-0.02, 1.02]).update_xaxes(title="Posterior probability", row=2)
     figure.update_yaxes(title="Share that is true", range=[-0.03, 1.03], row=1)
     top = 1.5 * np.log10(max(bins["count"].max(), 10))
     figure.update_yaxes(title=counted, type="log", range=[-0.3, top], showticklabels=False, showgrid=False, row=2)
-    return styled(figure, 480, title)
+    legend = {"orientation": "v", "x": 1, "xanchor": "right", "y": 0.3, "bgcolor": "rgba(0,0,0,0)", "font_size": 11}
+    return styled(figure, 480, title).update_layout(title_subtitle={"text": text, "font_size": 12}, legend=legend)
 
 
 def calibration_figure(calibration: Calibration, level: str = "probes") -> go.Figure:
@@ -89,8 +92,8 @@ def calibration_figure(calibration: Calibration, level: str = "probes") -> go.Fi
     if reliability is None:
         raise _no_samples()
     what = "probes" if level == "probes" else "per-sample calls"
-    title = f"{plain(calibration.source)}: {what}<br><sup>95% band from resampling {calibration.resampled}</sup>"
-    return reliability_figure(reliability, title, level.capitalize()).update_layout(title_pad_t=20)
+    title = f"{plain(calibration.source)}: {what}"
+    return reliability_figure(reliability, title, level.capitalize(), calibration.resampled)
 
 
 def gamma_figure(calibration: Calibration, level: str = "regions", gamma: float | None = None) -> go.Figure:

@@ -12,8 +12,8 @@ from plotly.subplots import make_subplots
 from bard_engine.data.genome import chromosome_key
 from bard_engine.data.import_report import counted
 from bard_engine.errors import BardError
+from bard_engine.plots.genome_axis import chromosome_ticks
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, SECONDARY, plain, styled, translucent
-from bard_engine.plots.window import chromosome_ticks
 
 if TYPE_CHECKING:
     from bard_engine.evaluation.agreement.comparison import Comparison
@@ -120,7 +120,7 @@ def _marks(regions: pd.DataFrame, x: np.ndarray, step: float) -> tuple[np.ndarra
 
 def _describe(region: dict) -> str:
     place = f"{plain(region['chrom'][:30])}:{region['start']:,}-{region['end']:,}"
-    return f"{place}<br>{region['n_probes']:,} probes, {region['n_loss']} loss, {region['n_gain']} gain"
+    return f"{place}<br>{counted(region['n_probes'], 'probe')}, {region['n_loss']} loss, {region['n_gain']} gain"
 
 
 def _name_chromosomes(figure: go.Figure, names: list[str], offsets: np.ndarray, lengths: np.ndarray) -> None:

@@ -70,7 +70,8 @@ def locus_detail(
         surest = _carriers(results, picked).sort_values("probability", ascending=False)["sample_index"].unique()
         for sample in (surest.tolist() or _most_shifted(fit, picked))[: _MOST_PEOPLE - signal.has_baf(fit.data)]:
             person_panels(panels, fit, results, sample, "", 80)
-    if "type" not in picked:
+    # A tumour's calls abut, and would pass for one.
+    if "type" not in picked or results.segments is not None:
         panels.guides(int(picked["start"]), int(picked["end"]))
     _probabilities(panels, fit, picked)
     context_tracks(panels, annotation)
@@ -128,8 +129,11 @@ def _own_panels(panels: Panels, fit: Fit, results: Results, picked: pd.Series) -
     call_lines(panels, calls, limits)
     for side in ("start", "end") if "type" in picked else ():
         panels.band(int(picked[f"{side}_low"]), int(picked[f"{side}_high"]), TYPE_COLOURS[picked["type"]])
+    raw = signal.raw(fit.data, window.rows, sample)
+    # Before each target's own depth is allowed for, read depths scatter far more widely.
+    limits = lrr_limits(raw, calls)
     panels.panel(80, "LRR,<br>as read", samples=[sample], range=list(limits), nticks=4)
-    lrr_dots(panels, signal.raw(fit.data, window.rows, sample), limits, calls)
+    lrr_dots(panels, raw, limits, calls)
     baf_panel(panels, fit.data, sample, 100, calls + calls_in(window, results.loh, [sample]))
 
 

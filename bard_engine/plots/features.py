@@ -8,15 +8,19 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.calling.annotation import Annotation
+from bard_engine.calling.targets import genes_by_target_name
 from bard_engine.data.genome import chromosome_key
 from bard_engine.data.locus import Locus
+from bard_engine.plots.genome_axis import PanelAxis
 from bard_engine.plots.overview import view_frame
 from bard_engine.plots.panels import MARGIN, Panels, segments
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import NEUTRAL, SECONDARY, TYPE_COLOURS, plain
 from bard_engine.plots.window import Window
 
-_MOST_FEATURES, _MOST_NAMED, _NAMED_LANES, _LANE_PIXELS = 1000, 60, 3, 16
+_MOST_FEATURES, _MOST_NAMED, _NAMED_LANES, _LANE_PIXELS = 1000, 60, 3, 18
+# In lanes: enough to clear the bar.
+_LABEL_LIFT = 0.12
 # So many letters of a label fit across the narrowest plot.
 _LETTERS_ACROSS = 95
 # Opaque, so that Plotly can choose the colour of each name, and a dark band is dark in either theme.
@@ -68,8 +72,13 @@ def ideogram(bands: pd.DataFrame, view: Locus) -> Sketch | None:
 
 
 def context_tracks(panels: Panels, annotation: Annotation | None, known: pd.DataFrame | None = None) -> None:
-    """A panel for each kind that is loaded, if the view lies on one chromosome."""
+    """A panel for each kind that is loaded, if the view lies on one chromosome. A gene panel always has its genes."""
     window, annotation = panels.window, annotation or Annotation()
+    if isinstance(window.genome, PanelAxis):
+        genes = genes_by_target_name(window.cohort.probes) if annotation.genes is None else annotation.genes
+        start, end = window.ends(genes)
+        if (is_covered := end > start).any():
+            _track(panels, "Genes", genes.assign(start=start, end=end)[is_covered])
     if window.genome or not window.cohort.has_positions:
         return
     for name, table in (
@@ -144,7 +153,7 @@ def _track(panels: Panels, name: str, table: pd.DataFrame) -> None:
     panels.trace(
         "scatter",
         x=np.where(unnamed, (start + end) / 2, [label.x for label in labels]),
-        y=lane,
+        y=lane + _LABEL_LIFT,
         mode="text",
         text=np.where(unnamed, "", list(map(plain, short))).tolist(),
         textposition=[label.position for label in labels],

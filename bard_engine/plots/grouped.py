@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from bard_engine.data.groups import Groups
 from bard_engine.plots.binning import Columns, carrier_counts
-from bard_engine.plots.heatmap import carriers_in_order, some_carriers
+from bard_engine.plots.heatmap import NAMED_ROW_PIXELS, carriers_in_order, some_carriers
 from bard_engine.plots.panels import Panels, steps
 from bard_engine.plots.style import GAIN, HIGHLIGHT, LOSS, NEUTRAL, PRIMARY, SECONDARY, plain, styled, translucent
 
@@ -26,13 +26,16 @@ def short_name(name: str) -> str:
 
 
 def rows_by_group(groups: Groups, calls: pd.DataFrame, pinned: np.ndarray, most: int) -> dict[str, np.ndarray]:
-    """Each group's label and its rows of the heatmap, carriers first. Together they are about `most` at most."""
+    """Each group's label and its rows of the heatmap, carriers first. Together they are about `most` at most.
+
+    A label is the group's name and, on a second line, how many of its samples have a call in view.
+    """
     called = carriers_in_order(calls)
     room = max(most // len(groups.names), 1)
     blocks = {}
     for name, members in groups.members().items():
         carriers = called[np.isin(called, members)]
-        label = f"{plain(name)}: {len(carriers):,} of {len(members):,} with a call here"
+        label = f"{plain(name)}<br>{len(carriers):,} of {len(members):,} called"
         carriers = carriers[~np.isin(carriers, pinned)]
         others = np.setdiff1d(members, np.append(carriers, pinned))
         # In proportion, so that the picture does not overstate a frequency; but a few carriers are all shown.
@@ -44,15 +47,25 @@ def rows_by_group(groups: Groups, calls: pd.DataFrame, pinned: np.ndarray, most:
 
 
 def label_blocks(panels: Panels, blocks: dict[str, np.ndarray], pixels: float) -> None:
-    """Rule off the groups in the heatmap that was just drawn, and name those that have room."""
+    """Rule off the groups in the heatmap that was just drawn, and name those that have room.
+
+    The labels stand in the margin, unless the samples' names do.
+    """
     row_pixels = pixels / sum(map(len, blocks.values()))
+    in_margin = row_pixels < NAMED_ROW_PIXELS
     top = 0
     free_from = 0.0
     for label, rows in blocks.items():
         if top:
             panels.level(top - 0.5, NEUTRAL)
         if top >= free_from:
-            panels.note(label, xref="paper", x=0, xanchor="left", y=top - 0.5, yanchor="top", **_LABEL_LOOK)
+            if not in_margin:
+                place = {"xref": "paper", "x": 0, "xanchor": "left", "y": top - 0.5, "yanchor": "top"}
+                panels.note(label.replace("<br>", ": "), **place, **_LABEL_LOOK)
+            else:
+                has_room = len(rows) * row_pixels >= 2 * _LABEL_PIXELS
+                text = label if has_room else label.partition("<br>")[0]
+                panels.margin_note(text, y=top + len(rows) / 2 - 0.5, font={"size": 10})
             free_from = top + _LABEL_PIXELS / row_pixels
         top += len(rows)
 

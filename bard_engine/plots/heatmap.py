@@ -14,12 +14,11 @@ from bard_engine.model.scale import ONE_COPY_LIMIT
 from bard_engine.plots.binning import Columns, binned_baf, binned_probabilities, binned_values
 from bard_engine.plots.panels import DIVERGING, Panels, sample_labels
 from bard_engine.plots.records import Call, calls_in
-from bard_engine.plots.style import NEUTRAL, PRIMARY, SECONDARY, translucent
+from bard_engine.plots.style import INK, NEUTRAL, PRIMARY, SECONDARY, translucent
 from bard_engine.summaries import robust
 
 MODES = ("LRR", "BAF", "Probability")
 NAMED_ROW_PIXELS = 8.5
-_INK = "#737A85"
 _ALLELES = [[0, translucent(SECONDARY, 0)], [0.24, SECONDARY], [0.76, SECONDARY], [0.86, translucent(PRIMARY, 0.45)]]
 _ALLELES.append([1, translucent(PRIMARY, 0.45)])
 
@@ -115,14 +114,14 @@ class Heatmap:
         left, right = self._columns.edges[first], self._columns.edges[last + 1]
         # Around a speck, an outline is all that shows, so it takes the call's colour.
         roomy = tall & (right - left > panels.window.width / 100)
-        colours = np.where(roomy, _INK, [call.colour for call in calls]).tolist()
+        colours = np.where(roomy, INK, [call.colour for call in calls]).tolist()
         marker: dict[str, Any] = {"color": "rgba(0,0,0,0)", "line": {"color": colours, "width": 1}}
         if rejected:
             hatching = {
                 "shape": "/",
                 "size": 6,
                 "solidity": 0.2,
-                "fgcolor": _INK,
+                "fgcolor": INK,
                 "bgcolor": translucent("#C4C7CC", 0.8),
             }
             marker = {"color": NEUTRAL, "pattern": hatching, "line": {"color": NEUTRAL, "width": 1}}

@@ -10,10 +10,10 @@ import pandas as pd
 from bard_engine.calling.review import is_rejected
 from bard_engine.data.locus import GENOME, Locus
 from bard_engine.plots.binning import Columns, carrier_counts
+from bard_engine.plots.genome_axis import GenomeAxis
 from bard_engine.plots.panels import MARGIN, steps
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, TYPE_COLOURS, plain, translucent
-from bard_engine.plots.window import GenomeAxis
 
 _BINS = 400
 

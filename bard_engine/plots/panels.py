@@ -96,8 +96,10 @@ class Panels:
                 title, xref="paper", x=0, xanchor="left", yref=f"{self._axis} domain", y=1, yanchor="bottom", yshift=-1
             )
         if label:
-            place = {"xref": "paper", "x": 0, "xanchor": "left", "xshift": 2 - self._margin["l"], "align": "left"}
-            self.note(self.words.own(label), **place, yref=f"{self._axis} domain", y=0.5)
+            self.margin_note(self.words.own(label), yref=f"{self._axis} domain", y=0.5)
+
+    def margin_note(self, text: str, **place: Any) -> None:
+        self.note(text, xref="paper", x=0, xanchor="left", xshift=2 - self._margin["l"], align="left", **place)
 
     def trace(self, kind: str, **trace: Any) -> None:
         # Users' text comes in other fields, which the template only points to.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from bard_engine.calling.annotation import Annotation
 from bard_engine.calling.results import Results
@@ -15,7 +16,7 @@ from bard_engine.plots.features import context_tracks
 from bard_engine.plots.panels import Panels, sample_labels, segments
 from bard_engine.plots.records import Call, by_colour, calls_in
 from bard_engine.plots.sketch import Sketch
-from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, SECONDARY, plain, translucent
+from bard_engine.plots.style import HIGHLIGHT, INK, NEUTRAL, PRIMARY, SECONDARY, plain, translucent
 from bard_engine.plots.window import Window
 from bard_engine.preprocess.prepared import Prepared
 from bard_engine.summaries import robust
@@ -111,6 +112,17 @@ def call_lines(panels: Panels, calls: Sequence[Call], limits: tuple[float, float
             panels.trace("scatter", name="short calls", mode="markers", marker=marker, hoverinfo="text", **places)
 
 
+def _uncalled_segments(panels: Panels, table: pd.DataFrame, sample: int, limits: tuple[float, float]) -> None:
+    """A tumour's other segments, each at its mean."""
+    own = table[panels.window.holds(table) & (table["sample_index"].to_numpy() == sample)]
+    own = own[own["state"].isin(["neutral", "neutral_loh"])]
+    lines = segments(*panels.window.ends(own), own["mean_lrr"].to_numpy().clip(*limits))
+    hover = "a segment without a call, mean %{y:.2f}<extra></extra>"
+    panels.trace(
+        "scatter", name="segments", mode="lines", line={"color": INK, "width": 2}, hovertemplate=hover, **lines
+    )
+
+
 def expected_baf(copies: int, cell_fraction: float) -> list[float]:
     """Where heterozygous probes lie when this share of the cells has so many copies. Two stands for two alike."""
     total = cell_fraction * copies + 2 * (1 - cell_fraction)
@@ -156,6 +168,8 @@ def person_panels(panels: Panels, fit: Fit, results: Results, sample: int, role:
     panels.panel(height, "LRR", person_title(results, sample, role), [sample], range=list(limits), nticks=5)
     lrr_dots(panels, values, limits, calls)
     call_lines(panels, calls, limits)
+    if results.segments is not None:
+        _uncalled_segments(panels, results.segments, sample, limits)
     baf_panel(panels, fit.data, sample, max(0.75 * height, 50), calls + calls_in(panels.window, results.loh, [sample]))
 
 

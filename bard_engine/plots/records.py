@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bard_engine.data.import_report import counted
 from bard_engine.plots.style import NEUTRAL, SECONDARY, TYPE_COLOURS, plain
 from bard_engine.plots.window import Window
 
@@ -49,7 +50,8 @@ class Call(NamedTuple):
             f"sample flagged: {plain(self.sample_flag)}" if self.sample_flag else "",
             self.review,
         ]
-        return f"{self.type}, {self.n_probes:,} {probes}, mean {self.mean_lrr:.2f}<br>{', '.join(filter(None, extras))}"
+        size = counted(self.n_probes, probes.removesuffix("s"))
+        return f"{self.type}, {size}, mean {self.mean_lrr:.2f}<br>{', '.join(filter(None, extras))}"
 
 
 def calls_in(window: Window, table: pd.DataFrame | None, samples: Sequence[int] | np.ndarray) -> list[Call]:
@@ -62,8 +64,8 @@ def calls_in(window: Window, table: pd.DataFrame | None, samples: Sequence[int] 
     if not len(rows):
         return []
     columns = {name: np.asarray(table[name].array.take(rows)) for name in Call._fields if name in table}
-    shift = window.shifts(first[rows])
-    columns |= {name: columns[name] + shift for name in ("start", "end")}
+    if window.genome:
+        columns["start"], columns["end"] = window.ends(table[["chrom", "start", "end"]].take(rows))
     values = zip(*(column.tolist() for column in columns.values()), strict=True)
     return [Call(**dict(zip(columns, row, strict=True))) for row in values]
 

@@ -11,10 +11,10 @@ import pandas as pd
 from bard_engine.calling.review import is_rejected
 from bard_engine.data.intervals import coverage
 from bard_engine.data.locus import GENOME
+from bard_engine.plots.genome_axis import GenomeAxis
 from bard_engine.plots.panels import MARGIN, steps
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import NEUTRAL, TYPE_COLOURS, plain, translucent
-from bard_engine.plots.window import GenomeAxis
 
 _BINS = 400
 _MOST_GENES_NAMED = 2

@@ -15,16 +15,17 @@ from bard_engine.calling.results import Results
 from bard_engine.calling.review import is_rejected
 from bard_engine.data.builds import misfit
 from bard_engine.data.cohort import Cohort
+from bard_engine.data.import_report import counted
 from bard_engine.data.locus import of_rows
 from bard_engine.inference.fit import Fit
 from bard_engine.io.saved.run_file import Run
 from bard_engine.io.writing.tables import blind_spot_table
 from bard_engine.plots.detail import DETAIL_LEGEND, locus_detail
+from bard_engine.plots.genome_axis import genome_axis
 from bard_engine.plots.overview import genome_overview
 from bard_engine.plots.page import Heading, Subheading, html_page
 from bard_engine.plots.quality import quality_scatter
 from bard_engine.plots.sketch import Sketch
-from bard_engine.plots.window import GenomeAxis
 from bard_engine.settings import FLAG
 from bard_engine.version import __version__
 
@@ -74,14 +75,15 @@ def html_report(fit: Fit, results: Results, run: Run, annotation: Annotation | N
     rejected = len(results.calls) - len(calls)
     parts: list[Sketch | go.Figure | pd.DataFrame | str] = [
         *limits_of_a_report(fit),
-        f"{len(calls):,} calls and {len(regions):,} regions in {len(results.samples):,} samples x "
+        f"{counted(len(calls), 'call')} and {counted(len(regions), 'region')} in "
+        f"{counted(len(results.samples), 'sample')} x "
         f"{len(results.probes):,} {results.words.probes}{f', besides {rejected:,} rejected' * bool(rejected)}. "
         f"The model expects {false_share(calls['probability'].to_numpy()):.1%} of the calls to be false. "
         f"{results.caution}".strip(),
         provenance(run, cohort),
         *([f"Filtered by {'; '.join(results.filters)}."] if results.filters else []),
         *caveats(results, settings),
-        genome_overview(GenomeAxis(cohort), calls, height=160),
+        genome_overview(genome_axis(cohort), calls, height=160),
     ]
     tables = {"Regions": results.regions, "Calls": results.calls, "Loci": results.loci}
     for title, table in (tables | {"Copy-neutral loss of heterozygosity": results.loh}).items():
@@ -102,5 +104,5 @@ def html_report(fit: Fit, results: Results, run: Run, annotation: Annotation | N
     parts += [Heading("Samples"), quality_scatter(results.quality, results.words.ratio), results.quality]
     if blind := blind_spot_table(results):
         parts += blind_spot_section(blind["blind_spots"])
-    parts += [Heading("Input"), *cohort.report.summary_lines(), *run.notes, Heading("Settings"), values]
+    parts += [Heading("Input"), *cohort.report.summary_lines(results.words), *run.notes, Heading("Settings"), values]
     return html_page("BARD copy number report", parts)

@@ -112,8 +112,8 @@ def _grouped_rows(
     count = f"{len(samples):,}" + (f" of {len(fit.samples):,}" if len(samples) < len(fit.samples) else "")
     # The further frequency tracks take their room from the heatmap.
     pixels = max(pixels - (_GROUP_TRACK_PIXELS + GAP_PIXELS) * (min(len(groups.names), grouped.MOST_TRACKS) - 1), 100)
-    caption = f"{count}<br>by {grouped.short_name(groups.column)}"
-    Heatmap(fit, columns, calls, samples, mode).draw(panels, samples.tolist(), pixels, caption, key=True)
+    title = f"{count} samples by {grouped.short_name(groups.column)}"
+    Heatmap(fit, columns, calls, samples, mode).draw(panels, samples.tolist(), pixels, "", title, key=True)
     grouped.label_blocks(panels, blocks, pixels)
 
 

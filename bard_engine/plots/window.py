@@ -9,74 +9,8 @@ import pandas as pd
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.locus import GENOME, Locus, moved, whole_chromosome
-from bard_engine.plots.style import NEUTRAL, plain, translucent
-
-# The narrowest plot on a laptop, and a letter of a tick label.
-_PIXELS, _LETTER_PIXELS = 850, 5.6
-_MOST_STRIPES = 40
-
-
-def chromosome_ticks(names: list[str], offsets: np.ndarray) -> dict[str, Any]:
-    """Names as many chromosomes as have room, the longest first."""
-    middles, taken = (offsets[1:] + offsets[:-1]) / 2, np.zeros(_PIXELS + 1, bool)
-    labels = {}
-    for i in np.argsort(-np.diff(offsets), kind="stable")[:100].tolist():
-        label = names[i].removeprefix("chr") if len(names) > 8 else names[i]
-        label = f"Chromosome {label}" if len(names) == 1 else label
-        middle, reach = middles[i] / offsets[-1] * _PIXELS, _LETTER_PIXELS * len(label) / 2 + 0.5
-        room = taken[max(round(middle - reach), 0) : round(middle + reach)]
-        if not room.any():
-            room[:], labels[i] = True, plain(label)
-    return {
-        "tickvals": middles[sorted(labels)].tolist(),
-        "ticktext": [labels[i] for i in sorted(labels)],
-        "tickangle": 0,
-    }
-
-
-class GenomeAxis:
-    """The chromosomes laid end to end."""
-
-    def __init__(self, cohort: Cohort) -> None:
-        self.names = list(cohort.chromosomes)
-        self._stops = np.array([rows.stop for rows in cohort.chromosomes.values()])
-        self._pos = cohort.probes["pos"].to_numpy()
-        origins = self._pos[np.append(0, self._stops[:-1])]
-        self.offsets = np.append(0, np.cumsum(cohort.probes["end"].to_numpy()[self._stops - 1] - origins + 1))
-        self.shifts, self._cohort = self.offsets[:-1] - origins, cohort
-
-    def of_all_probes(self) -> np.ndarray:
-        return self._pos + np.repeat(self.shifts, np.diff(self._stops, prepend=0))
-
-    def of_locus(self, locus: Locus) -> tuple[int, int]:
-        number = self.names.index(locus.chrom)
-        return tuple((np.array(locus[1:]) + self.shifts[number]).clip(*self.offsets[number : number + 2]).tolist())
-
-    def locus(self, low: float, high: float) -> Locus:
-        """The part of this stretch that lies on the chromosome at its middle."""
-        number = int(np.clip(np.searchsorted(self.offsets, (low + high) / 2) - 1, 0, len(self.names) - 1))
-        limits = whole_chromosome(self._cohort, self.names[number])
-        start, end = (np.array([low, high]) - self.shifts[number]).clip(limits.start, limits.end)
-        return Locus(limits.chrom, int(start), int(end))
-
-    def bins(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The first probe and the left edge of about so many bins, and those past the last. None spans a border."""
-        bounds, edges = [], []
-        for number, rows in enumerate(self._cohort.chromosomes.values()):
-            low, high = self.offsets[number : number + 2]
-            edges.append(np.linspace(low, high, max(round(count * (high - low) / self.offsets[-1]), 1), endpoint=False))
-            starts = np.ceil(edges[-1] - self.shifts[number]).astype(np.int64)
-            bounds.append(rows.start + np.searchsorted(self._pos[rows], starts))
-        return np.concatenate([*bounds, self._stops[-1:]]), np.concatenate([*edges, self.offsets[-1:]])
-
-    def ruler(self) -> dict[str, Any]:
-        return chromosome_ticks(self.names, self.offsets) | {"range": [0, int(self.offsets[-1])]}
-
-    def stripes(self) -> list[dict[str, Any]]:
-        look = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"width": 0}}
-        widest = 1 + 2 * np.argsort(-np.diff(self.offsets)[1::2])[:_MOST_STRIPES]
-        ends = ({"x0": int(self.offsets[i]), "x1": int(self.offsets[i + 1])} for i in widest)
-        return [look | {"fillcolor": translucent(NEUTRAL, 0.09)} | end for end in ends]
+from bard_engine.plots.genome_axis import genome_axis
+from bard_engine.plots.style import plain
 
 
 class Window:
@@ -90,13 +24,13 @@ class Window:
         if locus == GENOME and len(cohort.chromosomes) == 1 and not end_to_end:
             locus = whole_chromosome(cohort, *cohort.chromosomes)
         self.cohort, self.locus, self.rows = cohort, locus, locus.rows(cohort)
-        self.genome = GenomeAxis(cohort) if locus == GENOME else None
+        self.genome = genome_axis(cohort) if locus == GENOME else None
         self.low, self.high = (0, int(self.genome.offsets[-1])) if self.genome else (locus.start, locus.end)
 
     @property
     def name(self) -> str:
         if self.genome:
-            return "Chromosome"
+            return self.genome.name
         return f"chr{plain(self.locus.chrom.removeprefix('chr')[:9])}" if self.cohort.has_positions else "Probe number"
 
     @property
@@ -114,9 +48,9 @@ class Window:
     def within(self, table: pd.DataFrame) -> pd.DataFrame:
         return table[self.holds(table)]
 
-    def shifts(self, probes: np.ndarray) -> np.ndarray | int:
-        """What takes a position near these probes onto the axis."""
-        return self.genome.shifts[self.cohort.chromosome_numbers(probes)] if self.genome else 0
+    def ends(self, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """Where the rows of a table start and end on the axis."""
+        return self.genome.of_rows(table) if self.genome else (table["start"].to_numpy(), table["end"].to_numpy())
 
     def between(self, low: float, high: float) -> Locus:
         """The view for a stretch of this axis."""

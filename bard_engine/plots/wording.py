@@ -137,7 +137,9 @@ def facts(row: pd.Series, results: Results) -> dict[str, str]:
         "n_gain": "{:,} with a gain".format,
         "likeliest_carriers": "sure only in the pool; likeliest carriers: {}".format,
         "overlap_frequency": lambda share: f"{share_in_words(share)} of the cohort have a {row['type']} here",
-        "frequency": lambda share: f"locus in {share_in_words(share)}{' of the cohort' * ('type' not in row)}",
+        "frequency": lambda share: (
+            f"{share_in_words(share)}{' of the cohort' * ('type' not in row)} have a CNV at this locus"
+        ),
         "copy_scale": lambda scale: f"copy numbers are {_COPY_SCALES.get(scale, scale)}",
         "inheritance": lambda text: _INHERITANCES.get(text, text.replace("_", " ")),
         "unreliable": lambda _: "in unreliable targets",

@@ -28,6 +28,13 @@ from bard_engine.ui.widgets import bound, chart, choice, literal, message, row
 
 _NUMBER_FORMATS = dict.fromkeys(("effect", "standard_error"), "%.3f") | dict.fromkeys(("p_value", "q_value"), "%.1e")
 _HIDDEN = ("chrom", "start", "end", "is_repeat", "p_uncorrected", "batch_p_value")
+_HEADINGS = {"model": "tested as", "test": "method", "crowded_batch": "mostly on batch", "n_samples": "samples tested"}
+_MEANINGS = {
+    "effect": "For each copy that is lost, or gained. In a test of a gene, for having such a call.",
+    "q_value": "The share of false findings to expect among the rows with this p-value or a smaller one.",
+    "test": "How the p-value was worked out. The saddlepoint and rank methods stay right with few carriers.",
+    "crowded_batch": "A batch with far more of the carriers than chance would give it. The CNV may be its artefact.",
+}
 
 
 class Finished(NamedTuple):
@@ -59,7 +66,7 @@ def ask(space: Workspace, shown: Shown, sheet: SampleSheet) -> Finished | None:
         study = associate(shown.fit, shown.results, sheet, question, shown.annotation.genes, workers)
         return Finished(study, shown.cohort, replace(shown.run, question=question, filter=Filter()))
 
-    about = "Each locus's posterior dosage is tested as a loss, as a gain and as a copy number."
+    about = "Tests the losses, the gains and the copy number at each locus. An unsure call counts in part."
     return task("association", "Test", (shown.results, sheet, question), work, about, disabled=not trait)
 
 
@@ -76,7 +83,7 @@ def show(space: Workspace, shown: Shown, finished: Finished) -> None:
     if table is None:
         st.info("Tests by gene need genes, and probes with positions. Load genes under Data, Genome, and test again.")
     elif view == "Burden":
-        _table(table, "burden", selectable=False)
+        _table(table, study, "burden", selectable=False)
     elif (picked := _places(table, finished, is_of_loci=view == "Loci")) is not None:
         _open(space, shown, study.trait, table.loc[[picked]])
 
@@ -100,20 +107,23 @@ def _places(table: pd.DataFrame, finished: Finished, is_of_loci: bool) -> int | 
         clicked += [point["customdata"][0] for point in points if "customdata" in point]
     st.caption(f"Click a point, or tick a row, to see it in Explore, grouped by {literal(finished.study.trait)}.")
     ordered = (table[~table["is_repeat"]] if is_of_loci else table).sort_values("p_value", kind="stable")
-    clicked += ordered.index[_table(ordered, "tests", selectable=True)].tolist()
+    clicked += ordered.index[_table(ordered, finished.study, "tests", selectable=True)].tolist()
     return clicked[0] if clicked else None
 
 
-def _table(table: pd.DataFrame, key: str, selectable: bool) -> list[int]:
+def _table(table: pd.DataFrame, study: Association, key: str, selectable: bool) -> list[int]:
     """Returns the places of the ticked rows."""
     table = table.drop(columns=list(_HIDDEN), errors="ignore")
-    columns = {name: name.removeprefix("n_").replace("_", " ") for name in table}
-    numbers = {
-        name: st.column_config.NumberColumn(columns[name], format=style)
-        for name, style in _NUMBER_FORMATS.items()
-        if name in table
-    }
-    look = {"column_config": columns | numbers, "hide_index": True, "placeholder": "", "key": key}
+    headings = _HEADINGS | {"effect": "log odds ratio" if study.is_binary else "change in the trait"}
+    columns = {}
+    for name in map(str, table):
+        label = headings.get(name, name.removeprefix("n_").replace("_", " "))
+        meaning = None if (name, key) == ("effect", "burden") else _MEANINGS.get(name)
+        if name in _NUMBER_FORMATS:
+            columns[name] = st.column_config.NumberColumn(label, help=meaning, format=_NUMBER_FORMATS[name])
+        else:
+            columns[name] = st.column_config.Column(label, help=meaning)
+    look = {"column_config": columns, "hide_index": True, "placeholder": "", "key": key}
     if not selectable:
         st.dataframe(table, **look)  # type: ignore[call-overload]
         return []

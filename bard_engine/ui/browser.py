@@ -10,6 +10,7 @@ import streamlit as st
 from bard_engine.calling.caveats import caveats
 from bard_engine.calling.loss import false_share
 from bard_engine.calling.review import is_rejected
+from bard_engine.calling.tumours.recurrence import tumour_samples
 from bard_engine.calling.tumours.resemblance import LOOKS_LIKE_TUMOURS
 from bard_engine.data import locus as loci
 from bard_engine.data.locus import GENOME, Locus
@@ -48,7 +49,15 @@ def summary(shown: Shown) -> None:
     st.metric("Calls", f"{len(calls):,}", help="One for each sample and CNV, unless rejected.", width="content")
     st.metric("Losses / gains", f"{losses:,} / {len(calls) - losses:,}", width="content")
     st.metric("Regions", f"{len(regions):,}", help="Stretches where some sample is abnormal.", width="content")
-    st.metric(worded("Probes called"), f"{regions['n_probes'].sum() / len(results.probes):.1%}", width="content")
+    if results.segments is None:
+        st.metric(worded("Probes called"), f"{regions['n_probes'].sum() / len(results.probes):.1%}", width="content")
+    else:
+        # Nearly every probe is changed in some tumour.
+        changed = np.bincount(calls["sample_index"], calls["n_probes"], len(results.samples))[tumour_samples(shown.fit)]
+        meaning = worded("The share of its probes that lie in calls, in the median tumour.")
+        st.metric(
+            "Changed per tumour", f"{np.median(changed) / len(results.probes):.1%}", help=meaning, width="content"
+        )
     share = f"{false_share(calls['probability'].to_numpy()):.1%}"
     meaning = "The share of the calls that the model expects to be false. The Calibration page tests this."
     st.metric(
@@ -168,8 +177,10 @@ def _half_a_probe(steering: Steering) -> float:
 
 
 def _opening_view(shown: Shown) -> Locus:
-    """The region with most carriers, in some context."""
+    """The region with most carriers, in some context. Tumours change whole arms, so theirs is the genome."""
     regions = shown.results.regions
+    if shown.results.segments is not None:
+        return GENOME
     if regions.empty:
         return loci.whole_chromosome(shown.cohort, next(iter(shown.cohort.chromosomes)))
     # A long region that everyone carries is more often a centromere than a CNV.

@@ -26,7 +26,7 @@ from bard_engine.ui.genome import known_uploader
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.status import task
-from bard_engine.ui.widgets import bound, chart, choice, notes, remembered, worded
+from bard_engine.ui.widgets import bound, chart, choice, notes, remembered, worded, worded_figure
 
 KNOWN = "Known CNVs"
 _SCENARIO_FIELDS = {
@@ -153,15 +153,17 @@ SOURCES: dict[str, Callable[[Workspace, Shown], Calibration | None]] = {
 
 
 def show(calibration: Calibration, gamma: float) -> None:
-    levels = ["Probes and regions", "Per-sample calls"] if calibration.calls else ["Probes and regions"]
+    levels = ["Regions", "Per-sample calls"] if calibration.calls else ["Regions"]
     for line in calibration.counts_in_words(gamma):
         st.markdown(f"##### {line}")
     notes(calibration.notes)
+    st.caption("On the diagonal, the probabilities are right. Below it they are too high, and above it too low.")
     for column, level in zip(st.columns(2), ("probes", "calls")[: len(levels)], strict=False):
         with column:
-            chart(calibration_figure(calibration, level), f"reliability {level}")
+            chart(worded_figure(calibration_figure(calibration, level)), f"reliability {level}")
     level = "calls" if choice("Level", levels) == levels[-1] and calibration.calls else "regions"
     chart(gamma_figure(calibration, level, gamma), "against gamma")
     if calibration.power is not None:
-        chart(power_figure(calibration, gamma, "detected" if level == "calls" else "region_detected"), "power")
+        measure = "detected" if level == "calls" else "region_detected"
+        chart(worded_figure(power_figure(calibration, gamma, measure)), "power")
     table_download("Curves", "calibration.csv", calibration.curves)

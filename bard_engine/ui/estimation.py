@@ -11,7 +11,7 @@ from bard_engine.settings.analysis import calling_values
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.status import task
-from bard_engine.ui.widgets import chart, notes, remembered
+from bard_engine.ui.widgets import chart, notes, remembered, worded_figure
 
 _METHODS = {
     "Monte Carlo EM": ("mcem", False),
@@ -57,7 +57,7 @@ def diagnostics(shown: Shown) -> None:
     chart(
         shown.cached.derived(
             ("diagnostics", *calling_values(shown.run.settings).values()),
-            lambda: diagnostics_figure(diagnose(shown.fit)),
+            lambda: worded_figure(diagnostics_figure(diagnose(shown.fit))),
         ),
         "diagnostics",
     )

@@ -13,6 +13,7 @@ import streamlit as st
 
 from bard_engine.calling.filters import Filter
 from bard_engine.calling.results import Results
+from bard_engine.data.import_report import counted
 from bard_engine.io.writing import FORMATS, render, without_rejected
 from bard_engine.io.writing.tables import csv
 from bard_engine.plots.report import html_report
@@ -92,7 +93,8 @@ def export_menu(space: Workspace, label: str, filtered: bool) -> None:
             lambda on: setattr(space, "drop_rejected", on),
         )
         passing = " that pass the filters" * bool(shown.run.filter.in_words())
-        st.caption(f"{len(results.calls):,} calls and {len(results.regions):,} regions{passing}, with their marks.")
+        held = f"{counted(len(results.calls), 'call')} and {counted(len(results.regions), 'region')}"
+        st.caption(f"{held}{passing}, with their marks.")
         offers = {
             words: (kind, name, details.description, details.genomic and not results.has_positions)
             for kind, details in FORMATS.items()

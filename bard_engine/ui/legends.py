@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import streamlit as st
 
-from bard_engine.plots.style import GAIN, HIGHLIGHT, LOSS, NEUTRAL, PRIMARY, SECONDARY, translucent
+from bard_engine.plots.style import GAIN, HIGHLIGHT, INK, LOSS, NEUTRAL, PRIMARY, SECONDARY, translucent
 from bard_engine.ui.widgets import worded
 
 # How a swatch is drawn, in CSS, and what it stands for.
@@ -39,12 +39,13 @@ def _of_one_sample(has_baf: bool) -> list[Entry]:
     return [*_CHANGES, (_line(LOSS, pixels=3), "a call's mean, or its expected BAF" if has_baf else "a call's mean")]
 
 
-def of_a_person(has_baf: bool) -> list[Entry]:
+def of_a_person(has_baf: bool, has_segments: bool) -> list[Entry]:
     return [
         *_of_one_sample(has_baf),
         (f"width: 0.6em; {_area(LOSS)}; rotate: 45deg; height: 0.6em", "short call"),
         *([(_area(SECONDARY), "copy-neutral LOH")] if has_baf else []),
         (_area(NEUTRAL), "no call"),
+        *([(_line(INK), "a segment's mean")] if has_segments else []),
         (_line(PRIMARY), "running median"),
         (_line(NEUTRAL, "dotted"), "rejected"),
     ]

@@ -72,7 +72,7 @@ def person_page(space: Workspace, shown: Shown) -> None:
         steering.controls()
         st.markdown(f":small[{links_out(shown, steering.view) or '&nbsp;'}]", width="content")
     with row():
-        legends.legend(legends.of_a_person(signal.has_baf(shown.fit.data)))
+        legends.legend(legends.of_a_person(signal.has_baf(shown.fit.data), results.segments is not None))
         offer_sex_chromosomes(space, shown)
     height = max(address.room(_PIXELS_ABOVE + _TABLE_PIXELS), 60 + 170 * len(people))
     figure = people_figure(shown.fit, results, people, steering.view, shown.annotation, height)

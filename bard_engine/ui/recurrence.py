@@ -7,8 +7,8 @@ import streamlit as st
 from bard_engine.calling.tumours.recurrence import FALSE_DISCOVERY_RATE, tumour_samples
 from bard_engine.data import locus as loci
 from bard_engine.data.import_report import counted
+from bard_engine.plots.genome_axis import genome_axis
 from bard_engine.plots.recurrence import frequency_plot
-from bard_engine.plots.window import GenomeAxis
 from bard_engine.ui.components import receive
 from bard_engine.ui.components.figures import live_chart
 from bard_engine.ui.state.shown import Shown
@@ -16,7 +16,8 @@ from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.steering import Steering
 from bard_engine.ui.widgets import message, table
 
-_MOST_ROWS_SHOWN = 4
+_HEADINGS = {"n_carriers": "tumours", "n_expected": "expected by chance"}
+_MOST_ROWS_SHOWN = 10
 _ROW_PIXELS = 35
 
 
@@ -34,17 +35,18 @@ def recurrence_panel(space: Workspace, shown: Shown) -> None:
 
     tumours = tumour_samples(shown.fit)
     focal = int((found["scale"] == "focal").sum())
-    with st.expander("Recurrent changes", expanded=True):
-        figure = frequency_plot(GenomeAxis(shown.cohort), shown.results.calls, found, tumours)
+    label = f"Recurrent changes: {focal} focal, {len(found) - focal} arm-level"
+    # Folded at first, since it would push the heatmap off a laptop's screen.
+    with st.expander(label, key="recurrence"):
+        figure = frequency_plot(genome_axis(shown.cohort), shown.results.calls, found, tumours)
         live_chart(figure, "frequencies", "frequencies", wheel=False)
         relative = [message(note) for note in shown.fit.notes if note.startswith("Purity")]
         st.caption(
-            f"Among {counted(len(tumours), 'tumour')}, {focal} focal (◆) and {len(found) - focal} arm-level (▬) "
-            "changes are "
-            f"commoner than chance, at a false discovery rate of {FALSE_DISCOVERY_RATE:.0%}. {' '.join(relative)}"
+            f"The focal (◆) and arm-level (▬) changes are commoner among these {counted(len(tumours), 'tumour')} than "
+            f"chance would make them, at a false discovery rate of {FALSE_DISCOVERY_RATE:.0%}. {' '.join(relative)}"
         )
         if len(found):
-            listed = found.drop(columns=["log10_q", "region_start", "region_end"])
+            listed = found.drop(columns=["log10_q", "region_start", "region_end"]).rename(columns=_HEADINGS)
             listed["q_value"] = [f"{value:.1e}" for value in found["q_value"]]
             height = _ROW_PIXELS * (1 + min(len(found), _MOST_ROWS_SHOWN)) + 3
             table(listed, key="recurrent changes", on_select=go_to_row, selection_mode="single-row", height=height)

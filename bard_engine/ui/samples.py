@@ -19,10 +19,12 @@ from bard_engine.ui.widgets import bound, chart, guarded, row, setting, uploader
 _STEPS = (*CLEANING_STEPS, "split_at_gaps", "sex_chromosomes")
 _COLUMNS = {
     "sample": st.column_config.TextColumn("Sample"),
-    "flag": st.column_config.TextColumn("Flag"),
+    "flag": st.column_config.TextColumn("Flag", width=110),
     "noise": st.column_config.NumberColumn("Noise", format="%.3f", help="From the steps between neighbouring probes."),
     "waviness": st.column_config.NumberColumn("Waviness", format="%.3f", help="Slow variation beyond the noise."),
-    "autocorrelation": st.column_config.NumberColumn("Autocorr.", format="%.2f"),
+    "autocorrelation": st.column_config.NumberColumn(
+        "Neighbours", format="%.2f", help="The correlation between neighbouring probes, which waves raise."
+    ),
     "missing": st.column_config.NumberColumn("Missing", format="percent"),
     "n_calls": st.column_config.NumberColumn("Calls"),
     "sex": st.column_config.TextColumn("Sex"),

@@ -10,7 +10,7 @@ import numpy as np
 import streamlit as st
 
 from bard_engine.data.cohort import Cohort
-from bard_engine.data.import_report import listing
+from bard_engine.data.import_report import counted, listing
 from bard_engine.plots.preview import preview_figure
 from bard_engine.runtime.workers import Workers
 from bard_engine.ui import address
@@ -65,7 +65,7 @@ def open_page(has_place: bool = False) -> tuple[Workspace, Shown | None]:
     else:
         build = f" · {literal(space.settings.genome_build)}" * bool(space.settings.genome_build)
         doubt = " :orange[does not fit]" if shown and shown.misfit else ""
-        size = worded(f"{len(space.cohort.probes):,} probes x {len(space.cohort.samples):,} samples")
+        size = worded(f"{len(space.cohort.probes):,} probes x {counted(len(space.cohort.samples), 'sample')}")
         name.markdown(f"**{literal(space.source.title)}** :gray[· {size}{build}]{doubt}")
     if not has_place or shown is None:
         address.write(space, keep=shown is None)

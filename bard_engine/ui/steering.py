@@ -14,8 +14,9 @@ from bard_engine.data import locus as loci
 from bard_engine.data.builds import browser_links
 from bard_engine.data.locus import GENOME, Locus
 from bard_engine.plots.features import ideogram
+from bard_engine.plots.genome_axis import genome_axis
 from bard_engine.plots.overview import genome_overview
-from bard_engine.plots.window import GenomeAxis, Window
+from bard_engine.plots.window import Window
 from bard_engine.ui.components import Event, receive
 from bard_engine.ui.components.figures import live_chart
 from bard_engine.ui.state.shown import Shown
@@ -44,7 +45,7 @@ def call_at(shown: Shown, event: Event, calls: pd.DataFrame, slack: float = 0) -
     calls = window.within(calls.reset_index(drop=True))
     if event["sample"] is not None:
         calls = calls[calls["sample_index"] == event["sample"]]
-    start, end = (calls[name].to_numpy() + window.shifts(calls["first_index"].to_numpy()) for name in ("start", "end"))
+    start, end = window.ends(calls)
     distance = np.maximum(start - event["x"], event["x"] - end)
     return int(calls.index[distance.argmin()]) if len(calls) and distance.min() <= event["slack"] + slack else None
 
@@ -90,7 +91,7 @@ class Steering:
     def maps(self, calls: pd.DataFrame) -> None:
         """The whole genome, and the chromosome in view if it has bands."""
         view, bands = self.view, self.shown.annotation.bands
-        live_chart(genome_overview(GenomeAxis(self.shown.cohort), calls, view), "overview", wheel=False)
+        live_chart(genome_overview(genome_axis(self.shown.cohort), calls, view), "overview", wheel=False)
         with st.container():
             if view != GENOME and bands is not None and (figure := ideogram(bands, view)):
                 live_chart(figure, "ideogram", wheel=False)

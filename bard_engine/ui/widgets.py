@@ -50,6 +50,14 @@ def chart(figure: go.Figure, key: str, toolbar: bool = True, **options: Any) -> 
     st.plotly_chart(figure, key=key, config=config, **options)
 
 
+def worded_figure(figure: go.Figure) -> go.Figure:
+    """With `worded` titles, which must all be the app's own."""
+    for titled in (figure.layout, *figure.select_xaxes(), *figure.select_yaxes()):
+        if titled.title.text:
+            titled.title.text = worded(titled.title.text)
+    return figure
+
+
 def table(frame: pd.DataFrame, **options: Any) -> None:
     """A table with readable numbers and without the internal row numbers."""
     frame = frame.drop(columns=[name for name in frame if name.endswith("_index")])

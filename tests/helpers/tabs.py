@@ -78,4 +78,6 @@ class Tab:
 
     @property
     def charts(self):
-        return [json.loads(chart.proto.spec) for chart in self.app.get("plotly_chart")]
+        """Without the hidden one that only fetches Plotly."""
+        charts = self.app.get("plotly_chart")
+        return [json.loads(chart.proto.spec) for chart in charts if not chart.proto.id.endswith("-plotly")]

@@ -14,10 +14,10 @@ from bard_engine.data.locus import GENOME, Locus
 from bard_engine.io.saved.run_file import Run
 from bard_engine.plots.binning import columns_of
 from bard_engine.plots.detail import locus_detail
+from bard_engine.plots.genome_axis import GenomeAxis
 from bard_engine.plots.overview import genome_overview
 from bard_engine.plots.report import html_report
 from bard_engine.plots.viewer import genome_viewer
-from bard_engine.plots.window import GenomeAxis
 
 NAMES = ["<b>x</b>", "007", "twin", "twin", *(f"S{k}" for k in range(8))]
 
@@ -157,7 +157,7 @@ def test_the_detail_shows_the_fitted_mean_and_draws(posterior):
 def test_the_report_holds_the_filtered_calls_as_text(posterior):
     results = Filter(types=("gain",)).apply(results_of(posterior))
     page = html_report(posterior, results, Run(posterior.settings)).decode()
-    assert "3 calls and 1 regions" in page
+    assert "3 calls and 1 region in" in page
     assert "<td>&lt;b&gt;x&lt;/b&gt;</td>" in page
     assert "<b>x</b>" not in page
     assert '"showSendToCloud": false' in page

@@ -50,3 +50,16 @@ def test_a_left_out_x_is_told_of_and_one_click_includes_it(small):
     assert "X" in tab.press("include sex chromosomes").space.shown().cohort.chromosomes
     assert "X left out" not in report()
     assert "For research use only" in report()
+
+
+def test_a_panel_speaks_of_targets_and_says_where_a_loss_could_hide(small):
+    tab = Tab("data")
+    tab.press("Open the simulated panel")
+    listed = " ".join(text.value for text in tab.settle().app.markdown)
+    assert "Targets" in listed
+    assert "Probes" not in listed
+    tab.go("sample")
+    shown = tab.space.shown()
+    spots = shown.results.blind_spots(sample=shown.names.index(tab.space.place.sample))
+    assert any(f"missed at {spots['n_targets'].sum()} targets" in fold.label for fold in tab.app.expander)
+    assert tab.app.dataframe[0].value["start"].tolist() == spots["start"].tolist()

@@ -18,7 +18,7 @@ def test_a_sheet_groups_the_pages_and_comes_back(small):
     assert [chart["data"][0]["type"] for chart in tab.charts[1:]] == ["box", "box"]
     figure = json.loads(tab.go("explore").component("viewer")["figure"])
     assert list(figure["layout"]["meta"]["samples"].values()) == [[1, 3, 5, 7, 9, 11, 0, 2, 4, 6, 8, 10]]
-    assert "&lt;b&gt;odd: 1 of 6 with a call here" in [note["text"] for note in figure["layout"]["annotations"]]
+    assert "&lt;b&gt;odd: 1 of 6 called" in [note["text"] for note in figure["layout"]["annotations"]]
     assert [trace.get("name") for trace in figure["data"]].count("loss") == 2
     tab.go("calls").set("multiselect", "Groups", [("arm", "even")])
     assert tab.column("sample") == ["S0", "S2"]

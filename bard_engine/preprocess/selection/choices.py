@@ -9,6 +9,7 @@ import pandas as pd
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import counted
+from bard_engine.data.words import Words
 from bard_engine.errors import BardError, SettingError
 from bard_engine.measurement import measurement_of
 from bard_engine.preprocess.selection.pieces import in_regions
@@ -26,6 +27,7 @@ def per_sample(name: str, value: float | tuple[float, ...], read: int, columns: 
 def select_rows(cohort: Cohort, settings: Settings, chromosomes: SexChromosomes, notes: list[str]) -> np.ndarray:
     """The numbers of the probes to analyse. What is left out is added to the `notes`."""
     keep = np.ones(len(cohort.probes), bool)
+    measurement = measurement_of(cohort)
     if not settings.sex_chromosomes and chromosomes.roles:
         pair = "X and Y" if chromosomes.hemizygous_sex == "male" else "Z and W"
         if not chromosomes.is_autosomal.any():
@@ -34,19 +36,18 @@ def select_rows(cohort: Cohort, settings: Settings, chromosomes: SexChromosomes,
                 f"Switch on {FLAG.sex_chromosomes}."
             )
         keep &= chromosomes.is_autosomal
-        notes.append(f"{np.count_nonzero(~keep):,} probes on {pair} were left out.")
-    measurement = measurement_of(cohort)
+        notes.append(_left_out((~keep).sum(), f"on {pair}", measurement.words))
     unmeasured = measurement.unmeasured(cohort.values) & keep
     # A reference knows which probes are measured. Where these few samples have no reads, they have no copies.
     if unmeasured.any() and cohort.reference is None:
         keep &= ~unmeasured
-        notes.append(f"{unmeasured.sum():,} {measurement.words.probes} that nobody covers were left out.")
+        notes.append(_left_out(unmeasured.sum(), "that nobody covers", measurement.words))
     if settings.exclude_regions:
         if not cohort.has_positions:
             raise BardError("Regions cannot be excluded, because the probes have no positions. Give a probe map.")
         excluded = in_regions(cohort, settings.exclude_regions) & keep
         keep &= ~excluded
-        notes.append(f"{excluded.sum():,} probes in the excluded regions were left out.")
+        notes.append(_left_out(excluded.sum(), "in the excluded regions", measurement.words))
     if not keep.any():
         raise BardError("No probe is left to analyse. Exclude fewer regions.")
     return np.flatnonzero(keep)
@@ -68,3 +69,7 @@ def select_columns(cohort: Cohort, settings: Settings, flags: Callable[[], pd.Se
     if not keep.all():
         notes.append(f"{counted(np.count_nonzero(~keep), 'sample was', 'samples were')} excluded.")
     return np.flatnonzero(keep)
+
+
+def _left_out(count: int, which: str, words: Words) -> str:
+    return f"{words.own(counted(count, 'probe'))} {which} {'was' if count == 1 else 'were'} left out."
