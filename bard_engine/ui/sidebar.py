@@ -220,7 +220,7 @@ def _ingredients(space: Workspace) -> None:
     setting(st.selectbox, "noise")
     for name in ("use_baf", "mean_per_carrier", "extreme_means", "merge_calls"):
         setting(st.toggle, name)
-    if space.cohort is not None and space.cohort.is_depth:
+    if space.cohort is not None and measurement_of(space.cohort).predicts:
         setting(st.toggle, "unreliable_calls")
     setting(st.number_input, "min_probes", min_value=1)
     if not isinstance(space.settings.sigma, tuple):

@@ -20,6 +20,12 @@ _TRIOS = ((0, 1, 2), (4, 5, 7))
 _EVENTS = ((2, 2850, 2885, 1, 1.0), (7, 6700, 6750, 3, 1.0), (10, 4200, 5400, 1, 0.4), (13, 9600, 10800, 2, 0.6))
 # Probes between short CNVs: close enough that they outnumber the plain ones, as on real arrays.
 _SHORT_SPACING = 75
+# In probes from the commonest CNV: ten places within the view that the app opens on.
+_AROUND_THE_OPENING = range(-84, 90, 18)
+# So many normal probes keep a short CNV from being called as one with its neighbour.
+_CLEAR_PROBES = 5
+# From hardly weakened, and called at any gamma, to faint enough to be missed.
+_SHARE_OF_SHIFT_LOST = (0.15, 0.6)
 _MIXTURE = (20, 21, 0.25)
 # The start of the loss that raises the trait, and that of the loss whose carriers share the last plate.
 _CAUSAL_START = 4_057_271
@@ -85,16 +91,18 @@ def _short_cnvs(cohort: Cohort, truth: pd.DataFrame) -> list[tuple[object, ...]]
     rows: list[tuple[object, ...]] = []
     # The app opens around the commonest CNV, so they lie closer there.
     opening = int(np.flatnonzero(probes["pos"] == _CAUSAL_START)[0])
-    for first in (*range(opening - 84, opening + 90, 18), *range(_SHORT_SPACING // 2, len(probes), _SHORT_SPACING)):
+    near_opening = (opening + step for step in _AROUND_THE_OPENING)
+    for first in (*near_opening, *range(_SHORT_SPACING // 2, len(probes), _SHORT_SPACING)):
         copies = int(random.choice([1, 3]))
+        # A loss shifts each probe further than a gain, so it must be shorter to be as doubtful.
         stop = first + int(random.integers(3, 5) if copies == 1 else random.integers(3, 8))
-        if not is_free[first - 5 : stop + 5].all():
+        if not is_free[first - _CLEAR_PROBES : stop + _CLEAR_PROBES].all():
             continue
         is_free[first:stop] = False
         for sample in random.choice(people, random.integers(1, 4), replace=False):
             add_event(cohort, sample, slice(first, stop), copies, random)
             # Probes respond to a change unequally, and few of them do not average that out.
-            cohort.values[first:stop, sample] -= random.uniform(0.15, 0.6) * LRR_OF_COPIES[copies]
+            cohort.values[first:stop, sample] -= random.uniform(*_SHARE_OF_SHIFT_LOST) * LRR_OF_COPIES[copies]
             place = probes["chrom"][first], probes["pos"][first], probes["pos"][stop - 1]
             rows.append((cohort.samples[sample], *place, "loss" if copies < 2 else "gain", stop - first, copies))
     return rows
