@@ -71,6 +71,8 @@ class Siblings:
         first = self._first
         if own is None or own.headings != first.headings or not own.shared.equals(first.shared):
             return None
+        # When the file was read ahead, those before it had not been counted yet.
+        context.check_bytes(file.name, own.size)
         context.bytes_read += own.size
         context.check_cells(file.name, own.values.size)
         for heading, role in self._columns.items():

@@ -148,11 +148,17 @@ def _row_above_the_numbers(rows: list[Row], filled: list[int], numeric: list[int
             continue
         if found is None and _is_numeric_ids(row, [rows[k] for k in filled[place + 1 : place + 21]], numeric, width):
             return i
-        if _is_data(row, numeric, width) and not _has_words(row, numeric, width):
+        is_placed = any(_is_placed_like(row, rows[k]) for k in filled[place + 1 : place + 2])
+        if _is_data(row, numeric, width) and (is_placed or not _has_words(row, numeric, width)):
             break
         if len(row) >= width - 1 and filled_width(row) <= width and cells >= min(len(numeric), 2):
             found = i
     return found
+
+
+def _is_placed_like(row: Row, below: Row) -> bool:
+    """Both start with the same chromosome and a position, as no header does."""
+    return min(len(row), len(below)) > 2 and row[0] == below[0] != "" and is_whole(row[1]) and is_whole(below[1])
 
 
 def _has_words(row: Row, numeric: list[int], width: int) -> bool:

@@ -15,7 +15,7 @@ from bard_engine.io.tables.cells import MISSING, as_float32
 from bard_engine.io.tables.context import Context, NoSignal
 from bard_engine.io.tables.decoding import line_blocks
 from bard_engine.io.tables.dialect import SPACES, find_separator, leaves_quote_open, split_line
-from bard_engine.io.tables.header import HEAD_ROWS, Row, body_start, find_header, is_comment
+from bard_engine.io.tables.header import HEAD_ROWS, Row, body_start, filled_width, find_header, is_comment
 from bard_engine.io.tables.prefetch import prefetched
 from bard_engine.io.tables.sources import Source
 from bard_engine.io.tables.table import SUMMARY_LABELS, Chunk, Selection, Table
@@ -52,9 +52,8 @@ class TextTable(Table):
         self.counted: int | None = None
         self.separator = find_separator([line for line in body if not is_comment(line)] or body)
         numbered = list(self._split(lines[start:], start + 1))
-        comment = next((line for line in reversed(lines[:start]) if line.strip(" \t,;")), "")
-        comment_cells = split_line(comment, self.separator) if comment.lstrip('"').startswith("#") else []
-        header = find_header([row for _, row in numbered], comment_cells, context.options.transpose)
+        comment = _heading_comment(lines[:start], self.separator)
+        header = find_header([row for _, row in numbered], comment, context.options.transpose)
         self.skipped = numbered[header.start][0] - 1 if header.start < len(numbered) else len(lines)
         head = [row for _, row in numbered[header.start :]]
         super().__init__(source.name, context, header, head, lines[: self.skipped])
@@ -191,6 +190,21 @@ class TextTable(Table):
                 suspects = suspects[np.asarray(pc.is_in(text.take(suspects), pa.array(["", "-"])))]
         separator = re.escape(self.separator.encode())
         return bool(len(suspects) and re.search(rb'\n(?:[- "%b]+\n|"?[#!])' % separator, b"\n" + block))
+
+
+def _heading_comment(preamble: list[str], separator: str) -> Row:
+    """The cells of the comment that may head the table: the last, unless it is a remark below one with columns."""
+    remark: Row = []
+    for line in reversed(preamble):
+        if not line.strip(" \t,;"):
+            continue
+        if not line.lstrip('"').startswith("#"):
+            break
+        cells = split_line(line, separator)
+        if filled_width(cells) > 1:
+            return cells
+        remark = remark or cells
+    return remark
 
 
 def _count_lines(block: bytes) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bard_engine.errors import BardError
 from bard_engine.io.reading import ReadOptions, read
 
 IDS = ("P0", "P1", "P2")
@@ -135,3 +136,18 @@ def test_a_target_that_is_listed_for_each_transcript_is_read_once(tmp_path, time
 def test_rows_at_one_place_with_other_values_are_kept(tmp_path):
     table = pd.DataFrame(BED | each("{}", READS))
     assert len(read(write(tmp_path / "counts.tsv", pd.concat([table, table[:1].assign(P1=7)]))).probes) == 31
+
+
+def test_a_word_in_the_first_row_does_not_make_it_the_header(tmp_path):
+    cells = READS.astype(object)
+    cells[0, 1] = "about 200"
+    path = write(tmp_path / "multicov.bed", BED | {"gene": GENES} | each("{}", cells), header=False)
+    with pytest.raises(BardError, match=r"line 1.*about 200"):
+        read(path)
+
+
+def test_a_remark_below_a_commented_header_leaves_the_ids(tmp_path):
+    places = {"#chrom": "chr1", "chromStart": START, "chromEnd": START + LENGTH}
+    path = write(tmp_path / "bedcov.txt", places | each("{}.bam_count", READS))
+    path.write_text(path.read_text().replace("\n", "\n# counted again on Monday\n", 1))
+    check(read(path), READS, first=START[0] + 1)

@@ -49,6 +49,14 @@ def test_both_ways_agree(spoiler, tmp_path, monkeypatch):
     assert (short.samples, short.report) == (long.samples, long.report)
 
 
+@pytest.mark.parametrize("share", [0.6, 0.95])
+def test_the_limit_on_bytes_holds(share, tmp_path):
+    files = write_signal_files(tmp_path)
+    limit = int(share * sum(file.stat().st_size for file in files))
+    with pytest.raises(bard.BardError, match=f"{files[int(share * len(files))].name} takes the input past the limit"):
+        bard.read(files, options=bard.ReadOptions(max_bytes=limit))
+
+
 def test_only_the_first_file_is_read_in_full(tmp_path, monkeypatch):
     opened, open_table = [], parts.open_table
     monkeypatch.setattr(
