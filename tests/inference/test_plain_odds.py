@@ -44,6 +44,8 @@ def by_the_formula(p, log_ratios):
         (100, 0.04, 3, 1e12),
         (3000, 0.5, 0, 1),
         (3000, 0.002, 2500, 10),
+        # So many non-carriers count against a shared CNV that at first the likelier story has only one carrier.
+        (5000, 0.04, 2, [1e6, 1e4]),
     ],
 )
 def test_the_bayes_factor_is_that_of_the_formula(samples, p_affected, carriers, evidence):

@@ -13,7 +13,20 @@ import numpy as np
 
 from bard_engine.inference.pooled.segment_prior import SegmentPrior
 from bard_engine.runtime.jit import kernel
-from bard_engine.runtime.lanes import WIDTH, any_less, larger, load, log2, product, smaller, splat, store, total
+from bard_engine.runtime.lanes import (
+    WIDTH,
+    any_less,
+    larger,
+    load,
+    log2,
+    minus_abs,
+    product,
+    smaller,
+    smallest,
+    splat,
+    store,
+    total,
+)
 
 _LN2 = float(np.log(2))
 # Odds are held between these. The highest leaves room in float32 for any one probe's ratio, which can reach 1e15.
@@ -24,6 +37,8 @@ _LARGEST_STATE = 1e35
 # The product of sixteen lanes of this size stays within float64.
 _LARGEST_LANE = 1e18
 _SMALLEST_BAYES_FACTOR = 1e-300
+# A segment's two totals: the log2 factors that were taken out of its odds, by the segments that they count for.
+_FOR_EVERY_SEGMENT, _FOR_SEVERAL_CARRIERS = range(2)
 
 
 @kernel(allocates=False, forceinline=True, inner=True)
@@ -34,6 +49,9 @@ def advance_linear(prior: SegmentPrior, odds: np.ndarray, totals: np.ndarray, ra
     sum_of_odds = splat(0.0)
     factors = one
     log2_set_aside = 0.0
+    # In log2: by how much this probe takes the samples' odds past the bound, in all and at most.
+    excess = 0.0
+    largest_excess = 0.0
     for k in range(0, width, WIDTH):
         carried = splat(0.0)
         for j in range(states):
@@ -43,31 +61,34 @@ def advance_linear(prior: SegmentPrior, odds: np.ndarray, totals: np.ndarray, ra
             carried = carried + in_state
         with_these = factors * (one + carried)
         if any_less(splat(_LARGEST_LANE), with_these):
-            carried = _held_in_range(odds, k, totals)
+            carried, own_excess = _held_in_range(odds, k)
+            excess += total(own_excess)
+            largest_excess = max(largest_excess, -smallest(minus_abs(own_excess)))
             log2_set_aside += total(log2(factors) + log2(one + carried))
             with_these = one
         factors = with_these
         sum_of_odds = sum_of_odds + carried
+    # A sample past the bound is surely a carrier. Segments with one carrier can gain from only one such sample.
+    totals[_FOR_EVERY_SEGMENT] += largest_excess
+    totals[_FOR_SEVERAL_CARRIERS] += excess - largest_excess
+    log2_set_aside += totals[_FOR_SEVERAL_CARRIERS]
 
     of_one = total(sum_of_odds)
     of_all = product(factors)
     if log2_set_aside == 0:
         weighted = prior.weight_of_one * of_one + prior.weight_of_others * max(of_all - of_one, 0.0)
-        return _LN2 * totals[0] + np.log(weighted + _SMALLEST_BAYES_FACTOR)
+        return _LN2 * totals[_FOR_EVERY_SEGMENT] + np.log(weighted + _SMALLEST_BAYES_FACTOR)
     log_of_all = _LN2 * log2_set_aside + np.log(of_all)
     log_of_one = min(np.log(of_one), log_of_all)
     log_of_others = log_of_all + np.log(-np.expm1(log_of_one - log_of_all))
-    return _LN2 * totals[0] + np.logaddexp(
+    return _LN2 * totals[_FOR_EVERY_SEGMENT] + np.logaddexp(
         prior.log_weight_of_one + log_of_one, prior.log_weight_of_others + log_of_others
     )
 
 
 @kernel(allocates=False, inner=True)
-def _held_in_range(odds: np.ndarray, k: int, totals: np.ndarray) -> Any:
-    """Scale down those of the samples from k on whose odds are too high, and return each one's sum of odds.
-
-    Such a sample is surely a carrier, so the factor belongs to the whole segment, and goes into its total.
-    """
+def _held_in_range(odds: np.ndarray, k: int) -> tuple[Any, Any]:
+    """Scale down the odds that are too high among the samples from k on. Return their sums, and the log2 factors."""
     width = odds.shape[1]
     carried = splat(0.0)
     for offset in range(k, odds.size, width):
@@ -75,5 +96,4 @@ def _held_in_range(odds: np.ndarray, k: int, totals: np.ndarray) -> Any:
     excess = larger(carried * splat(1 / _HIGHEST_ODDS), splat(1.0))
     for offset in range(k, odds.size, width):
         store(odds, offset, smaller(load(odds, offset), splat(_LARGEST_STATE)) / excess)
-    totals[0] += total(log2(excess))
-    return carried / excess
+    return carried / excess, log2(excess)

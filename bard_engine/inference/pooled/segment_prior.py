@@ -23,7 +23,7 @@ class SegmentPrior(NamedTuple):
         odds: Float32, with a column for each padded sample. With a shared mean, `odds[j, k]` is the log2 odds that
             sample k is a carrier, given node j. With a mean per carrier, it is the log2 probability that sample k sits
             at node j, and a last row is for non-carriers.
-        totals: The log2 weight of each node; with a mean per carrier, one total.
+        totals: The log2 weight of each node; with a mean per carrier, one total, or two if it is `linear`.
         linear: `odds` holds the plain odds of each node against not being a carrier, for a mean per carrier. That is
             several times as fast, and exact but for a bound on the odds. It needs ratios that are bounded.
         weight_of_one, weight_of_others: For a linear prior, the factors that turn odds into the prior of a segment
@@ -75,7 +75,7 @@ def prior_with_private_rate(
     prior = SegmentPrior(
         per_carrier=True,
         odds=odds,
-        totals=np.zeros(1),
+        totals=np.zeros(2),
         linear=True,
         weight_of_one=float(np.exp(log_weight_of_one)),
         weight_of_others=float(np.exp(log_weight_of_others)),
