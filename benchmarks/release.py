@@ -2,8 +2,8 @@
 
     python benchmarks/release.py CHECKOUT [population] [genome] [warm] [first]
 
-CHECKOUT holds the earlier version, as from `git worktree add CHECKOUT COMMIT`. Each measurement is a process of its
-own, and the versions take turns. The exit status is 1 if a target is missed.
+No fit may be slower than in the last release. CHECKOUT holds that version, as from `git worktree add CHECKOUT COMMIT`.
+Each measurement is a process of its own, and the versions take turns. The exit status is 1 if a target is missed.
 """
 
 from __future__ import annotations
