@@ -111,7 +111,8 @@ class Filter:
             if name not in loaded:
                 what = name.replace("_", " ")
                 raise BardError(
-                    f"The calls are filtered on {what}, but none are loaded. Load them, or drop that filter."
+                    f"The calls are filtered on {what}, but none are loaded. Load them, as with "
+                    f"--{name.replace('_', '-')} on the command line, or drop that filter."
                 )
 
     def apply(self, results: Results, sheet: SampleSheet | None = None) -> Results:

@@ -11,8 +11,10 @@ from bard_engine.preprocess.prepared import Prepared
 
 # Such as BRCA1_exon11, BRCA1.ex11 or BRCA1 Ex 11a.
 _EXON = re.compile(r"(.+?)[-_.:| ]+ex(?:on)?[-_. ]?([0-9]+[a-z]?)(?:[-_.:| ].*)?", re.I)
-# The gene in BRCA1, BRCA1_exon11 or JAK1_E25_3, but not the chromosome in chr1:100-200 or X_100_200.
-_GENE = r"^(?!chr|Chr|(?:[XYZW]|MT?)[_.:| -])([A-Za-z][A-Za-z0-9-]*)(?:[_.:| ].*)?$"
+# Such as BRCA1, JAK1_E25_3 or HLA-A.2.
+_FIRST_WORD = re.compile(r"([A-Za-z][A-Za-z0-9-]*)(?:[_.:| ].*)?")
+# The first word of a place, as in chr1:100-200 or X_100_200, or of a RefSeq accession.
+_NO_GENE = re.compile(r"(?:chr)?(?:[0-9]+|[XYZW]|MT?)(?:-[0-9-]+)?|[NX][MRC]", re.I)
 # A longer call is better described by its place.
 _MOST_NAMED_TARGETS = 1000
 _MOST_NAMED_GENES = 4
@@ -28,10 +30,15 @@ def is_unreliable(data: Prepared, first: np.ndarray, last: np.ndarray) -> np.nda
 
 def genes_by_target_name(probes: pd.DataFrame) -> pd.DataFrame:
     """`chrom`, `start`, `end` and `name` of each word that begins the names of several targets on one chromosome."""
-    by_name = probes.groupby(probes["probe"].str.extract(_GENE, expand=False).rename("name"), sort=False)
+    by_name = probes.assign(name=list(map(_gene_of, probes["probe"].tolist()))).groupby("name", sort=False)
     genes = by_name.agg(chrom=("chrom", "first"), start=("pos", "min"), end=("end", "max"))
     is_gene = (by_name.size() > 1) & (by_name["chrom"].nunique() == 1)
     return genes[is_gene].reset_index()
+
+
+def _gene_of(target: str) -> str | None:
+    named = _EXON.fullmatch(target) or _FIRST_WORD.fullmatch(target)
+    return None if named is None or _NO_GENE.fullmatch(named[1]) else named[1]
 
 
 def exons_in_words(data: Prepared, first: np.ndarray, last: np.ndarray) -> list[str]:

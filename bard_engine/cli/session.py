@@ -127,7 +127,10 @@ def load(arguments: argparse.Namespace, workers: Workers, run: Run | None = None
     cohort = with_reference(cohort, run.reference_path)
     say(*cohort.report.summary_lines(measurement_of(cohort).words))
     if run.inputs and {file["sha256"] for file in run.inputs} != {file["sha256"] for file in cohort.report.files}:
-        say("Warning: these inputs differ from the ones that the settings file was made with.")
+        given_now = {file["sha256"] for file in cohort.report.files}
+        absent = listing(file.get("name", "") for file in run.inputs if file["sha256"] not in given_now)
+        advice = f" Missing or changed: {absent}." * bool(absent)
+        say(f"Warning: these inputs differ from the ones that the settings file was made with.{advice}")
     with side_report() as report:
         cohort = _with_planned_sheet(cohort, getattr(arguments, "sample_sheet", None), run, report)
         settings = run.settings.replace(**_side_settings(arguments, run, cohort, report))

@@ -45,8 +45,9 @@ class Locus(NamedTuple):
         """The rows of a table of `chrom`, `start` and `end` that touch the window."""
         near = np.flatnonzero((table["start"].to_numpy() <= self.end) & (table["end"].to_numpy() >= self.start))
         codes, names = pd.factorize(table["chrom"].array.take(near))
-        is_here = np.array([chromosome_key(name) == chromosome_key(self.chrom) for name in names.tolist()], bool)
-        return table.take(near[is_here[codes]])
+        is_here = [chromosome_key(name) == chromosome_key(self.chrom) for name in names.tolist()]
+        # A missing chromosome has the code -1.
+        return table.take(near[np.array([*is_here, False])[codes]])
 
 
 # All chromosomes at once.

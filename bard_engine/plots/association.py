@@ -72,7 +72,8 @@ def manhattan(table: pd.DataFrame, cohort: Cohort) -> go.Figure:
 def _inflation_in_words(study: Association) -> str:
     if np.isnan(study.inflation):
         return "Too few tests for an inflation factor"
-    return f"Inflation {study.inflation:.2f} (1 is none) in the<br>{study.inflation_tests:,} tests that can show it"
+    which = " with enough carriers" * study.is_binary
+    return f"Inflation {study.inflation:.2f} (1 is none), in<br>{study.inflation_tests:,} tests{which}"
 
 
 def qq_plot(table: pd.DataFrame, study: Association | None = None) -> go.Figure:

@@ -26,7 +26,8 @@ from bard_engine.plots.window import Window
 _MOST_PEOPLE, _MOST_CARRIERS, _MOST_OTHERS = 3, 150, 100
 _DRAWS, _MOST_DRAWN = 30, 5000
 DETAIL_LEGEND = (
-    "Dots are probes, coloured inside a call. The line through a call is its mean, and the upright bands are the 95% "
+    "Dots are probes, coloured inside a call, and a value beyond the scale is drawn at its edge. "
+    "The line through a call is its mean, and the upright bands are the 95% "
     "credible intervals of its ends. Grey holds the middle 90% of the non-carriers. Lines on the BAF show where "
     "heterozygous probes are expected. Green is the probability that some sample is abnormal, the dotted line that "
     "this sample has this change, and the dashed line the cut-off. Each draw is one plausible set of abnormal segments."

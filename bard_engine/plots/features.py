@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ import pandas as pd
 
 from bard_engine.calling.annotation import Annotation
 from bard_engine.calling.targets import genes_by_target_name
+from bard_engine.data.cohort import Cohort
 from bard_engine.data.genome import chromosome_key
+from bard_engine.data.intervals import table_pairs
 from bard_engine.data.locus import Locus
-from bard_engine.plots.genome_axis import PanelAxis
+from bard_engine.plots.genome_axis import PanelAxis, genome_axis
 from bard_engine.plots.overview import view_frame
 from bard_engine.plots.panels import MARGIN, Panels, segments
 from bard_engine.plots.sketch import Sketch
@@ -26,6 +29,7 @@ _LETTERS_ACROSS = 95
 # Opaque, so that Plotly can choose the colour of each name, and a dark band is dark in either theme.
 _STAINS = {"gneg": "#F4F4F4", "gpos25": "#CFCFCF", "gpos50": "#A8A8A8", "gpos75": "#6E6E6E", "gpos100": "#454545"}
 _STAINS |= {"acen": "#B5483A", "gvar": "#C5D0DD", "stalk": "#C5D0DD"}
+_GENES_OF_PANELS: weakref.WeakKeyDictionary[Cohort, pd.DataFrame | None] = weakref.WeakKeyDictionary()
 
 
 def _band_bars(bands: pd.DataFrame, low: int, high: int) -> dict[str, Any]:
@@ -41,7 +45,7 @@ def _band_bars(bands: pd.DataFrame, low: int, high: int) -> dict[str, Any]:
         "y": [0] * len(start),
         "width": np.where(bands["stain"].isin(["acen", "stalk"]), 0.5, 1.0),
         "marker": {"color": colours, "line": {"width": 0.5, "color": NEUTRAL}},
-        "text": np.where(roomy, names, "").tolist(),
+        "text": np.where(roomy & ~bands["stain"].isin(["acen", "stalk"]).to_numpy(), names, "").tolist(),
         "textposition": "inside",
         "insidetextanchor": "middle",
         "constraintext": "none",
@@ -71,20 +75,36 @@ def ideogram(bands: pd.DataFrame, view: Locus) -> Sketch | None:
     return Sketch([{"type": "bar"} | _band_bars(bands, 1, length)], layout | {"dragmode": "zoom"})
 
 
-def context_tracks(panels: Panels, annotation: Annotation | None, known: pd.DataFrame | None = None) -> None:
-    """A panel for each kind that is loaded, if the view lies on one chromosome. A gene panel always has its genes."""
+def genes_to_show(cohort: Cohort, annotation: Annotation) -> pd.DataFrame | None:
+    """Those that are loaded, or else those that a gene panel's targets are named after."""
+    if annotation.genes is not None:
+        return annotation.genes
+    if cohort not in _GENES_OF_PANELS:
+        genes = genes_by_target_name(cohort.probes) if isinstance(genome_axis(cohort), PanelAxis) else None
+        _GENES_OF_PANELS[cohort] = genes if genes is not None and len(genes) else None
+    return _GENES_OF_PANELS[cohort]
+
+
+def context_tracks(
+    panels: Panels, annotation: Annotation | None, known: pd.DataFrame | None = None, calls: pd.DataFrame | None = None
+) -> None:
+    """A panel for each kind that is loaded, if the view lies on one chromosome. A gene panel always has its genes.
+
+    Where the names of those have too little room, the genes that `calls` touch are named first.
+    """
     window, annotation = panels.window, annotation or Annotation()
-    if isinstance(window.genome, PanelAxis):
-        genes = genes_by_target_name(window.cohort.probes) if annotation.genes is None else annotation.genes
+    genes = genes_to_show(window.cohort, annotation)
+    if isinstance(window.genome, PanelAxis) and genes is not None:
         start, end = window.ends(genes)
+        is_called = np.isin(np.arange(len(genes)), [] if calls is None else table_pairs(genes, calls)[0])
         if (is_covered := end > start).any():
-            _track(panels, "Genes", genes.assign(start=start, end=end)[is_covered])
+            _track(panels, "Genes", genes.assign(start=start, end=end, goes_first=is_called)[is_covered])
     if window.genome or not window.cohort.has_positions:
         return
     for name, table in (
         ("Known CNVs", known),
         ("Known regions", annotation.known_regions),
-        ("Genes", annotation.genes),
+        ("Genes", genes),
     ):
         if table is not None:
             _track(panels, name, window.locus.overlapping(table))
@@ -113,15 +133,14 @@ def _label(text: str, start: float, end: float, window: Window) -> _Label:
     return _Label(middle, "top center", middle - width / 2, middle + width / 2)
 
 
-def _lanes(start: np.ndarray, end: np.ndarray, labels: list[_Label]) -> np.ndarray:
+def _lanes(start: np.ndarray, end: np.ndarray, labels: list[_Label], goes_first: np.ndarray) -> np.ndarray:
     """Each feature's lane, from 0. Those whose label has no room share lane -1, so as not to lie under another's."""
-    reached = np.full(_NAMED_LANES, -np.inf)
+    low = np.minimum(start, [label.low for label in labels])
+    high = np.maximum(end, [label.high for label in labels])
     lanes = np.full(len(labels), -1)
-    for i, label in enumerate(labels):
-        free = np.flatnonzero(reached < min(start[i], label.low))
-        if len(free):
-            lanes[i] = free[0]
-            reached[free[0]] = max(end[i], label.high)
+    for i in np.argsort(~goes_first, kind="stable"):
+        taken = set(lanes[(low <= high[i]) & (high >= low[i])].tolist())
+        lanes[i] = next((lane for lane in range(_NAMED_LANES) if lane not in taken), -1)
     return lanes
 
 
@@ -134,7 +153,8 @@ def _track(panels: Panels, name: str, table: pd.DataFrame) -> None:
     named = len(table) <= _MOST_NAMED and any(names)
     short = [text if len(text) <= 48 else f"{text[:38]}…{text[-8:]}" for text in names]
     labels = [_label(*feature, window) for feature in zip(short, start, end, strict=True)]
-    lane = _lanes(start, end, labels) if named else np.zeros(len(start), int)
+    goes_first = table["goes_first"].to_numpy() if "goes_first" in table else np.zeros(len(table), bool)
+    lane = _lanes(start, end, labels, goes_first) if named else np.zeros(len(start), int)
     lanes = int(lane.max(initial=0)) + 1
     unnamed = lane < 0
     # A lane without labels needs only half the height.

@@ -34,7 +34,7 @@ def genome_overview(axis: GenomeAxis, calls: pd.DataFrame, view: Locus = GENOME,
         | steps(bins.edges, sign * np.sqrt(counts[kind] / top))
         for kind, sign in (("gain", 1), ("loss", -1))
     ]
-    names = [plain(axis.names[i]) for i in np.searchsorted(axis.offsets, bins.centres) - 1]
+    names = [f"chr{plain(axis.names[i].removeprefix('chr'))}" for i in np.searchsorted(axis.offsets, bins.centres) - 1]
     text = [
         f"{name}: {loss} with a loss, {gain} with a gain"
         for name, loss, gain in zip(names, *counts.values(), strict=True)

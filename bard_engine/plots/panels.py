@@ -159,7 +159,9 @@ class Panels:
             "annotations": [*self._labels, self._corner()],
             "meta": {"chrom": self.window.locus.chrom, "samples": self._samples},
         }
-        return Sketch(self._traces, layout | {"hovermode": "closest", "barmode": "overlay", "dragmode": "pan"})
+        # The whole genome has nowhere to pan to.
+        drag = "zoom" if self.window.genome else "pan"
+        return Sketch(self._traces, layout | {"hovermode": "closest", "barmode": "overlay", "dragmode": drag})
 
     def _corner(self) -> dict[str, Any]:
         place = {"xref": "paper", "yref": "paper", "x": 0, "y": 1, "xanchor": "left", "yanchor": "bottom"}

@@ -185,5 +185,6 @@ def people_figure(
     panels = Panels(Window(fit.data.cohort, view))
     for number, (sample, role) in enumerate(people.items()):
         person_panels(panels, fit, results, sample, role, 85 if number else 130)
-    context_tracks(panels, annotation)
+    own = results.calls[results.calls["sample_index"].to_numpy() == next(iter(people))]
+    context_tracks(panels, annotation, calls=own)
     return panels.sketch(height)

@@ -6,14 +6,17 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from bard_engine.data.locus import size_in_words
 from bard_engine.inference.fit import Fit
 from bard_engine.plots.style import NEUTRAL, TYPE_COLOURS, plain, styled, translucent
 
 _FLANK = 8
 # Of a longer call only the start is shown, as its targets could not be told apart.
 _MOST_TARGETS = 80
-# A target with a longer name goes by its position.
+# If any name is longer, the targets go by their positions.
 _LONGEST_LABEL = 18
+# Hardly any intron is as long, so targets this far apart lie in different genes.
+_FAR_BASES = 1_000_000
 
 
 def reads_figure(fit: Fit, call: pd.Series, height: int = 230) -> go.Figure:
@@ -50,10 +53,13 @@ def reads_figure(fit: Fit, call: pd.Series, height: int = 230) -> go.Figure:
         figure.add_scatter(
             name=name, x=x[chosen], y=observed[chosen], mode="markers", marker=marker, text=texts, hoverinfo="text"
         )
-    labels = [
-        plain(name) if len(name) <= _LONGEST_LABEL else f"{pos:,}"
-        for name, pos in zip(probes["probe"], probes["pos"], strict=True)
-    ]
+    names_fit = probes["probe"].str.len().max() <= _LONGEST_LABEL
+    labels = list(map(plain, probes["probe"])) if names_fit else [f"{pos:,}" for pos in probes["pos"]]
+    gaps = probes["pos"].to_numpy()[1:] - probes["end"].to_numpy()[:-1]
+    for before, gap in zip(x[:-1][gaps > _FAR_BASES], gaps[gaps > _FAR_BASES], strict=True):
+        figure.add_vline(before + 0.5, line={"color": NEUTRAL, "width": 1, "dash": "dot"})
+        place = {"x": before + 0.5, "xanchor": "right", "y": 0, "yanchor": "bottom", "textangle": -90}
+        figure.add_annotation(text=f"{size_in_words(gap)} apart", font_size=10, showarrow=False, **place)
     step = len(x) // 30 + 1
     figure.update_xaxes(tickvals=x[::step], ticktext=labels[::step], tickfont_size=10, tickangle=-30, showgrid=False)
     part = f"The first {rows.stop - first} of the call's {last - first + 1:,} targets" if rows.stop <= last else ""

@@ -165,7 +165,8 @@ def _frequencies(panels: Panels, columns: Columns, calls: pd.DataFrame, groups: 
     for number, (name, members) in enumerate(groups.items()):
         # The tracks share their scale, so the first alone shows it.
         label = grouped.short_name(name) or "Gains<br>Losses"
-        panels.panel(_GROUP_TRACK_PIXELS if name else _TRACK_PIXELS, label, showticklabels=number == 0, **axis)
+        title = "Each group's share with a gain (up) or a loss (down)" * (number == 0 and bool(name))
+        panels.panel(_GROUP_TRACK_PIXELS if name else _TRACK_PIXELS, label, title, showticklabels=number == 0, **axis)
         _frequency_areas(panels, columns, counts[name], len(members))
 
 

@@ -133,17 +133,16 @@ def facts(row: pd.Series, results: Results) -> dict[str, str]:
         "copy_number": lambda count: counted(count, "copy", "copies") + " if the baseline is 2" * ("state" in row),
         "cell_fraction": lambda share: f"in {share:.0%} of cells" * int(share < 1),
         "probability": "probability {:.3f}".format,
+        # Before the frequencies, since a narrow window cuts the line short.
+        "unreliable": lambda _: "in unreliable targets",
+        "sample_flag": "sample flagged: {}".format,
         "n_loss": "{:,} with a loss".format,
         "n_gain": "{:,} with a gain".format,
         "likeliest_carriers": "sure only in the pool; likeliest carriers: {}".format,
-        "overlap_frequency": lambda share: f"{share_in_words(share)} of the cohort have a {row['type']} here",
-        "frequency": lambda share: (
-            f"{share_in_words(share)}{' of the cohort' * ('type' not in row)} have a CNV at this locus"
-        ),
+        "overlap_frequency": lambda share: f"{share_in_words(share)} of samples have a {row['type']} here",
+        "frequency": lambda share: f"{share_in_words(share)}{' of samples' * ('type' not in row)} carry this locus",
         "copy_scale": lambda scale: f"copy numbers are {_COPY_SCALES.get(scale, scale)}",
         "inheritance": lambda text: _INHERITANCES.get(text, text.replace("_", " ")),
-        "unreliable": lambda _: "in unreliable targets",
-        "sample_flag": "sample flagged: {}".format,
         "edited_from": "ends edited, called as {}".format,
         "genes": lambda text: _genes(text, 8),
         "known_regions": lambda text: listing(text.split("; "), 2),

@@ -22,8 +22,8 @@ from bard_engine.settings import CLEANING_STEPS, Settings
 
 # Enough to hold a common CNV, and to have every step of cleaning run.
 _PROBES, _SAMPLES = 1800, 60
-# The page and the browser come first.
-_NICENESS = 19
+# The page and the browser come first. Any lower priority would starve the first fit on a busy machine.
+_NICENESS = 10
 
 
 def _cleaning(cohort: Cohort) -> None:

@@ -29,6 +29,8 @@ from bard_engine.ui.widgets import bound, chart, choice, literal, message, row
 _NUMBER_FORMATS = dict.fromkeys(("effect", "standard_error"), "%.3f") | dict.fromkeys(("p_value", "q_value"), "%.1e")
 _HIDDEN = ("chrom", "start", "end", "is_repeat", "p_uncorrected", "batch_p_value")
 _HEADINGS = {"model": "tested as", "test": "method", "crowded_batch": "mostly on batch", "n_samples": "samples tested"}
+# The grid would keep the widths that suited the last study.
+_PIXELS = {"effect": 135, "test": 95}
 _MEANINGS = {
     "effect": "For each copy that is lost, or gained. In a test of a gene, for having such a call.",
     "q_value": "The share of false findings to expect among the rows with this p-value or a smaller one.",
@@ -66,7 +68,7 @@ def ask(space: Workspace, shown: Shown, sheet: SampleSheet) -> Finished | None:
         study = associate(shown.fit, shown.results, sheet, question, shown.annotation.genes, workers)
         return Finished(study, shown.cohort, replace(shown.run, question=question, filter=Filter()))
 
-    about = "Tests the losses, the gains and the copy number at each locus. An unsure call counts in part."
+    about = "Tests the losses, the gains and the copy number at each locus. Each call counts as far as it is probable."
     return task("association", "Test", (shown.results, sheet, question), work, about, disabled=not trait)
 
 
@@ -119,10 +121,13 @@ def _table(table: pd.DataFrame, study: Association, key: str, selectable: bool) 
     for name in map(str, table):
         label = headings.get(name, name.removeprefix("n_").replace("_", " "))
         meaning = None if (name, key) == ("effect", "burden") else _MEANINGS.get(name)
+        width = _PIXELS.get(name)
         if name in _NUMBER_FORMATS:
-            columns[name] = st.column_config.NumberColumn(label, help=meaning, format=_NUMBER_FORMATS[name])
+            columns[name] = st.column_config.NumberColumn(
+                label, width=width, help=meaning, format=_NUMBER_FORMATS[name]
+            )
         else:
-            columns[name] = st.column_config.Column(label, help=meaning)
+            columns[name] = st.column_config.Column(label, width=width, help=meaning)
     look = {"column_config": columns, "hide_index": True, "placeholder": "", "key": key}
     if not selectable:
         st.dataframe(table, **look)  # type: ignore[call-overload]

@@ -37,6 +37,7 @@ _GESTURES = """
 - **Wheel** to zoom, **drag** to pan, **Shift + drag** to zoom to a stretch.
 - **Click a call** to review it. **Click a name**, or Shift + click a row, to pin it.
 - **Click or drag** on the strip at the top, or on the ideogram, to go there.
+- The strip's heights go with the square root of the number of carriers, so that one shows beside a hundred.
 - Samples with a call in view come first. In the BAF mode, a blank stretch has no heterozygous probes.
 """
 
@@ -51,9 +52,9 @@ def summary(shown: Shown) -> None:
     st.metric("Regions", f"{len(regions):,}", help="Stretches where some sample is abnormal.", width="content")
     if results.segments is None:
         st.metric(worded("Probes called"), f"{regions['n_probes'].sum() / len(results.probes):.1%}", width="content")
-    else:
+    elif len(tumours := tumour_samples(shown.fit)):
         # Nearly every probe is changed in some tumour.
-        changed = np.bincount(calls["sample_index"], calls["n_probes"], len(results.samples))[tumour_samples(shown.fit)]
+        changed = np.bincount(calls["sample_index"], calls["n_probes"], len(results.samples))[tumours]
         meaning = worded("The share of its probes that lie in calls, in the median tumour.")
         st.metric(
             "Changed per tumour", f"{np.median(changed) / len(results.probes):.1%}", help=meaning, width="content"
@@ -89,6 +90,8 @@ def warnings(shown: Shown) -> None:
             with st.expander(f":orange[{label}]", icon=":material/warning:"):
                 for line in lines:
                     st.warning(literal(line))
+                if shown.cohort.report.warnings:
+                    st.caption("To change how the files are read, go to Data, Columns and format.")
 
 
 def help_menu(shown: Shown) -> None:

@@ -196,7 +196,7 @@ def figures(queue: Queue, shown: Shown, picked: pd.Series, height: int, fill: in
     genotypes = results.genotypes if queue.kind == "Loci" else None
     has_reads = fit.data.prediction is not None and "sample_index" in picked
     others = others_figure(fit, results, picked, view, height - 230 * bool(genotypes) - _READS_PIXELS * has_reads)
-    legends.legend(legends.of_a_call(signal.has_baf(fit.data)))
+    legends.legend(legends.of_a_call(signal.has_baf(fit.data), picked.get("type", "")))
     left, right = (
         st.columns([2 if has_reads else 3, 2], gap="xsmall")
         if others or genotypes or has_reads

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import streamlit as st
 
-from bard_engine.plots.style import GAIN, HIGHLIGHT, INK, LOSS, NEUTRAL, PRIMARY, SECONDARY, translucent
+from bard_engine.plots.style import GAIN, HIGHLIGHT, INK, LOSS, NEUTRAL, PRIMARY, SECONDARY, TYPE_COLOURS, translucent
 from bard_engine.ui.widgets import worded
 
 # How a swatch is drawn, in CSS, and what it stands for.
@@ -35,8 +35,8 @@ OF_THE_MEAN_PRIOR = [(_area(NEUTRAL), "data"), (_area(LOSS, 0.4), "a loss"), (_a
 _ALLELES = [(_area(PRIMARY, 0.45), "balanced alleles"), (_area(SECONDARY), "imbalance")]
 
 
-def _of_one_sample(has_baf: bool) -> list[Entry]:
-    return [*_CHANGES, (_line(LOSS, pixels=3), "a call's mean, or its expected BAF" if has_baf else "a call's mean")]
+def _of_one_sample(has_baf: bool, colour: str = LOSS) -> list[Entry]:
+    return [*_CHANGES, (_line(colour, pixels=3), "a call's mean, or its expected BAF" if has_baf else "a call's mean")]
 
 
 def of_a_person(has_baf: bool, has_segments: bool) -> list[Entry]:
@@ -51,10 +51,12 @@ def of_a_person(has_baf: bool, has_segments: bool) -> list[Entry]:
     ]
 
 
-def of_a_call(has_baf: bool) -> list[Entry]:
+def of_a_call(has_baf: bool, kind: str) -> list[Entry]:
+    colour = TYPE_COLOURS.get(kind, LOSS)
     return [
-        *_of_one_sample(has_baf),
-        (_area(LOSS, 0.2), "where the call may start or end (95%)"),
+        *_of_one_sample(has_baf, colour),
+        (f"width: 0; height: 0.8em; border-left: 2px dotted {NEUTRAL}", "its ends"),
+        (_area(colour, 0.2), "where they may lie (95%)"),
         (_area(NEUTRAL, 0.25), "90% of non-carriers"),
         (_line(PRIMARY), "a CNV in one plausible reading of the data (a draw)"),
     ]

@@ -23,7 +23,7 @@ _COLUMNS = {
     "noise": st.column_config.NumberColumn("Noise", format="%.3f", help="From the steps between neighbouring probes."),
     "waviness": st.column_config.NumberColumn("Waviness", format="%.3f", help="Slow variation beyond the noise."),
     "autocorrelation": st.column_config.NumberColumn(
-        "Neighbours", format="%.2f", help="The correlation between neighbouring probes, which waves raise."
+        "Neighbour correlation", format="%.2f", help="The correlation between neighbouring probes, which waves raise."
     ),
     "missing": st.column_config.NumberColumn("Missing", format="percent"),
     "n_calls": st.column_config.NumberColumn("Calls"),

@@ -64,9 +64,10 @@ def open_page(has_place: bool = False) -> tuple[Workspace, Shown | None]:
         name.markdown(":gray[No data is open]")
     else:
         build = f" · {literal(space.settings.genome_build)}" * bool(space.settings.genome_build)
-        doubt = " :orange[does not fit]" if shown and shown.misfit else ""
+        # It comes first, since a narrow window cuts the line short.
+        doubt = ":orange[Wrong build?] " if shown and shown.misfit else ""
         size = worded(f"{len(space.cohort.probes):,} probes x {counted(len(space.cohort.samples), 'sample')}")
-        name.markdown(f"**{literal(space.source.title)}** :gray[· {size}{build}]{doubt}")
+        name.markdown(f"{doubt}**{literal(space.source.title)}** :gray[· {size}{build}]")
     if not has_place or shown is None:
         address.write(space, keep=shown is None)
     return space, shown

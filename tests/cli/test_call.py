@@ -96,7 +96,9 @@ def test_every_stored_format_version_opens_whole(version, lrr, tmp_path, capsys)
     assert run.marks == (Mark("loss", "S1", 0, "1", 101_000, 120_000, "rejected"),)
     assert call(write_cohort(lrr, [f"S{k}" for k in range(11)] + ["new"]), "--settings", path, "--out", tmp_path) == 0
     assert read(tmp_path / "calls.tsv")["review"].fillna("").tolist() == ["", "rejected", ""]
-    assert "inputs differ" in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert "inputs differ" in said
+    assert f"Missing or changed: {run.inputs[0]['name']}." in said
 
 
 def test_every_setting_and_reading_option_has_a_flag():

@@ -53,3 +53,35 @@ def test_names_that_are_no_genes_give_none():
     names = ["chr1:5-9", "chr1:15-19", "rs1", "rs2", "target_1", "X:1-2", "X:3-4", "target_2", "HLA-A", "HLA-A"]
     probes = pd.DataFrame({"probe": names, "chrom": np.repeat(["1", "2"], 5), "pos": range(10), "end": range(1, 11)})
     assert genes_by_target_name(probes).to_numpy().tolist() == [["HLA-A", "2", 8, 10]]
+
+
+@pytest.mark.parametrize(
+    ("names", "genes"),
+    [
+        (["BRCA1-ex1", "BRCA1-ex2"], ["BRCA1"]),
+        (["Chrna1_1", "Chrna1_2"], ["Chrna1"]),
+        (["CHR1:5-9", "CHR1:15-19"], []),
+        (["NM_1_0", "NM_2_0"], []),
+    ],
+)
+def test_the_gene_is_found_in_a_targets_name(names, genes):
+    probes = pd.DataFrame({"probe": names, "chrom": "1", "pos": [1, 5], "end": [2, 6]})
+    assert genes_by_target_name(probes)["name"].tolist() == genes
+
+
+def test_a_zoomed_figure_keeps_the_name_of_its_gene(fit):
+    figure = people_figure(fit, results_of(fit), {0: ""}, Locus("1", 90_000_000, 90_006_000)).figure()
+    assert [list(trace.text) for trace in figure.data if trace.mode == "text"] == [["TWO"]]
+
+
+def test_a_called_gene_is_named_among_many():
+    values = noise(400, 12, sigma=0.05)
+    values[210:215, 0] -= 1
+    starts = np.repeat(5_000_000 * np.arange(1, 42), [100] + [5] * 39 + [105])
+    data = table(values, "1", starts + 10 * np.arange(400)).assign(
+        probe=[f"LONGGENE{s // 5_000_000}_1" for s in starts]
+    )
+    fit = fitted(pd.concat([data, data.head(5).assign(chrom="2", probe="OTHER_1")], ignore_index=True))
+    for sample, is_named in ((0, True), (1, False)):
+        figure = people_figure(fit, results_of(fit), {sample: ""}, GENOME).figure()
+        assert ("LONGGENE24" in next(trace for trace in figure.data if trace.mode == "text").text) == is_named

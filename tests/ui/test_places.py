@@ -54,7 +54,7 @@ def test_only_a_loaded_track_is_said_to_have_nothing_there(small):
 
     tab = Tab()
     assert "gene" not in facts()
-    assert "17\\% of the cohort have a loss here" in facts()
+    assert "17\\% of samples have a loss here" in facts()
     tab.show("Genome").upload("known_regions", "clingen.bed", CLINGEN)
     assert ":gray[No known region for a loss] · :gray[genes are not loaded]" in facts()
     tab.show("Genome").upload("genes", "genes.bed", b"1\t1\t500\tFAR\n")
@@ -70,5 +70,5 @@ def test_each_label_is_tied_to_its_own_bar_and_lies_over_no_other():
     labels = panels.sketch().figure().data[-1]
     assert all(start < x <= start + 5000 for start, x in zip(starts, labels.x, strict=True))
     assert (labels.textposition[0], labels.textposition[-1]) == ("top right", "top left")
-    assert list(labels.y) == [0, 1, 2, -0.5, -0.5, -0.5, 0]
+    assert labels.y - labels.y[0] == pytest.approx([0, 1, 2, -0.5, -0.5, -0.5, 0])
     assert [bool(text) for text in labels.text] == [lane >= 0 for lane in labels.y]

@@ -18,6 +18,7 @@ from bard_engine.calling.signatures import login_name
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.data_key import data_key
 from bard_engine.data.import_report import ImportReport, counted, listing
+from bard_engine.data.locus import GENOME
 from bard_engine.data.sample_sheet import SampleSheet
 from bard_engine.errors import BardError
 from bard_engine.evaluation.simulate.scenario import Scenario
@@ -131,6 +132,8 @@ class Workspace:
             self.cohort = replace(self.cohort, sample_sheet=self.sheet)
 
     def use_preset(self, preset: str) -> None:
+        if preset == "tumour":
+            self.place.view = GENOME
         self.settings = presets.of_preset(self.settings, preset).replace(gamma=self.settings.gamma)
 
     def reset(self) -> None:
