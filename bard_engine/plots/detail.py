@@ -71,9 +71,7 @@ def locus_detail(
         surest = _carriers(results, picked).sort_values("probability", ascending=False)["sample_index"].unique()
         for sample in (surest.tolist() or _most_shifted(fit, picked))[: _MOST_PEOPLE - signal.has_baf(fit.data)]:
             person_panels(panels, fit, results, sample, "", 80)
-    # A tumour's calls abut, and would pass for one.
-    if "type" not in picked or results.segments is not None:
-        panels.guides(int(picked["start"]), int(picked["end"]))
+    panels.guides(int(picked["start"]), int(picked["end"]))
     _probabilities(panels, fit, picked)
     context_tracks(panels, annotation)
     return panels.sketch(height)
