@@ -128,17 +128,15 @@ def signal_ratios(
             if is_student:
                 unshifted = log2(one + unshifted)
             over_unshifted = is_known / (exp2(power * unshifted) + wild)
+            rest = multiply_add(wild, over_unshifted, one - is_known)
 
-            # One long chain of steps would leave the processor waiting, so each loop takes a part of it.
+            # One long chain of steps would leave the processor waiting, so each loop takes half of it.
             first = t * states * width + k
             for j in range(states):
                 deviation = (value - load(lanes.means, j * width + k)) * load(lanes.sharpness, j * width + k)
-                store(out, first + j * width, deviation * deviation * curvature)
-            if is_student:
-                for j in range(states):
-                    store(out, first + j * width, log2(one + load(out, first + j * width)))
+                squared = deviation * deviation
+                x = log2(multiply_add(squared, curvature, one)) if is_student else squared * curvature
+                store(out, first + j * width, power * x)
             for j in range(states):
-                store(out, first + j * width, exp2(power * load(out, first + j * width)))
-            for j in range(states):
-                density = multiply_add(load(lanes.sharpness, j * width + k), load(out, first + j * width), wild)
-                store(out, first + j * width, multiply_add(density, over_unshifted, one - is_known))
+                density = load(lanes.sharpness, j * width + k) * exp2(load(out, first + j * width))
+                store(out, first + j * width, multiply_add(density, over_unshifted, rest))

@@ -82,12 +82,18 @@ class Emission:
         width = padded(stop - first)
         if out is None:
             out = aligned_empty((len(rows), len(self.classes), width))
-        signal = self.signal.part(np.arange(len(self.classes)), slice(first, first + width))
+        signal = self._carriers_signal
+        if stop - first < self.values.shape[1]:
+            signal = signal.part(np.arange(len(self.classes)), slice(first, first + width))
         for part, scratch in _chunks(len(rows), width):
             self._fill_signal(signal, rows[part], samples, scratch, out[part])
             self._multiply_by_alleles(self.classes, rows[part], samples, scratch, out[part])
             _multiply_by_rows(self._over_background, rows[part], first, out[part])
         return out
+
+    @functools.cached_property
+    def _carriers_signal(self) -> SignalLikelihood | Likelihood:
+        return self.signal.part(np.arange(len(self.classes)), slice(None))
 
     @functools.cached_property
     def _over_background(self) -> np.ndarray:
