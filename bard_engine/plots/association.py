@@ -26,7 +26,7 @@ def _height_of(p_values: pd.Series | np.ndarray | float) -> np.ndarray:
 
 
 def _description(row: pd.Series | dict) -> str:
-    crowded = f"<br>carriers mostly on {plain(row['crowded_batch'])}" if row.get("crowded_batch") else ""
+    crowded = f"<br>carriers gather on {plain(row['crowded_batch'])}" if row.get("crowded_batch") else ""
     return (
         f"{plain(row.get('gene') or row['locus'])}, {row['model'].replace('_', ' ')}<br>"
         f"{counted(row['n_carriers'], 'carrier')}, effect {row['effect']:.3g}, p = {row['p_value']:.2g}{crowded}"

@@ -63,7 +63,9 @@ def second_core_compiling() -> Iterator[None]:
     @functools.cache
     def start_once() -> None:
         if available_threads() > 1 and _is_needed("fitting", with_baf=False):
-            helpers.append(_start("fitting"))
+            # Where no further process may be started, the command compiles it all.
+            with contextlib.suppress(OSError):
+                helpers.append(_start("fitting"))
 
     try:
         with on_compiling(start_once):

@@ -28,7 +28,7 @@ from bard_engine.ui.widgets import bound, chart, choice, literal, message, row
 
 _NUMBER_FORMATS = dict.fromkeys(("effect", "standard_error"), "%.3f") | dict.fromkeys(("p_value", "q_value"), "%.1e")
 _HIDDEN = ("chrom", "start", "end", "is_repeat", "p_uncorrected", "batch_p_value")
-_HEADINGS = {"model": "tested as", "test": "method", "crowded_batch": "mostly on batch", "n_samples": "samples tested"}
+_HEADINGS = {"model": "tested as", "test": "method", "crowded_batch": "gathers on batch", "n_samples": "samples tested"}
 # The grid would keep the widths that suited the last study.
 _PIXELS = {"effect": 135, "test": 95}
 _MEANINGS = {

@@ -1,5 +1,9 @@
 """What a new user meets: the wait for the first result, the bundled cohort, and the plot of its calibration."""
 
+import subprocess
+import sys
+
+import numba
 import numpy as np
 import pytest
 from helpers.cohorts import noise, table
@@ -27,6 +31,29 @@ def test_a_rehearsal_is_not_repeated():
     launching.await_rehearsals(True, lambda: None)
     assert all(launching.receipt(part, with_baf=True).exists() for part in launching.PARTS)
     assert launching.start_rehearsals.__wrapped__() == {}
+
+
+def test_a_command_gets_one_helper_once_it_has_to_compile_and_ends_it(monkeypatch):
+    helpers = []
+
+    def start(part):
+        helpers.append(subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE))
+        return helpers[-1]
+
+    def step(value):
+        return value + 1
+
+    step.__module__ = launching.__name__
+    monkeypatch.setattr(launching, "_start", start)
+    monkeypatch.setattr(launching, "_is_needed", lambda part, with_baf: True)
+    monkeypatch.setattr(launching, "available_threads", lambda: 2)
+    with launching.second_core_compiling():
+        assert not helpers
+        compiled = numba.njit(step)
+        assert (compiled(1), compiled(0.5)) == (2, 1.5)
+        assert [helper.poll() for helper in helpers] == [None]
+    assert helpers[0].poll() is not None
+    helpers[0].stdin.close()
 
 
 def test_each_slider_changes_the_opening_view():

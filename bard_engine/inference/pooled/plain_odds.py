@@ -36,6 +36,7 @@ _HIGHEST_ODDS = 1e20
 _LARGEST_STATE = 1e35
 # The product of sixteen lanes of this size stays within float64.
 _LARGEST_LANE = 1e18
+# Both weights can underflow, and a log of 0 would give NaN in the filter.
 _SMALLEST_BAYES_FACTOR = 1e-300
 # A segment's two totals: the log2 factors that were taken out of its odds, by the segments that they count for.
 _FOR_EVERY_SEGMENT, _FOR_SEVERAL_CARRIERS = range(2)
