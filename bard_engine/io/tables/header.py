@@ -157,8 +157,8 @@ def _row_above_the_numbers(rows: list[Row], filled: list[int], numeric: list[int
 
 
 def _is_placed_like(row: Row, below: Row) -> bool:
-    """Both start with the same chromosome and a position, as no header does."""
-    return min(len(row), len(below)) > 2 and row[0] == below[0] != "" and is_whole(row[1]) and is_whole(below[1])
+    """It starts with the same chromosome as the probe below it, as no header does."""
+    return min(len(row), len(below)) > 2 and row[0] == below[0] != "" and is_whole(below[1])
 
 
 def _has_words(row: Row, numeric: list[int], width: int) -> bool:

@@ -138,10 +138,11 @@ def test_rows_at_one_place_with_other_values_are_kept(tmp_path):
     assert len(read(write(tmp_path / "counts.tsv", pd.concat([table, table[:1].assign(P1=7)]))).probes) == 31
 
 
-def test_a_word_in_the_first_row_does_not_make_it_the_header(tmp_path):
-    cells = READS.astype(object)
-    cells[0, 1] = "about 200"
-    path = write(tmp_path / "multicov.bed", BED | {"gene": GENES} | each("{}", cells), header=False)
+@pytest.mark.parametrize("column", ["start", "P1"])
+def test_a_word_in_the_first_row_does_not_make_it_the_header(column, tmp_path):
+    columns = BED | {"gene": GENES} | each("{}", READS)
+    columns[column] = ["about 200", *columns[column][1:]]
+    path = write(tmp_path / "multicov.bed", columns, header=False)
     with pytest.raises(BardError, match=r"line 1.*about 200"):
         read(path)
 
