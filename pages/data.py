@@ -2,15 +2,16 @@
 
 import streamlit as st
 
-from bard_engine.ui import files, genome, loading, samples, sheet
-from bard_engine.ui.status import open_page
+from bard_engine.ui import files, genome, loading, reference_tab, samples, saved_work, sheet
+from bard_engine.ui.status import page_top
 
-space, shown = open_page()
-files.file_pickers(space)
-loading.reading_options(space)
-if space.cohort is None:
+tab, shown = page_top()
+files.file_pickers(tab)
+loading.reading_options(tab)
+space = tab.space
+if space is None:
     st.info("No data is open. Drop a file above, or open the simulated cohort.")
-    files.projects(space)
+    saved_work.projects(tab)
     st.stop()
 
 report, sample_sheet, quality, family, cleaning, context, reference, saved = st.tabs(
@@ -43,7 +44,7 @@ with context:
         genome.genome_tab(space, shown)
 with reference:
     if reference.open:
-        files.reference(space, shown)
+        reference_tab.reference_tab(tab, space, shown)
 with saved:
     if saved.open:
-        files.saving(space, shown)
+        saved_work.saved_work_tab(tab, space, shown)

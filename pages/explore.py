@@ -18,7 +18,7 @@ with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
     browser.summary(shown)
     st.space("stretch")
     with st.container(horizontal=True, vertical_alignment="center", width="content"):
-        if space.source is not None and space.source.bundle:
+        if space.source.bundle:
             st.page_link(page("data"), label="Load your own", icon=":material/upload:")
         browser.help_menu(shown)
         export_menu(space, "Download", filtered=False)

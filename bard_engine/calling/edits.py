@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bard_engine.data.builds import contig_lengths
+from bard_engine.data.cohort import Cohort
+from bard_engine.data.genome import chromosome_key
 from bard_engine.errors import BardError
 
 
@@ -35,6 +38,17 @@ def probes_between(calls: pd.DataFrame, row: int, ends: tuple[int, int], probes:
     if np.count_nonzero(of_sample & overlapped) > 1:
         raise BardError("These ends reach into another call of the same sample. Stop short of it.")
     return first, last
+
+
+def check_on_chromosome(ends: tuple[int, int], chrom: str, cohort: Cohort, build: str) -> None:
+    """A chromosome ends where the genome build says, or else with its last probe."""
+    lengths = {chromosome_key(name): length for name, length in contig_lengths(build).items()}
+    last_probe = int(cohort.probes["end"].iloc[cohort.chromosomes[chrom]].max())
+    length = lengths.get(chromosome_key(chrom))
+    if ends[0] < 0 or ends[1] > max(length or 0, last_probe):
+        limit = f"{length:,} on {build}" if length else f"{last_probe:,}, as far as the probes tell"
+        mend = "" if length else " To go past the last probe, choose the genome build under Data."
+        raise BardError(f"{ends[0]:,} to {ends[1]:,} is not on chromosome {chrom}, which ends at {limit}.{mend}")
 
 
 def with_ends(

@@ -121,11 +121,11 @@ class Filter:
             return results
         self.check_annotation(results.calls.columns)
         selected = self._selected_samples(results, sheet)
-        passes = self._passes(results.calls, selected) & self._are_rare(results)
+        passes = self._passes(results.calls, selected) & self._has_a_verdict(results.calls) & self._are_rare(results)
         calls = results.calls[passes]
         loh = results.loh
         if loh is not None:
-            loh = loh[self._passes(loh, selected)].reset_index(drop=True)
+            loh = loh[self._passes(loh, selected) & self._has_a_verdict(loh)].reset_index(drop=True)
         segments = results.segments
         if segments is not None:
             # Segments must still cover what is left of the genome, so only samples and chromosomes narrow them.
@@ -161,21 +161,21 @@ class Filter:
         return is_rare
 
     def _passing_regions(self, regions: pd.DataFrame, calls: pd.DataFrame) -> pd.DataFrame:
-        """Under a condition that only calls can answer, a region must also hold one of the passing `calls`."""
-        regions = regions[self._passes(regions)]
-        if self.to_dict().keys() - _ASKED_OF_REGIONS:
-            held = overlap_counts(
-                regions["first_index"], regions["last_index"], calls["first_index"], calls["last_index"]
-            )
-            regions = regions[held > 0]
-        return regions.reset_index(drop=True)
+        held = overlap_counts(regions["first_index"], regions["last_index"], calls["first_index"], calls["last_index"])
+        return self._passing_rows(regions, held > 0, _ASKED_OF_REGIONS)
 
     def _passing_loci(self, loci: pd.DataFrame, calls: pd.DataFrame) -> pd.DataFrame:
-        """Under a condition that only calls can answer, a locus must also have one of the passing `calls`."""
-        loci = loci[self._passes(loci)]
-        if self.to_dict().keys() - _ASKED_OF_LOCI and len(loci):
-            loci = loci[loci["locus"].isin(calls["locus"])]
-        return loci.reset_index(drop=True)
+        return self._passing_rows(loci, loci["locus"].isin(calls.get("locus", ())).to_numpy(bool), _ASKED_OF_LOCI)
+
+    def _passing_rows(self, table: pd.DataFrame, has_passing_call: np.ndarray, asked: set[str]) -> pd.DataFrame:
+        """Regions or loci. Under a condition that is not `asked` of their own columns, they need a call that passes.
+
+        Verdicts are mostly given to calls, so a passing call also answers for the row's own verdict.
+        """
+        passes = self._passes(table) & (self._has_a_verdict(table) | has_passing_call)
+        if self.to_dict().keys() - asked:
+            passes &= has_passing_call
+        return table[passes].reset_index(drop=True)
 
     def _selected_samples(self, results: Results, sheet: SampleSheet | None) -> tuple[int, ...] | None:
         """The numbers of the samples that this filter and any earlier one allow; None for all."""
@@ -197,7 +197,7 @@ class Filter:
         return allowed
 
     def _passes(self, table: pd.DataFrame, selected: tuple[int, ...] | None = None) -> np.ndarray:
-        """True for each row that meets every condition. A condition on a column that the table lacks is met."""
+        """True for each row that meets every condition but the verdict. One on a column that the table lacks is met."""
         # The column, whether the condition is set, and its test.
         conditions: list[tuple[str, Any, Callable[[pd.Series], pd.Series]]] = [
             ("sample", self.samples, lambda column: column.isin(self.samples)),
@@ -216,12 +216,12 @@ class Filter:
         for name, is_set, test in conditions:
             if is_set and name in table:
                 passes &= test(table[name]).to_numpy(bool)
-        if self.reviews and "review" in table:
-            passes &= table["review"].isin(self.reviews).to_numpy(bool)
-        elif self.reviews:
-            # Without that column, no row has a mark.
-            passes &= "" in self.reviews
         return passes
+
+    def _has_a_verdict(self, table: pd.DataFrame) -> np.ndarray:
+        """One of those asked for. Without a `review` column, no row has a mark."""
+        verdicts = table.get("review", pd.Series("", table.index))
+        return verdicts.isin(self.reviews).to_numpy(bool) | (not self.reviews)
 
     def _has_an_inheritance(self, labels: pd.Series) -> pd.Series:
         """A call that is both inherited and new passes as either."""

@@ -254,3 +254,10 @@ def _region_verdicts(calls: pd.DataFrame, samples: Sequence[str], marks: Sequenc
     region_marks = [mark for mark in marks if mark.type == REGION and mark.verdict]
     matches = _matches(calls, samples, region_marks, by_type=False, by_sample=False)
     return _with_review_columns(calls[[]], region_marks, matches.best_marks(len(calls), _SHARE_IN_REGION))
+
+
+def marks_without_a_row(results: Results, marks: Sequence[Mark]) -> list[Mark]:
+    """Those on calls, loci or regions that are no longer made. They come back with them."""
+    tables = (results.calls, results.loci, results.regions)
+    placed = {number for table in tables for number in _matches(table, results.samples, marks).mark.tolist()}
+    return [mark for number, mark in enumerate(marks) if number not in placed]

@@ -11,8 +11,9 @@ import socket
 import sys
 from collections.abc import AsyncIterator
 from pathlib import Path
+from typing import Any
 
-from bard_engine.cli import options
+from bard_engine.cli import annotation, options
 from bard_engine.errors import BardError
 from bard_engine.runtime.resources import APP_FOLDER, STARTUP_VARIABLE
 
@@ -25,7 +26,7 @@ def add_parser(commands: options.Commands) -> None:
     parser = commands.add_parser(
         "app",
         help="explore a cohort in the browser",
-        description="Open the explorer on these files, or on a simulated cohort.",
+        description="Open the explorer on these files, on a folder of results or a project, or on a simulated cohort.",
         usage="bard app [INPUT...] [--port N] [--token] [options]",
     )
     parser.add_argument("--port", type=int, metavar="N", help="default: 8501, or the next free one")
@@ -33,42 +34,69 @@ def add_parser(commands: options.Commands) -> None:
     parser.add_argument(
         "--token", action="store_true", help="keep other users of this machine out: only the printed link opens the app"
     )
+    parser.add_argument("--settings", metavar="run.json", help="start from the settings, filters and marks of a run")
+    options.add_some_settings(parser, ("pedigree", "genome_build"))
     options.add_inputs(parser, nargs="*")
+    annotation.add_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.rehearsal.launching import start_rehearsals
-    from bard_engine.settings import ReadOptions
 
-    inputs, maps, baf = (
-        [str(Path(path).absolute()) for path in given or ()]
-        for given in (arguments.inputs, arguments.probe_map, arguments.baf)
-    )
-    reference = arguments.reference and str(Path(arguments.reference).absolute())
-    sheet = arguments.sample_sheet and str(Path(arguments.sample_sheet).absolute())
-    for path in filter(None, (*inputs, *maps, *baf, reference, sheet)):
-        if not Path(path).exists():
-            raise BardError(f"There is no file or folder {path}. Check the path.")
+    startup = what_to_open(arguments)
     config = dict(_PRIVATE)
     if arguments.port is not None:
         _check_port(arguments.port)
         config["server.port"] = arguments.port
     if arguments.no_browser:
         config["server.headless"] = True
-    startup = {
-        "inputs": inputs + maps[1:],
-        "probe_map": maps[0] if maps else None,
-        "baf": baf,
-        "reference": reference,
-        "sample_sheet": sheet,
-        "options": ReadOptions(**options.given(arguments, options.READING_FLAGS)).to_dict(),
-    }
     os.environ[STARTUP_VARIABLE] = json.dumps(startup)
     start_rehearsals()
     if arguments.token:
         _serve_with_token(config)
     else:
         _serve(config)
+
+
+def what_to_open(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The paths and options that the app starts with. A wrong one is refused here, where the user is looking."""
+    from bard_engine.cli.session import planned_run
+    from bard_engine.io.saved.packed_project import is_packed_project, unpack_project
+
+    only = Path(arguments.inputs[0]) if len(arguments.inputs) == 1 else None
+    startup: dict[str, Any] = {}
+    if only is not None and is_packed_project(only):
+        unpack_project(only)
+        startup["project"] = str(only.absolute())
+        arguments.inputs = []
+    elif only is not None and (only / "run.json").is_file() and (only / "calls.tsv").is_file():
+        arguments.settings = arguments.settings or str(only / "run.json")
+        arguments.inputs = []
+    plan = annotation.with_paths(planned_run(argparse.Namespace(**vars(arguments), preset=None)), arguments)
+    if arguments.settings and not plan.input_paths and not startup:
+        raise BardError(f"{arguments.settings} does not say where its files are. Name them too.")
+    if plan.method != "bard":
+        raise BardError(f"{arguments.settings} is a run of PASS, and the app reviews BARD's calls. Name its files.")
+    files = {
+        "probe_map": plan.probe_map,
+        "reference": plan.reference_path,
+        **{name: getattr(arguments, name) for name in ("sample_sheet", "settings", "pedigree")},
+    }
+    startup |= {name: _existing(path) for name, path in files.items() if path}
+    lists = {
+        "inputs": () if "project" in startup else plan.input_paths,
+        "baf": plan.baf_paths,
+        "genes": plan.gene_paths,
+        "known_regions": plan.known_region_paths,
+    }
+    startup |= {name: list(map(_existing, paths)) for name, paths in lists.items()}
+    return startup | {"options": plan.read_options.to_dict(), "genome_build": arguments.genome_build}
+
+
+def _existing(path: str) -> str:
+    if not Path(path).exists():
+        raise BardError(f"There is no file or folder {Path(path).absolute()}. Check the path.")
+    return str(Path(path).absolute())
 
 
 def _serve(config: dict[str, object]) -> None:

@@ -70,6 +70,7 @@ def run(arguments: argparse.Namespace) -> None:
         from bard_engine.calling.caveats import caveats
         from bard_engine.calling.decisions import results_of
         from bard_engine.calling.gamma import expected_false_share
+        from bard_engine.calling.review import marks_without_a_row
         from bard_engine.calling.tumours.resemblance import LOOKS_LIKE_TUMOURS
         from bard_engine.preprocess.prepare import prepare
 
@@ -85,6 +86,9 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             fit, plan = _fit(data, plan, arguments, workers)
             results = results_of(fit, plan.settings.gamma)
+        if stranded := marks_without_a_row(results, plan.marks):
+            marks = counted(len(stranded), "mark is", "marks are")
+            session.say(f"Warning: {marks} on calls that this run does not make. They stay in run.json.")
         results = plan.reviewed(results, data.cohort, features)
         workers.report(0, "Writing")
         files = {name: text for kind in ("tsv", *formats) for name, text in render(results, kind).items()}
@@ -96,6 +100,8 @@ def run(arguments: argparse.Namespace) -> None:
     session.say(*(f"Warning: {caveat}" for caveat in caveats(results, plan.settings)))
     written = f"{counted(len(results.calls), 'call')} and {counted(len(results.regions), 'region')}"
     session.say(f"{written} written to {arguments.out}")
+    if results.selected_samples is not None:
+        session.say("Note: the results are of the chosen samples alone, but run.json tells of all of them.")
     if LOOKS_LIKE_TUMOURS in results.caution:
         session.say(f"Warning: {results.caution} Give --preset tumour.")
     elif fit is not None and len(results.calls):

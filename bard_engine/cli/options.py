@@ -67,6 +67,10 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         _add_flags(parser.add_argument_group(title), (s for s in SETTINGS.values() if s.group == title))
 
 
+def add_some_settings(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
+    _add_flags(parser, (SETTINGS[name] for name in names))
+
+
 def add_pass(parser: argparse.ArgumentParser) -> None:
     _add_flags(parser.add_argument_group("PASS"), PASS.values())
 

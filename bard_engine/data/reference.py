@@ -52,6 +52,7 @@ class Reference:
         sigma: The noise of the cohort's typical sample.
         sex_levels: Of the sexes that the cohort had enough of.
         digest: The SHA-256 of the file that it was read from.
+        name: The name of that file.
     """
 
     probes: pd.DataFrame
@@ -63,6 +64,7 @@ class Reference:
     is_depth: bool
     sex_levels: SexLevels = field(default_factory=dict)
     digest: str = ""
+    name: str = ""
 
     def __repr__(self) -> str:
         return f"Reference({len(self.probes):,} probes, from {self.samples:,} samples)"

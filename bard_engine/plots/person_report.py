@@ -43,7 +43,7 @@ def person_report(fit: Fit, results: Results, run: Run, sample: int, annotation:
         f"({listing(cohort.chromosomes, 30)}).",
         f"Quality: {quality_in_words(results.quality.iloc[sample])}.",
         " ".join(f"{role.capitalize()}: {names[k]}." for k, role in parents.items()),
-        f"Analysed among {counted(len(names), 'sample')}. {provenance(run, cohort)}",
+        f"Analysed among {counted(len(names), 'sample')}. {provenance(run, fit)}",
         people_figure(fit, results, {sample: ""}, GENOME, height=340),
     ]
     if len(calls):

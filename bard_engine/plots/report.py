@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import pandas as pd
@@ -14,11 +16,11 @@ from bard_engine.calling.loss import cut_off, false_share
 from bard_engine.calling.results import Results
 from bard_engine.calling.review import is_rejected
 from bard_engine.data.builds import misfit
-from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import counted
 from bard_engine.data.locus import of_rows
 from bard_engine.inference.fit import Fit
 from bard_engine.io.saved.run_file import Run
+from bard_engine.io.writing.fields import selected
 from bard_engine.io.writing.tables import blind_spot_table
 from bard_engine.plots.detail import DETAIL_LEGEND, locus_detail
 from bard_engine.plots.genome_axis import genome_axis
@@ -27,6 +29,7 @@ from bard_engine.plots.page import Heading, Subheading, html_page
 from bard_engine.plots.quality import quality_scatter
 from bard_engine.plots.sketch import Sketch
 from bard_engine.settings import FLAG
+from bard_engine.settings.analysis import SETTINGS_OF_SAMPLES
 from bard_engine.version import __version__
 
 _DETAILED_REGIONS = 10
@@ -48,12 +51,16 @@ def blind_spot_section(spots: pd.DataFrame) -> list[pd.DataFrame | str]:
     return [*parts, spots.drop(columns="sample_index")]
 
 
-def provenance(run: Run, cohort: Cohort) -> str:
+def provenance(run: Run, fit: Fit) -> str:
     settings = run.settings
+    against = ""
+    if reference := fit.data.source.reference:
+        named = f"the reference {reference.name} (SHA-256 {reference.digest[:12]})" if reference.name else "a reference"
+        against = f", against {named} of {reference.samples:,} people"
     return (
         f"Called with the {settings.preset} preset at gamma = {settings.gamma:.3g} (probability "
-        f"{cut_off(settings.gamma):.3g} or more). Genome build: {settings.genome_build or 'not given'}. "
-        f"{misfit(cohort, settings.genome_build) or ''} Made by bard-cnv {__version__}."
+        f"{cut_off(settings.gamma):.3g} or more){against}. Genome build: {settings.genome_build or 'not given'}. "
+        f"{misfit(fit.data.cohort, settings.genome_build) or ''} Made by bard-cnv {__version__}."
     )
 
 
@@ -73,6 +80,7 @@ def html_report(fit: Fit, results: Results, run: Run, annotation: Annotation | N
     settings, cohort = run.settings, fit.data.cohort
     calls, regions = (table[~is_rejected(table)] for table in (results.calls, results.regions))
     rejected = len(results.calls) - len(calls)
+    is_of_everyone = results.selected_samples is None
     parts: list[Sketch | go.Figure | pd.DataFrame | str] = [
         *limits_of_a_report(fit),
         f"{counted(len(calls), 'call')} and {counted(len(regions), 'region')} in "
@@ -80,16 +88,18 @@ def html_report(fit: Fit, results: Results, run: Run, annotation: Annotation | N
         f"{len(results.probes):,} {results.words.probes}{f', besides {rejected:,} rejected' * bool(rejected)}. "
         f"The model expects {false_share(calls['probability'].to_numpy()):.1%} of the calls to be false. "
         f"{results.caution}".strip(),
-        provenance(run, cohort),
+        provenance(run, fit),
         *([f"Filtered by {'; '.join(results.filters)}."] if results.filters else []),
-        *caveats(results, settings),
+        *_naming_no_others(caveats(results, settings), fit, results),
         genome_overview(genome_axis(cohort), calls, height=160),
     ]
     tables = {"Regions": results.regions, "Calls": results.calls, "Loci": results.loci}
     for title, table in (tables | {"Copy-neutral loss of heterozygosity": results.loh}).items():
         if table is not None and len(table):
             parts += [Heading(title), table.drop(columns=[name for name in table if name.endswith("_index")])]
-    busiest = regions.loc[(regions["n_loss"] + regions["n_gain"]).nlargest(_DETAILED_REGIONS).index].sort_index()
+    # A region's figure shows all of its carriers.
+    detailed = _DETAILED_REGIONS if is_of_everyone else 0
+    busiest = regions.loc[(regions["n_loss"] + regions["n_gain"]).nlargest(detailed).index].sort_index()
     if len(busiest):
         parts += [Heading(f"The {len(busiest)} regions with most carriers"), results.words.own(DETAIL_LEGEND)]
     # A hidden carrier must not pass for a non-carrier.
@@ -98,11 +108,27 @@ def html_report(fit: Fit, results: Results, run: Run, annotation: Annotation | N
         place = of_rows(cohort, region["first_index"], region["last_index"])
         parts.append(Subheading(f"{place}: {region['n_loss']} with a loss, {region['n_gain']} with a gain"))
         parts.append(locus_detail(fit.called_with(settings), unfiltered, region, annotation=annotation))
-    values = pd.DataFrame(
-        [(name, str(value)) for name, value in settings.to_dict().items()], columns=["setting", "value"]
-    )
-    parts += [Heading("Samples"), quality_scatter(results.quality, results.words.ratio), results.quality]
+    quality = results.quality.iloc[selected(results)]
+    parts += [Heading("Samples"), quality_scatter(quality, results.words.ratio), quality]
     if blind := blind_spot_table(results):
         parts += blind_spot_section(blind["blind_spots"])
-    parts += [Heading("Input"), *cohort.report.summary_lines(results.words), *run.notes, Heading("Settings"), values]
+    # The names of files and columns can be those of people, however they are spelt.
+    inputs = cohort.report.summary_lines(results.words) if is_of_everyone else cohort.report.count_lines(results.words)
+    parts += [Heading("Input"), *inputs, *_naming_no_others(run.notes, fit, results)]
+    values = {name: str(value) for name, value in settings.to_dict().items()}
+    if not is_of_everyone:
+        values |= {name: counted(len(getattr(settings, name)), "sample") for name in SETTINGS_OF_SAMPLES}
+    parts += [Heading("Settings"), pd.DataFrame(values.items(), columns=["setting", "value"])]
     return html_page("BARD copy number report", parts)
+
+
+def _naming_no_others(lines: Iterable[str], fit: Fit, results: Results) -> list[str]:
+    """Without the lines that name a sample which the filters did not choose."""
+    if results.selected_samples is None:
+        return list(lines)
+    others = set(fit.data.source.samples) - {results.samples[k] for k in results.selected_samples}
+    return [line for line in lines if not any(_names(line, sample) for sample in others)]
+
+
+def _names(line: str, sample: str) -> bool:
+    return sample in line and re.search(rf"(?<!\w){re.escape(sample)}(?!\w)", line) is not None

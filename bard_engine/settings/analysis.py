@@ -410,6 +410,10 @@ SETTINGS = declarations(Settings)
 document(Settings)
 
 
+# Those that name samples.
+SETTINGS_OF_SAMPLES = ("exclude_samples", "sexes", "pedigree")
+
+
 def calling_values(settings: Settings) -> dict[str, Any]:
     """The fields that act after the fit."""
     return {name: getattr(settings, name) for name, setting in SETTINGS.items() if setting.group == CALLING}

@@ -11,6 +11,7 @@ from bard_engine.ui.components import Event, mount, receive
 from bard_engine.ui.page_list import page
 from bard_engine.ui.state.tabs import token_of
 from bard_engine.ui.state.workspace import Workspace
+from bard_engine.ui.widgets import browser_tab
 
 _LAPTOP_PIXELS = 768
 
@@ -36,17 +37,18 @@ def room(used: int) -> int:
 def arrive(space: Workspace, go: Callable[[Mapping[str, str]], object]) -> None:
     """Pass an address that the user came by to `go`, unless it is for other data."""
     asked = st.session_state.pop("arrival", {})
-    keys = (space.work.key, *space.cohort.earlier_keys) if space.work and space.cohort else ()
-    if asked.get("locus") and keys and asked.get("data", keys[0]) in keys:
+    keys = (space.work.key, *space.cohort.earlier_keys)
+    if asked.get("locus") and asked.get("data", keys[0]) in keys:
         with space.telling():
             go(asked)
 
 
-def write(space: Workspace, keep: bool = False, **place: object) -> None:
+def write(keep: bool = False, **place: object) -> None:
     """With `keep`, the place that the user came for stays in the address until it can be shown."""
     asked = st.session_state.get("arrival", {}) if keep else {}
     place = {name: asked[name] for name in ("locus", "sample", "table") if name in asked} | place
-    wanted = place | {"data": space.work.key if space.work else space.awaited, "tab": token_of(space)}
+    tab = browser_tab()
+    wanted = place | {"data": tab.key or tab.awaited, "tab": token_of(tab)}
     text = {name: str(value) for name, value in wanted.items() if value}
     if "locus" in text:
         text["locus"] = text["locus"].replace(",", "")

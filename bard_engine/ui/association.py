@@ -16,11 +16,12 @@ from bard_engine.data.intervals import on_probes
 from bard_engine.data.locus import around
 from bard_engine.data.sample_sheet import SampleSheet
 from bard_engine.io.saved.run_file import Run
+from bard_engine.io.writing import zipped
 from bard_engine.io.writing.association import association_files
 from bard_engine.plots.association import association_report, manhattan, qq_plot
 from bard_engine.runtime.workers import Workers
 from bard_engine.ui import address
-from bard_engine.ui.exports import download, zipped
+from bard_engine.ui.exports import download
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.status import task

@@ -111,7 +111,7 @@ def genome_browser(space: Workspace, shown: Shown) -> None:
     steering.hear_maps(shown.results.calls)
     receive("viewer", lambda event: _gesture(space, steering, event))
     modes = [mode for mode in MODES if mode != "BAF" or signal.has_baf(shown.fit.data)]
-    show_messages(space)
+    show_messages()
     steering.maps(shown.results.calls)
     with row():
         steering.controls()
@@ -144,7 +144,7 @@ def genome_browser(space: Workspace, shown: Shown) -> None:
         height=address.room(_PIXELS_ABOVE),
     )
     live_chart(figure, "viewer", file_name("cohort", steering.view), fill=8)
-    address.write(space, locus=steering.view)
+    address.write(locus=steering.view)
 
 
 def _more(space: Workspace, shown: Shown, view: Locus) -> None:

@@ -23,6 +23,7 @@ from bard_engine.evaluation.simulate.scenario import Scenario
 from bard_engine.plots.calibration import calibration_figure, gamma_figure, power_figure
 from bard_engine.ui.exports import table_download
 from bard_engine.ui.genome import known_uploader
+from bard_engine.ui.state.fits import call_filters
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.status import task
@@ -53,7 +54,7 @@ _CHOICES = {"noise": ["gaussian", "student"], "direction": ["both", "loss", "gai
 
 def _fit_and_filters(shown: Shown) -> Hashable:
     """Gamma is left out: a calibration covers all of its values."""
-    return shown.cached.key, shown.run.settings.min_probes, shown.run.settings.merge_calls
+    return shown.cached.key, call_filters(shown.run.settings)
 
 
 def _numbers(label: str, values: tuple[float, ...]) -> str:

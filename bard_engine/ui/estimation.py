@@ -39,7 +39,7 @@ def fit_to_data(space: Workspace, shown: Shown) -> None:
     if fitted is None:
         return
     last = fitted.history.iloc[-1]
-    if space.before_estimate:
+    if space.uses_estimate:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.success(
                 f"The sliders moved: CNVs of {last['abnormal_mean']:,.1f} probes and normal stretches of "

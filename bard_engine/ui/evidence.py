@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import secrets
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import streamlit as st
 
 from bard_engine.calling.marks import LOCUS, REGION, VERDICTS, Mark
-from bard_engine.calling.review import call_place
+from bard_engine.calling.review import call_place, places_of
 from bard_engine.data import locus as loci
 from bard_engine.data.genome import chromosome_key
+from bard_engine.data.import_report import counted
 from bard_engine.data.locus import Locus
 from bard_engine.plots import signal
 from bard_engine.plots.clusters import copy_number_histogram
@@ -21,12 +23,13 @@ from bard_engine.plots.wording import annotation_gaps, facts, headline, signatur
 from bard_engine.ui import address, legends
 from bard_engine.ui.components import Event, mount, receive
 from bard_engine.ui.components.figures import live_chart
+from bard_engine.ui.exports import table_download
 from bard_engine.ui.state.queue import TABLES, Queue
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.steering import call_at, file_name, links_out, window_of
 from bard_engine.ui.widgets import bound, chart, guarded, literal, row, worded
 
-_KEYS = {"a": "accepted", "r": "rejected", "u": "unsure", "x": "", "z": "undo", "c": "comment"}
+_KEYS = {"a": "accepted", "r": "rejected", "u": "unsure", "x": "", "z": "undo", "y": "redo", "c": "comment"}
 _KEYS |= {"arrowleft": "back", "arrowright": "next"}
 _BUTTONS = {
     "accepted": ("Accept `A`", "check"),
@@ -41,10 +44,11 @@ _STRESSED = {
     "unreliable": "orange",
     "edited_from": "blue",
 }
+_OF_A_STRANDED_MARK = ["sample", "type", "chrom", "start", "end", "verdict", "comment", "reviewed_by", "reviewed_at"]
 _READS_PIXELS = 280
 _HELP = (
-    "**A**, **R** and **U** judge and move on; **X** clears; **←** and **→** move; **Z** undoes; **C** comments. "
-    "The wheel zooms, dragging pans, and Shift + click moves the nearer end of a call there."
+    "**A**, **R** and **U** judge and move on; **X** clears; **←** and **→** move; **Z** undoes and **Y** redoes; "
+    "**C** comments. The wheel zooms, dragging pans, and Shift + click moves the nearer end of a call there."
 )
 
 
@@ -52,6 +56,8 @@ def act(queue: Queue, action: str, rows: list[int] | None = None) -> None:
     """A verdict goes to these rows if there are any, and else to the picked one."""
     if action == "undo":
         queue.undo()
+    elif action == "redo":
+        queue.redo()
     elif action in ("back", "next"):
         queue.move(1 if action == "next" else -1)
     elif action in VERDICTS and not rows:
@@ -68,20 +74,18 @@ def listen(queue: Queue, on_action: Callable[[str], object]) -> None:
     for key in ("detail", "others"):
         receive(key, guarded(lambda event: _gesture(queue, event)))
     queue.marking.catch_up()
-    mount("keys", "keys", actions={key: action or "clear" for key, action in _KEYS.items()})
+    actions = {key: action or "clear" for key, action in _KEYS.items()}
+    # New data tell the script that the page has been drawn again.
+    mount("keys", "keys", actions=actions, drawing=secrets.token_hex(4))
 
 
 def _arrive(queue: Queue, asked: Mapping[str, str]) -> None:
-    shown, place = queue.shown, queue.space.place
+    shown = queue.shown
     chrom, start, end = loci.find(asked["locus"], shown.cohort)
     if numbers := shown.numbers((asked.get("sample", ""),)):
-        place.picked[queue.kind] = call_place(shown.results.samples, numbers[0], chrom, start, end)
+        queue.go_to(call_place(shown.results.samples, numbers[0], chrom, start, end))
     else:
-        place.picked[queue.kind] = Mark(
-            LOCUS if queue.kind == "Loci" else REGION, "", 0, chromosome_key(chrom), start, end, ""
-        )
-    place.evidence_view = None
-    place.visitor = place.picked[queue.kind] if queue.kind == "Calls" else None
+        queue.go_to(Mark(LOCUS if queue.kind == "Loci" else REGION, "", 0, chromosome_key(chrom), start, end, ""))
 
 
 def _gesture(queue: Queue, event: Event) -> None:
@@ -124,7 +128,9 @@ def heading(queue: Queue, shown: Shown, picked: pd.Series) -> None:
         st.markdown("  \n".join([title, *(f":small[{' · '.join(line)}]" for line in lines if line)]))
 
 
-def buttons(queue: Queue, shown: Shown, picked: pd.Series, on_action: Callable[[str], object]) -> None:
+def buttons(
+    queue: Queue, shown: Shown, picked: pd.Series, on_action: Callable[[str], object], selected: Sequence[int] = ()
+) -> None:
     space = queue.space
     press = guarded(on_action)
     with row():
@@ -134,16 +140,9 @@ def buttons(queue: Queue, shown: Shown, picked: pd.Series, on_action: Callable[[
             for verdict, (label, _) in _BUTTONS.items():
                 st.button(label, key=verdict, on_click=press, args=(verdict,))
             st.button("Undo `Z`", key="undo", on_click=press, args=("undo",), disabled=not queue.marking.steps)
-            look = {"placeholder": "Comment (C)", "label_visibility": "collapsed", "max_chars": 2000}
-            comment = picked.get("comment", "")
-            bound(
-                st.text_input,
-                "Comment",
-                "comment",
-                comment,
-                lambda text: queue.amend(None, comment=text.strip()),
-                **look,
-            )
+            if queue.marking.undone:
+                st.button("Redo `Y`", key="redo", on_click=press, args=("redo",))
+            _comment_box(queue, selected)
         more = st.popover("More", key="more", on_change="rerun")
         if more.open:
             with more:
@@ -155,6 +154,42 @@ def buttons(queue: Queue, shown: Shown, picked: pd.Series, on_action: Callable[[
             space.place.sample, space.place.beside = shown.names[picked["sample_index"]], None
             space.place.sample_view = loci.GENOME
             address.go_to("sample")
+
+
+def _comment_box(queue: Queue, selected: Sequence[int]) -> None:
+    """Each row, or selection of rows, has a box of its own, so that no text strays to another."""
+    shown, table, number = queue.state()
+    rows = table.iloc[list(selected) or [number]]
+    samples = shown.results.samples
+    comments = set(rows.get("comment", [""]))
+    bound(
+        st.text_input,
+        "Comment",
+        "comment",
+        comments.pop() if len(comments) == 1 else "",
+        lambda text: queue.amend_drawn(rows, samples, comment=text.strip()),
+        about=places_of(rows, list(range(len(rows))), samples),
+        placeholder=f"Comment on {len(rows):,} rows (C)" if len(rows) > 1 else "Comment (C)",
+        label_visibility="collapsed",
+        max_chars=2000,
+    )
+
+
+def stranded_marks(shown: Shown) -> None:
+    """Verdicts and comments must not vanish with their calls."""
+    if not (marks := shown.stranded_marks):
+        return
+    label = f":orange[{counted(len(marks), 'mark')} without a call]"
+    popover = st.popover(label, type="tertiary", key="stranded marks", on_change="rerun")
+    if popover.open:
+        with popover, st.container(width=680):
+            st.caption(
+                "These are on calls that are no longer made, with these settings and samples. They stay saved, and "
+                "show again if their calls come back."
+            )
+            listed = pd.DataFrame(marks)[_OF_A_STRANDED_MARK]
+            st.dataframe(listed, hide_index=True, height=min(36 + 35 * len(listed), 320))
+            table_download("Marks", "marks_without_a_call.csv", listed)
 
 
 def _more(queue: Queue, picked: pd.Series, press: Callable[[str], None]) -> None:
@@ -228,4 +263,4 @@ def figures(queue: Queue, shown: Shown, picked: pd.Series, height: int, fill: in
 def write_address(queue: Queue, shown: Shown, picked: pd.Series | None) -> None:
     place = {} if picked is None else {"locus": Locus(picked["chrom"], picked["start"], picked["end"])}
     sample = shown.names[picked["sample_index"]] if picked is not None and "sample" in picked else ""
-    address.write(queue.space, False, **place, sample=sample, table=TABLES[queue.kind] * (queue.kind != "Calls"))
+    address.write(False, **place, sample=sample, table=TABLES[queue.kind] * (queue.kind != "Calls"))

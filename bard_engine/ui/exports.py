@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import io
-import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +12,7 @@ import streamlit as st
 from bard_engine.calling.filters import Filter
 from bard_engine.calling.results import Results
 from bard_engine.data.import_report import counted
-from bard_engine.io.writing import FORMATS, render, without_rejected
+from bard_engine.io.writing import FORMATS, render, without_rejected, zipped
 from bard_engine.io.writing.tables import csv
 from bard_engine.plots.report import html_report
 from bard_engine.ui.state.shown import Shown
@@ -32,14 +30,8 @@ _SINGLE_FILES = {
     "rawcnv": {"PennCNV": "calls.rawcnv"},
 }
 _USUAL = ("Calls CSV", "Excel", "VCF")
-
-
-def zipped(files: Mapping[str, bytes]) -> bytes:
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
+_EVERYTHING = "Every format, the report and run.json."
+_EVERYTHING_OF_SOME = "Every format and the report, of the chosen samples alone. No run.json: it tells of all."
 
 
 def download(label: str, name: str, make: Callable[[], bytes | str], **options: Any) -> None:
@@ -63,9 +55,11 @@ def export_file(shown: Shown, results: Results, kind: str, name: str) -> bytes:
     if kind == "everything":
         kinds = [kind for kind, details in FORMATS.items() if results.has_positions or not details.genomic]
         files = {name: content for kind in kinds for name, content in render(results, kind).items()}
-        return zipped(
-            files | {"report.html": export_file(shown, results, "report", ""), "run.json": shown.run.to_json()}
-        )
+        files["report.html"] = export_file(shown, results, "report", "")
+        # It tells of every sample, and without that it would not repeat the run.
+        if results.selected_samples is None:
+            files["run.json"] = shown.run.to_json()
+        return zipped(files)
     return zipped(render(results, kind)) if name.endswith(".zip") else render(results, kind)[name]
 
 
@@ -106,7 +100,8 @@ def export_menu(space: Workspace, label: str, filtered: bool) -> None:
             if results.blind_spots is not None:
                 button("Blind spots CSV", "csv", "blind_spots.csv", "Where a one-copy loss could have been missed.")
             button("HTML report", "report", "report.html", "One file that opens without a network.")
-            button("Everything", "everything", "bard_results.zip", "Every format, the report and run.json.")
+            whole = _EVERYTHING if results.selected_samples is None else _EVERYTHING_OF_SOME
+            button("Everything", "everything", "bard_results.zip", whole)
         with row(vertical_alignment="bottom"):
             other = remembered(
                 st.selectbox,

@@ -1,26 +1,18 @@
-"""Choosing, listing and closing the files of a data set, and keeping them as a project."""
+"""Choosing, listing and closing the files of a data set."""
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import streamlit as st
 
-from bard_engine.data.import_report import counted, listing
-from bard_engine.errors import BardError
-from bard_engine.inference.reference import reference_of
+from bard_engine.data.import_report import listing
 from bard_engine.io.reading import Upload
-from bard_engine.io.saved.home import home
-from bard_engine.io.saved.projects import delete_project, list_projects, project_folder, save_project
-from bard_engine.io.saved.reference_file import reference_bytes
-from bard_engine.io.saved.run_file import parse_run
+from bard_engine.io.saved.packed_project import is_packed_project
 from bard_engine.settings import DECLARED
-from bard_engine.ui.exports import download
-from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.sources import PANEL, SAMPLE, SINGLE_ROLES, TUMOUR_SAMPLE, DataSet, startup_source
-from bard_engine.ui.state.workspace import Workspace
-from bard_engine.ui.widgets import guarded, literal, message, row, uploader
+from bard_engine.ui.state.tab import BrowserTab
+from bard_engine.ui.widgets import closing_button, literal, row, uploader
 
 _MOST_LISTED = 8
 _ABOUT_FILES = (
@@ -31,22 +23,21 @@ _ABOUT_A_STORE = "This store stays on disk, and so do its finished runs. `bard s
 _ROLE_WORDS = {"files": "", "baf": "BAF: ", "probe_map": "Map: ", "reference": "Reference: "}
 
 
-def _own(space: Workspace) -> DataSet | None:
+def _own(tab: BrowserTab) -> DataSet | None:
     """The user's files, read or not, to which more can be added."""
-    return None if space.wanted is None or space.wanted.bundle else space.wanted
+    return None if tab.wanted is None or tab.wanted.bundle else tab.wanted
 
 
-def file_pickers(space: Workspace) -> None:
+def file_pickers(tab: BrowserTab) -> None:
     def offer(files: tuple[Upload, ...]) -> None:
-        space.offered = (*space.offered, *files)
-        if (source := _own(space)) is None or source.is_store:
-            _answer(space, "Replace")
+        if len(files) == 1 and is_packed_project(files[0]):
+            tab.open(DataSet.of_packed_project(files[0]))
+            return
+        tab.offered = (*tab.offered, *files)
+        if (source := _own(tab)) is None or source.is_store:
+            _answer(tab, "Replace")
 
-    def attach(**files: object) -> None:
-        if (source := _own(space)) is not None:
-            space.open(replace(source, **files), extends=source is space.source)  # type: ignore[arg-type]
-
-    own = _own(space)
+    own = _own(tab)
     first: dict[str, Any] = {"disabled": True, "help": "Load the signal first."} if own is None else {}
     if own is not None and own.is_store:
         first = {"disabled": True, "help": "A store keeps those that it was made with."}
@@ -54,60 +45,62 @@ def file_pickers(space: Workspace) -> None:
     with left:
         kinds = "Wide tables, Final Reports, PennCNV, Affymetrix, CNVkit, GATK, mosdepth, VCF or GEO; zipped too."
         kinds += " For BAM or CRAM files, give the table that `bard count` makes of them."
+        kinds += " A sample sheet, or a downloaded project, goes here too."
         uploader("Log-R ratios or read depths: one file or many", "data files", offer, many=True, help=kinds)
     with middle:
         words: dict[str, Any] = {"help": DECLARED["baf"].help} | first
         uploader(
             "B-allele frequencies, if apart",
             "baf",
-            lambda new: attach(baf=(*(own.baf if own else ()), *new)),
+            lambda new: tab.amend(baf=(*(own.baf if own else ()), *new)),
             many=True,
             **words,
         )
     with right:
         words = {"help": "Name, chromosome and position, or a .pfb file."} | first
-        uploader("Probe map, if there are no positions", "probe map", lambda file: attach(probe_map=file), **words)
-    if space.offered and own is not None:
+        uploader("Probe map, if there are no positions", "probe map", lambda file: tab.amend(probe_map=file), **words)
+    if tab.offered and own is not None:
         with st.container(border=True), row():
-            names = literal(listing(file.name for file in space.offered))
+            names = literal(listing(file.name for file in tab.offered))
             st.markdown(f"Add **{names}** to the open files, or replace them?", width="stretch")
             for answer in ("Add", "Replace", "Cancel"):
                 st.button(
                     answer,
                     key=f"{answer} files",
                     on_click=_answer,
-                    args=(space, answer),
+                    args=(tab, answer),
                     type="secondary" if answer == "Cancel" else "primary",
                 )
-    _open_files(space)
+    _open_files(tab)
 
 
-def _answer(space: Workspace, answer: str) -> None:
-    files, space.offered, own = space.offered, (), _own(space)
+def _answer(tab: BrowserTab, answer: str) -> None:
+    files, tab.offered, own = tab.offered, (), _own(tab)
     if files and answer == "Add" and own is not None:
-        space.open(replace(own, files=(*own.files, *files)), extends=own is space.source)
+        tab.amend(files=(*own.files, *files))
     elif files and answer == "Replace":
-        space.open(DataSet(files))
+        tab.open(DataSet(files))
 
 
-def _close(space: Workspace, source: DataSet, role: str, number: int) -> None:
+def _close(tab: BrowserTab, source: DataSet, role: str, number: int) -> None:
     rest = tuple(file for i, file in enumerate(source.by_role()[role]) if i != number)
-    if role == "files" and not rest:
-        space.start_over()
+    if role != "files" or rest:
+        tab.amend(**{role: None if role in SINGLE_ROLES else rest})
+    elif tab.loading is not None and not tab.loading.extends:
+        # These files were never open, and the data that they were to replace still are.
+        tab.keep_present_data()
     else:
-        space.open(replace(source, **{role: None if role in SINGLE_ROLES else rest}), extends=source is space.source)  # type: ignore[arg-type]
+        tab.start_over()
 
 
-def _open_files(space: Workspace) -> None:
+def _open_files(tab: BrowserTab) -> None:
     with row():
-        if (own := _own(space)) is not None:
+        if (own := _own(tab)) is not None:
             files = [(role, i, file) for role, some in own.by_role().items() for i, file in enumerate(some)]
             with st.popover(f"{len(files):,} open files") if len(files) > _MOST_LISTED else row(width="content"):
                 for role, i, file in files[:500]:
-                    label = f"{_ROLE_WORDS[role]}{literal(file.name)}"
-                    look = {"icon": ":material/close:", "icon_position": "right", "help": "Close this file"}
-                    st.button(label, key=f"close {role} {i}", on_click=_close, args=(space, own, role, i), **look)  # type: ignore[arg-type]
-            st.button("Start over", on_click=space.start_over, help="Close all files. Marks and settings stay saved.")
+                    closing_button(f"{_ROLE_WORDS[role]}{file.name}", f"close {role} {i}", _close, tab, own, role, i)
+            st.button("Start over", on_click=tab.start_over, help="Close all files. Marks and settings stay saved.")
         st.caption(_ABOUT_A_STORE if own is not None and own.is_store else _ABOUT_FILES, width="stretch")
     with row(gap="medium"):
         others = {
@@ -117,76 +110,13 @@ def _open_files(space: Workspace) -> None:
             "the simulated tumours": TUMOUR_SAMPLE,
         }
         offers = {source: name for name, source in others.items()}
-        if space.earlier is not None:
-            offers.setdefault(space.earlier, f"{literal(space.earlier.title)} again")
+        if tab.earlier is not None:
+            offers.setdefault(tab.earlier, f"{literal(tab.earlier.title)} again")
         for source, name in offers.items():
-            if source is not space.source:
+            if tab.space is None or not source.is_read_like(tab.space.source):
                 st.button(
-                    f"Open {name}", on_click=space.open, args=(source,), type="tertiary", icon=":material/folder_open:"
+                    f"Open {name}", on_click=tab.open, args=(source,), type="tertiary", icon=":material/folder_open:"
                 )
-
-
-def reference(space: Workspace, shown: Shown | None) -> None:
-    def use(file: Upload) -> None:
-        if space.source is not None:
-            space.open(replace(space.source, reference=file), extends=True)
-
-    left, right = st.columns(2, gap="large")
-    with left:
-        uploader("Call these samples against a reference", "reference", use, disabled=_own(space) is None)
-        st.caption(DECLARED["reference"].help)
-    with right:
-        st.caption("A reference keeps what this cohort teaches of its assay, and no one's values or ids.")
-        # Made on request and not by the download, whose refusal nobody would see.
-        if shown is not None and st.button("Make a reference of this cohort"):
-            try:
-                content = reference_bytes(reference_of(shown.fit))
-                download("Reference", "cohort.ref", lambda: content, type="primary")
-            except BardError as error:
-                st.error(message(error))
-
-
-def saving(space: Workspace, shown: Shown | None) -> None:
-    def restore(file: Upload) -> None:
-        run = parse_run(file.data, file.name)
-        space.restore(run)
-        space.messages.append(("success", f"Loaded the settings and {counted(len(run.marks), 'mark')} of {file.name}."))
-
-    def save() -> None:
-        if space.source is not None and space.work is not None:
-            save_project(space.work.key, space.source.title, space.source.by_role(), space.source.options)
-            space.messages.append(("success", f"The files are saved in {project_folder(space.work.key)}."))
-
-    st.caption(f"Marks and settings are saved as they change, in {literal(home())}. Signal is saved only as a project.")
-    left, right = st.columns(2, gap="large")
-    with left:
-        words = "Copies the open files there, so that they open again without an upload. A store stays where it is."
-        st.button(
-            "Save as a project",
-            on_click=guarded(save),
-            disabled=space.source is None or space.source.bundle is not None,
-            help=words,
-        )
-        projects(space)
-    with right:
-        if shown is not None:
-            download(
-                "Settings, filters and marks",
-                "run.json",
-                shown.run.to_json,
-                help="`bard call --settings` reads it too.",
-            )
-        uploader("Load settings, filters and marks (run.json)", "saved run", restore)
-
-
-def projects(space: Workspace) -> None:
-    saved, faults = list_projects()
-    for fault in faults:
-        st.warning(literal(fault))
-    for project in saved:
-        with row():
-            st.markdown(f":material/folder: {literal(project.title)}", width="stretch")
-            st.button("Open", key=f"open {project.key}", on_click=space.open, args=(DataSet.of_project(project),))
-            with st.popover("Delete"):
-                words = "Delete the copies of its files. Marks and settings stay."
-                st.button(words, key=f"delete {project.key}", on_click=guarded(delete_project), args=(project.key,))
+        if tab.space is not None and tab.space.other_settings is not None:
+            name = literal(tab.space.other_settings[0])
+            st.button(f"Use {name}", on_click=tab.space.take_other_settings, type="tertiary", icon=":material/tune:")

@@ -12,9 +12,8 @@ from bard_engine.data.import_report import listing
 from bard_engine.io.annotation import downloads
 from bard_engine.io.annotation.features import read_features
 from bard_engine.io.reading import Upload, read_intervals
-from bard_engine.io.saved.tracks import Track, build_folders, forget
+from bard_engine.io.saved.tracks import KNOWN_CNVS, Track, build_folders, forget
 from bard_engine.settings import DECLARED
-from bard_engine.ui.state.saved import KNOWN_CNVS
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.status import task
@@ -56,7 +55,6 @@ def genome_tab(space: Workspace, shown: Shown | None) -> None:
 
 def _annotation(space: Workspace, kind: str, build: str) -> None:
     def add(space: Workspace, track: Track) -> None:
-        assert space.work is not None
         if kind == "bands" and (earlier := space.work.tracks(kind, build)):
             space.messages.append(("info", f"These bands take the place of those from {earlier[0].origin}."))
         space.work.add_track(kind, build, track)
@@ -98,7 +96,6 @@ def _loaded(space: Workspace, kind: str) -> None:
 
 def known_uploader(space: Workspace) -> None:
     def add(file: Upload) -> None:
-        assert space.work is not None
         table = space.read_side_table(read_intervals, file, cohort=space.cohort)
         space.work.add_track(KNOWN_CNVS, "", Track(table, file.name))
 

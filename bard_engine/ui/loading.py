@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -14,7 +13,7 @@ from bard_engine.io.reading import ReadOptions
 from bard_engine.measurement import measurement_of
 from bard_engine.settings.declaration import Setting
 from bard_engine.settings.reading import READING
-from bard_engine.ui.state.workspace import Workspace
+from bard_engine.ui.state.tab import BrowserTab
 from bard_engine.ui.widgets import described, guarded, message, worded
 
 _PREVIEW_ROWS, _PREVIEW_SAMPLES = 100, 30
@@ -40,8 +39,8 @@ def _option(declared: Setting, value: Any, columns: list[str], key: str) -> None
         st.text_input(value=value or "", placeholder="auto", **words)
 
 
-def reading_options(space: Workspace) -> None:
-    source = space.wanted
+def reading_options(tab: BrowserTab) -> None:
+    source = tab.wanted
     if source is None or source.is_store:
         return
     try:
@@ -53,9 +52,9 @@ def reading_options(space: Workspace) -> None:
 
     def read_again() -> None:
         chosen = {name: None if (value := st.session_state[key]) == "" else value for name, key in keys.items()}
-        space.open(replace(source, options=ReadOptions(**chosen)), extends=source is space.source)  # type: ignore[arg-type]
+        tab.amend(options=ReadOptions(**chosen))  # type: ignore[arg-type]
 
-    failed = space.loading is not None and bool(space.loading.error)
+    failed = tab.loading is not None and bool(tab.loading.job.error)
     with st.expander("Columns and format", expanded=failed), st.form("mapping", border=False):
         st.caption("Change these only where the import report shows a wrong guess.")
         for number, (name, declared) in enumerate(READING.items()):

@@ -66,7 +66,7 @@ def person_page(space: Workspace, shown: Shown) -> None:
     family = relatives(shown.fit.settings.pedigree, results.samples, sample)
     beside = list(family)[:MOST_BESIDE] if place.beside is None else shown.numbers(place.beside)
     people = {sample: ""} | {k: family.get(k, "") for k in beside if k != sample}
-    show_messages(space)
+    show_messages()
     _header(space, shown, sample, list(people)[1:])
     with row():
         steering.controls()
@@ -88,7 +88,7 @@ def person_page(space: Workspace, shown: Shown) -> None:
                 st.caption("Copy-neutral loss of heterozygosity:")
             hidden = ("sample", "sample_flag")
             row_table(with_derived(table, results), results, key, 260, _row_in_view(steering, table), hidden)
-    address.write(space, locus=steering.view, sample=place.sample)
+    address.write(locus=steering.view, sample=place.sample)
 
 
 def _blind_spots(spots: pd.DataFrame) -> None:

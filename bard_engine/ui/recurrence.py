@@ -61,7 +61,7 @@ def recurrence_panel(space: Workspace, shown: Shown) -> None:
             f"The focal (◆) and arm-level (▬) changes are commoner among these {counted(len(tumours), 'tumour')} than "
             f"chance would make them, at a false discovery rate of {FALSE_DISCOVERY_RATE:.0%}. {' '.join(relative)}"
         )
-        if not shown.run.settings.genome_build and not (space.source and space.source.bundle):
+        if not shown.run.settings.genome_build and not space.source.bundle:
             st.caption(
                 ":orange[Choose the genome build under Data, Genome.] Without it the centromeres are guessed, and a "
                 "focal change can pass for that of an arm."

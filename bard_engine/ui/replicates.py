@@ -13,6 +13,7 @@ from bard_engine.evaluation.agreement.pairs import find_pairs
 from bard_engine.evaluation.agreement.replicates import Replicates, compare_pairs, compare_replicates
 from bard_engine.inference.fitting import fit_cohort
 from bard_engine.io.reading import read_sample_table
+from bard_engine.io.saved.tracks import KNOWN_CNVS
 from bard_engine.plots.comparison import consistency_figure
 from bard_engine.runtime.resources import SAMPLE_FOLDER
 from bard_engine.runtime.workers import Workers
@@ -21,12 +22,11 @@ from bard_engine.ui.exports import table_download
 from bard_engine.ui.genome import known_uploader
 from bard_engine.ui.state.bundled import sample_intervals
 from bard_engine.ui.state.presets import for_other_samples
-from bard_engine.ui.state.saved import KNOWN_CNVS
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.sources import DataSet
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.status import task
-from bard_engine.ui.widgets import chart, literal, notes, remembered, table, uploader
+from bard_engine.ui.widgets import chart, closing_button, literal, notes, remembered, row, table, uploader
 
 PAIRS = "Pairs of samples in this cohort"
 _BUTTON = "Compare them"
@@ -73,18 +73,22 @@ def _uploaded(space: Workspace, shown: Shown) -> Replicates | None:
         uploader(
             "One file for each replicate",
             "replicate files",
-            lambda files: setattr(space, "replicates", files),
+            lambda files: setattr(space, "replicates", tuple(dict.fromkeys((*space.replicates, *files)))),
             many=True,
         )
+        with row():
+            for number, file in enumerate(space.replicates):
+                rest = tuple(other for other in space.replicates if other is not file)
+                closing_button(file.name, f"close replicate {number}", setattr, space, "replicates", rest)
     with right:
         known_uploader(space)
-    assert space.source is not None
     pattern = space.source
     # The truth of a bundled sample says nothing of a user's files.
     simulated = pattern.bundle.track(KNOWN_CNVS) if pattern.bundle else None
     known = None if simulated and space.known is simulated.table else space.known
     sources = {
-        f"{i}. {file.name}": replace(pattern, files=(file,), baf=()) for i, file in enumerate(space.replicates, 1)
+        f"{i}. {file.name}": replace(pattern, files=(file,), baf=(), sample_sheet=None)
+        for i, file in enumerate(space.replicates, 1)
     }
     empty = f"{len(sources)} loaded, of two or more. They are read with the probe map and options under Data."
     return _data_sets("uploaded replicates", sources, space.settings, known, empty)

@@ -22,7 +22,7 @@ def review_queue(space: Workspace) -> None:
     on_action = functools.partial(evidence.act, queue)
     evidence.listen(queue, on_action)
     shown, table, number = queue.state()
-    show_messages(space)
+    show_messages()
     if table.empty:
         if shown.results.calls.empty:
             st.info(why_no_calls(shown))
@@ -30,14 +30,19 @@ def review_queue(space: Workspace) -> None:
             st.success(
                 f"No call is left in the queue. {_counts(queue)}. The Calls page has the filters and the exports."
             )
+        evidence.stranded_marks(shown)
         evidence.write_address(queue, shown, None)
         return
     picked = table.iloc[number]
     with st.container(horizontal=True, vertical_alignment="top", wrap=False):
         evidence.heading(queue, shown, picked)
         filters = f"Filters: {literal('; '.join(shown.filtered.filters))}." if shown.filtered.filters else None
+        place = f"**Call {number + 1:,} of {len(table):,}**{' (filtered)' * bool(filters)}"
+        if len(table) > len(shown.filtered.calls):
+            place = "**A call that the filters hide**"
+        evidence.stranded_marks(shown)
         st.markdown(
-            f"**Call {number + 1:,} of {len(table):,}**{' (filtered)' * bool(filters)}  \n:small[{_counts(queue)}]",
+            f"{place}  \n:small[{_counts(queue)}]",
             width=260,
             text_alignment="right",
             help=filters,

@@ -19,8 +19,7 @@ from bard_engine.ui.widgets import bound, chart, literal, row, uploader, worded
 def sheet_tab(space: Workspace, samples: tuple[str, ...]) -> None:
     def take(file: Upload) -> None:
         report = ImportReport()
-        encoding = space.source.options.encoding if space.source else None
-        new = read_sample_sheet(file, samples=samples, encoding=encoding, report=report)
+        new = read_sample_sheet(file, samples=samples, encoding=space.source.options.encoding, report=report)
         if space.sheet is not None and space.sheet != new:
             report.warn(f"This sheet replaces the earlier one, {space.sheet.name}.")
         # The ids that do not match stay in view below.

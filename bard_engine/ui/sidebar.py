@@ -40,8 +40,6 @@ def _short(value: float) -> str:
 
 def sidebar(space: Workspace, shown: Shown | None, folded: bool = False) -> None:
     """`folded` puts all but gamma away, for pages on which one judges calls and does not tune them."""
-    if space.cohort is None:
-        return
     with st.sidebar:
         _gamma(space, shown)
         if not folded:
@@ -52,7 +50,6 @@ def sidebar(space: Workspace, shown: Shown | None, folded: bool = False) -> None
 
 
 def _model(space: Workspace, shown: Shown | None) -> None:
-    assert space.cohort is not None
     # The preset that is made for another kind of data is offered only while it is in use.
     unsuited = {"array", "depth"} - {measurement_of(space.cohort).preset, space.settings.preset}
     presets = [name for name in DECLARED["preset"].choices or () if name not in unsuited]
@@ -220,7 +217,7 @@ def _ingredients(space: Workspace) -> None:
     setting(st.selectbox, "noise")
     for name in ("use_baf", "mean_per_carrier", "extreme_means", "merge_calls"):
         setting(st.toggle, name)
-    if space.cohort is not None and measurement_of(space.cohort).predicts:
+    if measurement_of(space.cohort).predicts:
         setting(st.toggle, "unreliable_calls")
     setting(st.number_input, "min_probes", min_value=1)
     if not isinstance(space.settings.sigma, tuple):

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import streamlit as st
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import counted, listing
+from bard_engine.errors import BardError
 from bard_engine.plots.preview import preview_figure
 from bard_engine.runtime.workers import Workers
 from bard_engine.ui import address
@@ -20,9 +22,10 @@ from bard_engine.ui.jobs import Job
 from bard_engine.ui.page_list import page
 from bard_engine.ui.state.saved import SavedWork
 from bard_engine.ui.state.shown import Shown
+from bard_engine.ui.state.tab import BrowserTab
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.welcome import introduction
-from bard_engine.ui.widgets import chart, literal, show_messages, worded, workspace
+from bard_engine.ui.widgets import browser_tab, chart, literal, row, show_messages, worded, workspace
 
 _POLL_SECONDS = 0.3
 # A fit that ends sooner would only flash the preview.
@@ -34,70 +37,99 @@ _NO_POSITIONS = (
 
 
 def open_page(has_place: bool = False) -> tuple[Workspace, Shown | None]:
-    """Bring the workspace up to date. Until there is a first result, this waits, showing progress.
+    """For a page that needs data. One that `has_place` writes the address itself."""
+    tab, shown = page_top(has_place)
+    if tab.space is None:
+        _stop_without_result()
+    return tab.space, shown
 
-    A page that `has_place` writes the address itself.
-    """
+
+def page_top(has_place: bool = False) -> tuple[BrowserTab, Shown | None]:
+    """Bring the tab up to date. Until there is a first result, this waits, showing progress."""
     ensure_frame()
-    space = workspace()
+    tab = browser_tab()
     address.follow()
     load_plotly()
     name = st.container(key="data-set")
     # One container whatever it holds, so that what follows keeps its place and is not drawn anew.
     with st.container():
-        # Saved reading options can call for a second reading.
+        # Saved reading options, or a reference, can call for a second reading.
         for turn in range(2):
-            if space.loading is not None:
-                _wait_for(space.loading, f"loading {turn}", is_first=space.cohort is None)
-            space.update()
-        if space.cached is None and space.fitting is not None:
-            address.write(space, keep=True)
+            if tab.loading is not None:
+                _wait_for(tab.loading.job, f"loading {turn}", is_first=tab.space is None)
+            tab.update()
+        space = tab.space
+        if space is not None and space.cached is None and space.fitting is not None:
+            address.write(keep=True)
             _wait_for(space.fitting, "fitting", is_first=True, preview=space.cohort)
             space.update()
-        shown = space.shown()
-        if space.messages:
-            show_messages(space)
-        _load_status(space)
-        if space.fitting is not None:
-            _refit_status(space, space.fitting)
-    if space.source is None or space.cohort is None:
-        name.markdown(":gray[No data is open]")
-    else:
-        build = f" · {literal(space.settings.genome_build)}" * bool(space.settings.genome_build)
-        # It comes first, since a narrow window cuts the line short.
-        doubt = ":orange[Wrong build?] " if shown and shown.misfit else ""
-        size = worded(f"{len(space.cohort.probes):,} probes x {counted(len(space.cohort.samples), 'sample')}")
-        name.markdown(f"{doubt}**{literal(space.source.title)}** :gray[· {size}{build}]")
+        shown = space.shown() if space else None
+        if tab.messages:
+            show_messages()
+        _load_status(tab)
+        if space is not None:
+            _data_status(tab, space)
+    name.markdown(_name_line(space, shown) if space else ":gray[No data is open]")
     if not has_place or shown is None:
-        address.write(space, keep=shown is None)
-    return space, shown
+        address.write(keep=shown is None)
+    return tab, shown
 
 
-def _load_status(space: Workspace) -> None:
-    if space.awaited and space.wanted is None:
+def _name_line(space: Workspace, shown: Shown | None) -> str:
+    # It comes first, since a narrow window cuts the line short.
+    doubt = ":orange[Wrong build?] " if shown and shown.misfit else ""
+    against = f" against **{literal(space.cohort.reference.name)}**" if space.cohort.reference else ""
+    size = worded(f"{len(space.cohort.probes):,} probes x {counted(len(space.cohort.samples), 'sample')}")
+    build = f" · {literal(space.settings.genome_build)}" * bool(space.settings.genome_build)
+    return f"{doubt}**{literal(space.source.title)}**{against} :gray[· {size}{build}]"
+
+
+def _load_status(tab: BrowserTab) -> None:
+    if tab.awaited and tab.wanted is None:
         files = "data"
-        with space.telling():
-            if run := SavedWork(space.awaited).run():
+        with contextlib.suppress(BardError):
+            if run := SavedWork(tab.awaited).run():
                 files = listing(file["name"] for file in run.inputs)
         st.warning(
             f"This link is for {literal(files)}, which the app has not read since it started. Open the same files on "
             "the Data page, and your marks and settings come back."
         )
-    if space.loading is not None and space.wanted is not None and (space.loading.error or space.loading.cancelled):
-        st.error(literal(f"{space.wanted.title} could not be read. {space.loading.error or 'It was cancelled.'}"))
-        if space.source is not None:
-            st.button(f"Carry on with {literal(space.source.title)}", on_click=space.keep_present_data)
-    if space.cohort is not None and not space.cohort.has_positions:
+    if tab.loading is not None and tab.loading.has_failed:
+        st.error(literal(f"{_newcomers(tab)} could not be read. {tab.loading.job.error or 'It was cancelled.'}"))
+        if tab.space is not None:
+            st.button(f"Carry on with {literal(tab.space.source.title)}", on_click=tab.keep_present_data)
+
+
+def _newcomers(tab: BrowserTab) -> str:
+    """The files that a failed reading is due to: those that are not open already, or else all."""
+    assert tab.wanted is not None
+    already_open = tab.space.source.every_file() if tab.space else []
+    new = [file.name for file in tab.wanted.every_file() if file not in already_open]
+    return listing(new, 2) if new and not tab.wanted.bundle else tab.wanted.title
+
+
+def _data_status(tab: BrowserTab, space: Workspace) -> None:
+    if not space.cohort.has_positions:
         st.warning(_NO_POSITIONS, icon=":material/wrong_location:")
+    if space.store_has_changed and tab.loading is None:
+        with row():
+            st.info("This store has changed since it was opened, as when samples are added.", width="stretch")
+            st.button("Open it as it is now", on_click=tab.open, args=(space.source,), type="primary")
+    if space.fitting is not None:
+        _refit_status(space, space.fitting)
 
 
 def need_result(shown: Shown | None) -> Shown:
     """End the page with what to do next if there is nothing to show."""
     if shown is None:
-        st.info("There is no result yet. Load log-R ratios, or change what is analysed, on the Data page.")
-        st.page_link(page("data"), label="Go to the Data page", icon=":material/upload:")
-        st.stop()
+        _stop_without_result()
     return shown
+
+
+def _stop_without_result() -> NoReturn:
+    st.info("There is no result yet. Load log-R ratios, or change what is analysed, on the Data page.")
+    st.page_link(page("data"), label="Go to the Data page", icon=":material/upload:")
+    st.stop()
 
 
 def why_no_calls(shown: Shown) -> str:
@@ -201,7 +233,9 @@ def task(
             _watch(job, name)
             return None
         if job.error:
-            st.error(literal(job.error))
+            # A refusal says nothing of what is asked now.
+            if job.key == key:
+                st.error(literal(job.error))
         elif job.key != key:
             st.warning(f"**Outdated:** the data or settings have changed since this was run. Press **{label}** again.")
     return job.result

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from bard_engine.calling.filters import INHERITANCES, TOUCHING, Filter
@@ -91,6 +92,10 @@ def _filters(space: Workspace, shown: Shown) -> None:
         st.button("Clear the filters", on_click=setattr, args=(space, "filter", Filter()))
 
 
+def _identities(table: pd.DataFrame) -> pd.DataFrame:
+    return table.filter(["sample", "type", "chrom", "start", "end"])
+
+
 class _Selection:
     """Rows chosen beside the picked one. Their numbers mean something only while the table is the same."""
 
@@ -100,7 +105,9 @@ class _Selection:
     @property
     def rows(self) -> list[int]:
         table, rows = st.session_state.get("selection", (None, []))
-        return rows if table is self._queue.state()[1] else []
+        present = self._queue.state()[1]
+        # A comment makes a new table of the same rows.
+        return rows if rows and _identities(table).equals(_identities(present)) else []
 
     def click(self, event: Event) -> None:
         queue = self._queue
@@ -127,12 +134,12 @@ def result_tables(space: Workspace) -> None:
     place, kinds = space.place, tables_of(Queue(space).shown.results)
     if asked := st.session_state.get("arrival", {}):
         place.table = next((kind for kind in kinds if TABLES[kind] == asked.get("table")), "Calls")
-    queue = Queue(space, place.table if place.table in kinds else "Calls")
+    queue = Queue(space, place.table if place.table in kinds else "Calls", has_visitors=False)
     selection = _Selection(queue)
     receive("table", selection.click)
     evidence.listen(queue, selection.act)
     shown, table, number = queue.state()
-    show_messages(space)
+    show_messages()
     with row():
         look = {"options": kinds, "required": True, "label_visibility": "collapsed"}
         bound(st.segmented_control, "Table", "kind", queue.kind, lambda kind: setattr(place, "table", kind), **look)
@@ -143,6 +150,7 @@ def result_tables(space: Workspace) -> None:
         counts = f"{len(table):,} of {len(getattr(shown.results, TABLES[queue.kind])):,}"
         words = f": :orange[{literal('; '.join(active))}]" * bool(active)
         st.markdown(f":small[{counts}{f', {rejected:,} rejected' * bool(rejected)}{words}]", width="stretch")
+        evidence.stranded_marks(shown)
         _mark_many(queue, selection.rows, len(table))
         export_menu(space, "Export", filtered=True)
     if table.empty:
@@ -154,7 +162,7 @@ def result_tables(space: Workspace) -> None:
     height = max(address.room(0) * 35 // 100, 230)
     row_table(table, shown.results, "table", height, number, sort=queue.sort, selected=selection.rows)
     evidence.heading(queue, shown, picked)
-    evidence.buttons(queue, shown, picked, selection.act)
+    evidence.buttons(queue, shown, picked, selection.act, selection.rows)
     evidence.figures(queue, shown, picked, max(address.room(height + 270), 440), fill=None)
     evidence.write_address(queue, shown, picked)
 

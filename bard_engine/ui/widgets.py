@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -16,15 +17,23 @@ from bard_engine.io.reading import Upload
 from bard_engine.measurement import measurement_of
 from bard_engine.plots.page import CHART_CONFIG
 from bard_engine.settings import DECLARED, in_app_words
+from bard_engine.ui.state.tab import BrowserTab
 from bard_engine.ui.state.tabs import resume
 from bard_engine.ui.state.workspace import Workspace
 
 
-def workspace() -> Workspace:
-    if "workspace" not in st.session_state:
+def browser_tab() -> BrowserTab:
+    if "browser tab" not in st.session_state:
         st.session_state["arrival"] = address = st.query_params.to_dict()
-        st.session_state["workspace"] = resume(address.get("tab", ""), address.get("data", ""))
-    return st.session_state["workspace"]
+        st.session_state["browser tab"] = resume(address.get("tab", ""), address.get("data", ""))
+    return st.session_state["browser tab"]
+
+
+def workspace() -> Workspace:
+    """For the parts of a page that are drawn only while data is open."""
+    space = browser_tab().space
+    assert space is not None
+    return space
 
 
 def literal(text: object) -> str:
@@ -41,8 +50,8 @@ def message(text: str | Exception) -> str:
 
 def worded(text: str) -> str:
     """One of the app's own texts, in the words of the open data: targets for probes, if they are read depths."""
-    cohort = workspace().cohort
-    return text if cohort is None else measurement_of(cohort).words.own(text)
+    space = browser_tab().space
+    return text if space is None else measurement_of(space.cohort).words.own(text)
 
 
 def chart(figure: go.Figure, key: str, toolbar: bool = True, **options: Any) -> None:
@@ -82,53 +91,71 @@ def notes(lines: Iterable[str], show: Callable[[str], object] = st.caption) -> N
         show(message(text))
 
 
-def show_messages(space: Workspace) -> None:
+def show_messages() -> None:
     """What callbacks had to say, each shown once."""
+    messages = browser_tab().messages
     with st.container():
-        while space.messages:
-            kind, text = space.messages.pop(0)
+        while messages:
+            kind, text = messages.pop(0)
             getattr(st, kind)(message(text))
 
 
 def guarded(action: Callable[..., object]) -> Callable[..., None]:
     """A callback whose refusal becomes a message at the top of the page."""
-    space = workspace()
+    tab = browser_tab()
 
     @functools.wraps(action)
     def run(*arguments: Any) -> None:
         try:
             action(*arguments)
         except BardError as error:
-            space.messages.append(("error", in_app_words(error)))
+            tab.messages.append(("error", in_app_words(error)))
 
     return run
 
 
-def bound(
-    widget: Callable[..., Any], label: str, key: str, value: Any, apply: Callable[[Any], object], **options: Any
-) -> None:
-    """Draw a widget that shows `value` and passes a change to `apply`.
+@dataclass
+class _Drawn:
+    """What a widget was last known to show, of what, and how many widgets have stood in its place before."""
 
-    Streamlit forgets a widget that leaves the screen, so the workspace holds the truth and widgets only mirror it.
+    value: Any
+    subject: object
+    edition: int = 0
+
+
+def bound(
+    widget: Callable[..., Any],
+    label: str,
+    key: str,
+    value: Any,
+    apply: Callable[[Any], object],
+    about: object = None,
+    **options: Any,
+) -> None:
+    """Draw a widget that shows `value`, of the open data or of some row that it is `about`. A change goes to `apply`.
+
+    The workspace holds the truth. Where that changes by anything but this widget, a new widget takes its place:
+    a browser that lags goes on sending the old value, which would pass for a move by the user.
     """
-    if key in st.session_state and st.session_state[key] != value:
-        st.session_state[key] = value
-    # The default is what the browser shows when it meets the widget afresh, as on another page.
+    subject = (browser_tab().key, about)
+    every = st.session_state.setdefault("drawn", {})
+    drawn = every.setdefault(key, _Drawn(value, subject))
+    if (drawn.value, drawn.subject) != (value, subject):
+        drawn = every[key] = _Drawn(value, subject, drawn.edition + 1)
+    own_key = f"{key} {drawn.edition}"
     if widget is st.selectbox:
         options["index"] = list(options["options"]).index(value)
     else:
         options["default" if widget in (st.multiselect, st.segmented_control) else "value"] = value
-    drawn = st.session_state.setdefault("drawn", {})
-    drawn[key] = value
 
     def changed() -> None:
         # After Back, Streamlit also calls this for the twin of the widget on the page that was left.
-        if (new := st.session_state.get(key, drawn[key])) != drawn[key]:
-            drawn[key] = new
+        if (new := st.session_state.get(own_key, drawn.value)) != drawn.value:
+            drawn.value = new
             apply(new)
 
     options |= {name: worded(options[name]) for name in ("help", "placeholder") if options.get(name)}
-    widget(worded(label), key=key, on_change=guarded(changed), **options)
+    widget(worded(label), key=own_key, on_change=guarded(changed), **options)
 
 
 def described(name: str) -> dict[str, Any]:
@@ -146,8 +173,8 @@ def setting(widget: Callable[..., Any], name: str, **options: Any) -> None:
 
 
 def remembered(widget: Callable[..., Any], label: str, **options: Any) -> Any:
-    """A widget that only its own page reads, and that is as it was left on coming back."""
-    return widget(label, key=label, persist_state="session", **options)
+    """A widget that only its own page reads, and that is as it was left on coming back to the same data."""
+    return widget(label, key=f"{label} {browser_tab().key}", persist_state="session", **options)
 
 
 def choice(label: str, options: list[str], default: str | None = None) -> str:
@@ -178,6 +205,12 @@ def uploader(label: str, key: str, apply: Callable[[Any], object], many: bool = 
             apply(tuple(map(upload_of, files)) if many else upload_of(files))
 
     st.file_uploader(label, key=box, accept_multiple_files=many, on_change=guarded(changed), **options)
+
+
+def closing_button(name: str, key: str, close: Callable[..., None], *arguments: object) -> None:
+    """A file's name, with a cross."""
+    look: dict[str, Any] = {"icon": ":material/close:", "icon_position": "right", "help": "Close this file"}
+    st.button(literal(name), key=key, on_click=close, args=arguments, **look)
 
 
 def row(**options: Any) -> Any:

@@ -17,7 +17,11 @@ class Tab:
         self.opened = {"advanced": True}
         self.app.query_params.update(address or {})
         self.app.switch_page(f"pages/{page}.py")
-        self.space = self.run().app.session_state["workspace"]
+        self.state = self.run().app.session_state["browser tab"]
+
+    @property
+    def space(self):
+        return self.state.space
 
     @property
     def address(self):
@@ -36,6 +40,8 @@ class Tab:
 
     def settle(self):
         self.run()
+        if self.space is None:
+            return self
         while jobs := [job for job in (self.space.fitting, *self.space.tasks.values()) if job and job.running]:
             jobs[0].wait(PATIENCE)
             self.run()

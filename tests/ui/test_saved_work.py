@@ -42,7 +42,7 @@ def test_after_a_restart_a_link_waits_for_its_files_and_the_work_comes_back(rest
     assert {path.name for path in home.rglob("*.*")} == {"marks.jsonl", "run.json"}
     restart()
     later = Tab(address=link)
-    assert later.space.cohort is None
+    assert later.space is None
     assert "lrr" in later.app.warning[0].value
     later.go("data").upload("data files", "renamed.tsv", small.read_bytes())
     assert later.go("calls").column("review") == ["rejected", ""]
@@ -130,13 +130,15 @@ def test_choices_made_on_the_way_fill_the_gaps_of_saved_settings_and_replace_non
     assert chosen(opened(small).upload("baf", "baf.csv", BAF).space.settings) == ("", 2, 0)
 
 
-def test_closing_a_file_or_loading_another_run_keeps_the_saved_settings(small, restart, home):
+def test_closing_a_file_keeps_the_saved_settings_and_another_run_is_saved_but_can_be_taken_back(small, restart, home):
     tab = choose(opened(small), gamma=2).upload("baf", "baf.csv", BAF)
     choose(tab, gamma=1)
     assert tab.press("close baf 0").space.settings.gamma == 2
     other = Run(bard.Settings(gamma=5), inputs=({"name": "other.tsv", "sha256": "0"},))
     assert tab.show("Saved work").upload("saved run", "run.json", other.to_json()).space.settings.gamma == 5
-    assert saved_run(tab, home).settings.gamma == 2
+    assert saved_run(tab, home).settings.gamma == 5
+    tab.press("Use the settings that you had here before")
+    assert tab.space.settings.gamma == saved_run(tab, home).settings.gamma == 2
 
 
 def test_a_tab_saves_only_what_it_changed(small, home):

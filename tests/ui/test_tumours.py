@@ -11,7 +11,7 @@ from bard_engine.ui.state.sources import TUMOUR_SAMPLE
 
 def test_the_bundled_tumours_open_under_their_preset_and_warn_under_another(small):
     tab = Tab()
-    tab.space.open(TUMOUR_SAMPLE)
+    tab.state.open(TUMOUR_SAMPLE)
     tab.settle()
     peaks = json.loads(tab.component("frequencies")["figure"])["data"][-1]
     assert len(peaks["text"]) >= 3
@@ -25,7 +25,7 @@ def test_the_bundled_tumours_open_under_their_preset_and_warn_under_another(smal
 
 def test_a_tumours_profile_has_a_mean_for_every_segment(small):
     tab = Tab("sample")
-    tab.space.open(TUMOUR_SAMPLE)
+    tab.state.open(TUMOUR_SAMPLE)
     results = tab.settle().space.shown().results
     figure = people_figure(tab.space.shown().fit, results, {0: ""}, GENOME).figure()
     drawn = [trace.y[::3] for trace in figure.data if trace.name in ("segments", "fitted mean")]

@@ -86,6 +86,6 @@ def test_undoing_a_clearing_gives_no_second_verdict(tabs):
 def test_a_loaded_run_leaves_one_verdict_on_a_call_and_can_be_undone(small):
     tab = Tab("review").press("accepted")
     run = tab.space.shown().run
-    tab.space.restore(replace(run, marks=(run.marks[0]._replace(verdict="rejected"),)))
+    tab.state.restore(replace(run, marks=(run.marks[0]._replace(verdict="rejected"),)), "run.json")
     assert verdicts(tab) == [("S0", "rejected")]
     assert verdicts(tab.press("undo")) == [("S0", "accepted")]

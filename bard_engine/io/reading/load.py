@@ -21,6 +21,7 @@ from bard_engine.io.reading.maps import maps_among, open_map, placing
 from bard_engine.io.reading.one_table import with_rows
 from bard_engine.io.reading.parts import read_baf, read_parts, take_baf
 from bard_engine.io.reading.sample_names import name_samples
+from bard_engine.io.reading.sheets.among_data import take_sheets, with_sheets_found
 from bard_engine.io.reading.sheets.reading import with_sheet
 from bard_engine.io.tables.context import USE_A_STORE, Context, NoSignal, Progress
 from bard_engine.io.tables.opening import is_npy, npy_shape, open_table
@@ -139,6 +140,7 @@ def _read(source: Inputs, probe_map: SideInput, baf: SideInput, context: Context
     share = _READING_SHARE / (1 if baf is None else 2)
     context.span = (0.0, share)
     parts, others = read_parts(files, context)
+    sheets = take_sheets(parts, others, context)
     alleles = take_baf(parts)
     if not parts:
         raise _nothing_to_read(alleles, others)
@@ -176,6 +178,7 @@ def _read(source: Inputs, probe_map: SideInput, baf: SideInput, context: Context
             f"There are more samples ({n_samples:,}) than probes ({n_probes:,}). "
             f"If rows are samples, use {FLAG.transpose}."
         )
+    cohort = with_sheets_found(cohort, sheets, context)
     context.span = (1.0, 1.0)
     context.advance(1.0, "Read")
     return cohort

@@ -64,3 +64,9 @@ def versioned(content: bytes, newest: int, path: Path) -> dict[str, Any]:
             f"{path} has format version {stored['format_version']}, and this program reads up to {newest}. Upgrade it."
         )
     return stored
+
+
+def plain_name(name: str) -> str:
+    """The last part of a name that a user gave, so that a file of that name stays in its folder."""
+    name = name.replace("\\", "/").replace("\0", "").rpartition("/")[2]
+    return name if name.strip(".") else "upload"

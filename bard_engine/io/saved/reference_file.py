@@ -18,6 +18,7 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.data.reference import ProbeProfile, Reference
 from bard_engine.errors import BardError
 from bard_engine.io.saved.bounded_arrays import Oversized, is_within_bounds, read_arrays
+from bard_engine.io.saved.home import plain_name
 from bard_engine.io.tables.sources import Upload
 from bard_engine.io.writing import write_files
 from bard_engine.version import __version__
@@ -111,7 +112,7 @@ def _read(file: Any, name: str) -> Reference:
         cause = ""
     else:
         file.seek(0)
-        return replace(reference, digest=hashlib.file_digest(file, "sha256").hexdigest())
+        return replace(reference, digest=hashlib.file_digest(file, "sha256").hexdigest(), name=plain_name(name))
     raise BardError(f"{name} is no reference, or it is damaged{cause}. Make one from a cohort of this array.")
 
 

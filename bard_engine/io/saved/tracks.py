@@ -21,6 +21,7 @@ from bard_engine.io.saved.home import home, reading, versioned, write_whole
 # Version 1 held a single track, and version 2 holds a list of them.
 FORMAT_VERSION = 2
 KINDS = ("bands", "genes", "known_regions")
+KNOWN_CNVS = "known_cnvs"
 _LOCK = threading.Lock()
 
 
@@ -66,8 +67,12 @@ def _path(folder: Path, kind: str) -> Path:
 
 
 def _write(folder: Path, kind: str, tracks: Sequence[Track]) -> None:
+    write_whole(_path(folder, kind), tracks_json(tracks))
+
+
+def tracks_json(tracks: Sequence[Track]) -> bytes:
     stored = [{"origin": track.origin, "columns": track.table.to_dict("list")} for track in tracks]
-    write_whole(_path(folder, kind), json.dumps({"format_version": FORMAT_VERSION, "tracks": stored}).encode())
+    return json.dumps({"format_version": FORMAT_VERSION, "tracks": stored}).encode()
 
 
 def ever_remembered(folder: Path, kind: str) -> bool:
@@ -89,7 +94,12 @@ def recall(folders: Sequence[Path], kind: str) -> list[Track]:
 
 @functools.lru_cache(16)
 def _parsed(path: Path, stamp: tuple[int, ...]) -> tuple[Track, ...]:
-    stored = versioned(path.read_bytes(), FORMAT_VERSION, path)
+    return parse_tracks(path.read_bytes(), path)
+
+
+def parse_tracks(content: bytes, path: Path) -> tuple[Track, ...]:
+    """Damage raises one of `home.DAMAGE`."""
+    stored = versioned(content, FORMAT_VERSION, path)
     entries = [stored] if stored["format_version"] == 1 else stored["tracks"]
     types = {"chrom": str, "start": "int64", "end": "int64", "name": str}
     return tuple(

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import io
 import os
 import shutil
 import tempfile
+import zipfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path, PureWindowsPath
 
@@ -131,3 +133,12 @@ def _refusal(folder: Path, error: OSError) -> BardError:
         return BardError(f"Cannot write to {folder}: the disk is full. Free some space, or choose another folder.")
     cause = (error.strerror or str(error)).lower()
     return BardError(f"Cannot write to {folder}: {cause}. Choose a folder that you can write to.")
+
+
+def zipped(files: Mapping[str, bytes]) -> bytes:
+    buffer = io.BytesIO()
+    # Higher levels take several times as long, and save little on tables of numbers.
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()

@@ -45,7 +45,7 @@ def result_tables(results: Results) -> dict[str, pd.DataFrame]:
     return {
         "calls": _arranged(results.calls, CALL_COLUMNS).assign(**build),
         "regions": _arranged(results.regions, REGION_COLUMNS).assign(**build),
-        "quality": _arranged(quality, ["sample"]).assign(sample_index=range(len(quality))),
+        "quality": _arranged(quality, ["sample"]).assign(sample_index=range(len(quality))).iloc[selected(results)],
         "loci": _arranged(results.loci, LOCUS_COLUMNS).assign(**build),
         **({} if results.loh is None else {"loh": _arranged(results.loh, LOH_COLUMNS).assign(**build)}),
         **{name: _arranged(table, ()).assign(**build) for name, table in of_tumours.items() if table is not None},

@@ -44,6 +44,11 @@ def matched_rows(cohort: Cohort, rows: np.ndarray, reference: Reference, notes: 
     return found
 
 
+def check_same_kit(cohort: Cohort, reference: Reference) -> None:
+    """Raises `BardError` if these data cannot be called against the reference."""
+    matched_rows(cohort, np.arange(len(cohort.probes)), reference, [])
+
+
 def _rows_by(probes: pd.DataFrame, reference_probes: pd.DataFrame, columns: list[str]) -> np.ndarray:
     """Probes that agree in all these columns are matched in the order in which they come."""
 

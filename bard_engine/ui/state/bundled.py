@@ -8,9 +8,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from bard_engine.io.reading import read_intervals, read_pedigree
-from bard_engine.io.saved.tracks import Track
+from bard_engine.io.saved.tracks import KNOWN_CNVS, Track
 from bard_engine.runtime.resources import SAMPLE_FOLDER
-from bard_engine.ui.state.saved import KNOWN_CNVS
 
 
 class Bundle(NamedTuple):

@@ -10,7 +10,7 @@ from bard_engine.io.saved.run_file import Run
 from bard_engine.settings import Settings
 
 DEFAULT_RUN = Run(Settings())
-_OF_A_RUN = ("read_options", "filter", "drop_rejected", "sample_sheet")
+_OF_A_RUN = ("read_options", "filter", "drop_rejected", "sample_sheet", "reference_path")
 
 
 def _choices(run: Run) -> dict[str, Any]:

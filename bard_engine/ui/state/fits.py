@@ -22,7 +22,7 @@ from bard_engine.preprocess.prepare import Prepared, prepare
 from bard_engine.rehearsal.launching import await_rehearsals
 from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
-from bard_engine.settings.analysis import model_key, preparation_key
+from bard_engine.settings.analysis import calling_values, model_key, preparation_key
 
 MOST_FITS = 12
 MOST_BYTES = 2e9
@@ -30,6 +30,11 @@ _MOST_DERIVED = 32
 # At zero the progress bar is animated, which takes a core from the compiler where there is no graphics card.
 _BEGUN = 0.02
 _COMPILING = "Preparing the engine for this machine, which is needed once and takes about half a minute"
+
+
+def call_filters(settings: Settings) -> Hashable:
+    """All that decides the calls of a fit, but for gamma."""
+    return tuple(value for name, value in calling_values(settings).items() if name != "gamma")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +59,7 @@ class CachedFit:
         return result
 
     def gamma_curve(self, settings: Settings) -> pd.DataFrame:
-        key = ("curve", settings.min_probes, settings.merge_calls)
+        key = ("curve", call_filters(settings))
         return self.derived(key, lambda: gamma_curve(self.fit.called_with(settings)))
 
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from bard_engine.calling.marks import Mark
-from bard_engine.calling.rival_marks import Rivals
+from bard_engine.calling.rival_marks import Rivals, overlaid
 from bard_engine.data.locus import Locus
 from bard_engine.errors import BardError
 from bard_engine.io.saved.journal import Change, Journal
@@ -25,6 +26,14 @@ class Step:
     place: Place
 
 
+class Undone(NamedTuple):
+    """What an undo changed, where its step was made, and how many marks it left as another tab had put them."""
+
+    change: Change
+    place: Place
+    left: int
+
+
 class Marking:
     """`seen` holds the marks as this tab last drew them, with its own changes since."""
 
@@ -32,6 +41,7 @@ class Marking:
         self._journal = journal
         self.seen = journal.marks
         self.steps: tuple[Step, ...] = ()
+        self.undone: tuple[Undone, ...] = ()
 
     def catch_up(self) -> None:
         """Call it before drawing, and after acting on what the user did to the last drawing."""
@@ -56,11 +66,12 @@ class Marking:
             step = Step(whole, {mark: self._journal.authors.get(mark) for mark in whole.removed}, place)
             if any(whole):
                 self.steps += (step,)
+                self.undone = ()
                 self._apply(change, dict.fromkeys(whole.added, step))
             return change
 
-    def undo(self) -> tuple[Place, int]:
-        """Take back the last step. Returns where it was made, and how many marks stay as another tab left them."""
+    def undo(self) -> Undone:
+        """Take back the last step."""
         if not self.steps:
             raise BardError("There is nothing to undo in this tab.")
         step = self.steps[-1]
@@ -71,8 +82,21 @@ class Marking:
             taken_over = set(step.change.added) - own
             others = Rivals((present - own) | taken_over)
             restored = tuple(mark for mark in step.change.removed if not others.of(mark))
-            self._apply(Change(restored, tuple(own)), {mark: step.earlier_authors[mark] for mark in restored})
-        return step.place, max(len(taken_over), len(step.change.removed) - len(restored))
+            left = max(len(taken_over), len(step.change.removed) - len(restored))
+            change = Change(restored, tuple(mark for mark in step.change.added if mark in own))
+            self.undone += (Undone(change, step.place, left),)
+            self._apply(change, {mark: step.earlier_authors[mark] for mark in restored})
+        return self.undone[-1]
+
+    def redo(self) -> Place:
+        """Make the last step that was undone once more. Returns where it was made."""
+        if not self.undone:
+            raise BardError("There is nothing to redo in this tab.")
+        *earlier, (change, place, _) = self.undone
+        restored = set(change.added)
+        self.edit(lambda marks: overlaid([mark for mark in marks if mark not in restored], change.removed), place)
+        self.undone = tuple(earlier)
+        return place
 
     def _apply(self, change: Change, authors: dict[Mark, object]) -> None:
         self.seen = change.applied_to(self.seen)

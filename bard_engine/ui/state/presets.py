@@ -8,8 +8,10 @@ from typing import Any
 from bard_engine.data.cohort import Cohort
 from bard_engine.measurement import measurement_of
 from bard_engine.settings import Settings
+from bard_engine.settings.analysis import SETTINGS_OF_SAMPLES
+from bard_engine.ui.state.bundled import Bundle
 
-_OF_THE_DATA = ("exclude_samples", "exclude_regions", "sexes", "pedigree", "genome_build", "sex_chromosome_names")
+_OF_THE_DATA = (*SETTINGS_OF_SAMPLES, "exclude_regions", "genome_build", "sex_chromosome_names")
 _KEPT_BY_A_PRESET = (*_OF_THE_DATA, "exclude_outliers", "sex_chromosomes", "seed")
 _ESTIMATED = ("normal_length", "abnormal_length", "pi_normal", "p_affected")
 
@@ -37,8 +39,15 @@ def for_kind_of(cohort: Cohort, settings: Settings) -> Settings:
     return settings.replace(preset=measurement_of(cohort).preset) if settings.preset in ("array", "depth") else settings
 
 
-def for_other_data(settings: Settings) -> Settings:
-    return for_other_samples(settings).replace(**{name: getattr(Settings, name) for name in _OF_THE_DATA})
+def defaults_for(cohort: Cohort, bundle: Bundle | None) -> Settings:
+    preset = "tumour" if bundle and bundle.of_tumours else measurement_of(cohort).preset
+    return of_preset(Settings(), preset).replace(pedigree=bundle.family() if bundle else ())
+
+
+def carried_over(earlier: Settings, own: Settings, cohort: Cohort) -> Settings:
+    """The settings of other data, with what is known of these samples in place of what was said of those."""
+    of_samples = {name: getattr(own, name) for name in SETTINGS_OF_SAMPLES}
+    return for_kind_of(cohort, for_other_samples(earlier)).replace(**of_samples)
 
 
 def estimated(start: Settings, fitted: Settings) -> dict[str, Any]:

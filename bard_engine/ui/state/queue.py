@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.edits import probes_between
+from bard_engine.calling.edits import check_on_chromosome, probes_between
+from bard_engine.calling.marks import Mark
 from bard_engine.calling.results import Results
 from bard_engine.calling.review import amended, closest_row, place_of, places_of
 from bard_engine.calling.signatures import signed
 from bard_engine.plots.wording import with_derived
 from bard_engine.ui.state.marking import Marking
+from bard_engine.ui.state.place import Place
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
 
@@ -27,14 +30,23 @@ def tables_of(results: Results) -> list[str]:
 
 
 class Queue:
-    """It reads the workspace afresh at every step, since several keys can arrive before a redraw."""
+    """It reads the workspace afresh at every step, since several keys can arrive before a redraw.
 
-    def __init__(self, space: Workspace, kind: str = "Calls") -> None:
-        self.space, self.kind = space, kind
+    One that `has_visitors` can show a call that the filters hide, for as long as it is picked. A table that is
+    counted, exported or marked as a whole has none.
+    """
+
+    def __init__(self, space: Workspace, kind: str = "Calls", has_visitors: bool = True) -> None:
+        self.space = space
+        self.kind = kind
+        self.has_visitors = has_visitors and kind == "Calls"
+
+    @property
+    def _visitor(self) -> Mark | None:
+        return self.space.place.visitor if self.has_visitors else None
 
     @property
     def marking(self) -> Marking:
-        assert self.space.marking is not None
         return self.space.marking
 
     @property
@@ -55,11 +67,11 @@ class Queue:
     def state(self) -> tuple[Shown, pd.DataFrame, int]:
         """The result, the table, and the number of its picked row, which is 0 in an empty table."""
         shown, place = self.shown, self.space.place
-        table = self.space.steps.step("queue", (shown, self.kind, self.sort, place.visitor), lambda: self._table(shown))
+        table = self.space.steps.step("queue", (shown, self.kind, self.sort, self._visitor), lambda: self._table(shown))
         picked = place.picked.get(self.kind)
         row = self.space.steps.step(
             "row",
-            (shown, self.kind, self.sort, place.visitor, picked, place.rows.get(self.kind)),
+            (shown, self.kind, self.sort, self._visitor, picked, place.rows.get(self.kind)),
             lambda: self._row(shown, table),
         )
         return shown, table, row
@@ -75,7 +87,7 @@ class Queue:
 
     def _table(self, shown: Shown) -> pd.DataFrame:
         table, hidden = getattr(shown.filtered, TABLES[self.kind]), shown.filtered.hidden_calls
-        visitor = self.space.place.visitor if self.kind == "Calls" else None
+        visitor = self._visitor
         if visitor and hidden is not None and (row := closest_row(hidden, shown.results.samples, visitor)) is not None:
             table = pd.concat([table, hidden.iloc[[row]]])
         table = with_derived(table.reset_index(drop=True), shown.results)
@@ -107,9 +119,24 @@ class Queue:
             place.picked[self.kind], place.rows[self.kind], place.evidence_view = picked, row, None
 
     def open(self, calls: pd.DataFrame, row: int) -> None:
-        """Pick a call of any table, even one that the filters hide."""
-        place = self.space.place
-        place.picked["Calls"] = place.visitor = place_of(calls, row, self.shown.results.samples)
+        """Pick a call of any table."""
+        self.go_to(place_of(calls, row, self.shown.results.samples))
+
+    def go_to(self, wanted: Mark) -> None:
+        """Pick the row at this place, even if it is a call that the filters hide."""
+        shown, place = self.shown, self.space.place
+        samples, hidden = shown.results.samples, shown.filtered.hidden_calls
+        is_hidden = (
+            self.kind == "Calls"
+            and hidden is not None
+            and closest_row(shown.filtered.calls, samples, wanted) is None
+            and closest_row(hidden, samples, wanted) is not None
+        )
+        if is_hidden and not self.has_visitors:
+            self.space.messages.append(("info", "The filters hide that call. Clear them to see it here."))
+            return
+        place.picked[self.kind] = wanted
+        place.visitor = wanted if is_hidden else None
         place.evidence_view = None
 
     def move(self, step: int) -> None:
@@ -120,18 +147,21 @@ class Queue:
         self.space.place.sorts[self.kind] = (column, self.sort == (column, False))
 
     def amend(self, rows: Any, **changes: Any) -> None:
+        """Change the marks of these rows, or else of the picked one."""
         shown, table, row = self.state()
         if len(table) and self.can_mark:
             self.space.place.picked[self.kind] = place_of(table, row, shown.results.samples)
-            chosen = table.iloc[[row] if rows is None else rows]
-            samples = shown.results.samples
-            if "verdict" in changes:
-                changes |= signed(changes["verdict"], self.space.reviewer)
-            self.marking.edit(
-                lambda marks: amended(marks, chosen, samples, **changes),
-                copy.deepcopy(self.space.place),
-                about=places_of(chosen, list(range(len(chosen))), samples),
-            )
+            self.amend_drawn(table.iloc[[row] if rows is None else rows], shown.results.samples, **changes)
+
+    def amend_drawn(self, rows: pd.DataFrame, samples: Sequence[str], **changes: Any) -> None:
+        """Change the marks of rows as they were drawn, wherever the queue has moved since."""
+        if "verdict" in changes:
+            changes |= signed(changes["verdict"], self.space.reviewer)
+        self.marking.edit(
+            lambda marks: amended(marks, rows, samples, **changes),
+            copy.deepcopy(self.space.place),
+            about=places_of(rows, list(range(len(rows))), samples),
+        )
 
     def judge(self, verdict: str) -> None:
         """Mark the picked row, and go on to the next without a mark, or else to the next."""
@@ -153,14 +183,24 @@ class Queue:
             number = int(np.flatnonzero(own["first_index"] == call["first_index"])[0])
             own.loc[number, ["start", "end"]] = list(called)
             probes_between(own, number, ends, results.probes)
+            check_on_chromosome(ends, call["chrom"], shown.fit.data.source, shown.run.settings.genome_build)
         self.amend(None, ends=ends)
 
     def undo(self) -> None:
         """Take back this tab's last change of marks, and go to where it was made."""
-        space = self.space
-        then, left = self.marking.undo()
-        then = copy.deepcopy(then)
-        space.place = replace(space.place, picked=then.picked, rows=then.rows, visitor=then.visitor, evidence_view=None)
-        if left:
-            text = f"Another tab has reviewed {left:,} of these since. Undo leaves that as it is."
-            space.messages.append(("warning", text))
+        undone = self.marking.undo()
+        self._return_to(undone.place)
+        if (count := len(undone.change.removed)) > 1:
+            self.space.messages.append(("info", f"{count:,} marks were taken back. Redo (Y) brings them again."))
+        if undone.left:
+            text = f"Another tab has reviewed {undone.left:,} of these since. Undo leaves that as it is."
+            self.space.messages.append(("warning", text))
+
+    def redo(self) -> None:
+        self._return_to(self.marking.redo())
+
+    def _return_to(self, place: Place) -> None:
+        then = copy.deepcopy(place)
+        self.space.place = replace(
+            self.space.place, picked=then.picked, rows=then.rows, visitor=then.visitor, evidence_view=None
+        )

@@ -16,10 +16,9 @@ from bard_engine.io.saved.home import write_whole, writing_in
 from bard_engine.io.saved.journal import journal_at
 from bard_engine.io.saved.projects import work_folder
 from bard_engine.io.saved.run_file import Run, read_run
-from bard_engine.io.saved.tracks import KINDS, Track
+from bard_engine.io.saved.tracks import KINDS, KNOWN_CNVS, Track
 from bard_engine.ui.state.choices import changed_choices, with_choices
 
-KNOWN_CNVS = "known_cnvs"
 _RUN_LOCK = threading.Lock()
 
 
@@ -66,6 +65,11 @@ class SavedWork:
 
     def add_track(self, kind: str, build: str, track: Track) -> None:
         tracks.remember(self._folders(kind, build)[0], kind, track)
+
+    def add_own_track(self, kind: str, build: str, track: Track) -> None:
+        """For this data set alone, unless it is already there for the whole build."""
+        if not any(track.table.equals(other.table) for other in self.tracks(kind, build)):
+            self.add_track(kind, "", track)
 
     def take_over(self, other: SavedWork) -> int:
         """Add the marks and tracks of the data set that this one extends, without undoing any work on this one.

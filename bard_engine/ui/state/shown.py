@@ -12,8 +12,9 @@ import pandas as pd
 from bard_engine.calling.annotation import Annotation
 from bard_engine.calling.changes import changed_calls
 from bard_engine.calling.decisions import results_of
+from bard_engine.calling.marks import Mark
 from bard_engine.calling.results import Results
-from bard_engine.calling.review import with_marks
+from bard_engine.calling.review import marks_without_a_row, with_marks
 from bard_engine.data.builds import misfit
 from bard_engine.data.cohort import Cohort, distinct_names
 from bard_engine.inference.fit import Fit
@@ -43,6 +44,10 @@ class Shown:
     @functools.cached_property
     def filtered(self) -> Results:
         return self.run.filter.apply(self.results, self.run.sample_sheet)
+
+    @functools.cached_property
+    def stranded_marks(self) -> list[Mark]:
+        return marks_without_a_row(self.results, self.run.marks)
 
     @functools.cached_property
     def names(self) -> list[str]:
