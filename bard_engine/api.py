@@ -28,6 +28,7 @@ from bard_engine.data import locus as loci
 from bard_engine.data.builds import shipped_bands
 from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError
+from bard_engine.evaluation.calibration.genotype_truth import check_by_genotypes
 from bard_engine.inference import hyperparameters
 from bard_engine.inference.fit import Fit, draws
 from bard_engine.inference.fitting import fit_cohort
@@ -377,7 +378,7 @@ class Posterior:
         return gammas.expected_false_share(self._fit, gamma, min_probes)
 
     def gamma_for_false_share(self, target: float, min_probes: int | None = None) -> float:
-        """The largest gamma, up to 1, before the expected false share first passes `target`.
+        """The largest gamma whose expected false share is at most `target`. It stops at 1, where calls are even odds.
 
         Args:
             target: A share between 0 and 1.
@@ -393,6 +394,22 @@ class Posterior:
         gamma = gammas.gamma_for_false_share(self._fit, target, min_probes)
         self._warn_of_false_share()
         return gamma
+
+    def genotype_check(self) -> pd.DataFrame:
+        """Call again from the log-R ratios alone, and judge each call by the B-allele frequencies that it did not see.
+
+        Returns:
+            The calls with a probability of 0.1 or more. Their `genotypes` is `supported`, `refuted` or `untestable`.
+
+        Raises:
+            BardError: The data have no B-allele frequencies, or the preset is `tumour`.
+
+        Examples:
+            >>> posterior.genotype_check()
+            Traceback (most recent call last):
+            bard_engine.errors.BardError: This check needs B-allele frequencies, and these data have none.
+        """
+        return check_by_genotypes(self._fit).calls
 
     def _warn_of_false_share(self) -> None:
         if caution := false_share_caution(self._fit):

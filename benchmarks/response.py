@@ -4,6 +4,7 @@
 
 A redraw lasts from the key press or click until Plotly has drawn every figure that shows the new state. The review
 queue on the genome is held to "Next call" on the sample: that of the version in CHECKOUT, or else of this one.
+A step of a dragged gamma lasts from the pointer's move until the frame that shows it has been painted.
 The exit status is 1 if a target is missed.
 """
 
@@ -45,6 +46,35 @@ ARM = """(chart) => {
         look();
     });
 }"""
+
+DRAG = "a step of a dragged gamma"
+MOST_DRAG_MS = 50
+TIME_THE_STEPS = """() => {
+    const shown = () => [document.querySelector('.bard-preview')?.dataset.step,
+        document.querySelector('.st-key-headline [data-bard-live]') !== null].join();
+    window.timeStep = () => new Promise(resolve => addEventListener('pointermove', event => {
+        const before = shown();
+        // A task that is set in a frame runs once that frame is painted.
+        const done = () => setTimeout(() => resolve(performance.now() - event.timeStamp));
+        const look = () => (shown() === before ? requestAnimationFrame(look) : done());
+        requestAnimationFrame(look);
+    }, {once: true, capture: true}));
+}"""
+
+
+def drag_seconds(page: Any) -> float:
+    """The slowest of the steps from the default up to the slider's end, in the view that is on screen."""
+    browsing.wait_until_idle(page)
+    page.evaluate(TIME_THE_STEPS)
+    track = browsing.take_hold_of_gamma(page)
+    times = []
+    for share in np.linspace(0.56, 0.98, ROUNDS):
+        page.evaluate("() => { window.step = timeStep() }")
+        page.mouse.move(track["x"] + share * track["width"], track["y"])
+        times.append(page.evaluate("window.step") / 1000)
+    page.mouse.move(track["x"] + track["width"] / 2, track["y"])
+    page.mouse.up()
+    return max(times)
 
 
 def actions(page: Any) -> dict[str, Callable[[int], None]]:
@@ -88,6 +118,10 @@ def measure(*inputs: Path, checkout: Path | None = None) -> tuple[dict[str, floa
         if checkout:
             return {name: redraw_seconds(page, "viewer", actions(page)[name]) for name in ("next call", "gamma")}, 0
         seconds = {name: redraw_seconds(page, "viewer", act) for name, act in actions(page).items()}
+        seconds[DRAG] = drag_seconds(page)
+        page.get_by_role("button", name="Genome").click()
+        page.wait_for_timeout(400)
+        seconds[DRAG] = max(seconds[DRAG], drag_seconds(page))
         for name, chart, action, act in (
             ("Sample", "people", "next sample", lambda turn: page.locator(".st-key-Next-sample button").first.click()),
             ("Review", "detail", QUEUE, lambda turn: page.keyboard.press("a")),
@@ -112,6 +146,8 @@ def main() -> int:
         detail = f"{sample['gamma']:.2f} s against {before['gamma']:.2f} s"
         board.at_most("gamma over the earlier version's", sample["gamma"] / before["gamma"], 0.5, detail)
     board.at_most(f"{QUEUE} over next call", genome[QUEUE] / step, 1, f"{genome[QUEUE]:.2f} s against {step:.2f} s")
+    for name, seconds in (("sample", sample), ("genome", genome)):
+        board.at_most(f"{DRAG} on the {name}, ms", 1000 * seconds.pop(DRAG), MOST_DRAG_MS)
     for name, small in sample.items():
         board.at_most(
             f"{name}, genome over sample", genome[name] / small, 2, f"{genome[name]:.2f} s against {small:.2f} s"

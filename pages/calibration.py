@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from bard_engine.ui import calibration
+from bard_engine.ui import browser, calibration
 from bard_engine.ui.sidebar import sidebar
 from bard_engine.ui.status import need_result, open_page
 from bard_engine.ui.widgets import choice
@@ -12,8 +12,9 @@ sidebar(space, result)
 shown = need_result(result)
 
 st.markdown("#### Can I trust this on my data?")
+browser.warnings(shown)
 source = choice("Source of truth", list(calibration.SOURCES), None if space.known is None else calibration.KNOWN)
 with st.container():
     checked = calibration.SOURCES[source](space, shown)
 if checked is not None:
-    calibration.show(checked, space.settings.gamma)
+    calibration.show(checked, shown)

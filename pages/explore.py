@@ -4,6 +4,7 @@ import streamlit as st
 
 from bard_engine.ui import browser
 from bard_engine.ui.exports import export_menu
+from bard_engine.ui.headline import headline
 from bard_engine.ui.page_list import page
 from bard_engine.ui.recurrence import recurrence_panel
 from bard_engine.ui.sidebar import sidebar
@@ -15,7 +16,7 @@ shown = need_result(result)
 
 browser.warnings(shown)
 with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
-    browser.summary(shown)
+    headline(space, shown)
     st.space("stretch")
     with st.container(horizontal=True, vertical_alignment="center", width="content"):
         if space.source.bundle:

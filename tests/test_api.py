@@ -22,6 +22,7 @@ PARAMETERS = {
 }
 POSTERIOR = """blind_spots
     calls cleaned dosages draws expected_false_share gamma_curve gamma_for_false_share gamma_for_probe_share
+    genotype_check
     genotypes loci log_bayes_factor log_marginal_likelihood loh notes p_abnormal p_gain p_loss probes quality recurrence
     regions samples save_reference segments settings support_points"""
 

@@ -97,7 +97,7 @@ def _runs(tracks: Tracks, cut_off: float, merge: bool, min_probes: int) -> Spans
     return Spans(row // 2, row % 2 == 1, first, last, count, mean, peak, places[:, 4:])
 
 
-def _spans_and_loci(fit: Fit, gamma: float | None, min_probes: int | None) -> tuple[Spans, Loci]:
+def spans_and_loci(fit: Fit, gamma: float | None, min_probes: int | None) -> tuple[Spans, Loci]:
     """Loci are found among all the candidates, so that they keep their names when gamma moves."""
     if (candidates := _candidates(fit)) is None:
         spans = spans_of(fit, gamma, min_probes)
@@ -121,7 +121,7 @@ def _calls(fit: Fit, spans: Spans, loci: Loci) -> pd.DataFrame:
 
 
 def calls_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
-    return with_states(_calls(fit, *_spans_and_loci(fit, gamma, min_probes)), segments_of(fit, gamma, min_probes))
+    return with_states(_calls(fit, *spans_and_loci(fit, gamma, min_probes)), segments_of(fit, gamma, min_probes))
 
 
 def segments_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame | None:
@@ -142,7 +142,7 @@ def loh_of(fit: Fit, gamma: float | None = None) -> pd.DataFrame | None:
 
 
 def results_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None) -> Results:
-    spans, loci = _spans_and_loci(fit, gamma, min_probes)
+    spans, loci = spans_and_loci(fit, gamma, min_probes)
     segments = segments_of(fit, gamma, min_probes)
     calls = with_states(_calls(fit, spans, loci), segments)
     table_of_loci = locus_table(

@@ -9,9 +9,16 @@ from bard_engine.calling import loss
 from bard_engine.calling.decisions import spans_of
 from bard_engine.inference.fit import Fit
 from bard_engine.settings import validation as check
+from bard_engine.settings.grids import log_grid
 
 # From 0.001 to 100, in twelve steps for each power of ten.
 GAMMA_GRID = 10.0 ** (np.arange(-36, 25) / 12)
+# The steps of the app's slider, which the checks tabulate too. The paper's 1/3 is among them.
+GAMMA_STEPS = tuple(1 / 3 if step == 0.3 else step for step in log_grid(-3, 2))
+# Past it, sure calls would make room for calls that are more likely false than true.
+GAMMA_CAP = 1.0
+# Wide enough that probabilities held in single precision cannot round across it.
+_MARGIN = 1e-4
 
 
 def expected_false_share(fit: Fit, gamma: float | None = None, min_probes: int | None = None) -> float:
@@ -19,15 +26,34 @@ def expected_false_share(fit: Fit, gamma: float | None = None, min_probes: int |
 
 
 def gamma_for_false_share(fit: Fit, target: float, min_probes: int | None = None) -> float:
-    """At most 1: past that, sure calls would make room for calls that are more likely false than true."""
+    """The largest gamma that meets the target, up to `GAMMA_CAP`."""
     target = check.number(0, 1, above=True, below=True)("The target false share", target)
     # No call's probability is under the cut-off, so this gamma always meets the target.
-    good = min(target / (1 - target), 1.0)
-    for candidate in GAMMA_GRID[(good < GAMMA_GRID) & (GAMMA_GRID <= 1)]:
-        if expected_false_share(fit, candidate, min_probes) > target:
-            break
-        good = candidate
-    return float(good)
+    safe = min(target / (1 - target), GAMMA_CAP)
+    # With the paper preset, calls also merge and grow with gamma, so the share can fall again after it has risen.
+    tried = {*GAMMA_GRID, _gamma_before_excess(spans_of(fit, GAMMA_CAP, min_probes).probability, target)}
+    for gamma in sorted((gamma for gamma in tried if safe < gamma <= GAMMA_CAP), reverse=True):
+        if expected_false_share(fit, gamma, min_probes) <= target:
+            return float(gamma)
+    return safe
+
+
+def _gamma_before_excess(probabilities: np.ndarray, target: float) -> float:
+    """Taking the calls from the surest down, the gamma just short of the one that takes the false share too high."""
+    surest_first = np.sort(probabilities)[::-1].astype(float)
+    shares = np.cumsum(1 - surest_first) / np.arange(1, len(surest_first) + 1)
+    too_many = surest_first[shares > target]
+    return (1 / too_many[0] - 1) * (1 - _MARGIN) if len(too_many) else GAMMA_CAP
+
+
+def cap_note(fit: Fit, gamma: float) -> str:
+    """Says so if `gamma_for_false_share` stopped at the cap, and not at its target."""
+    if gamma < GAMMA_CAP:
+        return ""
+    return (
+        f"Gamma stops at its cap of {GAMMA_CAP:g}, where {expected_false_share(fit, gamma):.1%} of the calls are "
+        "expected to be false. Any further call would be more likely false than true."
+    )
 
 
 def gamma_for_probe_share(fit: Fit, share: float) -> float:

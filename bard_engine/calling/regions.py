@@ -21,6 +21,18 @@ _MOST_NAMED = 5
 
 def find_regions(fit: Fit, calls: Spans, cut_off: float, min_probes: int) -> pd.DataFrame:
     """With the array preset every call lies in a region, and a region without one names its `likeliest_carriers`."""
+    first, last, peak = region_bounds(fit, calls, cut_off, min_probes)
+    table = region_table(fit.data, first, last, peak, calls)
+    if fit.candidates is None:
+        return table
+    names = np.full(len(first), "", object)
+    for i in np.flatnonzero(overlap_counts(first, last, calls.first, calls.last) == 0):
+        names[i] = _likeliest_carriers(fit, int(first[i]), int(last[i]))
+    return table.assign(likeliest_carriers=pd.array(names, dtype="str"))
+
+
+def region_bounds(fit: Fit, calls: Spans, cut_off: float, min_probes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each region's first and last probe, and its highest probability."""
     has_sample_pass = fit.candidates is not None
     first, last = runs_of(np.flatnonzero(fit.p_abnormal >= cut_off), fit.data.piece_of_probe)
     if has_sample_pass and fit.settings.merge_calls:
@@ -28,19 +40,12 @@ def find_regions(fit: Fit, calls: Spans, cut_off: float, min_probes: int) -> pd.
     # Between two regions every probe is under the cut-off, so the highest up to the next start is the region's.
     peak = np.maximum.reduceat(fit.p_abnormal, first)
     keep = last - first + 1 >= min_probes
-    if not has_sample_pass:
-        return region_table(fit.data, first[keep], last[keep], peak[keep], calls)
-
-    # A call reaches down to half of its peak, so it can be long enough where the part above the cut-off is not.
-    has_call = overlap_counts(first, last, calls.first, calls.last) > 0
-    if not fit.settings.unreliable_calls:
-        keep &= ~is_unreliable(fit.data, first, last)
-    keep |= has_call
-    names = np.full(len(first), "", object)
-    for i in np.flatnonzero(keep & ~has_call):
-        names[i] = _likeliest_carriers(fit, int(first[i]), int(last[i]))
-    table = region_table(fit.data, first[keep], last[keep], peak[keep], calls)
-    return table.assign(likeliest_carriers=pd.array(names[keep], dtype="str"))
+    if has_sample_pass:
+        if not fit.settings.unreliable_calls:
+            keep &= ~is_unreliable(fit.data, first, last)
+        # A call reaches down to half of its peak, so it can be long enough where the part above the cut-off is not.
+        keep |= overlap_counts(first, last, calls.first, calls.last) > 0
+    return first[keep], last[keep], peak[keep]
 
 
 def _bridged(first: np.ndarray, last: np.ndarray, calls: Spans) -> tuple[np.ndarray, np.ndarray]:

@@ -1,14 +1,15 @@
-"""`bard calibrate`: hold the probabilities and calls to a simulated, known or planted truth."""
+"""`bard calibrate`: hold the probabilities and calls to a simulated, known or planted truth, or to genotypes."""
 
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bard_engine.cli import options
 from bard_engine.errors import BardError
 
 if TYPE_CHECKING:
+    from bard_engine.evaluation.calibration.genotype_truth import GenotypeCheck
     from bard_engine.evaluation.calibration.result import Calibration
     from bard_engine.io.saved.run_file import Run
     from bard_engine.runtime.workers import Workers
@@ -17,7 +18,15 @@ _FLAGS_OF_TRUTH = {
     "simulated": ("data_sets", "scenario"),
     "known": ("known",),
     "planted": ("lengths", "shifts", "carriers", "repeats"),
+    "genotypes": (),
 }
+
+
+class _Checked(NamedTuple):
+    """`opening` says what the check comes to, with any cautions about the data."""
+
+    result: Calibration | GenotypeCheck
+    opening: list[str]
 
 
 def add_parser(commands: options.Commands) -> None:
@@ -25,7 +34,7 @@ def add_parser(commands: options.Commands) -> None:
         "calibrate",
         help="check the probabilities against a truth",
         description="Check calibration and power. Writes summary.tsv, reliability.tsv, gamma.tsv, calibration.html "
-        "and, for planted CNVs, power.tsv.",
+        "and, for planted CNVs, power.tsv. With --truth genotypes, calls.tsv replaces summary.tsv and gamma.tsv.",
         usage="bard calibrate [INPUT...] --out DIR [options]",
     )
     options.add_output(parser)
@@ -56,17 +65,20 @@ def add_parser(commands: options.Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
+    from bard_engine.evaluation.calibration.result import Calibration
     from bard_engine.io.writing import check_folder, write_files
 
     plan = session.planned_run(arguments)
     truth = _truth(arguments, bool(plan.input_paths))
     check_folder(arguments.out)
     with session.open_workers(arguments) as workers:
-        result = (_simulated if truth == "simulated" else _on_data)(arguments, plan, workers)
-    write_files(arguments.out, _files(result))
-    summary = result.summary()
-    summary = summary[[name for name in summary if not name.endswith(("_low", "_high"))]]
-    session.say(result.source, summary.to_string(index=False, float_format="{:.3g}".format))
+        result, opening = (_simulated if truth == "simulated" else _on_data)(arguments, plan, workers)
+    write_files(arguments.out, _files(result, opening))
+    session.say(result.source, *opening)
+    if isinstance(result, Calibration):
+        summary = result.summary()
+        summary = summary[[name for name in summary if not name.endswith(("_low", "_high"))]]
+        session.say(summary.to_string(index=False, float_format="{:.3g}".format))
     session.say(*(f"Note: {note}" for note in result.notes), f"Written to {arguments.out}")
 
 
@@ -85,8 +97,9 @@ def _truth(arguments: argparse.Namespace, has_input: bool) -> str:
     return truth
 
 
-def _simulated(arguments: argparse.Namespace, plan: Run, workers: Workers) -> Calibration:
+def _simulated(arguments: argparse.Namespace, plan: Run, workers: Workers) -> _Checked:
     from bard_engine.cli.session import load
+    from bard_engine.evaluation.calibration.findings import findings
     from bard_engine.evaluation.calibration.simulated_truth import calibrate_by_simulation
     from bard_engine.evaluation.simulate.scenario import Scenario
     from bard_engine.preprocess.prepare import prepare
@@ -97,7 +110,8 @@ def _simulated(arguments: argparse.Namespace, plan: Run, workers: Workers) -> Ca
         data = prepare(cohort, plan.settings, workers)
     scenario = Scenario.from_settings(plan.settings, data).replace(**changes) if changes else None
     sizes = options.given(arguments, ("data_sets",))
-    return calibrate_by_simulation(plan.settings, scenario, data=data, workers=workers, **sizes)
+    result = calibrate_by_simulation(plan.settings, scenario, data=data, workers=workers, **sizes)
+    return _Checked(result, findings(result, plan.settings.gamma))
 
 
 def _field(text: str) -> tuple[str, Any]:
@@ -110,8 +124,12 @@ def _field(text: str) -> tuple[str, Any]:
         return name.replace("-", "_"), {"true": True, "false": False}.get(value.lower(), value)
 
 
-def _on_data(arguments: argparse.Namespace, plan: Run, workers: Workers) -> Calibration:
+def _on_data(arguments: argparse.Namespace, plan: Run, workers: Workers) -> _Checked:
+    from bard_engine.calling.caveats import caveats
+    from bard_engine.calling.decisions import results_of
     from bard_engine.cli.session import known_cnvs, load
+    from bard_engine.evaluation.calibration.findings import findings
+    from bard_engine.evaluation.calibration.genotype_truth import check_by_genotypes
     from bard_engine.evaluation.calibration.known_truth import calibrate_on_known
     from bard_engine.evaluation.calibration.planted_truth import calibrate_by_planting
     from bard_engine.inference.fitting import fit_cohort
@@ -119,25 +137,39 @@ def _on_data(arguments: argparse.Namespace, plan: Run, workers: Workers) -> Cali
     cohort, plan = load(arguments, workers, plan)
     known = known_cnvs(arguments.known, plan, cohort)
     fit = fit_cohort(cohort, plan.settings, workers)
-    if known is not None:
-        return calibrate_on_known(fit, known)
-    return calibrate_by_planting(fit, workers=workers, **options.given(arguments, _FLAGS_OF_TRUTH["planted"]))
+    result: Calibration | GenotypeCheck
+    if arguments.truth == "genotypes":
+        result = check_by_genotypes(fit, workers)
+    elif known is not None:
+        result = calibrate_on_known(fit, known)
+    else:
+        result = calibrate_by_planting(fit, workers=workers, **options.given(arguments, _FLAGS_OF_TRUTH["planted"]))
+    results = results_of(fit)
+    cautions = [f"Warning: {line}" for line in (*caveats(results, plan.settings), results.caution) if line]
+    return _Checked(result, [*findings(result, plan.settings.gamma, results.words.probes.removesuffix("s")), *cautions])
 
 
-def _files(result: Calibration) -> dict[str, bytes]:
+def _files(result: Calibration | GenotypeCheck, opening: list[str]) -> dict[str, bytes]:
     import pandas as pd
 
+    from bard_engine.evaluation.calibration.result import Calibration
     from bard_engine.io.writing.tables import tsv
-    from bard_engine.plots.calibration import calibration_figure, gamma_figure, power_figure
+    from bard_engine.plots.calibration import calibration_figure, gamma_figure, genotype_figure, power_figure
     from bard_engine.plots.page import html_page
 
-    bins = {name: level.bins for name, level in (("probes", result.probes), ("calls", result.calls)) if level}
-    reliability = pd.concat(bins, names=["level"]).reset_index(level="level").reset_index(drop=True)
-    tables = {"summary": result.summary(), "reliability": reliability, "gamma": result.curves}
-    figures = [calibration_figure(result, level) for level in bins]
-    figures += [gamma_figure(result, level) for level in result.curves["level"].unique()]
-    if result.power is not None:
-        tables["power"] = result.power_at()
-        figures.insert(0, power_figure(result))
-    page = html_page("Calibration", [*result.notes, tables["summary"], *figures])
+    parts: list[Any]
+    if isinstance(result, Calibration):
+        bins = {name: level.bins for name, level in (("probes", result.probes), ("calls", result.calls)) if level}
+        tables = {"summary": result.summary(), "gamma": result.curves}
+        parts = [tables["summary"], *(calibration_figure(result, level) for level in bins)]
+        parts += [gamma_figure(result, level) for level in result.curves["level"].unique()]
+        if (power := result.power_at()) is not None:
+            tables["power"] = power
+            parts.insert(1, power_figure(result))
+    else:
+        bins = {"calls": result.reliability.bins}
+        tables = {"calls": result.calls.drop(columns=["first_index", "last_index"])}
+        parts = [genotype_figure(result)]
+    tables["reliability"] = pd.concat(bins, names=["level"]).reset_index(level="level").reset_index(drop=True)
+    page = html_page("Calibration", [*opening, *result.notes, *parts])
     return {f"{name}.tsv": tsv(table) for name, table in tables.items()} | {"calibration.html": page}

@@ -128,7 +128,7 @@ def _with_call_flags(plan: Run, arguments: argparse.Namespace) -> Run:
 
 def _fit(data: Prepared, plan: Run, arguments: argparse.Namespace, workers: Workers) -> tuple[Fit, Run]:
     """Estimated values go into the run's settings, so that a rerun from them needs no estimating."""
-    from bard_engine.calling.gamma import gamma_for_false_share, gamma_for_probe_share
+    from bard_engine.calling.gamma import cap_note, gamma_for_false_share, gamma_for_probe_share
     from bard_engine.cli.session import say
     from bard_engine.inference.fitting import infer
 
@@ -143,6 +143,8 @@ def _fit(data: Prepared, plan: Run, arguments: argparse.Namespace, workers: Work
     fit = infer(data, settings, workers)
     if arguments.false_share is not None:
         settings = settings.replace(gamma=gamma_for_false_share(fit, arguments.false_share))
+        if note := cap_note(fit, settings.gamma):
+            say(f"Note: {note}")
     if arguments.probe_share is not None:
         settings = settings.replace(gamma=gamma_for_probe_share(fit, arguments.probe_share))
     return fit, replace(plan, settings=settings)

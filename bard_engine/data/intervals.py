@@ -14,6 +14,8 @@ from bard_engine.data.genome import chromosome_key
 ANY_SAMPLE, ANY_SIGN = -1, 0
 # Lays the samples, or the chromosomes, end to end on one axis.
 STRIDE = 2**40
+# The type of a catalogue's row that says a sample was tested there, and has no CNV.
+NO_CNV = "neutral"
 
 
 class Intervals(NamedTuple):

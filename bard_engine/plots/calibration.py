@@ -14,6 +14,7 @@ from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, plain, styled, 
 from bard_engine.settings import validation as check
 
 if TYPE_CHECKING:
+    from bard_engine.evaluation.calibration.genotype_truth import GenotypeCheck
     from bard_engine.evaluation.calibration.result import Calibration, Reliability
 
 MEASURE_TITLES = {
@@ -53,7 +54,9 @@ def add_band(figure: go.Figure, x: pd.Series, table: pd.DataFrame, name: str, co
     )
 
 
-def reliability_figure(reliability: Reliability, title: str, counted: str = "Probes", resampled: str = "") -> go.Figure:
+def reliability_figure(
+    reliability: Reliability, title: str, counted: str = "Probes", resampled: str = "", outcome: str = "true"
+) -> go.Figure:
     """Probability against the share that came true, over the count in each bin."""
     bins = reliability.bins
     figure = make_subplots(2, 1, shared_xaxes=True, row_heights=[0.75, 0.25], vertical_spacing=0.04)
@@ -78,7 +81,7 @@ def reliability_figure(reliability: Reliability, title: str, counted: str = "Pro
     )
     text = scores if bins["count"].sum() else f"There are no {counted.lower()} to judge."
     figure.update_xaxes(range=[-0.02, 1.02]).update_xaxes(title="Posterior probability", row=2)
-    figure.update_yaxes(title="Share that is true", range=[-0.03, 1.03], row=1)
+    figure.update_yaxes(title=f"Share that is {outcome}", range=[-0.03, 1.03], row=1)
     top = 1.5 * np.log10(max(bins["count"].max(), 10))
     figure.update_yaxes(title=counted, type="log", range=[-0.3, top], showticklabels=False, showgrid=False, row=2)
     legend = {"orientation": "v", "x": 1, "xanchor": "right", "y": 0.3, "bgcolor": "rgba(0,0,0,0)", "font_size": 11}
@@ -94,6 +97,11 @@ def calibration_figure(calibration: Calibration, level: str = "probes") -> go.Fi
     what = "probes" if level == "probes" else "per-sample calls"
     title = f"{plain(calibration.source)}: {what}"
     return reliability_figure(reliability, title, level.capitalize(), calibration.resampled)
+
+
+def genotype_figure(check: GenotypeCheck) -> go.Figure:
+    title = f"{check.source}: calls from the LRR alone"
+    return reliability_figure(check.reliability, title, "Calls", check.resampled, outcome="supported")
 
 
 def gamma_figure(calibration: Calibration, level: str = "regions", gamma: float | None = None) -> go.Figure:

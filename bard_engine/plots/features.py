@@ -12,7 +12,7 @@ from bard_engine.calling.annotation import Annotation
 from bard_engine.calling.targets import genes_by_target_name
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.genome import chromosome_key
-from bard_engine.data.intervals import table_pairs
+from bard_engine.data.intervals import NO_CNV, table_pairs
 from bard_engine.data.locus import Locus
 from bard_engine.plots.genome_axis import PanelAxis, genome_axis
 from bard_engine.plots.overview import view_frame
@@ -102,7 +102,7 @@ def context_tracks(
     if window.genome or not window.cohort.has_positions:
         return
     for name, table in (
-        ("Known CNVs", known),
+        ("Known CNVs", known[known["type"] != NO_CNV] if known is not None and "type" in known else known),
         ("Known regions", annotation.known_regions),
         ("Genes", genes),
     ):

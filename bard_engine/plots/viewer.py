@@ -26,6 +26,8 @@ from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, TYPE_COLOURS, p
 from bard_engine.plots.window import Window
 
 MOST_ROWS = 300
+# Regions are drawn just above the probabilities.
+REGION_LEVEL = 1.12
 _TRACK_PIXELS = 34
 _GROUP_TRACK_PIXELS = 22
 _MOST_REGIONS, _MOST_DOTS = 2000, 80
@@ -140,7 +142,7 @@ def _probability_track(panels: Panels, fit: Fit, columns: Columns, regions: pd.D
     panels.trace("scatter", x=columns.centres, y=peaks, **hover, **look)
     rejected = is_rejected(regions)
     for name, colour, group in (("regions", PRIMARY, regions[~rejected]), ("rejected", NEUTRAL, regions[rejected])):
-        bars = segments(*extent(columns, group.head(_MOST_REGIONS)), 1.12)
+        bars = segments(*extent(columns, group.head(_MOST_REGIONS)), REGION_LEVEL)
         panels.trace("scatter", name=name, mode="lines", line={"color": colour, "width": 4}, hoverinfo="skip", **bars)
     panels.level(threshold, HIGHLIGHT, "dash")
     panels.note(f"cut-off<br>{threshold:.3g}", xref="paper", x=1, xanchor="left", y=threshold, align="left")

@@ -1,27 +1,27 @@
-"""The genome browser: its summary, its controls and the charts that steer it."""
+"""The genome browser: its warnings, its controls and the charts that steer it."""
 
 from __future__ import annotations
 
+import json
 import textwrap
 
 import numpy as np
 import streamlit as st
 
 from bard_engine.calling.caveats import caveats
-from bard_engine.calling.loss import false_share
-from bard_engine.calling.review import is_rejected
-from bard_engine.calling.tumours.recurrence import tumour_samples
 from bard_engine.calling.tumours.resemblance import LOOKS_LIKE_TUMOURS
 from bard_engine.data import locus as loci
 from bard_engine.data.locus import GENOME, Locus
 from bard_engine.errors import BardError
 from bard_engine.plots import signal
+from bard_engine.plots.gamma_preview import gamma_preview
 from bard_engine.plots.heatmap import MODES
 from bard_engine.plots.viewer import viewer_sketch
 from bard_engine.settings import in_app_words
 from bard_engine.ui import address, legends
 from bard_engine.ui.components import Event, receive
 from bard_engine.ui.components.figures import live_chart
+from bard_engine.ui.gamma import marked_steps, slider_steps
 from bard_engine.ui.sex_chromosomes import offer_sex_chromosomes
 from bard_engine.ui.sheet import chosen_groups, group_picker
 from bard_engine.ui.state.queue import Queue
@@ -40,35 +40,6 @@ _GESTURES = """
 - The strip's heights go with the square root of the number of carriers, so that one shows beside a hundred.
 - Samples with a call in view come first. In the BAF mode, a blank stretch has no heterozygous probes.
 """
-
-
-def summary(shown: Shown) -> None:
-    """Rejected calls and regions are counted apart."""
-    results = shown.results
-    calls, regions = (table[~is_rejected(table)] for table in (results.calls, results.regions))
-    losses, rejected = int((calls["type"] == "loss").sum()), len(results.calls) - len(calls)
-    st.metric("Calls", f"{len(calls):,}", help="One for each sample and CNV, unless rejected.", width="content")
-    st.metric("Losses / gains", f"{losses:,} / {len(calls) - losses:,}", width="content")
-    st.metric("Regions", f"{len(regions):,}", help="Stretches where some sample is abnormal.", width="content")
-    if results.segments is None:
-        st.metric(worded("Probes called"), f"{regions['n_probes'].sum() / len(results.probes):.1%}", width="content")
-    elif len(tumours := tumour_samples(shown.fit)):
-        # Nearly every probe is changed in some tumour.
-        changed = np.bincount(calls["sample_index"], calls["n_probes"], len(results.samples))[tumours]
-        meaning = worded("The share of its probes that lie in calls, in the median tumour.")
-        st.metric(
-            "Changed per tumour", f"{np.median(changed) / len(results.probes):.1%}", help=meaning, width="content"
-        )
-    share = f"{false_share(calls['probability'].to_numpy()):.1%}"
-    meaning = "The share of the calls that the model expects to be false. The Calibration page tests this."
-    st.metric(
-        "Expected false",
-        "unknown" if LOOKS_LIKE_TUMOURS in results.caution else f"over {share}" if results.caution else share,
-        help=f"{meaning} {results.caution}".strip(),
-        width="content",
-    )
-    if rejected:
-        st.metric("Rejected", f"{rejected:,}", width="content")
 
 
 def warnings(shown: Shown) -> None:
@@ -143,7 +114,9 @@ def genome_browser(space: Workspace, shown: Shown) -> None:
         known=space.known,
         height=address.room(_PIXELS_ABOVE),
     )
-    live_chart(figure, "viewer", file_name("cohort", steering.view), fill=8)
+    preview = gamma_preview(shown.fit, marked_steps(space, shown), figure, steering.view)
+    preview = preview and preview | {"steps": slider_steps(shown.run.settings.gamma)}
+    live_chart(figure, "viewer", file_name("cohort", steering.view), fill=8, preview=json.dumps(preview))
     address.write(locus=steering.view)
 
 

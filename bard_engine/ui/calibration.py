@@ -1,4 +1,4 @@
-"""The three sources of truth, and the figures that they share."""
+"""The sources of truth, and the figures that they share."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ from typing import Any
 import streamlit as st
 
 from bard_engine.errors import BardError
+from bard_engine.evaluation.calibration.findings import findings
+from bard_engine.evaluation.calibration.genotype_truth import GenotypeCheck, check_by_genotypes, refusal_of
 from bard_engine.evaluation.calibration.known_truth import calibrate_on_known
 from bard_engine.evaluation.calibration.planted_truth import (
     CARRIERS,
@@ -20,14 +22,14 @@ from bard_engine.evaluation.calibration.planted_truth import (
 from bard_engine.evaluation.calibration.result import Calibration
 from bard_engine.evaluation.calibration.simulated_truth import calibrate_by_simulation
 from bard_engine.evaluation.simulate.scenario import Scenario
-from bard_engine.plots.calibration import calibration_figure, gamma_figure, power_figure
+from bard_engine.plots.calibration import calibration_figure, gamma_figure, genotype_figure, power_figure
 from bard_engine.ui.exports import table_download
 from bard_engine.ui.genome import known_uploader
 from bard_engine.ui.state.fits import call_filters
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.status import task
-from bard_engine.ui.widgets import bound, chart, choice, notes, remembered, worded, worded_figure
+from bard_engine.ui.widgets import bound, chart, choice, literal, message, notes, remembered, worded, worded_figure
 
 KNOWN = "Known CNVs"
 _SCENARIO_FIELDS = {
@@ -146,23 +148,51 @@ def _known(space: Workspace, shown: Shown) -> Calibration | None:
     )
 
 
-SOURCES: dict[str, Callable[[Workspace, Shown], Calibration | None]] = {
+def _genotypes(space: Workspace, shown: Shown) -> GenotypeCheck | None:
+    if refusal := refusal_of(shown.fit):
+        st.info(refusal)
+        return None
+    return task(
+        "genotypes",
+        "Judge by genotypes",
+        _fit_and_filters(shown),
+        lambda workers: check_by_genotypes(shown.fit, workers),
+        "Calls again from the log-R ratios alone, and asks of each call whether the B-allele frequencies bear it out. "
+        "Unlike planting, this counts your data's own false calls. It takes one fit.",
+    )
+
+
+SOURCES: dict[str, Callable[[Workspace, Shown], Calibration | GenotypeCheck | None]] = {
     "Planted in my data": _planted,
+    "Genotypes": _genotypes,
     "Simulation": _simulated,
     KNOWN: _known,
 }
 
 
-def show(calibration: Calibration, gamma: float) -> None:
-    levels = ["Regions", "Per-sample calls"] if calibration.calls else ["Regions"]
-    for line in calibration.counts_in_words(gamma):
-        st.markdown(f"##### {line}")
-    notes(calibration.notes)
+def show(check: Calibration | GenotypeCheck, shown: Shown) -> None:
+    gamma = shown.run.settings.gamma
+    first, *rest = findings(check, gamma, shown.results.words.probes.removesuffix("s"))
+    with st.container(border=True, key="findings"):
+        st.markdown(f"**{literal(first)}** {literal(' '.join(rest))}")
+        if shown.results.caution:
+            st.markdown(f":orange[{message(shown.results.caution)}]")
+    notes(check.notes)
     st.caption("On the diagonal, the probabilities are right. Below it they are too high, and above it too low.")
+    if isinstance(check, Calibration):
+        _figures(check, gamma)
+        return
+    with st.columns(2)[0]:
+        chart(genotype_figure(check), "reliability genotypes")
+    table_download("Calls and verdicts", "genotype_check.csv", check.calls.drop(columns=["first_index", "last_index"]))
+
+
+def _figures(calibration: Calibration, gamma: float) -> None:
+    levels = ["Regions", "Per-sample calls"] if calibration.calls else ["Regions"]
     for column, level in zip(st.columns(2), ("probes", "calls")[: len(levels)], strict=False):
         with column:
             chart(worded_figure(calibration_figure(calibration, level)), f"reliability {level}")
-    level = "calls" if choice("Level", levels) == levels[-1] and calibration.calls else "regions"
+    level = "calls" if choice("Level", levels, levels[-1]) == levels[-1] and calibration.calls else "regions"
     chart(gamma_figure(calibration, level, gamma), "against gamma")
     if calibration.power is not None:
         measure = "detected" if level == "calls" else "region_detected"

@@ -18,7 +18,7 @@ _STYLE = """<style>
 [data-testid="stDataFrame"] [data-testid="stElementToolbar"] { display: none; }
 [data-stale="true"] { opacity: 1 !important; }
 [data-testid="stLayoutWrapper"]:has(> [data-testid="stVerticalBlock"]:empty),
-.st-key-frame, .st-key-keys, .st-key-plotly { display: none; }
+.st-key-frame, .st-key-keys, .st-key-plotly, [class*=st-key-live-text-] { display: none; }
 [data-testid="stLayoutWrapper"]:has(> .st-key-data-set) { position: absolute; }
 .st-key-data-set {
   position: fixed; top: 1rem; right: 3.5rem; z-index: 999991; width: auto; max-width: calc(100vw - 980px);

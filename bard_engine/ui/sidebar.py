@@ -5,43 +5,37 @@ from __future__ import annotations
 import numpy as np
 import streamlit as st
 
-from bard_engine.calling.gamma import gamma_for_false_share, gamma_for_probe_share
-from bard_engine.calling.loss import cut_off
 from bard_engine.data.locus import Locus, around
 from bard_engine.inference.priors import default_p_affected, mean_prior
 from bard_engine.measurement import measurement_of
 from bard_engine.model.lengths import LengthLaw
-from bard_engine.plots.tuning import calls_against_gamma, prior_over_data
+from bard_engine.plots.tuning import prior_over_data
 from bard_engine.plots.wording import with_derived
 from bard_engine.settings import DECLARED
+from bard_engine.settings.grids import log_grid
 from bard_engine.ui import address, legends
 from bard_engine.ui.components import Event, receive
 from bard_engine.ui.components.figures import PAGE_ROWS, row_table, small_chart
+from bard_engine.ui.gamma import gamma_slider
 from bard_engine.ui.page_list import page
+from bard_engine.ui.state.grids import short
 from bard_engine.ui.state.presets import of_preset
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
-from bard_engine.ui.widgets import bound, guarded, row, setting, with_value, worded
+from bard_engine.ui.widgets import bound, row, setting, with_value, worded
 
-
-def _log_grid(low: int, high: int, steps: tuple[float, ...] = (1, 1.5, 2, 3, 5, 7)) -> list[float]:
-    return [float(f"{step}e{power}") for power in range(low, high) for step in steps] + [10.0**high]
-
-
-_GAMMAS = [1 / 3 if gamma == 0.3 else gamma for gamma in _log_grid(-3, 2)]
-_SHARES = _log_grid(-3, 0, (1, 1.5, 2, 3, 4, 5, 6, 8))
-_THRESHOLDS = [0.0, *_log_grid(-8, -1, (1, 3))]
-_LENGTHS = _log_grid(0, 5)[1:]
-
-
-def _short(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+_SHARES = log_grid(-3, 0, (1, 1.5, 2, 3, 4, 5, 6, 8))
+_THRESHOLDS = [0.0, *log_grid(-8, -1, (1, 3))]
+_LENGTHS = log_grid(0, 5)[1:]
 
 
 def sidebar(space: Workspace, shown: Shown | None, folded: bool = False) -> None:
     """`folded` puts all but gamma away, for pages on which one judges calls and does not tune them."""
     with st.sidebar:
-        _gamma(space, shown)
+        gamma_slider(space, shown)
+        if shown is not None:
+            with st.container():
+                _changes(space, shown)
         if not folded:
             _model(space, shown)
         elif (fold := st.expander("Model settings", key="model settings", on_change="rerun")).open:
@@ -108,38 +102,6 @@ def _changes(space: Workspace, shown: Shown) -> None:
             row_table(with_derived(changes, shown.results), shown.results, "changed calls", 320, without=hidden, page=0)
 
 
-def _gamma(space: Workspace, shown: Shown | None) -> None:
-    gamma = space.settings.gamma
-    setting(
-        st.select_slider,
-        "gamma",
-        **with_value(_GAMMAS, gamma, _short),
-    )
-    if shown is None:
-        return
-    curve = shown.cached.gamma_curve(shown.run.settings)
-    figure = calls_against_gamma(curve, gamma, len(shown.results.calls), is_too_low=bool(shown.results.caution))
-    small_chart(figure, "gamma curve")
-    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-        st.caption(f"Calls need P ≥ {cut_off(gamma):.3g}")
-        with st.popover("Set from…", type="tertiary"):
-            fit = shown.fit
-            if shown.results.caution:
-                st.caption(shown.results.caution)
-            for label, default, solve in (
-                ("Expected false calls", 5.0, gamma_for_false_share),
-                ("Probes to call", 4.0, gamma_for_probe_share),
-            ):
-                with st.container(horizontal=True, vertical_alignment="bottom"):
-                    st.number_input(
-                        worded(f"{label} (%)"), 0.01, 99.0, default, 1.0, key=label, persist_state="session"
-                    )
-                    apply = guarded(lambda key, solver: space.change(gamma=solver(fit, st.session_state[key] / 100)))
-                    st.button("Set gamma", key=f"gamma from {label}", on_click=apply, args=(label, solve))
-    with st.container():
-        _changes(space, shown)
-
-
 def _mean_prior(space: Workspace, shown: Shown | None) -> None:
     """While the levels are learnt, the slider shows the range in use, and moving it takes over from there."""
     settings = space.settings
@@ -192,7 +154,7 @@ def _lengths(space: Workspace) -> None:
             law.mean,
             lambda mean, name=name, law=law: space.change(**{name: LengthLaw.of_shape(law.k, mean)}),  # type: ignore[misc]
             help="The typical length that the prior expects; the spread scales with it.",
-            **with_value(_LENGTHS, law.mean, _short),
+            **with_value(_LENGTHS, law.mean, short),
         )
         bound(
             st.select_slider,
@@ -201,7 +163,7 @@ def _lengths(space: Workspace) -> None:
             law.spread,
             lambda spread, name=name, law=law: space.change(**{name: LengthLaw.from_moments(law.mean, spread)}),  # type: ignore[misc]
             help="The standard deviation of the length. It snaps to the nearest that a negative binomial can have.",
-            **with_value(_LENGTHS, law.spread, _short),
+            **with_value(_LENGTHS, law.spread, short),
         )
     setting(
         st.slider,

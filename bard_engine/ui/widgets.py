@@ -17,6 +17,7 @@ from bard_engine.io.reading import Upload
 from bard_engine.measurement import measurement_of
 from bard_engine.plots.page import CHART_CONFIG
 from bard_engine.settings import DECLARED, in_app_words
+from bard_engine.ui.state.grids import grid_with
 from bard_engine.ui.state.tab import BrowserTab
 from bard_engine.ui.state.tabs import resume
 from bard_engine.ui.state.workspace import Workspace
@@ -184,9 +185,8 @@ def choice(label: str, options: list[str], default: str | None = None) -> str:
 
 
 def with_value(grid: Iterable[float], value: float, shown: Callable[[float], str]) -> dict[str, Any]:
-    """Options for a slider on a grid that must also hold the present value, which may come from anywhere."""
-    options = {shown(option): option for option in (*grid, value)}
-    return {"options": sorted(options.values()), "format_func": shown}
+    """Options for a slider on a grid."""
+    return {"options": grid_with(grid, value, shown), "format_func": shown}
 
 
 def upload_of(file: Any) -> Upload:

@@ -60,7 +60,7 @@ def test_the_true_model_is_calibrated_and_a_wrong_one_is_not():
     assert result.calls.calibration_error < 0.03
     regions = result.curves[result.curves["level"] == "regions"]
     assert regions["detected"].is_monotonic_increasing
-    assert regions["false_positives"].iloc[0] < 0.1 < regions["false_positives"].iloc[-1]
+    assert regions.set_index("gamma")["false_positives"][0.01] < 0.1 < regions.set_index("gamma")["false_positives"][10]
     assert list(result.summary()["gamma"]) == [1 / 3] * 2
     wrong = calibrate_by_simulation(MODEL, SMALL.replace(sigma=1.3), data_sets=3)
     assert wrong.probes.calibration_error > 0.1

@@ -71,3 +71,13 @@ def wait_until_idle(page):
 
 def slider(page, label):
     return page.get_by_test_id("stSlider").filter(has_text=label).get_by_role("slider").first
+
+
+def take_hold_of_gamma(page):
+    """Press the mouse on the slider's thumb. Returns the `x`, `y` and `width` of its track."""
+    thumb = slider(page, "gamma").bounding_box()
+    whole = page.locator(".st-key-gamma-slider [data-testid=stSlider]").bounding_box()
+    y = thumb["y"] + thumb["height"] / 2
+    page.mouse.move(thumb["x"] + thumb["width"] / 2, y)
+    page.mouse.down()
+    return {"x": whole["x"], "y": y, "width": whole["width"]}

@@ -4,7 +4,9 @@ import pytest
 from helpers.cohorts import write_cohort
 from streamlit.components.v2.component_manager import BidiComponentManager
 
+from bard_engine.io.saved.journal import journal_at
 from bard_engine.runtime.resources import STARTUP_VARIABLE
+from bard_engine.ui.state import tabs
 
 
 @pytest.fixture(autouse=True)
@@ -19,3 +21,16 @@ def small(tmp_path, monkeypatch):
     startup = {"inputs": [str(write_cohort(tmp_path / "lrr.tsv"))], "probe_map": None, "options": {}}
     monkeypatch.setenv(STARTUP_VARIABLE, json.dumps(startup))
     return tmp_path / "lrr.tsv"
+
+
+@pytest.fixture
+def restart(monkeypatch):
+    """Forget all that a server holds in memory, and start without files."""
+
+    def forget():
+        monkeypatch.setattr(tabs, "_TABS", type(tabs._TABS)())  # noqa: SLF001
+        monkeypatch.delenv(STARTUP_VARIABLE, raising=False)
+        journal_at.cache_clear()
+
+    forget()
+    return forget

@@ -14,6 +14,7 @@ from helpers.cohorts import noise, table
 from playwright.sync_api import expect
 
 import bard_engine as bard
+from bard_engine.io.saved.journal import Journal
 from bard_engine.io.saved.run_file import read_run
 
 HOSTILE = "![x](http://127.0.0.1:9/x.png)<b>y</b>"
@@ -247,3 +248,40 @@ def look_at_a_person(page, context, folder):
     expect(report.get_by_role("heading", level=1)).to_have_text(f"Copy number report: {name}")
     expect(report.locator(".js-plotly-plot .main-svg").first).to_be_visible()
     report.close()
+
+
+LIVE_COUNTS = """() => [...document.querySelectorAll('.st-key-headline [data-testid=stMetricValue]')]
+    .map(element => element.dataset.bardLive)"""
+
+
+def test_gamma_is_followed_while_it_is_dragged_and_a_quick_comment_finds_its_call(tmp_path, home, context):
+    posterior, page = bard.fit(write_input(tmp_path / "mine.csv")), context.new_page()
+    sent = []
+    page.on("websocket", lambda socket: socket.on("framesent", sent.append))
+    with browsing.serve(tmp_path / "mine.csv", home=home) as address:
+        page.goto(f"{address}/?locus=1")
+        expect(page.locator(".st-key-viewer .heatmaplayer image").first).to_be_visible()
+        wait_until_idle(page)
+        track = browsing.take_hold_of_gamma(page)
+        sent.clear()
+        page.mouse.move(track["x"] + track["width"], track["y"], steps=5)
+        canvas = page.locator(".bard-preview")
+        expect(canvas).to_have_attribute("data-calls", str(len(posterior.calls(100))))
+        expect(canvas).to_have_attribute("data-regions", str(len(posterior.regions(100))))
+        live = page.evaluate(LIVE_COUNTS)
+        assert sent == []
+        page.mouse.up()
+        expect(canvas).to_have_count(0)
+        expect(page.get_by_test_id("stMetricValue")).to_have_text(live)
+
+        go(page, "Review")
+        expect(page.locator(".st-key-detail .main-svg").first).to_be_visible()
+        for keys in ("cfirst\n", "acare you sure\n", "r"):
+            page.keyboard.type(keys, delay=15)
+            wait_until_idle(page)
+        expect(page.get_by_text("1 accepted, 1 rejected")).to_be_visible()
+    (journal,) = home.rglob("marks.jsonl")
+    assert [(mark.verdict, mark.comment) for mark in Journal(journal).marks] == [
+        ("accepted", "first"),
+        ("rejected", "are you sure"),
+    ]

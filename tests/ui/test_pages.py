@@ -222,10 +222,12 @@ def test_calibration_names_each_source_of_truth(small):
     tab.set("button_group", "Source of truth", "Simulation").set("number_input", "Data sets", 2)
     tab.set("toggle", "Edit the scenario", True).set("number_input", "Probes", 400)
     assert "imulat" in titles(tab.press("Simulate"))
-    assert "Outdated" in tab.set("number_input", "Probes", 500).app.warning[0].value
+    assert "Outdated" in tab.set("number_input", "Probes", 500).app.warning[-1].value
+    assert "Expect more false calls" in tab.app.warning[0].value
     tab.set("button_group", "Source of truth", "Known CNVs").upload("known", "known.bed", b"1\t100000\t120000\n")
     assert "known" in titles(tab.press("Check against them")).lower()
-    assert "##### Regions: 1 of 1 found, 1 extra" in [text.value for text in tab.app.markdown]
+    opening = "0 of all 1 regions were missed, and 1 call matches none"
+    assert any(opening in text.value.replace("\\", "") for text in tab.app.markdown)
 
 
 def test_compare_lists_both_methods(small):

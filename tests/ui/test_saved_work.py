@@ -10,30 +10,14 @@ from helpers.tabs import Tab
 
 import bard_engine as bard
 from bard_engine.io.saved.home import HOME_VARIABLE
-from bard_engine.io.saved.journal import journal_at
 from bard_engine.io.saved.run_file import Run, read_run
-from bard_engine.runtime.resources import STARTUP_VARIABLE
 from bard_engine.settings.reading import READING
-from bard_engine.ui.state import tabs
 from bard_engine.ui.state.queue import Queue
 
 GAMMA = "Readiness to call (gamma)"
 OTHER = table(noise(600, 3), samples=["A", "B", "C"]).to_csv(index=False).encode()
 BAF = table(np.random.default_rng(0).choice([0.01, 0.5, 0.99], (600, 12))).to_csv(index=False).encode()
 FAM = b"F S0 S1 S2 1 1\n"
-
-
-@pytest.fixture
-def restart(monkeypatch):
-    """Forget all that a server holds in memory, and start without files."""
-
-    def forget():
-        monkeypatch.setattr(tabs, "_TABS", type(tabs._TABS)())  # noqa: SLF001
-        monkeypatch.delenv(STARTUP_VARIABLE, raising=False)
-        journal_at.cache_clear()
-
-    forget()
-    return forget
 
 
 def test_after_a_restart_a_link_waits_for_its_files_and_the_work_comes_back(restart, small, home):

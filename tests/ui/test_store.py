@@ -67,6 +67,11 @@ def test_marks_settings_and_links_outlast_added_samples(small, tmp_path, monkeyp
     monkeypatch.setenv(STARTUP_VARIABLE, json.dumps({"inputs": [str(store)], "options": {}}))
     tab = Tab("calls").press("rejected").set("select_slider", "Readiness to call (gamma)", 2.0)
     assert main(["store", str(plate(tmp_path, "N")), "--out", str(store), "--add"]) == 0
+    assert "This store has changed" in tab.run().app.info[0].value
+    assert len(tab.space.cohort.samples) == 12
+    assert len(Tab().space.cohort.samples) == 13
+    tab.press("Open it as it is now")
+    assert (len(tab.space.cohort.samples), list(tab.app.info)) == (13, [])
     monkeypatch.setattr(sources, "_SHARED", {})
     monkeypatch.setattr(tabs, "_TABS", type(tabs._TABS)())  # noqa: SLF001
     later = Tab("calls", address={"data": tab.address["data"]})

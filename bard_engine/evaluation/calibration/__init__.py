@@ -1,1 +1,1 @@
-"""Whether the probabilities come true, against simulated, known or planted CNVs."""
+"""Whether the probabilities come true, against simulated, known or planted CNVs, or against genotypes."""

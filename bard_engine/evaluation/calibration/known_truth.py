@@ -9,7 +9,7 @@ import pandas as pd
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import counted
-from bard_engine.data.intervals import ANY_SAMPLE, Intervals, on_probes
+from bard_engine.data.intervals import ANY_SAMPLE, NO_CNV, Intervals, on_probes
 from bard_engine.errors import BardError
 from bard_engine.evaluation.calibration.result import Calibration, assemble
 from bard_engine.evaluation.scoring.refit import with_calling
@@ -39,7 +39,10 @@ def calibrate_on_known(
     """`known` is as from `read_intervals`: `chrom`, `start`, `end`, and optionally `sample` and `type`."""
     fit = with_calling(fit, gamma, min_probes)
     cnvs, _, notes = place_known(known, fit.data)
-    listed, n_probes = np.unique(cnvs.sample[cnvs.sample != ANY_SAMPLE]), len(fit.probes)
+    n_probes = len(fit.probes)
+    table = tidy_known(known)
+    found_normal = np.flatnonzero(pd.Index(fit.samples).isin(table.loc[table["type"] == NO_CNV, "sample"]))
+    listed = np.union1d(cnvs.sample[cnvs.sample != ANY_SAMPLE], found_normal)
     if not len(listed):
         notes.append("The catalogue names no sample of this cohort, so per-sample calls cannot be judged.")
     elif len(listed) < len(fit.samples):
@@ -55,6 +58,7 @@ def calibrate_on_known(
         data_sets=1,
         unit_name="blocks of the genome",
         notes=[_INCOMPLETE, *notes],
+        scope="If the catalogue is complete",
         with_calls=bool(len(listed)),
     )
 
@@ -81,7 +85,7 @@ def place_known(known: pd.DataFrame, data: Prepared) -> Placed:
     if not usable.all():
         notes.append(f"{np.count_nonzero(~usable):,} known CNV(s) cover no analysed probe and were left out.")
     columns = pd.DataFrame({"sample": pd.array(cohort.samples, dtype=str), "column": range(len(cohort.samples))})
-    rows = known[usable].reset_index(names="row").merge(columns, how="left", on="sample")
+    rows = known[usable & (known["type"] != NO_CNV)].reset_index(names="row").merge(columns, how="left", on="sample")
     absent = rows["column"].isna() & (rows["sample"] != "")
     if absent.any() and rows["column"].notna().any():
         notes.append(f"{absent.sum():,} known CNV(s) are of samples that were not analysed, and were left out.")

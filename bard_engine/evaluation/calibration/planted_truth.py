@@ -35,7 +35,7 @@ CARRIERS = (1, 2, 5)
 _PROBES = (3, 5, 10, 20, 50)
 _TARGETS = (1, 2, 4, 8)
 _MOST_CELLS, _MOST_PROBES, _MOST_ROUNDS = 2_000_000, 40_000, 60
-# Under the lowest cut-off that is tabulated, so nothing that the untouched data would call is judged.
+# Under the cut-off of any gamma up to 19, so nothing that the untouched data would call is judged.
 _SUSPECT_PROBABILITY, _MARGIN = 0.05, 5
 # Denser planting would itself change what cleaning learns.
 _GAP_RANGE = (100, 200)

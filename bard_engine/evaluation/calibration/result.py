@@ -4,17 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bard_engine.evaluation.scoring.metrics import central_range, ratio, resampled_sums, summarise
-from bard_engine.evaluation.scoring.tally import BINS, LEVELS, Tally, gamma_grid
+from bard_engine.evaluation.scoring.tally import BINS, LENGTH_CLASSES, LEVELS, Tally, gamma_grid
 from bard_engine.settings import Settings
 from bard_engine.settings import validation as check
 
 # Among fewer, the share that is true has a standard error above a tenth.
 FEWEST_IN_A_BIN = 25
+
+
+class Likely(NamedTuple):
+    """Of all that was said to be more likely than not: how many there are, and were expected and found to be true."""
+
+    judged: float
+    expected: float
+    true: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +38,7 @@ class Reliability:
     """
 
     bins: pd.DataFrame
+    likely: Likely
     brier: float
     calibration_error: float
 
@@ -45,6 +55,8 @@ class Calibration:
             and over all data sets, the `true` CNVs, those `found`, and the `extra` ones called.
         gamma: The gamma of the settings, which is always among those of `curves`.
         resampled: What the bootstrap drew, such as "40 data sets".
+        lone: CNVs with one carrier. For each `gamma` and class of lengths up to `longest`: the `true` and the `found`.
+        scope: Where its verdict on the probabilities holds, as the start of a sentence.
         power: Planted CNVs only. For each `gamma`, `length`, `shift` and number of `carriers`: the loci `planted`,
             the share of their carriers `detected` by a call, and the share of the loci `region_detected`.
     """
@@ -56,6 +68,8 @@ class Calibration:
     gamma: float
     resampled: str
     notes: tuple[str, ...]
+    lone: pd.DataFrame
+    scope: str
     power: pd.DataFrame | None = None
 
     def nearest_gamma(self, gamma: float | None = None) -> float:
@@ -71,14 +85,6 @@ class Calibration:
             brier=[level.brier for level in levels], calibration_error=[level.calibration_error for level in levels]
         )
 
-    def counts_in_words(self, gamma: float | None = None) -> list[str]:
-        """The news first: one line per level, the per-sample calls before the regions."""
-        return [
-            f"{'Per-sample calls' if row.level == 'calls' else 'Regions'}: {row.found:,} of {row.true:,} found, "
-            f"{row.extra:,} extra"
-            for row in self.summary(gamma).iloc[::-1].itertuples()
-        ]
-
     def power_at(self, gamma: float | None = None) -> pd.DataFrame | None:
         """The rows of `power` at `nearest_gamma`."""
         if self.power is None:
@@ -86,22 +92,23 @@ class Calibration:
         return self.power[self.power["gamma"] == self.nearest_gamma(gamma)].reset_index(drop=True)
 
 
-def _pooled(counts: np.ndarray) -> np.ndarray:
+def _pooled(counts: np.ndarray, fewest: int) -> np.ndarray:
     """The first of each run of bins that together hold enough. A thin last run joins the one before."""
     starts, held = [0], 0.0
     for i, count in enumerate(counts):
-        if held >= FEWEST_IN_A_BIN and counts[i:].sum() >= FEWEST_IN_A_BIN:
+        if held >= fewest and counts[i:].sum() >= fewest:
             starts.append(i)
             held = 0
         held += count
     return np.array(starts)
 
 
-def reliability(by_unit: np.ndarray, seed: int) -> Reliability:
+def reliability(by_unit: np.ndarray, seed: int, fewest_in_a_bin: int = FEWEST_IN_A_BIN) -> Reliability:
     """From `tally.binned`. Whole units are resampled, because neighbouring probes are not independent."""
     count, probability, true, squared_error = by_unit.sum(axis=0).T
     errors = ratio(np.array([squared_error.sum(), np.abs(probability - true).sum()]), count.sum())
-    starts = _pooled(count)
+    likely = Likely(*(float(sums[BINS // 2 :].sum()) for sums in (count, probability, true)))
+    starts = _pooled(count, fewest_in_a_bin)
     by_unit = np.add.reduceat(by_unit, starts, axis=1)
     count, probability, true, _ = by_unit.sum(axis=0).T
     resampled = resampled_sums(by_unit, seed)
@@ -110,7 +117,7 @@ def reliability(by_unit: np.ndarray, seed: int) -> Reliability:
     columns = {"low": edges[:-1], "high": edges[1:], "count": count.round().astype(np.int64)}
     columns |= {"probability": ratio(probability, count), "observed": ratio(true, count)}
     bins = pd.DataFrame(columns | {"observed_low": low, "observed_high": high})
-    return Reliability(bins, *errors.tolist())
+    return Reliability(bins, likely, *errors.tolist())
 
 
 def assemble(
@@ -121,6 +128,7 @@ def assemble(
     data_sets: int,
     unit_name: str,
     notes: Sequence[str],
+    scope: str = "On these data",
     with_calls: bool = True,
     power: pd.DataFrame | None = None,
 ) -> Calibration:
@@ -131,6 +139,8 @@ def assemble(
         pd.DataFrame({"level": level, "gamma": gammas, **{name: values[i] for name, values in columns.items()}})
         for i, level in enumerate(LEVELS[: 1 + with_calls])
     ]
+    classes = pd.MultiIndex.from_product([gammas, LENGTH_CLASSES], names=["gamma", "longest"])
+    lone = pd.DataFrame(sums.lone.sum(axis=0).reshape(-1, 2).astype(np.int64), classes, ["true", "found"])
     return Calibration(
         source=source,
         probes=reliability(sums.probes, settings.seed),
@@ -139,5 +149,7 @@ def assemble(
         gamma=settings.gamma,
         resampled=f"{len(sums.probes):,} {unit_name}",
         notes=tuple(notes),
+        lone=lone.reset_index(),
+        scope=scope,
         power=power,
     )

@@ -42,7 +42,9 @@ def calibrate_by_simulation(
     tasks = [(scenario, without_selection(settings), number) for number in range(data_sets)]
     tallies = (workers or Workers()).run(_one_data_set, tasks, "Simulating")
     sums = Tally(*map(np.concatenate, zip(*tallies, strict=True)))
-    return assemble(source, sums, settings, data_sets=data_sets, unit_name="data sets", notes=notes)
+    return assemble(
+        source, sums, settings, data_sets=data_sets, unit_name="data sets", notes=notes, scope="In simulation"
+    )
 
 
 def _one_data_set(task: tuple[Scenario, Settings, int], tick: Tick) -> Tally:

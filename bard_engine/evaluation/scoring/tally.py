@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bard_engine.calling.decisions import spans_of, tracks_of
+from bard_engine.calling.gamma import GAMMA_STEPS
 from bard_engine.calling.loss import cut_off
-from bard_engine.data.intervals import Intervals, meeting_pairs
+from bard_engine.data.intervals import Intervals, meeting_pairs, overlap_counts
 from bard_engine.evaluation.scoring.metrics import match, totals
 from bard_engine.evaluation.scoring.truth import Truth
 from bard_engine.inference.fit import Fit
@@ -17,7 +18,8 @@ BINS = 10
 LEVELS = ("regions", "calls")
 # Calls are made from a probability of 0.1, so that the doubtful ones are seen too.
 LENIENT_GAMMA = 9.0
-_GAMMAS = np.geomspace(0.01, LENIENT_GAMMA, 21)
+# CNVs with one carrier are counted by length, in classes that end at so many probes.
+LENGTH_CLASSES = (1, 2, 3, 5, 10, 20, np.inf)
 _PROBES_PER_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS = 500, 10, 100
 
 
@@ -54,11 +56,13 @@ class Tally(NamedTuple):
     Attributes:
         probes, calls: Units x bins x (count, summed probability, number true, summed squared error).
         scores: Units x `LEVELS` x gammas x `metrics.totals`.
+        lone: Units x gammas x `LENGTH_CLASSES` x (true, found), of the CNVs that overlap no one else's.
     """
 
     probes: np.ndarray
     calls: np.ndarray
     scores: np.ndarray
+    lone: np.ndarray
 
 
 class Found(NamedTuple):
@@ -69,7 +73,7 @@ class Found(NamedTuple):
 
 
 def gamma_grid(gamma: float) -> np.ndarray:
-    return np.union1d(_GAMMAS, [gamma])
+    return np.union1d(GAMMA_STEPS, [gamma])
 
 
 def regions_at(fit: Fit, gamma: float, min_probes: int) -> Intervals:
@@ -101,7 +105,18 @@ def tally(fit: Fit, truth: Truth, scope: Scope, gammas: np.ndarray) -> tuple[Tal
     right[meeting_pairs(cnvs, peaks)[1]] = True
     kept = ~scope.skipped
     probes = binned(fit.p_abnormal[kept], truth.abnormal[kept], scope.unit[kept], scope.units)
-    return Tally(probes, binned(spans.probability, right, scope.unit[peaks.first], scope.units), scores), found
+    calls = binned(spans.probability, right, scope.unit[peaks.first], scope.units)
+    return Tally(probes, calls, scores, _lone_cnvs(found[1], scope)), found
+
+
+def _lone_cnvs(found: Found, scope: Scope) -> np.ndarray:
+    cnvs = found.truth
+    sums = np.zeros((scope.units, len(found.detected), len(LENGTH_CLASSES), 2))
+    for i in np.flatnonzero(overlap_counts(cnvs.first, cnvs.last, cnvs.first, cnvs.last) == 1):
+        length_class = np.searchsorted(LENGTH_CLASSES, cnvs.last[i] - cnvs.first[i] + 1)
+        sums[scope.unit[cnvs.first[i]], :, length_class, 0] += 1
+        sums[scope.unit[cnvs.first[i]], :, length_class, 1] += found.detected[:, i]
+    return sums
 
 
 def binned(probability: np.ndarray, outcome: np.ndarray, unit: np.ndarray, units: int) -> np.ndarray:

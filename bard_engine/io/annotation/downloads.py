@@ -49,6 +49,10 @@ def _fetched(address: str, workers: Workers) -> Upload:
                     raise OSError("it is far larger than it should be")
             if len(content) < size:
                 raise OSError("the connection broke off")
+            if not content:
+                raise OSError("it is empty")
+            if content.lstrip().startswith(b"<"):
+                raise OSError("a web page came in its place, such as a proxy's")
     except (OSError, http.client.HTTPException) as error:
         raise BardError(f"{address} could not be fetched ({error}). Download it yourself, and load the file.") from None
     return Upload(name, bytes(content))

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import ImportReport, listing
+from bard_engine.data.intervals import NO_CNV
 from bard_engine.errors import BardError
 from bard_engine.io.layouts.chromosomes import named_as_in, tidy_name
 from bard_engine.io.layouts.loci import parse_locus
@@ -44,7 +45,7 @@ def read_intervals(
         report: Takes the warnings, which are otherwise Python's.
 
     Returns:
-        `chrom`, `start` and `end` (1-based, inclusive), `name`, `sample` and `type` ("loss" or "gain").
+        `chrom`, `start` and `end` (1-based, inclusive), `name`, `sample` and `type` ("loss", "gain" or "neutral").
         Text that the file does not give is "".
     """
     tables = side_rows(source, encoding, report)
@@ -186,6 +187,8 @@ def _types(words: list[str], copies: list[str], names: list[str]) -> list[str]:
         return "loss" if number <= normal - 0.5 else "gain" if number >= normal + 0.5 else ""
 
     def kind(word: str, copies: str, name: str) -> str:
+        if plain(word) in ("neutral", "normal"):
+            return NO_CNV
         by_word = CALL_TYPES.get(plain(word).removeprefix("copynumber"))
         return by_word or by_number(copies, 2) or by_number(word, normal) or CALL_TYPES.get(name.lower(), "")
 

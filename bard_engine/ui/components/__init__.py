@@ -17,6 +17,8 @@ from typing import Any
 import streamlit as st
 
 Event = Mapping[str, Any]
+# The scripts that a component needs before its own.
+_HELPERS = {"chart": ("slider", "preview"), "live_text": ("slider",)}
 
 
 @dataclass
@@ -34,7 +36,7 @@ def _inbox() -> _Inbox:
 @functools.cache
 def _sources(name: str) -> dict[str, Any]:
     folder = Path(__file__).parent
-    script = "\n".join((folder / f"{part}.js").read_text("utf-8") for part in ("events", name))
+    script = "\n".join((folder / f"{part}.js").read_text("utf-8") for part in ("events", *_HELPERS.get(name, ()), name))
     style = folder / f"{name}.css"
     return {"js": script, "css": style.read_text("utf-8") if style.exists() else None}
 

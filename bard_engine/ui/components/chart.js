@@ -22,10 +22,11 @@ async function draw(link) {
   if (link.unseen.length || link.timer || link.pressed || !link.root.isConnected) return;
   const style = getComputedStyle(link.plot);
   const size = { width: link.plot.clientWidth, height: heightFor(link, link.data.height) };
-  const state = JSON.stringify([size, style.color, link.data.seen]) + link.data.figure;
+  const state = JSON.stringify([size, style.color, link.data.seen]) + link.data.figure + link.data.preview;
   if (state === link.drawn || !size.width) return;
   link.drawn = state;
   const { data, layout } = JSON.parse(link.data.figure);
+  const previewed = link.data.preview;
   link.paper = style.getPropertyValue("--st-background-color").trim() || "white";
   const font = { color: style.color, family: style.fontFamily };
   const look = { font, paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)" };
@@ -36,6 +37,8 @@ async function draw(link) {
     link.listening = true;
     link.plot.on("plotly_relayout", (change) => "xaxis.range[0]" in change && moved(link));
   }
+  link.preview = JSON.parse(previewed ?? null);
+  preview(link);
   link.plot.dataset.drawings = Number(link.plot.dataset.drawings ?? 0) + 1;
 }
 
@@ -100,6 +103,7 @@ function start(link) {
     if (Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) < CLICK_PIXELS) clicked(link, event);
     setTimeout(() => draw(link), SETTLE_MS);
   });
+  if ("preview" in link.data) followSlider(link, () => preview(link));
   listen(link, "resize", () => draw(link));
   const watchers = [ResizeObserver, MutationObserver].map(
     (Watcher) =>

@@ -18,12 +18,17 @@ from bard_engine.ui.components import mount
 PAGE_ROWS = 100
 
 
-def live_chart(figure: Sketch, key: str, name: str = "", fill: int | None = None, wheel: bool = True) -> None:
+def live_chart(
+    figure: Sketch, key: str, name: str = "", fill: int | None = None, wheel: bool = True, **more: str
+) -> None:
     """Its events hold the `chrom` shown, and a new `range` or a click: `x`, `slack`, `sample`, `label` and `shift`.
 
     With a file `name` it can be saved. With `fill`, it reaches down to so many pixels above the window's edge.
+    With a `preview` in JSON, it follows the gamma slider.
     """
-    mount("chart", key, figure=figure.to_json(), height=figure.layout["height"], name=name, fill=fill, wheel=wheel)
+    mount(
+        "chart", key, figure=figure.to_json(), height=figure.layout["height"], name=name, fill=fill, wheel=wheel, **more
+    )
 
 
 def small_chart(figure: Sketch, key: str) -> None:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from bard_engine.calling.decisions import results_of
 from bard_engine.calling.gamma import gamma_curve
+from bard_engine.calling.gamma_steps import GammaSteps, gamma_steps
 from bard_engine.data.cohort import Cohort
 from bard_engine.inference.fit import Fit
 from bard_engine.inference.fitting import infer
@@ -23,6 +24,7 @@ from bard_engine.rehearsal.launching import await_rehearsals
 from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
 from bard_engine.settings.analysis import calling_values, model_key, preparation_key
+from bard_engine.ui.state.grids import gammas_with
 
 MOST_FITS = 12
 MOST_BYTES = 2e9
@@ -62,6 +64,11 @@ class CachedFit:
         key = ("curve", call_filters(settings))
         return self.derived(key, lambda: gamma_curve(self.fit.called_with(settings)))
 
+    def gamma_steps(self, settings: Settings) -> GammaSteps:
+        gammas = gammas_with(settings.gamma)
+        key = ("steps", call_filters(settings), gammas)
+        return self.derived(key, lambda: gamma_steps(self.fit.called_with(settings), gammas))
+
 
 _LOCK = threading.Lock()
 _FITS: OrderedDict[Hashable, CachedFit] = OrderedDict()
@@ -94,6 +101,7 @@ def compute_fit(cohort: Cohort, settings: Settings, workers: Workers) -> CachedF
     results_of(fit)
     cached = CachedFit(fit_key(cohort, settings), fit, seconds, level_histogram(fit.cleaned))
     cached.gamma_curve(settings)
+    cached.gamma_steps(settings)
     with _LOCK:
         _FITS[cached.key] = cached
         while len(_FITS) > MOST_FITS or (len(_FITS) > 1 and _cached_bytes() > MOST_BYTES):

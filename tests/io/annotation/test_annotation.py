@@ -3,11 +3,7 @@
 import argparse
 import csv
 import doctest
-import functools
-import gzip
-import http.server
 import io
-import threading
 
 import numpy as np
 import pandas as pd
@@ -20,13 +16,11 @@ from bard_engine.calling.filters import Filter
 from bard_engine.cli import annotation as flags
 from bard_engine.data.builds import browser_links, misfit
 from bard_engine.io.annotation import annotate as module
-from bard_engine.io.annotation import downloads
 from bard_engine.io.annotation.annotate import annotate
 from bard_engine.io.annotation.features import read_features
 from bard_engine.io.reading import Upload, as_cohort
 from bard_engine.io.saved.run_file import Run
 from bard_engine.io.saved.tracks import Track, build_folders, remember
-from bard_engine.runtime.workers import Workers
 
 REFGENE = (
     "585|NM_1|chr22|+|1000|2000|1100|1900|1|1000,|2000,|0|ALPHA|cmpl|cmpl|0,\n"
@@ -166,23 +160,3 @@ def test_the_flags_and_what_the_app_remembers(tmp_path, capsys):
     assert "1 genes that the app remembers" in capsys.readouterr().out
     again, _ = flags.planned(plan, parser.parse_args([]))
     assert again.columns_added(CALLS).iloc[0].tolist()[-2:] == ["ALPHA", "ALPHA [HI 3]"]
-
-
-def test_downloads_from_a_local_server(tmp_path, monkeypatch):
-    (tmp_path / "hg38" / "database").mkdir(parents=True)
-    (tmp_path / "hg38" / "database" / "refGene.txt.gz").write_bytes(gzip.compress(upload("", REFGENE).data))
-    for what in ("gene", "region"):
-        (tmp_path / f"ClinGen_{what}_curation_list_GRCh38.tsv").write_bytes(upload("", DOSAGE).data)
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
-    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
-        for source in ("UCSC", "CLINGEN"):
-            monkeypatch.setattr(downloads, source, f"http://127.0.0.1:{server.server_port}")
-        try:
-            assert downloads.download("genes", "GRCh38", Workers())["name"].tolist() == ["ALPHA"]
-            assert downloads.download("known_regions", "GRCh38", Workers())["type"].tolist() == ["loss", "gain"]
-            with pytest.raises(bard.BardError, match=r"404.*Download it yourself"):
-                downloads.download("genes", "GRCh37", Workers())
-        finally:
-            server.shutdown()

@@ -14,9 +14,11 @@ from bard_engine.calling.filters import Filter
 from bard_engine.calling.marks import Mark
 from bard_engine.io.reading import Upload
 from bard_engine.io.saved.journal import Journal
+from bard_engine.io.saved.packed_project import unpack_project
 from bard_engine.io.saved.projects import list_projects, read_project, save_project
 from bard_engine.io.saved.run_file import Run, parse_run, read_run
 from bard_engine.io.saved.tracks import Track, forget, recall, remember
+from bard_engine.io.writing import zipped
 
 STORED = Path(__file__).parents[2] / "stored"
 MARKS = (
@@ -146,6 +148,31 @@ def test_a_project_opens():
     project = read_project(STORED / "project_v1")
     cohort = bard.read(list(project.paths["files"]), probe_map=project.paths["probe_map"][0], options=project.options)
     assert (cohort.samples, cohort.probes["pos"].tolist(), cohort.values[0, 0]) == (("A", "B"), [100, 200, 300], 0)
+
+
+@pytest.mark.parametrize("as_zip", [False, True])
+def test_a_project_opens_with_its_work(tmp_path, as_zip):
+    folder = STORED / "project_v3"
+    project = unpack_project(
+        Path(shutil.make_archive(tmp_path / "p", "zip", STORED, folder.name)) if as_zip else folder
+    )
+    cohort = bard.read(list(project.files["files"]), probe_map=project.files["probe_map"][0], options=project.options)
+    assert (cohort.samples, project.run.settings.gamma, project.run.marks) == (("A", "B"), 2, MARKS)
+    assert [track.table["name"].tolist() for track in project.tracks["genes"]] == [["ALPHA"]]
+
+
+def test_a_packed_project_opens_no_path_and_names_its_damage():
+    def packed(**members):
+        return Upload("p.zip", zipped({f"{name}.json": content for name, content in members.items()}))
+
+    for upload, cause in (
+        (packed(project=(STORED / "project_v2" / "project.json").read_bytes()), "only says where a store was"),
+        (packed(project=(STORED / "project_v3" / "project.json").read_bytes()), "lacks its file ratios.csv"),
+        (packed(project=b'{"format_version": 99}'), "Upgrade"),
+        (packed(project=b"[]"), "damaged"),
+    ):
+        with pytest.raises(bard.BardError, match=cause):
+            unpack_project(upload)
 
 
 def test_a_project_stays_in_its_folder_and_a_failed_save_leaves_the_last(home):
