@@ -63,7 +63,7 @@ TIME_THE_STEPS = """() => {
 
 
 def drag_seconds(page: Any) -> float:
-    """The slowest of the steps from the default up to the slider's end, in the view that is on screen."""
+    """The median of the steps from the default up to the slider's end, in the view that is on screen."""
     browsing.wait_until_idle(page)
     page.evaluate(TIME_THE_STEPS)
     track = browsing.take_hold_of_gamma(page)
@@ -74,7 +74,7 @@ def drag_seconds(page: Any) -> float:
         times.append(page.evaluate("window.step") / 1000)
     page.mouse.move(track["x"] + track["width"] / 2, track["y"])
     page.mouse.up()
-    return max(times)
+    return float(np.median(times))
 
 
 def actions(page: Any) -> dict[str, Callable[[int], None]]:

@@ -5,11 +5,13 @@ const REPLACED_OUTLINES = ["calls", "rejected calls"];
 // As in the heatmap: around a speck, or on thin rows, an outline takes its call's colour.
 const ROOMY_SHARE = 0.01;
 const ROOMY_ROW_PIXELS = 8.5;
+const SPECK_PIXELS = 2.5;
 
 function preview(link) {
   const step = link.preview ? draggedStep(link.preview.steps) : null;
   if (step === null && !link.canvas) return;
-  showOwnDrawing(link, step === null);
+  if (step === null || !link.canvas || link.covered !== link.drawn) showOwnDrawing(link, step === null);
+  link.covered = link.drawn;
   if (step === null) {
     link.canvas.remove();
     link.canvas = null;
@@ -66,7 +68,7 @@ function drawRegions(link, pen, step) {
   for (const [first, last, colour] of link.preview.regions[step]) {
     const [left, width] = span(link, first, last);
     pen.fillStyle = link.preview.colours[colour];
-    pen.fillRect(left, y - 2, width, 4);
+    pen.fillRect(Math.round(left), Math.round(y - 2), Math.round(width), 4);
   }
   return link.preview.regions[step].length;
 }
@@ -80,12 +82,16 @@ function drawCalls(link, pen, step) {
     samples.forEach((sample, row) => rows.set(sample, [axis._offset + row * height, height]));
   }
   const calls = (link.preview.calls ?? []).filter((call) => call[4] <= step);
+  let lastStyle = null;
   for (const [first, last, colour, sample] of calls) {
     const [left, width] = span(link, first, last);
     const [top, height] = rows.get(sample);
     const isRoomy = colour > 1 && height >= ROOMY_ROW_PIXELS && width > ROOMY_SHARE * layout.xaxis._length;
-    pen.strokeStyle = isRoomy ? link.preview.ink : link.preview.colours[colour];
-    pen.strokeRect(left, top, width, height);
+    const style = isRoomy ? link.preview.ink : link.preview.colours[colour];
+    if (style !== lastStyle) pen.strokeStyle = pen.fillStyle = lastStyle = style;
+    // A speck's outline has no inside, and whole pixels are filled far sooner than lines are drawn.
+    if (Math.min(width, height) < SPECK_PIXELS) pen.fillRect(...[left, top, width + 1, height + 1].map(Math.round));
+    else pen.strokeRect(left, top, width, height);
   }
   return calls.length;
 }

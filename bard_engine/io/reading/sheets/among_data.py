@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import functools
+from collections import Counter
 from dataclasses import replace
+
+import numpy as np
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import ImportReport
@@ -23,25 +26,32 @@ def take_sheets(parts: dict[Source, Part], others: dict[Source, NoSignal], conte
 
     Only a file that the user named can be one: a folder holds tables of all kinds, such as earlier results.
     """
-    names = {name for file, part in parts.items() for name in (*part.samples, file.stem)}
-    unplaced = [file for file, part in parts.items() if not has_places(part.probes) and _names_any(part, names)]
+    times_named = Counter(name for file, part in parts.items() for name in _names(file, part))
+    most_probes = max((len(part.probes) for part in parts.values()), default=0)
+    unplaced = [file for file, part in parts.items() if not has_places(part.probes) and len(part.probes) < most_probes]
     sheets = []
     for file in (*others, *unplaced):
         if file.found or file.size > _LARGEST_BYTES:
             continue
-        samples = names - {file.stem, *(parts[file].samples if file in parts else ())}
-        if samples and (sheet := _as_sheet(file, samples, context)):
+        part = parts.get(file)
+        samples = set(times_named - Counter(_names(file, part) if part else ()))
+        sheet, report = _as_sheet(file, samples, context)
+        # A long table of signal names the samples too, but in many rows each.
+        if sheet and not (part and np.isfinite(part.values).sum() > len(sheet.ids) * len(sheet.headings)):
+            context.report.absorb(report)
+            context.report.note(f"{file.name} was used as the sample sheet.")
             sheets.append(sheet)
             parts.pop(file, None)
             others.pop(file, None)
     return sheets
 
 
-def _names_any(part: Part, samples: set[str]) -> bool:
-    return "probe" in part.probes and bool(part.probes["probe"].isin(samples).any())
+def _names(file: Source, part: Part) -> set[str]:
+    """The one sample of a file may yet take the file's name."""
+    return {*part.samples, *[file.stem] * (len(part.samples) == 1)}
 
 
-def _as_sheet(file: Source, samples: set[str], context: Context) -> SampleSheet | None:
+def _as_sheet(file: Source, samples: set[str], context: Context) -> tuple[SampleSheet | None, ImportReport]:
     """None unless most of its rows, or most of the samples, are matched."""
     report = ImportReport()
     try:
@@ -49,16 +59,11 @@ def _as_sheet(file: Source, samples: set[str], context: Context) -> SampleSheet 
             upload = Upload(file.name, raw.read())
         sheet = read_sample_sheet(upload, samples=sorted(samples), report=report, encoding=context.options.encoding)
     except BardError:
-        return None
+        return None, report
     matched = samples.intersection(sheet.ids)
-    # Probes may be numbered, and so may samples.
-    if len(matched) <= min(len(sheet.ids), len(samples)) / 2 or (
-        all(map(str.isdigit, matched)) and len(matched) <= len(sheet.ids) / 2
-    ):
-        return None
-    context.report.absorb(report)
-    context.report.note(f"{file.name} was used as the sample sheet.")
-    return sheet
+    # Probes may be numbered, and so may samples: then only the rows tell.
+    among = len(sheet.ids) if all(map(str.isdigit, matched)) else min(len(sheet.ids), len(samples))
+    return sheet if len(matched) > among / 2 else None, report
 
 
 def with_sheets_found(cohort: Cohort, sheets: list[SampleSheet], context: Context) -> Cohort:
