@@ -22,8 +22,8 @@ from bard_engine.plots.window import Window
 def gamma_preview(fit: Fit, steps: GammaSteps, viewer: Sketch, locus: Locus) -> dict[str, Any] | None:
     """Places are numbers of the `edges` of the viewer's columns. None if no probe is in view.
 
-    Each step has `regions` as rows of left, right and colour. `calls` are rows of the same, the sample, and the first
-    step that has the call; None where they have to wait for the server.
+    Each step has `regions` as rows of colour, left and right. `calls` are rows of the first step that has the call,
+    colour, sample, left and right; None where they have to wait for the server.
     """
     window = Window(fit.data.cohort, locus)
     if window.rows.start == window.rows.stop:
@@ -35,7 +35,7 @@ def gamma_preview(fit: Fit, steps: GammaSteps, viewer: Sketch, locus: Locus) -> 
         drawn = [sample for samples in viewer.layout["meta"]["samples"].values() for sample in samples]
         table = steps.calls[window.holds(steps.calls) & steps.calls["sample_index"].isin(drawn)]
         colour = np.where(is_rejected(table), 1, 2 + (table["type"] == "gain"))
-        calls = _rows(columns, table, colour, table["sample_index"], table["first_step"])
+        calls = _rows(columns, table, table["first_step"], colour, table["sample_index"])
     return {
         "edges": columns.edges.tolist(),
         "colours": colours,
@@ -48,7 +48,7 @@ def gamma_preview(fit: Fit, steps: GammaSteps, viewer: Sketch, locus: Locus) -> 
     }
 
 
-def _rows(columns: Columns, table: pd.DataFrame, *more: Any, kept: Any = slice(None)) -> list[list[int]]:
-    """Rows that would be drawn alike are sent once."""
+def _rows(columns: Columns, table: pd.DataFrame, *leading: Any, kept: Any = slice(None)) -> list[list[int]]:
+    """Sorted by their `leading` columns. Rows that would be drawn alike are sent once."""
     first, last = (columns.of_probe(table[name].to_numpy()) for name in ("first_index", "last_index"))
-    return np.unique(np.column_stack([first, last + 1, *more]).astype(np.int64)[kept], axis=0).tolist()
+    return np.unique(np.column_stack([*leading, first, last + 1]).astype(np.int64)[kept], axis=0).tolist()

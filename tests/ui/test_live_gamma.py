@@ -32,7 +32,7 @@ def test_every_step_gives_the_servers_numbers(restart, source, preset):
         traces = json.loads(tab.component("viewer")["figure"])["data"]
         outlines = sum(len(trace["y"]) for trace in traces if trace.get("name") in ("calls", "rejected calls"))
         if preset in ("array", "depth"):
-            assert outlines == sum(call[4] <= step for call in preview["calls"])
+            assert outlines == sum(call[0] <= step for call in preview["calls"])
 
 
 def test_set_from_says_when_it_meets_the_cap(small):

@@ -23,12 +23,11 @@ function preview(link) {
   Object.assign(link.canvas.style, { width: `${width}px`, height: `${height}px` });
   const pen = link.canvas.getContext("2d");
   pen.scale(devicePixelRatio, devicePixelRatio);
+  const { xaxis } = link.plot._fullLayout;
+  const inView = (x) => Math.min(Math.max(x, xaxis._offset), xaxis._offset + xaxis._length);
+  const edges = link.preview.edges.map((edge) => inView(pixel(xaxis, edge)));
+  const counts = { calls: drawCalls(link, pen, step, edges), regions: drawRegions(link, pen, step, edges) };
   drawCutOff(link, pen, step);
-  const { _offset: left, _length: length } = link.plot._fullLayout.xaxis;
-  pen.beginPath();
-  pen.rect(left, 0, length, height);
-  pen.clip();
-  const counts = { regions: drawRegions(link, pen, step), calls: drawCalls(link, pen, step) };
   Object.assign(link.canvas.dataset, { step, ...counts });
 }
 
@@ -46,11 +45,6 @@ function pixel(axis, value) {
   return axis._offset + axis.l2p(value);
 }
 
-function span(link, first, last) {
-  const [left, right] = [first, last].map((edge) => pixel(link.plot._fullLayout.xaxis, link.preview.edges[edge]));
-  return [left, Math.max(right - left, 1)];
-}
-
 function drawCutOff(link, pen, step) {
   const { xaxis, yaxis, font } = link.plot._fullLayout;
   const [cutOff, words] = link.preview.cutOffs[step];
@@ -63,35 +57,62 @@ function drawCutOff(link, pen, step) {
   pen.fillText(words, right + 2, y + 11);
 }
 
-function drawRegions(link, pen, step) {
+function drawRegions(link, pen, step, edges) {
   const y = pixel(link.plot._fullLayout.yaxis, link.preview.regionLevel);
-  for (const [first, last, colour] of link.preview.regions[step]) {
-    const [left, width] = span(link, first, last);
+  for (const [colour, first, last] of link.preview.regions[step]) {
     pen.fillStyle = link.preview.colours[colour];
-    pen.fillRect(Math.round(left), Math.round(y - 2), Math.round(width), 4);
+    pen.fillRect(edges[first], y - 2, Math.max(edges[last] - edges[first], 1), 4);
   }
   return link.preview.regions[step].length;
 }
 
-function drawCalls(link, pen, step) {
+function drawCalls(link, pen, step, edges) {
   const layout = link.plot._fullLayout;
-  const rows = new Map();
+  const rows = [];
   for (const [name, samples] of Object.entries(link.plot.layout.meta.samples)) {
     const axis = layout[name.replace("y", "yaxis")];
     const height = axis._length / samples.length;
-    samples.forEach((sample, row) => rows.set(sample, [axis._offset + row * height, height]));
+    samples.forEach((sample, row) => (rows[sample] = { top: axis._offset + row * height, height }));
   }
-  const calls = (link.preview.calls ?? []).filter((call) => call[4] <= step);
-  let lastStyle = null;
-  for (const [first, last, colour, sample] of calls) {
-    const [left, width] = span(link, first, last);
-    const [top, height] = rows.get(sample);
+  const calls = (link.preview.calls ?? []).filter((call) => call[0] <= step);
+  const specks = new Specks(link, pen);
+  const outlines = [];
+  for (const call of calls) {
+    const left = edges[call[3]];
+    const width = edges[call[4]] - left;
+    const { top, height } = rows[call[2]];
+    if (width < SPECK_PIXELS) specks.fill(call[1], left, top, width, height);
+    else outlines.push({ colour: call[1], left, top, width, height });
+  }
+  specks.draw();
+  for (const { colour, left, top, width, height } of outlines) {
     const isRoomy = colour > 1 && height >= ROOMY_ROW_PIXELS && width > ROOMY_SHARE * layout.xaxis._length;
-    const style = isRoomy ? link.preview.ink : link.preview.colours[colour];
-    if (style !== lastStyle) pen.strokeStyle = pen.fillStyle = lastStyle = style;
-    // A speck's outline has no inside, and whole pixels are filled far sooner than lines are drawn.
-    if (Math.min(width, height) < SPECK_PIXELS) pen.fillRect(...[left, top, width + 1, height + 1].map(Math.round));
-    else pen.strokeRect(left, top, width, height);
+    pen.strokeStyle = isRoomy ? link.preview.ink : link.preview.colours[colour];
+    pen.strokeRect(left, top, width, height);
   }
   return calls.length;
+}
+
+// Calls too narrow to have an inside. A genome has tens of thousands, so their pixels are set directly.
+class Specks {
+  constructor(link, pen) {
+    this.pen = pen;
+    this.image = pen.createImageData(link.canvas.width, link.canvas.height);
+    this.pixels = new Uint32Array(this.image.data.buffer);
+    const bytes = link.preview.colours.flatMap((hex) => [...hex.match(/\w\w/g).map((pair) => parseInt(pair, 16)), 255]);
+    this.colours = new Uint32Array(new Uint8Array(bytes).buffer);
+    this.scale = devicePixelRatio;
+  }
+
+  fill(colour, left, top, width, height) {
+    const { scale, image } = this;
+    for (let y = Math.floor(top * scale); y < (top + height) * scale; y++) {
+      const start = y * image.width + Math.floor(left * scale);
+      for (let x = 0; x < width * scale; x++) this.pixels[start + x] = this.colours[colour];
+    }
+  }
+
+  draw() {
+    this.pen.putImageData(this.image, 0, 0);
+  }
 }
