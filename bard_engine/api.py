@@ -14,31 +14,30 @@ import pandas as pd
 from scipy import sparse
 
 from bard_engine.association.question import Question
-from bard_engine.calling import decisions
-from bard_engine.calling import gamma as gammas
-from bard_engine.calling.blind_spots import blind_spots
-from bard_engine.calling.caveats import false_share_caution
-from bard_engine.calling.dosages import dosage_table
-from bard_engine.calling.evidence import genotypes
-from bard_engine.calling.pedigree_checks import pedigree_warnings
-from bard_engine.calling.results import LOH_COLUMNS, UNKNOWN_COPIES
-from bard_engine.calling.tables import quality_table
-from bard_engine.calling.tumours.recurrence import recurrence_table
 from bard_engine.data import locus as loci
 from bard_engine.data.builds import shipped_bands
 from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError
 from bard_engine.evaluation.calibration.genotype_truth import check_by_genotypes
-from bard_engine.inference import hyperparameters
+from bard_engine.inference import estimation
 from bard_engine.inference.fit import Fit, draws
-from bard_engine.inference.fitting import fit_cohort
+from bard_engine.inference.pipeline import fit_cohort, signal_of
 from bard_engine.inference.reference import reference_of
 from bard_engine.io.reading import as_cohort
 from bard_engine.io.saved.reference_file import with_reference, write_reference
-from bard_engine.measurement import measurement_of
-from bard_engine.preprocess.prepare import prepare
+from bard_engine.results import calls
+from bard_engine.results import gamma as gammas
+from bard_engine.results.caveats import false_share_caution
+from bard_engine.results.dosages import dosage_table
+from bard_engine.results.genotypes import genotypes
+from bard_engine.results.inheritance import pedigree_warnings
+from bard_engine.results.record import LOH_COLUMNS, UNKNOWN_COPIES
+from bard_engine.results.recurrence import recurrence_table
+from bard_engine.results.tables import quality_table
+from bard_engine.results.targets import blind_spots
 from bard_engine.runtime.workers import Progress, Workers
 from bard_engine.settings import Settings
+from bard_engine.settings.analysis import default_preset
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
@@ -147,7 +146,7 @@ class Posterior:
               sample  start  end  type
             0     S2    101  120  loss
         """
-        return decisions.calls_of(self._fit, gamma, min_probes)
+        return calls.calls_of(self._fit, gamma, min_probes)
 
     def regions(self, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
         """The stretches where some sample is abnormal: runs of `p_abnormal` at or over 1 / (1 + gamma).
@@ -168,7 +167,7 @@ class Posterior:
                start  end  n_loss
             0    101  120       1
         """
-        return decisions.regions_of(self._fit, decisions.spans_of(self._fit, gamma, min_probes), gamma, min_probes)
+        return calls.regions_of(self._fit, calls.spans_of(self._fit, gamma, min_probes), gamma, min_probes)
 
     def loci(self, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
         """One row per variant: the calls that share most of their probes, in however many people.
@@ -189,7 +188,7 @@ class Posterior:
                start  end  n_carriers  frequency
             0    101  120           1       0.25
         """
-        return decisions.results_of(self._fit, gamma, min_probes).loci
+        return calls.results_of(self._fit, gamma, min_probes).loci
 
     def genotypes(self, gamma: float | None = None, min_probes: int | None = None) -> pd.DataFrame:
         """Every sample's copy number at every locus, for an association study.
@@ -207,7 +206,7 @@ class Posterior:
             >>> posterior.genotypes().iloc[0].tolist()
             [2, 1, 2, 2]
         """
-        results = decisions.results_of(self._fit, gamma, min_probes)
+        results = calls.results_of(self._fit, gamma, min_probes)
         copies = pd.DataFrame(
             genotypes(self._fit, results.calls, results.loci), results.loci["locus"], list(self.samples)
         )
@@ -230,7 +229,7 @@ class Posterior:
             >>> posterior.dosages().iloc[0].round().tolist()
             [0.0, 1.0, 0.0, 0.0]
         """
-        return dosage_table(decisions.results_of(self._fit, gamma, min_probes))
+        return dosage_table(calls.results_of(self._fit, gamma, min_probes))
 
     def blind_spots(self, gamma: float | None = None) -> pd.DataFrame:
         """For read depths: each sample's targets at which the loss of one copy could have been missed.
@@ -255,7 +254,7 @@ class Posterior:
             >>> bard.fit(cohort).blind_spots()["start"].unique().tolist()
             [41000]
         """
-        if self._fit.data.prediction is None:
+        if self._fit.data.expected_reads is None:
             raise BardError("Blind spots are known only for read depths, and not with the paper preset.")
         return blind_spots(self._fit, gamma)
 
@@ -276,7 +275,7 @@ class Posterior:
             >>> len(posterior.loh())
             0
         """
-        table = decisions.loh_of(self._fit, gamma)
+        table = calls.loh_of(self._fit, gamma)
         return pd.DataFrame(columns=LOH_COLUMNS) if table is None else table
 
     def segments(self, gamma: float | None = None) -> pd.DataFrame:
@@ -298,7 +297,7 @@ class Posterior:
             >>> table.loc[table["sample"] == "S2", "state"].tolist()
             ['neutral', 'loss', 'neutral']
         """
-        return _of_tumours(decisions.segments_of(self._fit, gamma))
+        return _of_tumours(calls.segments_of(self._fit, gamma))
 
     def recurrence(self, gamma: float | None = None) -> pd.DataFrame:
         """Under the tumour preset, where losses or gains are commoner than the tumours' own burdens explain.
@@ -318,7 +317,7 @@ class Posterior:
             >>> len(bard.fit(values, bard.Settings.tumour()).recurrence())
             0
         """
-        return _of_tumours(recurrence_table(self._fit, decisions.spans_of(self._fit, gamma)))
+        return _of_tumours(recurrence_table(self._fit, calls.spans_of(self._fit, gamma)))
 
     def save_reference(self, path: str | os.PathLike[str]) -> None:
         """Save what this cohort teaches of its array, for `fit(reference=...)`.
@@ -538,8 +537,8 @@ def estimate(
     cohort = as_cohort(data)
     settings = _settings(settings, cohort)
     workers = Workers(threads)
-    prepared = prepare(cohort, settings, workers)
-    fitted = hyperparameters.estimate(prepared, settings, method=method, fit_p_affected=fit_p_affected, workers=workers)
+    prepared = signal_of(cohort, settings, workers)
+    fitted = estimation.estimate(prepared, settings, method=method, fit_p_affected=fit_p_affected, workers=workers)
     for note in fitted.notes:
         warnings.warn(note, stacklevel=2)
     return fitted.settings
@@ -596,7 +595,7 @@ def associate(
         raise BardError("These data have no sample sheet. Give one with read(..., sample_sheet=...), and fit that.")
     question = Question(trait, (covariates,) if isinstance(covariates, str) else tuple(covariates), keep_flagged)
     features = load_annotation(record.settings.genome_build, genes)
-    found = study.associate(record, decisions.results_of(record, gamma), sheet, question, features.genes)
+    found = study.associate(record, calls.results_of(record, gamma), sheet, question, features.genes)
     for text in found.warnings:
         warnings.warn(text, stacklevel=2)
     return found
@@ -633,7 +632,7 @@ def plot(posterior: Posterior, locus: str | None = None, gamma: float | None = N
     view = loci.find(
         next(iter(cohort.chromosomes)) if locus is None else locus, cohort, None, shipped_bands(build), build
     )
-    figure = genome_viewer(record, decisions.results_of(record), view)
+    figure = genome_viewer(record, calls.results_of(record), view)
     return figure.update_layout(template="plotly_white", dragmode="zoom", xaxis_fixedrange=False)
 
 
@@ -646,4 +645,4 @@ def _of_tumours(table: pd.DataFrame | None) -> pd.DataFrame:
 def _settings(settings: Settings | None, cohort: Cohort) -> Settings:
     if settings is not None and not isinstance(settings, Settings):
         raise BardError(f"settings is a {type(settings).__name__}. Give Settings.array(...) or Settings.paper(...).")
-    return settings or Settings(preset=measurement_of(cohort).preset)
+    return settings or Settings(preset=default_preset(cohort))

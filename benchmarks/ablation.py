@@ -26,7 +26,7 @@ from bard_engine.data.intervals import overlap_counts
 trust = importlib.import_module("trust")
 # Each gives the settings to change, and the patches to apply: a dotted name within the package, and its stand-in.
 Variant = tuple[dict[str, Any], dict[str, Any]]
-CLEANER = "preprocess.cleaning.cleaner"
+CLEANER = "normalise.arrays"
 
 
 def nothing(*arguments: Any) -> None:
@@ -38,7 +38,7 @@ def first_argument(first: Any, *others: Any) -> Any:
 
 
 def without_masking(values: Any, genotypes: Any, sigma: Any, scale: Any, in_event: Any, masked: bool) -> Any:
-    probes = importlib.import_module("bard_engine.preprocess.cleaning.probes")
+    probes = importlib.import_module("bard_engine.normalise.probes")
     return probes.probe_moments(values, genotypes, sigma, scale, in_event, False)
 
 
@@ -47,12 +47,12 @@ VARIANTS: dict[str, Variant] = {
     "Centring probes": ({"centre_probes": False}, {}),
     "Its refinement on non-carriers": ({}, {f"{CLEANER}.subtract_levels": nothing}),
     "Its masking by neighbours": ({}, {f"{CLEANER}.probe_moments": without_masking}),
-    "Its median of long means": ({}, {f"{CLEANER}.Cleaner.centre_long_means": nothing}),
-    "Common loci": ({}, {"preprocess.events.common_loci.fit_clusters": nothing}),
-    "The noise of shared stretches": ({}, {"preprocess.events.common_loci.SharedStretch.raise_noise": nothing}),
-    "The cohort's wave": ({}, {"preprocess.cleaning.learning.learn_cohort_wave": nothing}),
-    "Its bends": ({}, {"preprocess.cleaning.waves._KNOTS": (0.002, 0.998)}),
-    "Drift": ({}, {"preprocess.cleaning.waves.drift": lambda bins, *rest: np.zeros_like(bins)}),
+    "Its median of long means": ({}, {f"{CLEANER}.ArrayNormaliser._centre_long_means": nothing}),
+    "Common loci": ({}, {"normalise.common_loci.fit_clusters": nothing}),
+    "The noise of shared stretches": ({}, {"normalise.common_loci.SharedStretch.raise_noise": nothing}),
+    "The cohort's wave": ({}, {"normalise.waves.learn_cohort_wave": nothing}),
+    "Its bends": ({}, {"normalise.waves._KNOTS": (0.002, 0.998)}),
+    "Drift": ({}, {"normalise.waves.drift": lambda bins, *rest: np.zeros_like(bins)}),
     "Shared artefacts": ({"remove_artefacts": False}, {}),
     "Noise by probe": ({"probe_noise": False}, {}),
     "Noise by sample": ({"sample_noise": False}, {}),
@@ -60,16 +60,16 @@ VARIANTS: dict[str, Variant] = {
     "Learnt levels": ({}, {"model.levels.Levels.learnt_from": first_argument}),
     "Wave and faint states": ({}, {"model.states.WAVE_SHARE": 1e-6}),
     "Faint states": ({}, {"model.states._FAINT_WEIGHT": 1e-12}),
-    "Less weight for wavy samples": ({}, {"inference.evidence.weighing._CHANCE_EXCESS": np.inf}),
-    "Less weight for failed arrays": ({}, {"preprocess.cleaning.noise._FAILED": np.inf}),
+    "Less weight for wavy samples": ({}, {"model.noise._CHANCE_EXCESS": np.inf}),
+    "Less weight for failed arrays": ({}, {"model.noise._FAILED": np.inf}),
     "The first round's prior from BARD": (
         {},
-        {"inference.per_sample.sample_pass._rates_from_bard": lambda bard, _: np.zeros((len(bard.ends), 4), "f4")},
+        {"inference.germline.sample_pass._rates_from_bard": lambda bard, _: np.zeros((len(bard.ends), 4), "f4")},
     ),
-    "The second round": ({}, {"inference.per_sample.sample_pass._near": lambda _, size: np.zeros(size, bool)}),
-    "Its weights of runs": ({}, {"inference.per_sample.sharing.run_weights": lambda each: np.ones(len(each.probe))}),
-    "Less trust in small cohorts": ({}, {"inference.priors.trust_in_others": lambda *_: (1.0, 1.0)}),
-    "The bound by the track": ({}, {"inference.per_sample.candidates._bounded_by_track": first_argument}),
+    "The second round": ({}, {"inference.germline.sample_pass._near": lambda _, size: np.zeros(size, bool)}),
+    "Its weights of runs": ({}, {"inference.germline.sample_pass.run_weights": lambda each: np.ones(len(each.probe))}),
+    "Less trust in small cohorts": ({}, {"inference.model.Model.trust_in_others": lambda *_: (1.0, 1.0)}),
+    "The bound by the track": ({}, {"inference.germline.candidates._bounded_by_track": first_argument}),
     "Merging": ({"merge_calls": False}, {}),
 }
 

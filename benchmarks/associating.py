@@ -23,11 +23,11 @@ from bard_engine.association.hypotheses import of_loci
 from bard_engine.association.question import Question
 from bard_engine.association.study import associate
 from bard_engine.association.testing import Tester
-from bard_engine.calling.decisions import results_of
-from bard_engine.calling.dosages import dosage_blocks, flagged_samples
-from bard_engine.calling.results import Results
 from bard_engine.evaluation.simulate.arrays import add_event, simulate_cohort
-from bard_engine.inference.fitting import fit_cohort
+from bard_engine.inference.pipeline import fit_cohort
+from bard_engine.results.calls import results_of
+from bard_engine.results.dosages import dosage_blocks, flagged_samples
+from bard_engine.results.record import Results
 from bard_engine.runtime.workers import Workers
 
 NULL_TRAITS = 1000

@@ -10,9 +10,9 @@ import numpy as np
 from bard_engine.data.intervals import Intervals
 from bard_engine.evaluation.scoring.metrics import match
 from bard_engine.evaluation.studies.designs import TABLES, Row
+from bard_engine.inference.pass_scan.run import run_pass
+from bard_engine.inference.pipeline import signal_of
 from bard_engine.io.reading import as_cohort
-from bard_engine.pass_scan.run import run_pass
-from bard_engine.preprocess.prepare import prepare
 
 # The threshold that `bard study` simulates for these tables.
 THRESHOLD = 40.2
@@ -23,7 +23,7 @@ def mean_dissimilarities(row: Row, data_sets: int = 200) -> dict[str, float]:
     found: dict[str, list[float]] = {"alone": [], "touching": [], "unmerged": []}
     for number in range(1, data_sets + 1):
         values, truth = row.draw(np.random.default_rng([0, row.stream, number]))
-        intervals = run_pass(prepare(as_cohort(values), row.settings), threshold=THRESHOLD, max_length=100).intervals
+        intervals = run_pass(signal_of(as_cohort(values), row.settings), threshold=THRESHOLD, max_length=100).intervals
         called = Intervals.regions(intervals["first"], intervals["last"])
         _, distinct = np.unique(truth.cnvs.first, return_index=True)
         segments = Intervals.regions(truth.cnvs.first[distinct], truth.cnvs.last[distinct])

@@ -19,7 +19,7 @@ import zarr
 from zarr.codecs import Crc32cCodec
 
 from bard_engine.data.disk_matrix import DiskMatrix
-from bard_engine.preprocess.cleaning.kept_pieces import KeptPiece
+from bard_engine.normalise.kept_pieces import KeptPiece
 
 ZARR_CHUNKS = [(1024, 128), (4096, 32), (1024, 32), (256, 256)]
 WINDOW_PROBES = 200
@@ -64,7 +64,7 @@ def zarr_timings(folder: Path, values: np.ndarray, chunks: tuple[int, int]) -> d
 
 def compare(folder: Path, probes: int, samples: int) -> None:
     values = np.random.default_rng(0).standard_normal((probes, samples), np.float32)
-    kept = KeptPiece(folder, 0, (probes, samples), with_baf=False).matrices()["values"]
+    kept = KeptPiece(folder, 0, (probes, samples), {"values": np.float32}).matrices()["values"]
     own = timings(lambda: kept.save(values, kept.path), kept)
     plain = DiskMatrix(folder / "plain", kept.shape, kept.dtype, kept.height)
     others = {"No checksums": timings(lambda: plain.write(np.arange(probes), np.arange(samples), values), plain)}

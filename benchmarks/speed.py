@@ -33,7 +33,7 @@ from threadpoolctl import threadpool_limits
 
 import bard_engine as bard
 from bard_engine.evaluation.simulate.arrays import simulate_cohort
-from bard_engine.preprocess.prepare import prepare
+from bard_engine.inference.pipeline import signal_of
 from bard_engine.runtime.resources import SAMPLE_FOLDER
 
 STUDY = bard.Settings.paper(sigma=1, normal_length=(10, 0.1), abnormal_length=(15, 0.3))
@@ -53,15 +53,15 @@ def peers(board: Scoreboard) -> None:
         return
     from skchange.detectors import CAPA
 
-    from bard_engine.calling.pass_results import pass_results
-    from bard_engine.pass_scan.run import run_pass
+    from bard_engine.inference.pass_scan.run import run_pass
+    from bard_engine.results.calls import pass_results
 
     def capa(values: np.ndarray) -> None:
         CAPA(max_segment_length=200).fit(values).predict(values)
 
     study, cohort = bard.read(SHARED / "reference/study1.tsv.gz"), bard.read(SHARED / "data/brge_chr22_lrr.tsv.gz")
     with_baf = bard.read(SHARED / "data/brge_chr22_lrr.tsv.gz", baf=SHARED / "data/brge_chr22_baf.tsv.gz")
-    values, data = study.values.astype(np.float64), prepare(study, STUDY)
+    values, data = study.values.astype(np.float64), signal_of(study, STUDY)
     cleaned = np.nan_to_num(bard.fit(cohort).cleaned).astype(np.float64)
     with threadpool_limits(1):
         peer, ours, scan = median_seconds(
@@ -157,11 +157,11 @@ def assembly(board: Scoreboard) -> None:
     """Numba cannot show the code of a cached kernel, so these are compiled afresh."""
     import numba
 
-    from bard_engine.inference.per_sample import chains
-    from bard_engine.inference.pooled import plain_odds
-    from bard_engine.inference.pooled import running_segments as pool
-    from bard_engine.inference.pooled import segment_odds as evidence
-    from bard_engine.inference.pooled.segment_prior import prior_in_logs
+    from bard_engine.inference.bard import plain_odds
+    from bard_engine.inference.bard import running_segments as pool
+    from bard_engine.inference.bard import segment_odds as evidence
+    from bard_engine.inference.bard.problem import prior_in_logs
+    from bard_engine.inference.germline import chains
     from bard_engine.model import noise
 
     prior = prior_in_logs(np.full(1, 0.5), np.ones(1), per_carrier=True)

@@ -10,8 +10,7 @@ from scipy import stats
 
 from bard_engine.association.design import NOISE, Design
 from bard_engine.association.testing import Hypotheses
-from bard_engine.data.groups import NOT_GIVEN, Groups, groups_of
-from bard_engine.data.sample_sheet import SampleSheet
+from bard_engine.data.sample_sheet import NOT_GIVEN, Groups, SampleSheet, groups_of
 
 # Where the sheet has no batch, a plate is the next best thing. Illumina's sheet has the last two.
 _BATCH_HEADINGS = ("batch", "plate", "sample_plate", "amp_plate")

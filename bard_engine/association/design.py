@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.association.question import Question
-from bard_engine.calling.dosages import flagged_samples
-from bard_engine.calling.results import Results
 from bard_engine.data.import_report import counted, listing
 from bard_engine.data.sample_sheet import SampleSheet
 from bard_engine.errors import BardError
+from bard_engine.results.dosages import flagged_samples
+from bard_engine.results.record import Results
 
 # A covariate that the quality table supplies, unless the sheet has a column of that name.
 NOISE = "noise"

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.association.testing import Hypotheses
-from bard_engine.calling.covering import covering_samples
-from bard_engine.calling.dosages import MOST_COPIES, TYPES, Dosages
 from bard_engine.data.intervals import table_pairs
+from bard_engine.results.dosages import MOST_COPIES, TYPES, Dosages
+from bard_engine.results.frequency import covering_samples
 
 MODELS = (*TYPES, "copy_number")
 # The usual limit in studies of CNV burden. In a cohort of under 200, it leaves the CNVs of one person.

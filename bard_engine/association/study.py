@@ -21,16 +21,14 @@ from bard_engine.association.testing import (
     inflation_factor,
     with_q_values,
 )
-from bard_engine.calling.dosages import Dosages, dosage_blocks
-from bard_engine.calling.results import Results
-from bard_engine.calling.review import is_rejected
-from bard_engine.data.groups import Groups
 from bard_engine.data.import_report import counted, listing
-from bard_engine.data.sample_sheet import SampleSheet
+from bard_engine.data.sample_sheet import Groups, SampleSheet
 from bard_engine.errors import BardError
 from bard_engine.inference.fit import Fit
-from bard_engine.runtime.blas import single_blas_thread
-from bard_engine.runtime.workers import Workers
+from bard_engine.results.dosages import Dosages, dosage_blocks
+from bard_engine.results.record import Results
+from bard_engine.results.review import is_rejected
+from bard_engine.runtime.workers import Workers, single_blas_thread
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from bard_engine.calling.annotation import Annotation
     from bard_engine.data.cohort import Cohort
     from bard_engine.io.saved.run_file import Run
+    from bard_engine.results.annotation import Annotation
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

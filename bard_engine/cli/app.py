@@ -41,7 +41,7 @@ def add_parser(commands: options.Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from bard_engine.rehearsal.launching import start_rehearsals
+    from bard_engine.warmup.launching import start_warmup
 
     startup = what_to_open(arguments)
     config = dict(_PRIVATE)
@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.no_browser:
         config["server.headless"] = True
     os.environ[STARTUP_VARIABLE] = json.dumps(startup)
-    start_rehearsals()
+    start_warmup()
     if arguments.token:
         _serve_with_token(config)
     else:

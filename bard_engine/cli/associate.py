@@ -43,13 +43,13 @@ def run(arguments: argparse.Namespace) -> None:
     from bard_engine.association.design import check_columns
     from bard_engine.association.question import Question
     from bard_engine.association.study import associate
-    from bard_engine.calling.decisions import results_of
-    from bard_engine.calling.review import with_marks
     from bard_engine.cli import session
-    from bard_engine.inference.fitting import fit_cohort
+    from bard_engine.inference.pipeline import fit_cohort
     from bard_engine.io.writing import check_folder, write_files
     from bard_engine.io.writing.association import association_files
     from bard_engine.plots.association import association_report
+    from bard_engine.results.calls import results_of
+    from bard_engine.results.review import with_marks
 
     plan = session.planned_run(arguments)
     question = (plan.question or Question())._replace(**options.given(arguments, Question._fields))

@@ -102,12 +102,12 @@ def _simulated(arguments: argparse.Namespace, plan: Run, workers: Workers) -> _C
     from bard_engine.evaluation.calibration.findings import findings
     from bard_engine.evaluation.calibration.simulated_truth import calibrate_by_simulation
     from bard_engine.evaluation.simulate.scenario import Scenario
-    from bard_engine.preprocess.prepare import prepare
+    from bard_engine.inference.pipeline import signal_of
 
     changes, data = dict(map(_field, arguments.scenario or ())), None
     if plan.input_paths:
         cohort, plan = load(arguments, workers, plan)
-        data = prepare(cohort, plan.settings, workers)
+        data = signal_of(cohort, plan.settings, workers)
     scenario = Scenario.from_settings(plan.settings, data).replace(**changes) if changes else None
     sizes = options.given(arguments, ("data_sets",))
     result = calibrate_by_simulation(plan.settings, scenario, data=data, workers=workers, **sizes)
@@ -125,14 +125,14 @@ def _field(text: str) -> tuple[str, Any]:
 
 
 def _on_data(arguments: argparse.Namespace, plan: Run, workers: Workers) -> _Checked:
-    from bard_engine.calling.caveats import caveats
-    from bard_engine.calling.decisions import results_of
     from bard_engine.cli.session import known_cnvs, load
     from bard_engine.evaluation.calibration.findings import findings
     from bard_engine.evaluation.calibration.genotype_truth import check_by_genotypes
     from bard_engine.evaluation.calibration.known_truth import calibrate_on_known
     from bard_engine.evaluation.calibration.planted_truth import calibrate_by_planting
-    from bard_engine.inference.fitting import fit_cohort
+    from bard_engine.inference.pipeline import fit_cohort
+    from bard_engine.results.calls import results_of
+    from bard_engine.results.caveats import caveats
 
     cohort, plan = load(arguments, workers, plan)
     known = known_cnvs(arguments.known, plan, cohort)
@@ -146,7 +146,9 @@ def _on_data(arguments: argparse.Namespace, plan: Run, workers: Workers) -> _Che
         result = calibrate_by_planting(fit, workers=workers, **options.given(arguments, _FLAGS_OF_TRUTH["planted"]))
     results = results_of(fit)
     cautions = [f"Warning: {line}" for line in (*caveats(results, plan.settings), results.caution) if line]
-    return _Checked(result, [*findings(result, plan.settings.gamma, results.words.probes.removesuffix("s")), *cautions])
+    return _Checked(
+        result, [*findings(result, plan.settings.gamma, results.labels.probes.removesuffix("s")), *cautions]
+    )
 
 
 def _files(result: Calibration | GenotypeCheck, opening: list[str]) -> dict[str, bytes]:

@@ -13,7 +13,7 @@ from bard_engine.errors import BardError
 if TYPE_CHECKING:
     from bard_engine.inference.fit import Fit
     from bard_engine.io.saved.run_file import Run
-    from bard_engine.preprocess.prepared import Prepared
+    from bard_engine.normalise.signal import Signal
     from bard_engine.runtime.workers import Workers
 
 _REPORT = "html"
@@ -67,19 +67,18 @@ def run(arguments: argparse.Namespace) -> None:
         annotation.warn_of_misfit(cohort, plan)
         workers.report(0, "Starting")
 
-        from bard_engine.calling.caveats import caveats
-        from bard_engine.calling.decisions import results_of
-        from bard_engine.calling.gamma import expected_false_share
-        from bard_engine.calling.review import marks_without_a_row
-        from bard_engine.calling.tumours.resemblance import LOOKS_LIKE_TUMOURS
-        from bard_engine.preprocess.prepare import prepare
+        from bard_engine.inference.pipeline import signal_of
+        from bard_engine.results.calls import results_of
+        from bard_engine.results.caveats import LOOKS_LIKE_TUMOURS, caveats
+        from bard_engine.results.gamma import expected_false_share
+        from bard_engine.results.review import marks_without_a_row
 
-        data = prepare(cohort, plan.settings, workers)
+        data = signal_of(cohort, plan.settings, workers)
         session.say(*(f"Note: {note}" for note in data.notes))
         plan = replace(plan, notes=data.notes)
         fit = None
         if plan.method == "pass":
-            from bard_engine.calling.pass_results import pass_results
+            from bard_engine.results.calls import pass_results
 
             found = session.planned_pass(data, plan, workers)
             results = pass_results(found, plan.settings.min_probes, plan.settings.genome_build)
@@ -126,15 +125,15 @@ def _with_call_flags(plan: Run, arguments: argparse.Namespace) -> Run:
     return plan
 
 
-def _fit(data: Prepared, plan: Run, arguments: argparse.Namespace, workers: Workers) -> tuple[Fit, Run]:
+def _fit(data: Signal, plan: Run, arguments: argparse.Namespace, workers: Workers) -> tuple[Fit, Run]:
     """Estimated values go into the run's settings, so that a rerun from them needs no estimating."""
-    from bard_engine.calling.gamma import cap_note, gamma_for_false_share, gamma_for_probe_share
     from bard_engine.cli.session import say
-    from bard_engine.inference.fitting import infer
+    from bard_engine.inference.pipeline import infer
+    from bard_engine.results.gamma import cap_note, gamma_for_false_share, gamma_for_probe_share
 
     settings = plan.settings
     if arguments.fit_lengths:
-        from bard_engine.inference.hyperparameters import estimate
+        from bard_engine.inference.estimation import estimate
 
         estimated = estimate(data, settings, method=arguments.fit_lengths, workers=workers)
         say(*(f"Note: {note}" for note in estimated.notes))

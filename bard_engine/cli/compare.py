@@ -29,12 +29,11 @@ def add_parser(commands: options.Commands) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
     from bard_engine.evaluation.agreement.comparison import compare
-    from bard_engine.inference.fitting import infer
+    from bard_engine.inference.pipeline import infer, signal_of
     from bard_engine.io.writing import check_folder, write_files
     from bard_engine.io.writing.tables import tsv
     from bard_engine.plots.comparison import comparison_figure
     from bard_engine.plots.page import html_page
-    from bard_engine.preprocess.prepare import prepare
 
     options.check_gamma_flags(arguments)
     share = arguments.probe_share
@@ -48,7 +47,7 @@ def run(arguments: argparse.Namespace) -> None:
     check_folder(arguments.out)
     with session.open_workers(arguments) as workers:
         cohort, plan = session.load(arguments, workers, plan)
-        data = prepare(cohort, plan.settings, workers)
+        data = signal_of(cohort, plan.settings, workers)
         fit = infer(data, plan.settings, workers)
         found = session.planned_pass(data, replace(plan, pass_threshold="quick") if by_share else plan, workers)
         result = compare(fit, found, equal_share=by_share, share=share, workers=workers)

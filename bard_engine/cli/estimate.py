@@ -31,19 +31,18 @@ def run(arguments: argparse.Namespace) -> None:
 
     from bard_engine.cli import session
     from bard_engine.evaluation.diagnostics import diagnose
-    from bard_engine.inference.fitting import infer
-    from bard_engine.inference.hyperparameters import estimate
+    from bard_engine.inference.estimation import estimate
+    from bard_engine.inference.pipeline import infer, signal_of
     from bard_engine.io.writing import check_folder, write_files
     from bard_engine.io.writing.tables import tsv
     from bard_engine.plots.diagnostics import convergence_figure, diagnostics_figure
     from bard_engine.plots.page import html_page
-    from bard_engine.preprocess.prepare import prepare
 
     plan = session.planned_run(arguments)
     check_folder(arguments.out)
     with session.open_workers(arguments) as workers:
         cohort, plan = session.load(arguments, workers, plan)
-        data = prepare(cohort, plan.settings, workers)
+        data = signal_of(cohort, plan.settings, workers)
         choices = options.given(arguments, ("method", "start_from_pass", "fit_p_affected", "max_iterations"))
         fitted = estimate(data, plan.settings, workers=workers, **choices)
         diagnostics = diagnose(infer(data, fitted.settings, workers))

@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> None:
     with session.open_workers(arguments) as workers:
         cohort, plan = session.load(arguments, workers, plan)
 
-        from bard_engine.inference.fitting import fit_cohort
+        from bard_engine.inference.pipeline import fit_cohort
         from bard_engine.inference.reference import reference_of
 
         fit = fit_cohort(cohort, plan.settings, workers)

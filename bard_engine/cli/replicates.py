@@ -103,7 +103,7 @@ def _single_inputs(arguments: argparse.Namespace, plan: Run) -> list[Run]:
 
 def _fit(arguments: argparse.Namespace, plan: Run, workers: Workers) -> Fit:
     from bard_engine.cli.session import load
-    from bard_engine.inference.fitting import fit_cohort
+    from bard_engine.inference.pipeline import fit_cohort
 
     cohort, plan = load(arguments, workers, plan)
     return fit_cohort(cohort, plan.settings, workers)

@@ -32,15 +32,15 @@ from bard_engine.io.reading import (
 )
 from bard_engine.io.saved.reference_file import with_reference
 from bard_engine.io.saved.run_file import Run, read_run
-from bard_engine.measurement import measurement_of
-from bard_engine.rehearsal.launching import second_core_compiling
 from bard_engine.runtime.jit import on_compiling
 from bard_engine.runtime.workers import Progress, Workers, cluster_executor
 from bard_engine.settings import DECLARED, Settings
+from bard_engine.settings.analysis import default_preset
+from bard_engine.warmup.launching import second_core_compiling
 
 if TYPE_CHECKING:
-    from bard_engine.pass_scan.run import PassResult
-    from bard_engine.preprocess.prepared import Prepared
+    from bard_engine.inference.pass_scan.run import PassResult
+    from bard_engine.normalise.signal import Signal
 
 _PER_SAMPLE = ("p_affected", "sigma")
 _SIDE_FILES = ("exclude_regions", "sexes", "pedigree")
@@ -125,7 +125,7 @@ def load(arguments: argparse.Namespace, workers: Workers, run: Run | None = None
         progress=workers.progress,
     )
     cohort = with_reference(cohort, run.reference_path)
-    say(*cohort.report.summary_lines(measurement_of(cohort).words))
+    say(*cohort.report.summary_lines(cohort.labels))
     if run.inputs and {file["sha256"] for file in run.inputs} != {file["sha256"] for file in cohort.report.files}:
         given_now = {file["sha256"] for file in cohort.report.files}
         absent = listing(file.get("name", "") for file in run.inputs if file["sha256"] not in given_now)
@@ -137,7 +137,7 @@ def load(arguments: argparse.Namespace, workers: Workers, run: Run | None = None
     if not getattr(arguments, "preset", None) and not getattr(arguments, "settings", None):
         # A flag outranks the data's preset, even where it repeats the value of the array preset.
         flags = {name: getattr(settings, name) for name in given(arguments, SETTINGS_FLAGS) if name != "mean_range"}
-        settings = settings.replace(preset=measurement_of(cohort).preset).replace(**flags)
+        settings = settings.replace(preset=default_preset(cohort)).replace(**flags)
     run = replace(run, settings=settings, sample_sheet=cohort.sample_sheet)
     return cohort, run.of_cohort(cohort)
 
@@ -199,9 +199,9 @@ def among(samples: Sequence[str], table: dict[str, str], path: str, report: Impo
     return {sample: value for sample, value in table.items() if sample in known}
 
 
-def planned_pass(data: Prepared, run: Run, workers: Workers) -> PassResult:
+def planned_pass(data: Signal, run: Run, workers: Workers) -> PassResult:
     """PASS with the run's threshold, longest interval and seed."""
-    from bard_engine.pass_scan.run import run_pass  # loads Numba, which bad flags should not wait for
+    from bard_engine.inference.pass_scan.run import run_pass  # loads Numba, which bad flags should not wait for
 
     return run_pass(
         data,

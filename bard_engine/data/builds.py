@@ -9,9 +9,8 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
-from bard_engine.data.build_names import ucsc_name
 from bard_engine.data.cohort import Cohort
-from bard_engine.data.genome import chromosome_key
+from bard_engine.data.genome import chromosome_key, ucsc_name
 from bard_engine.data.import_report import listing
 
 # So near the middle of a centromere, these builds have only gaps and satellites, where no array has probes.

@@ -14,6 +14,7 @@ import pandas as pd
 
 from bard_engine.data.genome import chromosome_key
 from bard_engine.data.import_report import ImportReport
+from bard_engine.data.labels import Labels, labels_of
 from bard_engine.data.lazy import LazyMatrix
 from bard_engine.data.reference import Reference
 from bard_engine.data.sample_sheet import SampleSheet
@@ -96,6 +97,11 @@ class Cohort:
 
     def __repr__(self) -> str:
         return f"Cohort({len(self.probes):,} probes x {len(self.samples):,} samples)"
+
+    @property
+    def labels(self) -> Labels:
+        """What the pages and messages call these values and their rows."""
+        return labels_of(self.is_depth)
 
     @cached_property
     def chromosomes(self) -> dict[str, slice]:

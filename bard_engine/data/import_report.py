@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from bard_engine.data.words import ARRAY_WORDS, Words
+from bard_engine.data.labels import ARRAY_LABELS, Labels
 
 
 def listing(names: Any, limit: int = 5) -> str:
@@ -70,10 +70,10 @@ class ImportReport:
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
-    def count_lines(self, words: Words = ARRAY_WORDS) -> list[str]:
-        return [words.own(f"{what[0].upper()}{what[1:]}: {number:,}") for what, number in self.counts.items()]
+    def count_lines(self, labels: Labels = ARRAY_LABELS) -> list[str]:
+        return [labels.reworded(f"{what[0].upper()}{what[1:]}: {number:,}") for what, number in self.counts.items()]
 
-    def summary_lines(self, words: Words = ARRAY_WORDS) -> list[str]:
+    def summary_lines(self, labels: Labels = ARRAY_LABELS) -> list[str]:
         """The report for a terminal, with the columns grouped by role."""
         lines = [f"Layout: {self.layout}"] if self.layout else []
         if self.files:
@@ -83,6 +83,6 @@ class ImportReport:
             by_role.setdefault(role, []).append(name)
         if by_role:
             lines.append("Columns: " + "; ".join(f"{role} = {listing(names, 3)}" for role, names in by_role.items()))
-        lines += self.count_lines(words)
+        lines += self.count_lines(labels)
         lines += [f"Note: {note}" for note in self.notes]
         return lines + [f"Warning: {warning}" for warning in self.warnings]

@@ -93,6 +93,23 @@ def overlapping_pairs(
     return np.divmod(np.sort(i * stride + j), stride)
 
 
+def shared_lengths(
+    first: np.ndarray, last: np.ndarray, other_first: np.ndarray, other_last: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The `overlapping_pairs`, and how many places each pair shares."""
+    i, j = overlapping_pairs(first, last, other_first, other_last)
+    return i, j, np.minimum(last[i], other_last[j]) - np.maximum(first[i], other_first[j]) + 1
+
+
+def half_covered(
+    first: np.ndarray, last: np.ndarray, other_first: np.ndarray, other_last: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Row numbers of the pairs in which the other interval covers half of this one, or more."""
+    i, j, shared = shared_lengths(first, last, other_first, other_last)
+    covers = 2 * shared >= (last - first + 1)[i]
+    return i[covers], j[covers]
+
+
 def _starts_within(first: np.ndarray, last: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     order = np.argsort(starts, kind="stable")
     low = np.searchsorted(starts[order], first)

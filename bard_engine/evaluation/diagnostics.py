@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.decisions import calls_of
 from bard_engine.inference.fit import Fit
-from bard_engine.inference.hyperparameters.counts import Lengths, posterior_counts
-from bard_engine.inference.priors import mean_prior
+from bard_engine.inference.model import mean_prior
+from bard_engine.inference.segment_counts import Lengths, posterior_counts
 from bard_engine.model.lengths import ABNORMAL, NORMAL, LengthLaw
 from bard_engine.model.noise import GaussianNoise, noise_model
+from bard_engine.results.calls import calls_of
 from bard_engine.summaries import robust
 
 _DRAWN_PROBES, _FEWEST_DRAWS, _MOST_DRAWS = 2_000_000, 2, 100

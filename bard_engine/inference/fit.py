@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import copy
 import functools
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,31 +14,59 @@ from scipy import sparse
 
 from bard_engine.data.spans import Spans
 from bard_engine.errors import BardError
-from bard_engine.inference.piece import Candidates, PieceFit
-from bard_engine.inference.pooled.backward import draw
-from bard_engine.inference.pooled.filter import Segments
-from bard_engine.inference.tumours.profiles import Profiles
+from bard_engine.inference.bard.carriers import Carriers
+from bard_engine.inference.bard.filter import Segments
+from bard_engine.inference.bard.smoother import draw
+from bard_engine.inference.model import Model
+from bard_engine.inference.tumours import SampleSegments
 from bard_engine.model.noise import noise_model
-from bard_engine.model.states import States
-from bard_engine.preprocess.prepared import Prepared
+from bard_engine.normalise.signal import Signal
 from bard_engine.runtime.checkpoints import recalled
+from bard_engine.runtime.memo import Memo
 from bard_engine.settings import Settings
 from bard_engine.settings import validation as check
 from bard_engine.settings.analysis import calling_values
 
 
+class Candidates(NamedTuple):
+    """Every call that some gamma would make, before and after merging, and the copy-neutral events."""
+
+    apart: Spans
+    merged: Spans
+    neutral: Spans
+
+
+class PieceFit(NamedTuple):
+    """What was inferred in one piece.
+
+    Attributes:
+        support_points, p_abnormal: By probe.
+        segments: BARD's. They are by far the largest part, and only draws need them. None if they were left on disk.
+        candidates: None where calls come from BARD alone.
+        sample_segments: Only tumours have them.
+    """
+
+    log_bayes_factor: float
+    support_points: np.ndarray
+    segments: Segments | None
+    p_abnormal: np.ndarray
+    carriers: Carriers
+    candidates: Candidates | None
+    sample_segments: SampleSegments | None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """The prepared data, and what was inferred in each of its pieces."""
+    """The normalised data, the model, and what was inferred in each of its pieces."""
 
     settings: Settings
-    data: Prepared
-    states: States
+    data: Signal
+    model: Model
     pieces: tuple[PieceFit, ...]
     # Where each piece is kept whole, for a cohort on disk.
     paths: tuple[Path, ...] = ()
     # What later stages derive from the fit, kept with it. Copies from `called_with` share this.
-    derived: dict[Hashable, Any] = field(default_factory=dict)
+    derived: Memo = field(default_factory=lambda: Memo(most=8))
 
     @property
     def probes(self) -> pd.DataFrame:
@@ -61,7 +88,7 @@ class Fit:
     def mean_range(self) -> tuple[float, float]:
         """The mean prior that was used."""
         if self.settings.learn_levels:
-            return round(self.states.mean_range[0], 2), round(self.states.mean_range[1], 2)
+            return round(self.model.states.mean_range[0], 2), round(self.model.states.mean_range[1], 2)
         return self.settings.mean_range
 
     @functools.cached_property
@@ -76,13 +103,13 @@ class Fit:
         return Candidates(*(Spans.joined(parts).sorted() for parts in zip(*moved, strict=True)))
 
     @functools.cached_property
-    def profiles(self) -> Profiles | None:
+    def sample_segments(self) -> SampleSegments | None:
         """Every sample's segments along the whole genome; None unless the samples are taken for tumours."""
         pairs = zip(self.pieces, self.data.pieces, strict=True)
-        parts = [piece.profiles.moved(rows.start) for piece, rows in pairs if piece.profiles is not None]
+        parts = [piece.sample_segments.moved(rows.start) for piece, rows in pairs if piece.sample_segments is not None]
         if not parts:
             return None
-        joined = Profiles.joined(parts)
+        joined = SampleSegments.joined(parts)
         return joined.take(np.argsort(joined.sample, kind="stable"))
 
     @property

@@ -9,8 +9,8 @@ from bard_engine.data.import_report import counted
 from bard_engine.data.reference import Reference
 from bard_engine.errors import BardError
 from bard_engine.inference.fit import Fit
-from bard_engine.inference.per_sample.sharing import CARRIERS, ENDS, STARTS, shared_rates
-from bard_engine.preprocess.cleaning.piece import FEWEST_TO_POOL
+from bard_engine.inference.germline.sample_pass import CARRIERS, ENDS, STARTS, shared_rates
+from bard_engine.normalise.quality import FEWEST_TO_POOL
 from bard_engine.settings import FLAG
 from bard_engine.summaries import robust
 
@@ -21,25 +21,25 @@ _NEARBY_PROBES = 7
 
 def reference_of(fit: Fit) -> Reference:
     data = fit.data
-    is_sound = ~data.stretches[0].noise.failed & ~np.isnan(data.sigma)
-    if fit.profiles is not None:
+    passes_qc = ~data.piece_noise[0].noise.failed & ~np.isnan(data.sigma)
+    if fit.sample_segments is not None:
         raise BardError(
             "A reference is made from normals, without the tumour preset. Tumours are then called against it."
         )
-    if data.learnt is None or is_sound.sum() < FEWEST_TO_POOL or fit.candidates is None:
+    if data.profile is None or passes_qc.sum() < FEWEST_TO_POOL or fit.candidates is None:
         raise BardError(
             f"A reference needs {FEWEST_TO_POOL} sound samples or more, the array or depth preset and "
             f"{FLAG.centre_probes}, and cannot rest on another reference. "
-            f"These data have {counted(is_sound.sum(), 'sound sample')}."
+            f"These data have {counted(passes_qc.sum(), 'sound sample')}."
         )
     loci = [[locus.first, locus.last, locus.anchored, *locus.levels, *locus.frequencies] for locus in data.common_loci]
     return Reference(
         probes=fit.probes[["probe", "chrom", "pos"]],
-        profile=data.learnt._replace(rates=_rates(fit, np.flatnonzero(is_sound))),
+        profile=data.profile._replace(rates=_rates(fit, np.flatnonzero(passes_qc))),
         loci=np.array(loci, np.float64).reshape(-1, 15),
         levels=(data.levels.loss, data.levels.gain, data.levels.loci),
         sigma=float(robust.median(data.sigma)),
-        samples=int(is_sound.sum()),
+        samples=int(passes_qc.sum()),
         is_depth=data.source.is_depth,
         sex_levels=data.sex_levels,
     )

@@ -1,19 +1,34 @@
-"""Noise models: how likely a value is under a shifted mean, against no shift."""
+"""The noise: its law, which is Gaussian, Student's or the user's own, and its size in each sample."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import WIDTH, load, log2, multiply_add, splat, store
+from bard_engine.summaries import robust
+from bard_engine.summaries.bins import BIN
 
 # Squares of this many sigmas, summed over a chromosome, still fit in float32.
 LARGEST_Z = 1e9
 _BITS_PER_NAT = float(1 / np.log(2))
+# The degrees of freedom of a typical array.
+USUAL_DF = 9.0
+# The lengths, in probes, at which the spread of a sample's means is measured.
+LONG_RANGES = BIN * 2 ** np.arange(6)
+# An array has failed if it is this many times noisier than the typical one. Good ones stay under two.
+_FAILED = 2.5
+# The number of probes over which a sample's waves are measured: a long CNV's, yet short enough to measure well.
+_WAVE_PROBES = 32
+# On independent noise that measure reads up to this much too high, being the largest of several estimates.
+_CHANCE_EXCESS = 1.05
+# Means are taken of winsorised values, so tails that are heavier than this add no more to their variance.
+_HEAVIEST_TAILS = 5.0
 
 
 class NoiseModel(ABC):
@@ -111,3 +126,61 @@ def student_ratios(z: np.ndarray, precision: np.ndarray, means: np.ndarray, df: 
 def student_tails(degrees: np.ndarray, share: float) -> np.ndarray:
     """For each number of degrees of freedom, the size under which `share` of the values lie, over their median size."""
     return special.stdtrit(degrees, (1 + share) / 2) / special.stdtrit(degrees, 0.75)
+
+
+class SampleNoise(NamedTuple):
+    """By sample.
+
+    Attributes:
+        sigma: The standard deviation that the median deviation implies.
+        df: The degrees of freedom of Student's t; NaN where they were not learnt.
+        long_range: `LONG_RANGES` x samples: the spread of means over that many probes; NaN where it is not known.
+        reference_sigma: That of a reference's typical sample; NaN where the samples are compared with each other.
+        level_spread: Of tumours only: how far the levels of unchanged segments stray from the baseline.
+    """
+
+    sigma: np.ndarray
+    df: np.ndarray
+    long_range: np.ndarray
+    reference_sigma: float = np.nan
+    level_spread: np.ndarray | None = None
+
+    @classmethod
+    def of_sigma(cls, sigma: np.ndarray) -> SampleNoise:
+        """With nothing known but sigma."""
+        unknown = np.full((1 + len(LONG_RANGES), len(sigma)), np.nan, np.float32)
+        return cls(sigma.astype(np.float32), unknown[0], unknown[1:])
+
+    @property
+    def typical_sigma(self) -> float:
+        return float(robust.median(self.sigma)) if np.isnan(self.reference_sigma) else self.reference_sigma
+
+    @property
+    def failed(self) -> np.ndarray:
+        """True for each failed array. None counts as one where the user gave sigma, or it was not learnt by sample."""
+        return (self.sigma > _FAILED * self.typical_sigma) & ~np.isnan(self.df)
+
+    def spread_of_mean(self, sample: np.ndarray, probes: np.ndarray) -> np.ndarray:
+        """For each of these stretches, the spread of its sample's means over as many probes, or 0 if not known."""
+        # Expressed as the noise of one probe, it never falls with length, and stays flat beyond those measured.
+        per_probe = np.fmax.accumulate(self.long_range * np.sqrt(LONG_RANGES)[:, None], axis=0)
+        place = np.log2(np.clip(probes, LONG_RANGES[0], LONG_RANGES[-1]) / BIN)
+        below = per_probe[np.floor(place).astype(np.intp), sample]
+        above = per_probe[np.ceil(place).astype(np.intp), sample]
+        return np.nan_to_num((below + (above - below) * (place % 1)) / np.sqrt(probes))
+
+    def effective_sigma(self, is_centred: bool) -> np.ndarray:
+        """The sigma of independent noise that would say as little as each sample's values do.
+
+        The means of a wavy sample vary more than its sigma implies. A failed array's errors are of another kind, which
+        no probe-wise model describes, so the factor by which it is noisier than the others counts twice.
+        """
+        samples = np.arange(len(self.sigma))
+        long_range = self.spread_of_mean(samples, np.full(len(samples), _WAVE_PROBES)) * np.sqrt(_WAVE_PROBES)
+        if is_centred:
+            # Heavy tails widen the means too, and the likelihood allows for that. Before centring, though, the tails
+            # are the probes' biases, which neighbours share.
+            df = np.nan_to_num(self.df, nan=USUAL_DF).clip(_HEAVIEST_TAILS)
+            long_range = long_range / (student_scale(1.0, df) * np.sqrt(df / (df - 2)))
+        sigma = np.maximum(self.sigma, long_range / _CHANCE_EXCESS)
+        return np.where(self.failed, sigma * self.sigma / self.typical_sigma, sigma)

@@ -11,9 +11,9 @@ import pandas as pd
 
 from bard_engine.data.locus import GENOME, Locus
 from bard_engine.inference.fit import Fit
+from bard_engine.normalise.signal import Signal
 from bard_engine.plots import signal
 from bard_engine.plots.genome_axis import genome_axis
-from bard_engine.preprocess.prepared import Prepared
 from bard_engine.runtime.checkpoints import key_of, remembered
 from bard_engine.runtime.jit import kernel
 
@@ -23,7 +23,7 @@ _EXTREME_SIGMAS = 3.5
 _GAP_PER_SPACING = 12
 _HOMOZYGOUS_WITHIN = 0.12
 # The whole genome is the one view that needs every value, so it is binned once.
-_GENOMES: weakref.WeakKeyDictionary[Prepared, dict[object, np.ndarray]] = weakref.WeakKeyDictionary()
+_GENOMES: weakref.WeakKeyDictionary[Signal, dict[object, np.ndarray]] = weakref.WeakKeyDictionary()
 
 
 class Columns(NamedTuple):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import plotly.graph_objects as go
 
-from bard_engine.calling.results import UNKNOWN_COPIES
 from bard_engine.plots.style import GAIN, HIGHLIGHT, LOSS, NEUTRAL, PRIMARY, SECONDARY, styled
+from bard_engine.results.record import UNKNOWN_COPIES
 
 _BINS = 45
 _COLOURS = {UNKNOWN_COPIES: HIGHLIGHT, 0: "#9C2F2F", 1: LOSS, 2: NEUTRAL, 3: GAIN, 4: PRIMARY}

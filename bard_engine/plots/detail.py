@@ -5,10 +5,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.annotation import Annotation
-from bard_engine.calling.loss import cut_off
-from bard_engine.calling.relatives import PARENTS, relatives
-from bard_engine.calling.results import Results
 from bard_engine.data.import_report import counted
 from bard_engine.data.locus import Locus, around
 from bard_engine.inference.fit import Fit, draws
@@ -22,6 +18,10 @@ from bard_engine.plots.records import calls_in
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, TYPE_COLOURS, translucent
 from bard_engine.plots.window import Window
+from bard_engine.results.annotation import Annotation
+from bard_engine.results.inheritance import PARENTS, relatives
+from bard_engine.results.loss import cut_off
+from bard_engine.results.record import Results
 
 _MOST_PEOPLE, _MOST_CARRIERS, _MOST_OTHERS = 3, 150, 100
 _DRAWS, _MOST_DRAWN = 30, 5000

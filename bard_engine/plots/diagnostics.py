@@ -13,7 +13,7 @@ from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, SECONDARY, styl
 
 if TYPE_CHECKING:
     from bard_engine.evaluation.diagnostics import Diagnostics
-    from bard_engine.inference.hyperparameters import Estimate
+    from bard_engine.inference.estimation import Estimate
 
 _PANELS = {
     "log_bayes_factor": "Log Bayes factor",

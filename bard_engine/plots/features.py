@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.annotation import Annotation
-from bard_engine.calling.targets import genes_by_target_name
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.genome import chromosome_key
 from bard_engine.data.intervals import NO_CNV, table_pairs
@@ -20,6 +18,8 @@ from bard_engine.plots.panels import MARGIN, Panels, segments
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import NEUTRAL, SECONDARY, TYPE_COLOURS, plain
 from bard_engine.plots.window import Window
+from bard_engine.results.annotation import Annotation
+from bard_engine.results.targets import genes_by_target_name
 
 _MOST_FEATURES, _MOST_NAMED, _NAMED_LANES, _LANE_PIXELS = 1000, 60, 3, 18
 # In lanes: enough to clear the bar.

@@ -7,9 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.gamma_steps import GammaSteps
-from bard_engine.calling.loss import cut_off
-from bard_engine.calling.review import is_rejected
 from bard_engine.data.locus import Locus
 from bard_engine.inference.fit import Fit
 from bard_engine.plots.binning import Columns, columns_of
@@ -17,6 +14,9 @@ from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import HIGHLIGHT, INK, NEUTRAL, PRIMARY, TYPE_COLOURS
 from bard_engine.plots.viewer import REGION_LEVEL
 from bard_engine.plots.window import Window
+from bard_engine.results.gamma import GammaSteps
+from bard_engine.results.loss import cut_off
+from bard_engine.results.review import is_rejected
 
 
 def gamma_preview(fit: Fit, steps: GammaSteps, viewer: Sketch, locus: Locus) -> dict[str, Any] | None:

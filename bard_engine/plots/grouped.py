@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from bard_engine.data.groups import Groups
+from bard_engine.data.sample_sheet import Groups
 from bard_engine.plots.binning import Columns, carrier_counts
 from bard_engine.plots.heatmap import NAMED_ROW_PIXELS, carriers_in_order, some_carriers
 from bard_engine.plots.panels import Panels, steps

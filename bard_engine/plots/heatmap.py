@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.review import is_rejected
 from bard_engine.inference.fit import Fit
-from bard_engine.model.scale import ONE_COPY_LIMIT
+from bard_engine.model.levels import ONE_COPY_LIMIT
 from bard_engine.plots.binning import Columns, binned_baf, binned_probabilities, binned_values
 from bard_engine.plots.panels import DIVERGING, Panels, sample_labels
 from bard_engine.plots.records import Call, calls_in
 from bard_engine.plots.style import INK, NEUTRAL, PRIMARY, SECONDARY, translucent
+from bard_engine.results.review import is_rejected
 from bard_engine.summaries import robust
 
 MODES = ("LRR", "BAF", "Probability")
@@ -56,7 +56,7 @@ class Heatmap:
         self._scale: dict[str, Any] = {"colorscale": DIVERGING, "zmin": -limit, "zmax": limit}
         self._bar: dict[str, Any] = {
             "title": {
-                "text": mode[0] if mode == "Probability" else fit.data.measurement.words.own(mode).split()[0],
+                "text": mode[0] if mode == "Probability" else fit.data.source.labels.reworded(mode).split()[0],
                 "font": {"size": 11},
             }
         }
@@ -134,6 +134,6 @@ class Heatmap:
             y=[self._labels[call.sample_index] for call in calls],
             width=1,
             marker=marker,
-            hovertext=[call.in_words(panels.words.probes) for call in calls],
+            hovertext=[call.in_words(panels.labels.probes) for call in calls],
             hovertemplate="%{y}<br>%{hovertext}<extra></extra>",
         )

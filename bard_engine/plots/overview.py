@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.review import is_rejected
 from bard_engine.data.locus import GENOME, Locus
 from bard_engine.plots.binning import Columns, carrier_counts
 from bard_engine.plots.genome_axis import GenomeAxis
 from bard_engine.plots.panels import MARGIN, steps
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, TYPE_COLOURS, plain, translucent
+from bard_engine.results.review import is_rejected
 
 _BINS = 400
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from bard_engine.data.cohort import distinct_names
-from bard_engine.measurement import measurement_of
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import GAIN, LOSS, NEUTRAL, plain, translucent
 from bard_engine.plots.window import Window
@@ -47,7 +46,7 @@ class Panels:
 
     def __init__(self, window: Window, left: float = MARGIN["l"], right: float = MARGIN["r"]) -> None:
         self.window, self._margin = window, MARGIN | {"l": round(left), "r": right}
-        self.words = measurement_of(window.cohort).words
+        self.labels = window.cohort.labels
         self._heights: list[float] = []
         self._stretches: list[bool] = []
         self._gaps: list[float] = []
@@ -96,7 +95,7 @@ class Panels:
                 title, xref="paper", x=0, xanchor="left", yref=f"{self._axis} domain", y=1, yanchor="bottom", yshift=-1
             )
         if label:
-            self.margin_note(self.words.own(label), yref=f"{self._axis} domain", y=0.5)
+            self.margin_note(self.labels.reworded(label), yref=f"{self._axis} domain", y=0.5)
 
     def margin_note(self, text: str, **place: Any) -> None:
         self.note(text, xref="paper", x=0, xanchor="left", xshift=2 - self._margin["l"], align="left", **place)
@@ -104,7 +103,7 @@ class Panels:
     def trace(self, kind: str, **trace: Any) -> None:
         # Users' text comes in other fields, which the template only points to.
         if "hovertemplate" in trace:
-            trace["hovertemplate"] = self.words.own(trace["hovertemplate"])
+            trace["hovertemplate"] = self.labels.reworded(trace["hovertemplate"])
         self._traces.append({"type": kind, "yaxis": self._axis, "showlegend": False} | trace)
 
     def note(self, text: str, **place: Any) -> None:

@@ -7,10 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.annotation import Annotation
-from bard_engine.calling.results import Results
 from bard_engine.data.locus import Locus
 from bard_engine.inference.fit import Fit
+from bard_engine.normalise.signal import Signal
 from bard_engine.plots import signal
 from bard_engine.plots.features import context_tracks
 from bard_engine.plots.panels import Panels, sample_labels, segments
@@ -18,7 +17,8 @@ from bard_engine.plots.records import Call, by_colour, calls_in
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import HIGHLIGHT, INK, NEUTRAL, PRIMARY, SECONDARY, plain, translucent
 from bard_engine.plots.window import Window
-from bard_engine.preprocess.prepared import Prepared
+from bard_engine.results.annotation import Annotation
+from bard_engine.results.record import Results
 from bard_engine.summaries import robust
 
 # Beyond this many probes, dots become an image, in which each still leaves its mark.
@@ -101,7 +101,7 @@ def call_lines(panels: Panels, calls: Sequence[Call], limits: tuple[float, float
     for colour, group in by_colour(calls).items():
         start, end, mean = np.array([(call.start, call.end, call.mean_lrr) for call in group]).T
         mean = mean.clip(0.93 * limits[0], 0.93 * limits[1])
-        text, rejected = np.array([call.in_words(panels.words.probes) for call in group]), group[0].rejected
+        text, rejected = np.array([call.in_words(panels.labels.probes) for call in group]), group[0].rejected
         line = {"color": colour, "width": 2.5, "dash": "dot" if rejected else "solid"}
         hover = {"hovertext": np.repeat(text, 3).tolist(), "hoverinfo": "text"}
         name = "rejected call" if rejected else "fitted mean"
@@ -130,7 +130,7 @@ def expected_baf(copies: int, cell_fraction: float) -> list[float]:
     return sorted({(cell_fraction * b + 1 - cell_fraction) / total for b in alleles}) if total > 0 else []
 
 
-def baf_panel(panels: Panels, data: Prepared, sample: int, height: float, calls: Sequence[Call] = ()) -> None:
+def baf_panel(panels: Panels, data: Signal, sample: int, height: float, calls: Sequence[Call] = ()) -> None:
     """With the bands that the sample's calls and copy-neutral stretches predict. Nothing if it has no BAF here."""
     window = panels.window
     if not signal.has_baf(data) or np.isnan(values := signal.baf(data, window.rows, sample)).all():

@@ -5,10 +5,6 @@ from __future__ import annotations
 import pandas as pd
 import plotly.graph_objects as go
 
-from bard_engine.calling.annotation import Annotation
-from bard_engine.calling.relatives import PARENTS, relatives
-from bard_engine.calling.results import Results
-from bard_engine.calling.review import is_rejected
 from bard_engine.data.cohort import distinct_names
 from bard_engine.data.import_report import counted, listing
 from bard_engine.data.locus import GENOME, around
@@ -20,6 +16,10 @@ from bard_engine.plots.reads import reads_figure
 from bard_engine.plots.report import blind_spot_section, limits_of_a_report, provenance
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.wording import facts, headline, quality_in_words, readable
+from bard_engine.results.annotation import Annotation
+from bard_engine.results.inheritance import PARENTS, relatives
+from bard_engine.results.record import Results
+from bard_engine.results.review import is_rejected
 
 _MOST_DETAILED = 30
 _COLUMNS = ["place", "exons", "band", "type", "copy_number", "size", "n_probes", "probability", "cell_fraction"]
@@ -39,7 +39,7 @@ def person_report(fit: Fit, results: Results, run: Run, sample: int, annotation:
         *limits_of_a_report(fit),
         f"{counted(losses, 'loss', 'losses')} and {counted(len(standing) - losses, 'gain')}"
         f"{f', besides {rejected:,} rejected' * bool(rejected)}, among {len(results.probes):,} "
-        f"{results.words.probes} on {counted(len(cohort.chromosomes), 'chromosome')} "
+        f"{results.labels.probes} on {counted(len(cohort.chromosomes), 'chromosome')} "
         f"({listing(cohort.chromosomes, 30)}).",
         f"Quality: {quality_in_words(results.quality.iloc[sample])}.",
         " ".join(f"{role.capitalize()}: {names[k]}." for k, role in parents.items()),
@@ -58,7 +58,7 @@ def person_report(fit: Fit, results: Results, run: Run, sample: int, annotation:
     for _, call in detailed.iterrows():
         view = around(cohort, call["first_index"], call["last_index"])
         parts += [Subheading(headline(call, results)), " · ".join(facts(call, results).values())]
-        if fit.data.prediction is not None:
+        if fit.data.expected_reads is not None:
             parts.append(reads_figure(fit, call))
         parts.append(people_figure(fit, results, {sample: ""} | parents, view, annotation))
     return html_page(f"Copy number report: {names[sample]}", parts)

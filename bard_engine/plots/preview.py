@@ -8,7 +8,6 @@ import numpy as np
 import plotly.graph_objects as go
 
 from bard_engine.data.cohort import Cohort
-from bard_engine.measurement import measurement_of
 from bard_engine.plots.panels import DIVERGING, sample_labels
 from bard_engine.plots.style import plain, styled
 
@@ -44,5 +43,5 @@ def preview_figure(cohort: Cohort, height: int = 460) -> go.Figure:
         hoverinfo="skip",
     )
     figure = styled(go.Figure(heatmap), height)
-    figure.update_xaxes(title=f"{measurement_of(cohort).words.own('Probes')} of {plain(chrom)}, in order")
+    figure.update_xaxes(title=f"{cohort.labels.reworded('Probes')} of {plain(chrom)}, in order")
     return figure.update_yaxes(type="category", autorange="reversed", showgrid=False)

@@ -7,12 +7,12 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from bard_engine.data.locus import whole_chromosome
+from bard_engine.normalise.signal import Signal
 from bard_engine.plots import signal
 from bard_engine.plots.panels import Panels
 from bard_engine.plots.person import baf_panel, lrr_dots
 from bard_engine.plots.style import LOSS, NEUTRAL, PRIMARY, plain, styled
 from bard_engine.plots.window import Window
-from bard_engine.preprocess.prepared import Prepared
 from bard_engine.summaries import robust
 
 
@@ -43,7 +43,7 @@ def quality_scatter(quality: pd.DataFrame, ratio: str = "LRR") -> go.Figure:
     )
 
 
-def before_and_after(data: Prepared, sample: int, chrom: str) -> go.Figure:
+def before_and_after(data: Signal, sample: int, chrom: str) -> go.Figure:
     """One analysed sample along one chromosome, as read and as cleaned."""
     panels = Panels(Window(data.cohort, whole_chromosome(data.cohort, chrom)))
     rows = panels.window.rows

@@ -20,20 +20,21 @@ _FAR_BASES = 1_000_000
 
 
 def reads_figure(fit: Fit, call: pd.Series, height: int = 230) -> go.Figure:
-    """The band holds 95% of the reads of a sample without a CNV. The fit must have a prediction."""
+    """The band holds 95% of the reads of a sample without a CNV. The fit must be of counts."""
     data = fit.data
-    assert data.prediction is not None
+    assert data.expected_reads is not None
     sample, first, last = (int(call[name]) for name in ("sample_index", "first_index", "last_index"))
     chromosome = data.cohort.chromosomes[call["chrom"]]
     start = max(first - _FLANK, chromosome.start)
     rows = slice(start, min(last + 1 + _FLANK, chromosome.stop, start + _MOST_TARGETS))
-    observed = data.as_read[data.rows[rows], data.columns[sample]]
-    expected = data.prediction.expected[rows, sample]
-    low, high = data.prediction.expectation.band(expected, data.prediction.dispersion[rows], sample)
+    observed = data.source.values[data.rows[rows], data.columns[sample]]
+    reads = data.expected_reads.at(rows)
+    expected = reads.expected[:, sample]
+    low, high = reads.band(sample)
 
     x = np.arange(rows.start, rows.stop)
     probes = data.cohort.probes.iloc[rows]
-    is_unreliable = data.prediction.is_unreliable[rows]
+    is_unreliable = data.is_unreliable[rows]
     hover = [
         f"{plain(name)}<br>{pos:,} to {end:,}<br>{seen:,.0f} reads, {wanted:,.0f} expected{', unreliable' * bool(flag)}"
         for name, pos, end, seen, wanted, flag in zip(

@@ -9,12 +9,6 @@ from dataclasses import replace
 import pandas as pd
 import plotly.graph_objects as go
 
-from bard_engine.calling.annotation import Annotation
-from bard_engine.calling.blind_spots import POWER
-from bard_engine.calling.caveats import caveats, left_out_sex_chromosomes
-from bard_engine.calling.loss import cut_off, false_share
-from bard_engine.calling.results import Results
-from bard_engine.calling.review import is_rejected
 from bard_engine.data.builds import misfit
 from bard_engine.data.import_report import counted
 from bard_engine.data.locus import of_rows
@@ -28,6 +22,12 @@ from bard_engine.plots.overview import genome_overview
 from bard_engine.plots.page import Heading, Subheading, html_page
 from bard_engine.plots.quality import quality_scatter
 from bard_engine.plots.sketch import Sketch
+from bard_engine.results.annotation import Annotation
+from bard_engine.results.caveats import caveats, left_out_sex_chromosomes
+from bard_engine.results.loss import cut_off, false_share
+from bard_engine.results.record import Results
+from bard_engine.results.review import is_rejected
+from bard_engine.results.targets import POWER
 from bard_engine.settings import FLAG
 from bard_engine.settings.analysis import SETTINGS_OF_SAMPLES
 from bard_engine.version import __version__
@@ -85,7 +85,7 @@ def html_report(fit: Fit, results: Results, run: Run, annotation: Annotation | N
         *limits_of_a_report(fit),
         f"{counted(len(calls), 'call')} and {counted(len(regions), 'region')} in "
         f"{counted(len(results.samples), 'sample')} x "
-        f"{len(results.probes):,} {results.words.probes}{f', besides {rejected:,} rejected' * bool(rejected)}. "
+        f"{len(results.probes):,} {results.labels.probes}{f', besides {rejected:,} rejected' * bool(rejected)}. "
         f"The model expects {false_share(calls['probability'].to_numpy()):.1%} of the calls to be false. "
         f"{results.caution}".strip(),
         provenance(run, fit),
@@ -101,7 +101,7 @@ def html_report(fit: Fit, results: Results, run: Run, annotation: Annotation | N
     detailed = _DETAILED_REGIONS if is_of_everyone else 0
     busiest = regions.loc[(regions["n_loss"] + regions["n_gain"]).nlargest(detailed).index].sort_index()
     if len(busiest):
-        parts += [Heading(f"The {len(busiest)} regions with most carriers"), results.words.own(DETAIL_LEGEND)]
+        parts += [Heading(f"The {len(busiest)} regions with most carriers"), results.labels.reworded(DETAIL_LEGEND)]
     # A hidden carrier must not pass for a non-carrier.
     unfiltered = replace(results, calls=pd.concat([results.calls, results.hidden_calls], ignore_index=True))
     for _, region in busiest.iterrows():
@@ -109,11 +109,13 @@ def html_report(fit: Fit, results: Results, run: Run, annotation: Annotation | N
         parts.append(Subheading(f"{place}: {region['n_loss']} with a loss, {region['n_gain']} with a gain"))
         parts.append(locus_detail(fit.called_with(settings), unfiltered, region, annotation=annotation))
     quality = results.quality.iloc[selected(results)]
-    parts += [Heading("Samples"), quality_scatter(quality, results.words.ratio), quality]
+    parts += [Heading("Samples"), quality_scatter(quality, results.labels.ratio), quality]
     if blind := blind_spot_table(results):
         parts += blind_spot_section(blind["blind_spots"])
     # The names of files and columns can be those of people, however they are spelt.
-    inputs = cohort.report.summary_lines(results.words) if is_of_everyone else cohort.report.count_lines(results.words)
+    inputs = (
+        cohort.report.summary_lines(results.labels) if is_of_everyone else cohort.report.count_lines(results.labels)
+    )
     parts += [Heading("Input"), *inputs, *_naming_no_others(run.notes, fit, results)]
     values = {name: str(value) for name, value in settings.to_dict().items()}
     if not is_of_everyone:

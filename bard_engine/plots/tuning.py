@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bard_engine.model.mean_prior import MeanPrior
+from bard_engine.model.states import MeanPrior
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import GAIN, HIGHLIGHT, LOSS, NEUTRAL, PRIMARY, translucent
 from bard_engine.summaries import robust

@@ -9,12 +9,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from bard_engine.calling.annotation import Annotation
-from bard_engine.calling.loss import cut_off
-from bard_engine.calling.results import Results
-from bard_engine.calling.review import is_rejected
-from bard_engine.data.groups import Groups
 from bard_engine.data.locus import Locus
+from bard_engine.data.sample_sheet import Groups
 from bard_engine.inference.fit import Fit
 from bard_engine.plots import grouped
 from bard_engine.plots.binning import Columns, columns_of
@@ -24,6 +20,10 @@ from bard_engine.plots.panels import GAP_PIXELS, MARGIN, Panels, segments, steps
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, TYPE_COLOURS, plain, translucent
 from bard_engine.plots.window import Window
+from bard_engine.results.annotation import Annotation
+from bard_engine.results.loss import cut_off
+from bard_engine.results.record import Results
+from bard_engine.results.review import is_rejected
 
 MOST_ROWS = 300
 # Regions are drawn just above the probabilities.
@@ -58,7 +58,9 @@ def viewer_sketch(
     if window.rows.start == window.rows.stop:
         panels.panel(height, visible=False)
         panels.trace("scatter", x=[], y=[])
-        panels.note(panels.words.own("No probes here. Zoom out or move on."), xref="paper", x=0.5, yref="paper", y=0.5)
+        panels.note(
+            panels.labels.reworded("No probes here. Zoom out or move on."), xref="paper", x=0.5, yref="paper", y=0.5
+        )
     else:
         columns, calls = columns_of(fit, window.locus), window.within(results.calls)
         _probability_track(panels, fit, columns, window.within(results.regions))

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.results import Results
 from bard_engine.data.cohort import distinct_names
 from bard_engine.data.import_report import counted, listing
 from bard_engine.data.locus import Locus, size_in_words
+from bard_engine.results.record import Results
 
 _COPY_SCALES = {"relative": "relative to the commonest"}
 
@@ -93,7 +93,9 @@ def place_in_words(row: Any) -> str:
 def readable(table: pd.DataFrame, results: Results, columns: Sequence[str] = tuple(COLUMNS)) -> pd.DataFrame:
     """Those of `columns` that say something, as text under their headings."""
     cells = cells_in_words(with_derived(table, results), results, columns)
-    return pd.DataFrame({results.words.own(COLUMNS[name][0]): column for name, column in cells.items() if any(column)})
+    return pd.DataFrame(
+        {results.labels.reworded(COLUMNS[name][0]): column for name, column in cells.items() if any(column)}
+    )
 
 
 def cells_in_words(table: pd.DataFrame, results: Results, columns: Sequence[str]) -> dict[str, list[str]]:
@@ -129,7 +131,7 @@ def facts(row: pd.Series, results: Results) -> dict[str, str]:
     if "type" in row and "frequency" not in row:
         row = pd.concat([row, _locus_frequencies(row.to_frame().T, results).set_axis(["frequency"])])
     phrases: dict[str, Callable[[Any], str]] = {
-        "n_probes": lambda count: results.words.own(unit + counted(count, "probe")),
+        "n_probes": lambda count: results.labels.reworded(unit + counted(count, "probe")),
         "copy_number": lambda count: counted(count, "copy", "copies") + " if the baseline is 2" * ("state" in row),
         "cell_fraction": lambda share: f"in {share:.0%} of cells" * int(share < 1),
         "probability": "probability {:.3f}".format,

@@ -18,6 +18,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from bard_engine.runtime.jit import kernel
+
 # Two AVX2 registers: the second fills the time that the first spends waiting on its last result.
 WIDTH = 16
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
@@ -215,3 +217,16 @@ log2 = _operation(lambda a: None, 1, _log2)  # for positive arguments
 total = _reduction(ir.IRBuilder.fadd)
 product = _reduction(ir.IRBuilder.fmul)
 smallest = _reduction(_smaller)
+
+
+@kernel(allocates=False)
+def gather(values: np.ndarray, rows: np.ndarray, first: int, stop: int, out: np.ndarray) -> None:
+    """Copy `values[rows, first:stop]` into `out`, and fill the rest of each row with NaN."""
+    columns = values.shape[1]
+    width = out.shape[1]
+    in_whole_vectors = (stop - first) // WIDTH * WIDTH
+    for i in range(len(rows)):
+        for k in range(0, in_whole_vectors, WIDTH):
+            store(out, i * width + k, load(values, rows[i] * columns + first + k))
+        for k in range(in_whole_vectors, width):
+            out[i, k] = values[rows[i], first + k] if k < stop - first else np.nan

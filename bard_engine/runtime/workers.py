@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
+import functools
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, TypeVar
 
+from threadpoolctl import ThreadpoolController
+
 from bard_engine.errors import BardError, Cancelled
-from bard_engine.runtime.memory import release_freed_memory
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -146,3 +151,59 @@ def cluster_executor(address: str) -> Iterator[Executor]:
     with client:
         # Not pure: Dask would otherwise hash every piece's data to name its task.
         yield client.get_executor(pure=False)
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# Holding BLAS to one thread: our products are small, and its threads would only fight ours for the cores.
+
+
+class _SharedLimit:
+    """The limit is the whole process's, so the first to enter sets it and the last to leave lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders = threading.Lock(), 0
+        self._limit: Any = None
+
+    @functools.cached_property
+    def _pools(self) -> Any:
+        return ThreadpoolController()
+
+    @contextlib.contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._limit = self._pools.limit(limits=1, user_api="blas")
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._limit.restore_original_limits()
+
+
+single_blas_thread = _SharedLimit().held
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# How much memory this process may have, and giving back what it has done with.
+
+
+@functools.cache
+def memory_size() -> float:
+    """In bytes: the machine's, or less in a container or a cluster's job. Infinite where the system does not say."""
+    sizes = [math.inf]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        group = Path(Path("/proc/self/cgroup").read_text().rpartition("::/")[2].strip())
+        for level in (group, *group.parents):
+            with contextlib.suppress(ValueError, OSError):
+                sizes.append(int(Path("/sys/fs/cgroup", level, "memory.max").read_text()))
+    return min(size for size in sizes if size > 0)
+
+
+def release_freed_memory() -> None:
+    """The GNU C library keeps freed memory that lies between what is still in use, so a long run would grow."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

@@ -8,11 +8,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
+
 from bard_engine.errors import BardError
 from bard_engine.settings import validation as check
 from bard_engine.settings.declaration import SAME, declarations, declare, document, validate
 
 if TYPE_CHECKING:
+    from bard_engine.data.cohort import Cohort
     from bard_engine.model.noise import NoiseModel
 
 CLEANING_STEPS = ("centre_samples", "centre_probes", "remove_artefacts", "remove_waves", "sample_noise", "probe_noise")
@@ -26,11 +29,18 @@ _POSITION = check.whole(0, 2**62)
 _TUMOUR = {
     "mean_range": (0.15, 1.0),
     "learn_levels": False,
+    "adapt_lengths": False,
     "normal_length": (1, 0.001),
     "abnormal_length": (1, 0.005),
     "pi_normal": 0.5,
     "merge_calls": False,
 }
+# Each of these switches lets the data decide a setting. Giving that setting turns the switch off.
+_SWITCH_OF = {"mean_range": "learn_levels", "noise_df": "learn_tails", "abnormal_length": "adapt_lengths"}
+
+
+def _switched_off_by(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {switch: False for name, switch in _SWITCH_OF.items() if name in given}
 
 
 def _noise(name: str, value: Any) -> Any:
@@ -62,8 +72,7 @@ def _defaults_follow_preset(holder: _Class) -> _Class:
 
     @functools.wraps(plain)
     def initialise(self: Any, **given: Any) -> None:
-        implied = {"learn_levels": False} if "mean_range" in given else {}
-        plain(self, **_preset_values(given.get("preset")) | implied | given)
+        plain(self, **_preset_values(given.get("preset")) | _switched_off_by(given) | given)
 
     holder.__init__ = initialise  # type: ignore[misc]
     return holder
@@ -142,6 +151,11 @@ class Settings:
     noise_df: float = _model(
         9.0, "Degrees of freedom", "Of Student noise: fewer give heavier tails.", check.number(1, 200), parse=float
     )
+    learn_tails: bool = _model(
+        True,
+        "Learn the tails",
+        "Learn the degrees of freedom from the data, where they show them. Setting those switches this off.",
+    )
     sigma: float | tuple[float, ...] | None = _model(
         None,
         "Noise (sigma)",
@@ -166,6 +180,12 @@ class Settings:
         paper=(2, 0.1),
         metavar=("K", "P"),
         parse=float,
+    )
+    adapt_lengths: bool = _model(
+        True,
+        "Longer CNVs in shallow data",
+        "For read depths: expect longer CNVs where each target says little. Setting their length switches this off.",
+        paper=False,
     )
     pi_normal: float = _model(
         0.8,
@@ -297,8 +317,16 @@ class Settings:
 
     def __post_init__(self) -> None:
         validate(self, SETTINGS)
-        if self.mean_range != SETTINGS["mean_range"].default or self.preset == "tumour":
+        for name, switch in _SWITCH_OF.items():
+            if getattr(self, name) != SETTINGS[name].default:
+                object.__setattr__(self, switch, False)
+        if self.preset == "tumour":
             object.__setattr__(self, "learn_levels", False)
+
+    @property
+    def cleans(self) -> bool:
+        """Whether any step of cleaning is on."""
+        return any(getattr(self, step) for step in CLEANING_STEPS)
 
     @classmethod
     def array(cls, **changes: Any) -> Settings:
@@ -363,9 +391,13 @@ class Settings:
             >>> bard.Settings.from_dict({"preset": "paper"}) == bard.Settings.paper()
             True
         """
-        # Settings stored before levels could be learnt hold the default mean prior, which nobody chose.
-        stored_default = values.get("mean_range") in (default := SETTINGS["mean_range"].default, list(default))
-        implied = {"learn_levels": True} if stored_default and values.get("preset") != "paper" else {}
+        # Settings that were stored before a switch existed hold the default where nobody chose a value.
+        defaults = cls(preset=values.get("preset", "array"))
+        implied = {
+            switch: getattr(defaults, switch)
+            for name, switch in _SWITCH_OF.items()
+            if np.array_equal(values.get(name, ()), SETTINGS[name].default)
+        }
         return cls().replace(**implied | dict(values))
 
     def replace(self, **changes: Any) -> Settings:
@@ -381,10 +413,13 @@ class Settings:
         """
         if unknown := sorted(set(changes) - set(SETTINGS)):
             raise BardError(f"There is no setting named {unknown[0]!r}. help(Settings) lists them.")
-        if "mean_range" in changes:
-            changes.setdefault("learn_levels", False)
-        elif changes.get("learn_levels"):
-            changes["mean_range"] = SETTINGS["mean_range"].default
+        for name, switch in _SWITCH_OF.items():
+            # A tumour's levels are no whole copies, and its lengths are its own, so those have nothing to learn.
+            is_idle = changes.get("preset", self.preset) == "tumour" and switch in _TUMOUR
+            if changes.get(switch) and name not in changes and not is_idle:
+                changes[name] = SETTINGS[name].default
+            elif name in changes:
+                changes.setdefault(switch, False)
         if changes.get("preset", self.preset) != self.preset:
             old = Settings(preset=self.preset)
             own = {name: getattr(self, name) for name in SETTINGS if getattr(self, name) != getattr(old, name)}
@@ -412,6 +447,10 @@ document(Settings)
 
 # Those that name samples.
 SETTINGS_OF_SAMPLES = ("exclude_samples", "sexes", "pedigree")
+
+
+def default_preset(cohort: Cohort) -> str:
+    return "depth" if cohort.is_depth else "array"
 
 
 def calling_values(settings: Settings) -> dict[str, Any]:

@@ -16,7 +16,7 @@ BIN = 8
 _SWITCH_COST = 6.0
 
 
-class Stretches(NamedTuple):
+class Runs(NamedTuple):
     """Sorted by sample and start; both ends are inclusive."""
 
     sample: np.ndarray
@@ -64,12 +64,12 @@ def span_means(values: np.ndarray, sample: np.ndarray, first: np.ndarray, last: 
     return out
 
 
-def stretches_of(inside: np.ndarray) -> Stretches:
+def column_runs(inside: np.ndarray) -> Runs:
     """The runs of True down each column."""
     n = len(inside)
     cells = np.flatnonzero(np.pad(inside.T, ((0, 0), (0, 1))))
     first, last = runs_of(cells)
-    return Stretches(first // (n + 1), first % (n + 1), last % (n + 1))
+    return Runs(first // (n + 1), first % (n + 1), last % (n + 1))
 
 
 def shifted_bins(bins: np.ndarray, sigma: np.ndarray, threshold: np.ndarray, sign: int) -> np.ndarray:

@@ -10,7 +10,6 @@ import streamlit as st
 
 from bard_engine.association.design import NOISE
 from bard_engine.association.study import Association, associate
-from bard_engine.calling.filters import Filter
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.intervals import on_probes
 from bard_engine.data.locus import around
@@ -19,6 +18,7 @@ from bard_engine.io.saved.run_file import Run
 from bard_engine.io.writing import zipped
 from bard_engine.io.writing.association import association_files
 from bard_engine.plots.association import association_report, manhattan, qq_plot
+from bard_engine.results.filters import Filter
 from bard_engine.runtime.workers import Workers
 from bard_engine.ui import address
 from bard_engine.ui.exports import download

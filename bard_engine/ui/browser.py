@@ -8,8 +8,6 @@ import textwrap
 import numpy as np
 import streamlit as st
 
-from bard_engine.calling.caveats import caveats
-from bard_engine.calling.tumours.resemblance import LOOKS_LIKE_TUMOURS
 from bard_engine.data import locus as loci
 from bard_engine.data.locus import GENOME, Locus
 from bard_engine.errors import BardError
@@ -17,6 +15,7 @@ from bard_engine.plots import signal
 from bard_engine.plots.gamma_preview import gamma_preview
 from bard_engine.plots.heatmap import MODES
 from bard_engine.plots.viewer import viewer_sketch
+from bard_engine.results.caveats import LOOKS_LIKE_TUMOURS, caveats
 from bard_engine.settings import in_app_words
 from bard_engine.ui import address, legends
 from bard_engine.ui.components import Event, receive
@@ -91,7 +90,7 @@ def genome_browser(space: Workspace, shown: Shown) -> None:
         st.button("Next call", on_click=step, args=(1,))
         look = {
             "options": modes,
-            "format_func": shown.results.words.own,
+            "format_func": shown.results.labels.reworded,
             "required": True,
             "label_visibility": "collapsed",
         }

@@ -172,7 +172,7 @@ SOURCES: dict[str, Callable[[Workspace, Shown], Calibration | GenotypeCheck | No
 
 def show(check: Calibration | GenotypeCheck, shown: Shown) -> None:
     gamma = shown.run.settings.gamma
-    first, *rest = findings(check, gamma, shown.results.words.probes.removesuffix("s"))
+    first, *rest = findings(check, gamma, shown.results.labels.probes.removesuffix("s"))
     with st.container(border=True, key="findings"):
         st.markdown(f"**{literal(first)}** {literal(' '.join(rest))}")
         if shown.results.caution:

@@ -6,8 +6,8 @@ import numpy as np
 import streamlit as st
 
 from bard_engine.evaluation.agreement.comparison import Comparison, compare
-from bard_engine.pass_scan import scan
-from bard_engine.pass_scan.run import run_pass
+from bard_engine.inference.pass_scan import scan
+from bard_engine.inference.pass_scan.run import run_pass
 from bard_engine.plots.comparison import comparison_figure
 from bard_engine.runtime.workers import Workers
 from bard_engine.settings import DECLARED

@@ -5,7 +5,7 @@ from __future__ import annotations
 import streamlit as st
 
 from bard_engine.evaluation.diagnostics import diagnose
-from bard_engine.inference.hyperparameters import estimate
+from bard_engine.inference.estimation import estimate
 from bard_engine.plots.diagnostics import convergence_figure, diagnostics_figure
 from bard_engine.settings.analysis import calling_values
 from bard_engine.ui.state.shown import Shown
@@ -55,8 +55,9 @@ def fit_to_data(space: Workspace, shown: Shown) -> None:
 def diagnostics(shown: Shown) -> None:
     st.caption("Bars are the data and lines what the model expects, as in the paper's Figure 2.")
     chart(
-        shown.cached.derived(
-            ("diagnostics", *calling_values(shown.run.settings).values()),
+        shown.fit.derived.get(
+            "diagnostics",
+            calling_values(shown.run.settings),
             lambda: worded_figure(diagnostics_figure(diagnose(shown.fit))),
         ),
         "diagnostics",

@@ -9,8 +9,6 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from bard_engine.calling.marks import LOCUS, REGION, VERDICTS, Mark
-from bard_engine.calling.review import call_place, places_of
 from bard_engine.data import locus as loci
 from bard_engine.data.genome import chromosome_key
 from bard_engine.data.import_report import counted
@@ -20,6 +18,8 @@ from bard_engine.plots.clusters import copy_number_histogram
 from bard_engine.plots.detail import DETAIL_LEGEND, locus_detail, others_figure, sample_means
 from bard_engine.plots.reads import reads_figure
 from bard_engine.plots.wording import annotation_gaps, facts, headline, signature
+from bard_engine.results.marks import LOCUS, REGION, VERDICTS, Mark
+from bard_engine.results.review import call_place, places_of
 from bard_engine.ui import address, legends
 from bard_engine.ui.components import Event, mount, receive
 from bard_engine.ui.components.figures import live_chart
@@ -229,7 +229,7 @@ def figures(queue: Queue, shown: Shown, picked: pd.Series, height: int, fill: in
     """The wheel zooms only where the page has nothing to scroll."""
     fit, results, view = shown.fit, shown.results, queue.space.place.evidence_view
     genotypes = results.genotypes if queue.kind == "Loci" else None
-    has_reads = fit.data.prediction is not None and "sample_index" in picked
+    has_reads = fit.data.expected_reads is not None and "sample_index" in picked
     others = others_figure(fit, results, picked, view, height - 230 * bool(genotypes) - _READS_PIXELS * has_reads)
     legends.legend(legends.of_a_call(signal.has_baf(fit.data), picked.get("type", "")))
     left, right = (
@@ -252,7 +252,7 @@ def figures(queue: Queue, shown: Shown, picked: pd.Series, height: int, fill: in
             if genotypes:
                 copies = genotypes(results.loci[results.loci["locus"] == picked["locus"]])[0]
                 chart(
-                    copy_number_histogram(sample_means(fit, picked), copies, 230, results.words.ratio),
+                    copy_number_histogram(sample_means(fit, picked), copies, 230, results.labels.ratio),
                     "clusters",
                     toolbar=False,
                 )

@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from bard_engine.calling.filters import Filter
-from bard_engine.calling.results import Results
 from bard_engine.data.import_report import counted
 from bard_engine.io.writing import FORMATS, render, without_rejected, zipped
 from bard_engine.io.writing.tables import csv
 from bard_engine.plots.report import html_report
+from bard_engine.results.filters import Filter
+from bard_engine.results.record import Results
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.widgets import bound, remembered, row

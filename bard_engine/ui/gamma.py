@@ -7,10 +7,15 @@ from typing import Any
 
 import streamlit as st
 
-from bard_engine.calling.gamma import cap_note, expected_false_share, gamma_for_false_share, gamma_for_probe_share
-from bard_engine.calling.gamma_steps import GammaSteps
-from bard_engine.calling.loss import cut_off
 from bard_engine.plots.tuning import calls_against_gamma
+from bard_engine.results.gamma import (
+    GammaSteps,
+    cap_note,
+    expected_false_share,
+    gamma_for_false_share,
+    gamma_for_probe_share,
+)
+from bard_engine.results.loss import cut_off
 from bard_engine.ui.components import mount
 from bard_engine.ui.components.figures import small_chart
 from bard_engine.ui.state.fits import call_filters
@@ -70,7 +75,7 @@ def marked_steps(space: Workspace, shown: Shown) -> GammaSteps:
     """The calls and regions at every step of the slider, with the marks. It is the same object while gamma moves."""
     settings = shown.run.settings
     key = (shown.cached, call_filters(settings), gammas_with(settings.gamma), shown.run.marks)
-    return space.steps.step(
+    return space.steps.memo.get(
         "gamma steps", key, lambda: shown.cached.gamma_steps(settings).with_marks(shown.results, shown.run.marks)
     )
 

@@ -6,8 +6,8 @@ from urllib.parse import urlsplit
 
 import streamlit as st
 
-from bard_engine.data.build_names import BUILDS
 from bard_engine.data.builds import shipped_bands
+from bard_engine.data.genome import BUILDS
 from bard_engine.data.import_report import listing
 from bard_engine.io.annotation import downloads
 from bard_engine.io.annotation.features import read_features

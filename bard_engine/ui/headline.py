@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from bard_engine.calling.loss import false_share
-from bard_engine.calling.review import is_rejected
-from bard_engine.calling.tumours.recurrence import tumour_samples
-from bard_engine.calling.tumours.resemblance import LOOKS_LIKE_TUMOURS
+from bard_engine.results.caveats import LOOKS_LIKE_TUMOURS
+from bard_engine.results.loss import false_share
+from bard_engine.results.recurrence import tumour_samples
+from bard_engine.results.review import is_rejected
 from bard_engine.ui.gamma import follow_with_texts, marked_steps
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
@@ -39,7 +39,7 @@ def headline(space: Workspace, shown: Shown) -> None:
         return [there.get(label, "0") if calls is not None or label in _OF_REGIONS else None for label in counts]
 
     # The step holds on to `steps`, so that its id stays its own.
-    _, texts = space.steps.step(
+    _, texts = space.steps.memo.get(
         "headline", (id(steps), list(counts)), lambda: (steps, [at_step(step) for step in range(len(steps.gammas))])
     )
     follow_with_texts("headline", ".st-key-headline [data-testid=stMetricValue]", shown.run.settings.gamma, texts)

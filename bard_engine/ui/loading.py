@@ -10,7 +10,6 @@ import streamlit as st
 from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError
 from bard_engine.io.reading import ReadOptions
-from bard_engine.measurement import measurement_of
 from bard_engine.settings.declaration import Setting
 from bard_engine.settings.reading import READING
 from bard_engine.ui.state.tab import BrowserTab
@@ -71,7 +70,7 @@ def import_report(cohort: Cohort, notes: tuple[str, ...]) -> None:
         st.warning(message(warning))
     left, right = st.columns([3, 2])
     with left:
-        lines = [f"Layout: {report.layout}", *report.count_lines(measurement_of(cohort).words)]
+        lines = [f"Layout: {report.layout}", *report.count_lines(cohort.labels)]
         st.markdown("\n".join(f"- {message(line)}" for line in (*lines, *report.notes, *notes)))
     with right:
         st.dataframe(pd.DataFrame(report.columns.items(), columns=["Column", "Read as"]), hide_index=True, height=215)

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from bard_engine.calling.relatives import relatives
 from bard_engine.data.import_report import counted
 from bard_engine.data.locus import GENOME, around
 from bard_engine.plots import signal
 from bard_engine.plots.person import people_figure
 from bard_engine.plots.person_report import person_report
 from bard_engine.plots.wording import quality_in_words, with_derived
+from bard_engine.results.inheritance import relatives
 from bard_engine.ui import address, legends
 from bard_engine.ui.components import Event, receive
 from bard_engine.ui.components.figures import live_chart, row_table

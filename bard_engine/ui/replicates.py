@@ -11,7 +11,7 @@ import streamlit as st
 from bard_engine.data.import_report import listing
 from bard_engine.evaluation.agreement.pairs import find_pairs
 from bard_engine.evaluation.agreement.replicates import Replicates, compare_pairs, compare_replicates
-from bard_engine.inference.fitting import fit_cohort
+from bard_engine.inference.pipeline import fit_cohort
 from bard_engine.io.reading import read_sample_table
 from bard_engine.io.saved.tracks import KNOWN_CNVS
 from bard_engine.plots.comparison import consistency_figure

@@ -6,7 +6,7 @@ import functools
 
 import streamlit as st
 
-from bard_engine.calling.marks import VERDICTS
+from bard_engine.results.marks import VERDICTS
 from bard_engine.ui import address, evidence
 from bard_engine.ui.state.queue import Queue
 from bard_engine.ui.state.workspace import Workspace

@@ -86,7 +86,7 @@ def quality(space: Workspace, shown: Shown) -> None:
             on_change=guarded(ticked),
         )
     with right:
-        chart(quality_scatter(table, shown.results.words.ratio), "quality")
+        chart(quality_scatter(table, shown.results.labels.ratio), "quality")
     st.caption(
         f"{(table['flag'] != '').sum():,} of {len(table):,} samples are flagged. Noisy ones already count for less."
     )

@@ -6,8 +6,8 @@ import pandas as pd
 import streamlit as st
 
 from bard_engine.association.confounding import difference_between
-from bard_engine.data.groups import Groups, groups_of
 from bard_engine.data.import_report import ImportReport
+from bard_engine.data.sample_sheet import Groups, groups_of
 from bard_engine.io.reading import Upload, read_sample_sheet
 from bard_engine.plots.grouped import group_boxes
 from bard_engine.settings import DECLARED
@@ -66,7 +66,7 @@ def chosen_groups(space: Workspace, shown: Shown) -> Groups | None:
     if sheet is None or not column:
         return None
     samples = shown.results.samples
-    return space.steps.step("groups", (sheet, column, samples), lambda: groups_of(sheet, column, samples))
+    return space.steps.memo.get("groups", (sheet, column, samples), lambda: groups_of(sheet, column, samples))
 
 
 def quality_by_group(space: Workspace, shown: Shown) -> None:

@@ -6,12 +6,12 @@ import numpy as np
 import streamlit as st
 
 from bard_engine.data.locus import Locus, around
-from bard_engine.inference.priors import default_p_affected, mean_prior
-from bard_engine.measurement import measurement_of
+from bard_engine.inference.model import default_p_affected, mean_prior
 from bard_engine.model.lengths import LengthLaw
 from bard_engine.plots.tuning import prior_over_data
 from bard_engine.plots.wording import with_derived
 from bard_engine.settings import DECLARED
+from bard_engine.settings.analysis import default_preset
 from bard_engine.settings.grids import log_grid
 from bard_engine.ui import address, legends
 from bard_engine.ui.components import Event, receive
@@ -45,7 +45,7 @@ def sidebar(space: Workspace, shown: Shown | None, folded: bool = False) -> None
 
 def _model(space: Workspace, shown: Shown | None) -> None:
     # The preset that is made for another kind of data is offered only while it is in use.
-    unsuited = {"array", "depth"} - {measurement_of(space.cohort).preset, space.settings.preset}
+    unsuited = {"array", "depth"} - {default_preset(space.cohort), space.settings.preset}
     presets = [name for name in DECLARED["preset"].choices or () if name not in unsuited]
     setting(st.segmented_control, "preset", options=presets, apply=space.use_preset, required=True, width="stretch")
     _mean_prior(space, shown)
@@ -179,7 +179,7 @@ def _ingredients(space: Workspace) -> None:
     setting(st.selectbox, "noise")
     for name in ("use_baf", "mean_per_carrier", "extreme_means", "merge_calls"):
         setting(st.toggle, name)
-    if measurement_of(space.cohort).predicts:
+    if space.cohort.is_depth:
         setting(st.toggle, "unreliable_calls")
     setting(st.number_input, "min_probes", min_value=1)
     if not isinstance(space.settings.sigma, tuple):

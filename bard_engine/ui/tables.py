@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from bard_engine.calling.filters import INHERITANCES, TOUCHING, Filter
-from bard_engine.calling.marks import VERDICTS
-from bard_engine.calling.review import is_rejected
+from bard_engine.results.filters import INHERITANCES, TOUCHING, Filter
+from bard_engine.results.marks import VERDICTS
+from bard_engine.results.review import is_rejected
 from bard_engine.ui import address, evidence
 from bard_engine.ui.components import Event, receive
 from bard_engine.ui.components.figures import row_table

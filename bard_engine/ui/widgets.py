@@ -14,7 +14,6 @@ import streamlit as st
 
 from bard_engine.errors import BardError
 from bard_engine.io.reading import Upload
-from bard_engine.measurement import measurement_of
 from bard_engine.plots.page import CHART_CONFIG
 from bard_engine.settings import DECLARED, in_app_words
 from bard_engine.ui.state.grids import grid_with
@@ -52,7 +51,7 @@ def message(text: str | Exception) -> str:
 def worded(text: str) -> str:
     """One of the app's own texts, in the words of the open data: targets for probes, if they are read depths."""
     space = browser_tab().space
-    return text if space is None else measurement_of(space.cohort).words.own(text)
+    return text if space is None else space.cohort.labels.reworded(text)
 
 
 def chart(figure: go.Figure, key: str, toolbar: bool = True, **options: Any) -> None:

@@ -12,7 +12,7 @@ from bard_engine.association import testing
 from bard_engine.association.confounding import crowding
 from bard_engine.association.design import Design
 from bard_engine.association.relatedness import first_degree_pairs
-from bard_engine.data.groups import Groups
+from bard_engine.data.sample_sheet import Groups
 
 
 def design(trait, *covariates):

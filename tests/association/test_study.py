@@ -15,12 +15,13 @@ from helpers.cohorts import fitted, noise, table
 import bard_engine as bard
 from bard_engine.association.question import Question
 from bard_engine.association.study import associate
-from bard_engine.calling.decisions import results_of
-from bard_engine.calling.dosages import carrier_probabilities, dosage_table
-from bard_engine.calling.review import remarked, with_marks
 from bard_engine.cli import main
 from bard_engine.data.import_report import ImportReport
 from bard_engine.io.reading import read_sample_sheet
+from bard_engine.results.calls import results_of
+from bard_engine.results.dosages import dosage_table
+from bard_engine.results.genotypes import carrier_probabilities
+from bard_engine.results.review import remarked, with_marks
 from bard_engine.runtime.resources import SAMPLE_FOLDER
 
 SIZE = 80

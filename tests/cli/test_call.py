@@ -13,9 +13,9 @@ import pytest
 from helpers.cohorts import noise, table, write_cohort
 
 import bard_engine as bard
-from bard_engine.calling.marks import Mark
 from bard_engine.cli import main, options
 from bard_engine.io.saved.run_file import FORMAT_VERSION, read_run
+from bard_engine.results.marks import Mark
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -240,5 +240,5 @@ def test_results_are_written_though_nobody_reads_the_messages(lrr, tmp_path):
 
 def test_calling_arrays_loads_none_of_the_slow_parts_of_scipy():
     slow = "{'scipy.stats', 'scipy.cluster', 'scipy.ndimage'}"
-    code = f"import sys, bard_engine.cli.session, bard_engine.inference.fitting; print({slow} & set(sys.modules))"
+    code = f"import sys, bard_engine.cli.session, bard_engine.inference.pipeline; print({slow} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

@@ -5,9 +5,8 @@ import pytest
 from helpers.cohorts import noise, table
 
 import bard_engine as bard
-from bard_engine.data.build_names import BUILDS, ucsc_name
 from bard_engine.data.builds import contig_lengths, shipped_bands
-from bard_engine.data.genome import sex_specific_span
+from bard_engine.data.genome import BUILDS, sex_specific_span, ucsc_name
 
 
 @pytest.mark.parametrize(

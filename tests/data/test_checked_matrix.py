@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bard_engine.data.checked_matrix import CheckedMatrix
+from bard_engine.data.disk_matrix import CheckedMatrix
 from bard_engine.errors import BardError
 
 VALUES = np.random.default_rng(0).normal(size=(700, 37)).astype(np.float32)

@@ -7,7 +7,7 @@ from bard_engine import BardError, Settings
 from bard_engine.evaluation.agreement.comparison import compare
 from bard_engine.evaluation.agreement.pairs import find_pairs
 from bard_engine.evaluation.agreement.replicates import compare_pairs, compare_replicates
-from bard_engine.pass_scan.run import run_pass
+from bard_engine.inference.pass_scan.run import run_pass
 from bard_engine.plots.comparison import comparison_figure, consistency_figure
 
 SETTINGS = Settings.paper(sigma=0.1, p_affected=0.2, direction="loss", mean_range=(0.5, 1.5), min_probes=3)

@@ -120,7 +120,7 @@ def test_a_catalogue_that_misses_every_probe_is_refused(posterior):
 
 
 def test_planting_maps_power_and_never_blames_real_cnvs(posterior):
-    before = posterior.data.source.values.copy()
+    before = posterior.data.ratios.values.copy()
     with Pickling(2) as executor:
         result = calibrate_by_planting(
             posterior,
@@ -135,7 +135,7 @@ def test_planting_maps_power_and_never_blames_real_cnvs(posterior):
     assert list(power.loc[-0.7, 20, :]["detected"]) == [1, 1]
     assert list(power.loc[0.05, 3, :]["detected"]) == [0, 0]
     assert list(result.summary()["false_positives"]) == [0, 0]
-    assert np.array_equal(posterior.data.source.values, before)
+    assert np.array_equal(posterior.data.ratios.values, before)
     assert power_figure(result).data[0].z[0, 1] == 1
 
 

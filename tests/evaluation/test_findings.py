@@ -6,12 +6,12 @@ import pytest
 from helpers.cohorts import fitted, noise, table
 
 import bard_engine as bard
-from bard_engine.calling.gamma import expected_false_share, gamma_for_false_share
 from bard_engine.cli import main
 from bard_engine.evaluation.calibration.findings import findings
 from bard_engine.evaluation.calibration.known_truth import calibrate_on_known
 from bard_engine.evaluation.calibration.planted_truth import calibrate_by_planting
 from bard_engine.io.reading import Upload, read_intervals
+from bard_engine.results.gamma import expected_false_share, gamma_for_false_share
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 from scipy import stats
 
-from bard_engine.inference.per_sample import chains
+from bard_engine.inference.germline import chains
 from bard_engine.model import alleles
-from bard_engine.model.signal_likelihood import WILD_DENSITY
+from bard_engine.model.likelihood import WILD_DENSITY
 
 
 def signal_ratio(value, scale, df, mean, scatter):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bard_engine.inference.fitting import fit_cohort
+from bard_engine.inference.pipeline import fit_cohort
 from bard_engine.io.reading import as_cohort
 from bard_engine.settings import Settings
 

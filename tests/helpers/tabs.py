@@ -4,7 +4,6 @@ import json
 
 from streamlit.testing.v1 import AppTest
 
-from bard_engine.measurement import measurement_of
 from bard_engine.runtime.resources import APP_FOLDER
 from bard_engine.settings import DECLARED
 
@@ -62,7 +61,7 @@ class Tab:
         return self.settle()
 
     def setting_label(self, name):
-        return measurement_of(self.space.cohort).words.own(DECLARED[name].label)
+        return self.space.cohort.labels.reworded(DECLARED[name].label)
 
     def press(self, label):
         next(button for button in self.app.button if label in (button.label, button.key)).click()

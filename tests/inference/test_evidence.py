@@ -11,14 +11,13 @@ from scipy import stats
 
 import bard_engine as bard
 from bard_engine.evaluation.simulate.arrays import simulate_cohort
-from bard_engine.inference.evidence import emission
-from bard_engine.inference.evidence.weighing import emission_of
-from bard_engine.inference.fitting import infer
-from bard_engine.inference.priors import private_rates
+from bard_engine.inference import emission
+from bard_engine.inference.model import private_rates
+from bard_engine.inference.pipeline import infer
 from bard_engine.model.alleles import AlleleModel
 from bard_engine.model.levels import Levels
+from bard_engine.model.likelihood import NoiseChoice, RatioLikelihood, StateShifts
 from bard_engine.model.noise import StudentNoise
-from bard_engine.model.signal_likelihood import SignalLikelihood
 from bard_engine.model.states import HOMOZYGOSITY_RATES, LEAVE_WAVE, learnt_states
 
 
@@ -39,8 +38,10 @@ def test_likelihood_ratios_equal_their_twin(monkeypatch):
     is_diploid = (np.arange(samples) % 3 > 0).astype(int)
     means = np.hstack([states.means, states.waves, np.zeros((2, 1))])[is_diploid].T
     scatter = np.hstack([states.scatter, 0.15 * np.abs(states.waves), np.zeros((2, 1))])[is_diploid].T
-    signal = SignalLikelihood.of(StudentNoise(9), sigma, df, means, scatter)
-    evidence = emission.Emission(values, scale, states, signal, 2e-5, baf, model)
+    signal = RatioLikelihood(scale).in_states(
+        StateShifts(means, scatter), sigma, df, NoiseChoice(StudentNoise(9), True)
+    )
+    evidence = emission.Emission(values, states, signal, 2e-5, baf, model)
     found = evidence.ratios(np.arange(probes))
     for_chains = np.empty((probes, 12, 16), np.float32)
     evidence.chain_ratios(np.arange(probes), slice(0, 16), for_chains)
@@ -75,7 +76,7 @@ def test_bards_track_with_alleles_equals_its_twin(bard_alone, shift):
     cohort.values[8:14, 0] -= shift
     settings = bard.Settings.array(src_threshold=0, p_affected=0.3, sigma=0.12)
     fit = infer(fitted(cohort, settings).data, settings, bard_alone=bard_alone)
-    ratios = emission_of(fit.data, settings, fit.states, slice(0, 25)).ratios(np.arange(25))
+    ratios = fit.model.emission(fit.data.window(slice(0, 25)), settings.preset != "paper").ratios(np.arange(25))
 
     reweighting = None
     if not bard_alone:
@@ -84,7 +85,7 @@ def test_bards_track_with_alleles_equals_its_twin(bard_alone, shift):
         rate = 0.002 * (1 - p_one) + private
         reweighting = private / p_one / rate, 0.002 / rate
         settings = settings.replace(normal_length=(1, rate))
-    nodes = fit.states.means[1], fit.states.weights
+    nodes = fit.model.states.means[1], fit.model.states.weights
     expected = Twin(
         fit.cleaned, settings, nodes, ratios=np.log(ratios[:, :, :3]), reweighting=reweighting
     ).by_recursion()

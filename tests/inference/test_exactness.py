@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bard_engine as bard
-from bard_engine.inference.priors import mean_prior
+from bard_engine.inference.model import mean_prior
 
 LAWS = st.tuples(st.sampled_from([0.3, 1, 1, 2.5, 12]), st.floats(0.1, 0.9))
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import bard_engine as bard
 from bard_engine.errors import Cancelled
-from bard_engine.inference.pooled.filter import support_cap
+from bard_engine.inference.bard.filter import support_cap
 from bard_engine.model.lengths import LengthLaw
 
 SMALL = bard.Settings.paper(

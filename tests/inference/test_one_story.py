@@ -8,14 +8,14 @@ from helpers.cohorts import fitted, noise, spans, table
 from helpers.shared_data import shared_file
 
 import bard_engine as bard
-from bard_engine.calling.changes import changed_calls
-from bard_engine.calling.decisions import results_of
 from bard_engine.cli import main
 from bard_engine.data.intervals import overlap_counts
 from bard_engine.evaluation.simulate.arrays import simulate_cohort
 from bard_engine.io.saved.run_file import Run
+from bard_engine.normalise.signal import Signal
 from bard_engine.plots.report import html_report
-from bard_engine.preprocess.prepared import Prepared
+from bard_engine.results.calls import results_of
+from bard_engine.results.review import changed_calls
 
 
 def outside_regions(posterior, gamma=None):
@@ -60,7 +60,7 @@ def test_if_everyone_carries_every_cnv_there_are_no_private_calls():
 
 @pytest.mark.parametrize("samples", [1, 3, 40, 600])
 def test_the_track_is_as_ready_for_a_private_cnv_as_the_calls_are(samples, monkeypatch):
-    monkeypatch.setattr(Prepared, "private_rate", 4e-5)
+    monkeypatch.setattr(Signal, "private_rate", 4e-5)
     values = noise(1200, samples, seed=4)
     values[600:604, 0] = -0.29
     posterior = bard.fit(values, bard.Settings.array(sigma=0.1, centre_probes=False, probe_noise=False))

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from bard_engine.inference.pooled.plain_odds import advance_linear
-from bard_engine.inference.pooled.segment_prior import prior_with_private_rate
+from bard_engine.inference.bard.plain_odds import advance_linear
+from bard_engine.inference.bard.problem import prior_with_private_rate
 from bard_engine.model.lengths import LengthLaw
 from bard_engine.runtime.lanes import in_lanes
 

@@ -14,7 +14,7 @@ from bard_engine.evaluation.simulate.arrays import simulate_cohort
 from bard_engine.evaluation.simulate.common import simulate_exome
 from bard_engine.evaluation.simulate.sample_files import wide_table
 from bard_engine.io.saved.reference_file import FORMAT_VERSION, read_reference
-from bard_engine.preprocess.selection.matching import matched_rows
+from bard_engine.normalise.reference import matched_rows
 
 STORED = Path(__file__).parents[1] / "stored"
 PLACE = ["sample", "chrom", "type", "copy_number"]

@@ -8,7 +8,7 @@ from helpers.chain_twin import enumerated
 from helpers.cohorts import fitted, noise, spans, table
 
 import bard_engine as bard
-from bard_engine.inference.per_sample import chains, sample_pass
+from bard_engine.inference.germline import chains, sample_pass
 from bard_engine.runtime import halves
 from bard_engine.runtime.lanes import WIDTH
 

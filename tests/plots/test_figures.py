@@ -5,9 +5,6 @@ import pytest
 from helpers.cohorts import fitted, noise, table
 
 import bard_engine as bard
-from bard_engine.calling.decisions import calls_of, results_of
-from bard_engine.calling.filters import Filter
-from bard_engine.calling.review import remarked, with_marks
 from bard_engine.data import locus as loci
 from bard_engine.data.builds import shipped_bands
 from bard_engine.data.locus import GENOME, Locus
@@ -18,6 +15,9 @@ from bard_engine.plots.genome_axis import GenomeAxis
 from bard_engine.plots.overview import genome_overview
 from bard_engine.plots.report import html_report
 from bard_engine.plots.viewer import genome_viewer
+from bard_engine.results.calls import calls_of, results_of
+from bard_engine.results.filters import Filter
+from bard_engine.results.review import remarked, with_marks
 
 NAMES = ["<b>x</b>", "007", "twin", "twin", *(f"S{k}" for k in range(8))]
 

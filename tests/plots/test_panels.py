@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 from helpers.cohorts import fitted, noise, table
 
-from bard_engine.calling.decisions import results_of
-from bard_engine.calling.targets import genes_by_target_name
 from bard_engine.data.locus import GENOME, Locus
 from bard_engine.io.reading import as_cohort
 from bard_engine.plots.genome_axis import PanelAxis, genome_axis
 from bard_engine.plots.person import people_figure
 from bard_engine.plots.viewer import genome_viewer
+from bard_engine.results.calls import results_of
+from bard_engine.results.targets import genes_by_target_name
 
 GENES = {"ONE": ("1", 1_000_000), "TWO": ("1", 90_000_000), "THREE": ("2", 5_000_000), "FOUR": ("2", 70_000_000)}
 

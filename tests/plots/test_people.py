@@ -9,15 +9,11 @@ import pytest
 from helpers.cohorts import noise, table
 
 import bard_engine as bard
-from bard_engine.calling.annotation import Annotation
-from bard_engine.calling.decisions import results_of
-from bard_engine.calling.relatives import relatives
-from bard_engine.calling.review import amended, with_marks
 from bard_engine.data.builds import shipped_bands
 from bard_engine.data.locus import GENOME, Locus
 from bard_engine.evaluation.calibration.result import reliability
 from bard_engine.evaluation.scoring.tally import BINS
-from bard_engine.inference.fitting import fit_cohort
+from bard_engine.inference.pipeline import fit_cohort
 from bard_engine.io.reading import as_cohort
 from bard_engine.io.saved.run_file import Run
 from bard_engine.plots.clusters import copy_number_histogram
@@ -26,6 +22,10 @@ from bard_engine.plots.features import ideogram
 from bard_engine.plots.person import expected_baf, people_figure
 from bard_engine.plots.person_report import person_report
 from bard_engine.plots.viewer import genome_viewer
+from bard_engine.results.annotation import Annotation
+from bard_engine.results.calls import results_of
+from bard_engine.results.inheritance import relatives
+from bard_engine.results.review import amended, with_marks
 
 PEDIGREE = [("S0", "S1", "S2"), ("S3", "S1", "S2"), ("S4", "S1", "")]
 
@@ -77,7 +77,7 @@ def test_a_call_is_shown_cleaned_raw_and_with_baf_beside_its_parents(fit):
     _, cleaned, _, raw = named(own, "LRR")
     rows = slice(call["first_index"], call["last_index"] + 1)
     np.testing.assert_array_equal(cleaned.customdata, fit.cleaned[rows, 0])
-    np.testing.assert_array_equal(raw.customdata, fit.data.source.values[rows, 0])
+    np.testing.assert_array_equal(raw.customdata, fit.data.ratios.values[rows, 0])
     assert set(named(own, "expected BAF")[0].y[::3]) == {0, 1}
     assert list(named(own, "bands")[0].hovertext) == ["p36.33"]
     assert "a loss in this sample" in notes(own)

@@ -1,7 +1,7 @@
 import numpy  # noqa: F401 (loads BLAS)
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from bard_engine.runtime.blas import single_blas_thread
+from bard_engine.runtime.workers import single_blas_thread
 
 
 def blas_threads():

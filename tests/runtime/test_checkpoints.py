@@ -5,15 +5,14 @@ import os
 import numpy as np
 import pytest
 
-from bard_engine.preprocess.cleaning.cleaner import Sizes
-from bard_engine.runtime.checkpoints import keep, key_of, recalled, run_folder
-from bard_engine.runtime.records import save_record
+from bard_engine.normalise.normaliser import Roughness
+from bard_engine.runtime.checkpoints import keep, key_of, recalled, run_folder, save_record
 
 
 def test_a_record_keeps_its_types(tmp_path):
-    keep(tmp_path / "a", {"x": [Sizes(np.arange(3, dtype=np.float16), np.float32(0.1)), (None, 2, "b", np.inf)]})
+    keep(tmp_path / "a", {"x": [Roughness(np.arange(3, dtype=np.float16), np.float32(0.1)), (None, 2, "b", np.inf)]})
     sizes, rest = recalled(tmp_path / "a")["x"]
-    assert type(sizes) is Sizes and sizes.sigma.dtype == np.float16 and type(sizes.waviness) is np.float32
+    assert type(sizes) is Roughness and sizes.sigma.dtype == np.float16 and type(sizes.waviness) is np.float32
     assert rest == (None, 2, "b", np.inf)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bard_engine.runtime.small import column_means, known_median
+from bard_engine.summaries.robust import column_means, nan_median
 
 
 @pytest.mark.parametrize("size", [0, 1, 2, 3, 10, 101])
@@ -12,7 +12,7 @@ def test_the_median_skips_missing_values_and_leaves_its_input(size, decimals):
     for _ in range(20):
         values = np.where(generator.random(size) < 0.3, np.nan, generator.normal(size=size).round(decimals))
         before = values.copy()
-        assert known_median(values) == pytest.approx(pd.Series(values).dropna().median(), nan_ok=True)
+        assert nan_median(values) == pytest.approx(pd.Series(values).dropna().median(), nan_ok=True)
         np.testing.assert_array_equal(values, before)
 
 

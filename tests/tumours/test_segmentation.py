@@ -6,23 +6,25 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bard_engine.calling.tumours.chance import count_tails, false_discovery_rates
-from bard_engine.model.mean_prior import MeanPrior
+from bard_engine.model import segmentation
 from bard_engine.model.noise import noise_model
-from bard_engine.model.segmentation import chain, priors, signal
+from bard_engine.model.states import MeanPrior
+from bard_engine.results.recurrence import count_tails, false_discovery_rates
 
 NOISE = noise_model("student", 9.0)
-PRIOR = priors.level_prior(MeanPrior((0.15, 1.0), extremes=True), 0.5)
+PRIOR = segmentation.level_prior(MeanPrior((0.15, 1.0), extremes=True), 0.5)
 
 
 def signal_of(values, sigma=0.1, scale=None):
     scale = np.ones(len(values)) if scale is None else scale
     rates = np.full(len(values), 1e-3)
-    return signal.Signal(values.astype(np.float32), scale.astype(np.float32), rates, sigma, signal.density_table(NOISE))
+    return segmentation.Series(
+        values.astype(np.float32), scale.astype(np.float32), rates, sigma, segmentation.density_table(NOISE)
+    )
 
 
 def segmented(own):
-    return signal.segment(own, signal.level_log_likelihoods(own), PRIOR)
+    return segmentation.segment(own, segmentation.level_log_likelihoods(own), PRIOR)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -37,9 +39,11 @@ def test_the_chain_agrees_with_a_sum_over_every_path(seed):
     kept = (1 - rates[1:]) * (np.diff(paths) == 0)
     weights = start * (drawn + kept).prod(axis=1)
     expected = np.einsum("p,ptl->tl", weights / weights.sum(), np.eye(3)[paths])
-    assert chain.class_probabilities(log_likelihoods, prior, rates, np.eye(3)) == pytest.approx(expected, abs=1e-5)
+    assert segmentation.class_probabilities(log_likelihoods, prior, rates, np.eye(3)) == pytest.approx(
+        expected, abs=1e-5
+    )
     likeliest = paths[np.argmax(start * np.maximum(drawn, kept).prod(axis=1))]
-    assert chain.best_path(log_likelihoods, prior, rates).tolist() == likeliest.tolist()
+    assert segmentation.best_path(log_likelihoods, prior, rates).tolist() == likeliest.tolist()
 
 
 def test_likelihoods_and_means_agree_with_their_formulas():
@@ -47,11 +51,11 @@ def test_likelihoods_and_means_agree_with_their_formulas():
     values = np.append(random.normal(0.3, 0.3, 40), np.nan)
     scale = random.uniform(0.7, 2, 41)
     own = signal_of(values, 0.2, scale)
-    spread = np.hypot(0.2, 0.2 * priors.LEVELS)
-    expected = NOISE.log_density((values[:, None] - priors.LEVELS) / (spread * scale[:, None])) - np.log(spread)
-    assert signal.level_log_likelihoods(own) == pytest.approx(np.nan_to_num(expected), abs=0.01)
+    spread = np.hypot(0.2, 0.2 * segmentation.LEVELS)
+    expected = NOISE.log_density((values[:, None] - segmentation.LEVELS) / (spread * scale[:, None])) - np.log(spread)
+    assert segmentation.level_log_likelihoods(own) == pytest.approx(np.nan_to_num(expected), abs=0.01)
 
-    mean, error = signal.winsorised_means(own, np.array([0, 40]), np.zeros(2))
+    mean, error = segmentation.winsorised_means(own, np.array([0, 40]), np.zeros(2))
     weights = scale[:40] ** -2
     assert mean[0] == pytest.approx(np.average(values.clip(-0.5 * scale, 0.5 * scale)[:40], weights=weights), abs=1e-6)
     assert error[0] == pytest.approx(0.2 / np.sqrt(weights.sum()))

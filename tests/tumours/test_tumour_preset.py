@@ -9,12 +9,12 @@ import pytest
 from helpers.shared_data import shared_file
 
 import bard_engine as bard
-from bard_engine.calling.decisions import results_of
-from bard_engine.calling.filters import Filter
 from bard_engine.cli import main
 from bard_engine.evaluation.simulate.sample_files import wide_table
 from bard_engine.evaluation.simulate.tumours import draw_tumours, on_array, on_panel
-from bard_engine.inference.fitting import fit_cohort
+from bard_engine.inference.pipeline import fit_cohort
+from bard_engine.results.calls import results_of
+from bard_engine.results.filters import Filter
 from bard_engine.runtime.resources import SAMPLE_FOLDER
 
 TUMOUR = bard.Settings.tumour()

@@ -10,11 +10,11 @@ from helpers.cohorts import noise, table
 from helpers.tabs import Tab
 
 import bard_engine as bard
-from bard_engine.calling.marks import Mark
 from bard_engine.io.reading import as_cohort
 from bard_engine.plots.preview import preview_figure
-from bard_engine.rehearsal import launching
+from bard_engine.results.marks import Mark
 from bard_engine.ui.state.saved import SavedWork
+from bard_engine.warmup import launching
 
 
 def test_the_preview_shows_a_loss_whatever_the_baselines():
@@ -28,9 +28,9 @@ def test_the_preview_shows_a_loss_whatever_the_baselines():
 
 
 def test_a_rehearsal_is_not_repeated():
-    launching.await_rehearsals(True, lambda: None)
+    launching.await_warmup(True, lambda: None)
     assert all(launching.receipt(part, with_baf=True).exists() for part in launching.PARTS)
-    assert launching.start_rehearsals.__wrapped__() == {}
+    assert launching.start_warmup.__wrapped__() == {}
 
 
 def test_a_command_gets_one_helper_once_it_has_to_compile_and_ends_it(monkeypatch):

@@ -5,7 +5,7 @@ import json
 import pytest
 from helpers.tabs import Tab
 
-from bard_engine.calling.gamma import GAMMA_STEPS
+from bard_engine.results.gamma import GAMMA_STEPS
 from bard_engine.ui.state.queue import Queue
 from bard_engine.ui.state.sources import PANEL, SAMPLE, TUMOUR_SAMPLE
 

@@ -13,13 +13,13 @@ from helpers.cohorts import noise, table, write_cohort
 from helpers.tabs import Tab
 
 import bard_engine as bard
-from bard_engine.calling.filters import Filter
-from bard_engine.calling.marks import Mark
 from bard_engine.cli import app as app_command
 from bard_engine.cli import main
 from bard_engine.io.saved.home import HOME_VARIABLE
 from bard_engine.io.saved.run_file import Run, parse_run
 from bard_engine.plots.person_report import person_report
+from bard_engine.results.filters import Filter
+from bard_engine.results.marks import Mark
 from bard_engine.ui.exports import export_file
 from bard_engine.ui.saved_work import packed
 from bard_engine.ui.state.queue import Queue

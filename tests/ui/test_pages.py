@@ -270,9 +270,9 @@ def test_one_sample_is_called_against_a_reference(small, tmp_path):
     alone = wide_table(bard.read(small)).drop(columns=[f"S{k}" for k in range(1, 12)]).to_csv(index=False).encode()
     tab = Tab("data").upload("data files", "one.csv", alone).press("Replace").show("Reference")
     tab.upload("reference", "array.ref", (tmp_path / "array.ref").read_bytes())
-    assert tab.space.cached.fit.data.known is not None
+    assert tab.space.cached.fit.data.reference is not None
     assert tab.calls["start"].tolist() == [101_000]
-    assert tab.press("close reference 0").space.cached.fit.data.known is None
+    assert tab.press("close reference 0").space.cached.fit.data.reference is None
 
 
 def test_a_locus_shows_its_copy_numbers(small):

@@ -8,13 +8,13 @@ from helpers.cohorts import noise, table
 from helpers.tabs import Tab
 
 import bard_engine as bard
-from bard_engine.calling.annotation import Annotation
 from bard_engine.data.locus import Locus
 from bard_engine.io.annotation.features import read_features
 from bard_engine.io.reading import Upload, as_cohort
 from bard_engine.plots.features import context_tracks
 from bard_engine.plots.panels import Panels
 from bard_engine.plots.window import Window
+from bard_engine.results.annotation import Annotation
 from bard_engine.ui.steering import Steering
 
 CLINGEN = b"track name='ClinGen Gene Curation Haploinsufficiency Scores'\nchr1\t300000\t310000\tTBX1\t3\n"

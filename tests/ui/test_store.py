@@ -9,11 +9,11 @@ from helpers.cohorts import noise, table
 from helpers.tabs import Tab
 
 import bard_engine as bard
-from bard_engine.calling.marks import Mark
 from bard_engine.cli import main
 from bard_engine.data.data_key import data_key
 from bard_engine.data.lazy import LazyMatrix
 from bard_engine.io.saved.projects import delete_project
+from bard_engine.results.marks import Mark
 from bard_engine.runtime.resources import STARTUP_VARIABLE
 from bard_engine.ui.state import sources, tabs
 from bard_engine.ui.state.earlier_work import take_over_earlier_work
@@ -45,7 +45,7 @@ def test_a_project_links_the_store_and_keeps_the_reference(small, tmp_path, monk
     monkeypatch.delenv(STARTUP_VARIABLE)
     reloaded = Tab(address=tab.address)
     assert reloaded.space.source.files[0].resolve() == store
-    assert reloaded.space.cached.fit.data.known is not None
+    assert reloaded.space.cached.fit.data.reference is not None
     delete_project(tab.space.work.key)
     assert len(bard.read(store).samples) == 12
 

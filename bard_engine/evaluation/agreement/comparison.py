@@ -7,16 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.decisions import results_of
-from bard_engine.calling.gamma import gamma_for_probe_share
-from bard_engine.calling.pass_results import pass_results
-from bard_engine.calling.results import Results
 from bard_engine.data.intervals import Intervals
 from bard_engine.errors import BardError
 from bard_engine.evaluation.scoring.refit import with_calling
 from bard_engine.evaluation.scoring.tally import regions_at
 from bard_engine.inference.fit import Fit
-from bard_engine.pass_scan.run import PassResult, pass_at_share
+from bard_engine.inference.pass_scan.run import PassResult, pass_at_share
+from bard_engine.results.calls import pass_results, results_of
+from bard_engine.results.gamma import gamma_for_probe_share
+from bard_engine.results.record import Results
 from bard_engine.runtime.workers import Workers
 
 

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.decisions import spans_of
 from bard_engine.data.genome import chromosome_key
 from bard_engine.data.intervals import ANY_SAMPLE, Intervals, on_probes
 from bard_engine.errors import BardError
@@ -20,7 +19,8 @@ from bard_engine.evaluation.scoring.metrics import match
 from bard_engine.evaluation.scoring.refit import with_calling
 from bard_engine.evaluation.scoring.tally import regions_at
 from bard_engine.inference.fit import Fit
-from bard_engine.pass_scan.run import run_pass
+from bard_engine.inference.pass_scan.run import run_pass
+from bard_engine.results.calls import spans_of
 from bard_engine.runtime.workers import Workers
 
 _QUICK_SCAN_SHARE = 0.4

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from scipy import stats
 
-from bard_engine.calling.loss import cut_off
 from bard_engine.data.import_report import counted
 from bard_engine.evaluation.calibration.genotype_truth import SUPPORTED, UNTESTABLE, GenotypeCheck
 from bard_engine.evaluation.calibration.result import FEWEST_IN_A_BIN, Calibration, Reliability
 from bard_engine.evaluation.scoring.tally import LENIENT_GAMMA
+from bard_engine.results.loss import cut_off
 
 # With fewer, the interval of a share spans more than half of all that it could be.
 _FEWEST_HARD_CASES = 10

@@ -5,19 +5,19 @@ Planting cannot count the data's own false calls, and this can. It shares nothin
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bard_engine.calling.decisions import calls_of
 from bard_engine.data.import_report import counted
 from bard_engine.errors import BardError
 from bard_engine.evaluation.calibration.result import Reliability, reliability
 from bard_engine.evaluation.scoring.tally import LENIENT_GAMMA, Scope, binned
 from bard_engine.inference.fit import Fit
-from bard_engine.inference.fitting import fit_cohort
+from bard_engine.inference.pipeline import fit_cohort
+from bard_engine.results.calls import calls_of
 from bard_engine.runtime.workers import Workers
 from bard_engine.summaries import robust
 
@@ -67,8 +67,7 @@ def check_by_genotypes(fit: Fit, workers: Workers | None = None) -> GenotypeChec
     if refusal := refusal_of(fit):
         raise BardError(refusal)
     if fit.settings.use_baf:
-        as_read = replace(fit.data.source, values=fit.data.as_read) if fit.data.source.is_depth else fit.data.source
-        fit = fit_cohort(as_read, fit.settings.replace(use_baf=False), workers or Workers())
+        fit = fit_cohort(fit.data.source, fit.settings.replace(use_baf=False), workers or Workers())
     calls = calls_of(fit, LENIENT_GAMMA)
     verdicts = _verdicts(fit, calls)
     tested = calls[verdicts != UNTESTABLE]

@@ -16,7 +16,7 @@ from bard_engine.evaluation.scoring.refit import with_calling
 from bard_engine.evaluation.scoring.tally import Scope, gamma_grid, tally
 from bard_engine.evaluation.scoring.truth import Truth
 from bard_engine.inference.fit import Fit
-from bard_engine.preprocess.prepared import Prepared
+from bard_engine.normalise.signal import Signal
 
 _INCOMPLETE = (
     "A catalogue is incomplete. Every real CNV that it lacks counts as false here, which pulls the points below the "
@@ -75,7 +75,7 @@ def tidy_known(known: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**text, **positions.astype(np.int64))
 
 
-def place_known(known: pd.DataFrame, data: Prepared) -> Placed:
+def place_known(known: pd.DataFrame, data: Signal) -> Placed:
     """Rows of other cohorts' samples are dropped, unless none is of this cohort: then all stand as regions."""
     known, cohort, notes = tidy_known(known), data.cohort, []
     first, last = on_probes(known, cohort.probes)

@@ -21,10 +21,9 @@ from bard_engine.evaluation.scoring.refit import fit_inside, with_calling, witho
 from bard_engine.evaluation.scoring.tally import Scope, Tally, gamma_grid, tally
 from bard_engine.evaluation.simulate.alleles import with_copies
 from bard_engine.evaluation.simulate.from_model import Event, add_events
+from bard_engine.inference.estimation import spread_windows
 from bard_engine.inference.fit import Fit
-from bard_engine.inference.fitting import fit_cohort
-from bard_engine.inference.hyperparameters.windows import spread_windows
-from bard_engine.measurement import measurement_of
+from bard_engine.inference.pipeline import fit_cohort
 from bard_engine.model.levels import Levels
 from bard_engine.runtime.workers import Tick, Workers
 from bard_engine.settings import Settings
@@ -75,7 +74,7 @@ def default_shifts(fit: Fit) -> tuple[float, ...]:
     """On the sides that the prior allows: whole copies for read depths, and else its ends and its middle."""
     signs = {"both": (-1, 1), "loss": (-1,), "gain": (1,)}[fit.settings.direction]
     if fit.settings.preset == "depth":
-        scale = fit.data.measurement.scale
+        scale = fit.data.levels.scale
         return tuple(round(scale.loss if sign < 0 else scale.gain, 3) for sign in signs)
     low, high = fit.mean_range
     sizes = [float(f"{size:.3g}") for size in (low, (low + high) / 2, high) if size]
@@ -174,7 +173,7 @@ def _stage(fit: Fit, settings: Settings) -> tuple[Cohort, Settings]:
     values = source.values[rows].take(data.columns, axis=1)
     cohort = replace(
         source,
-        values=data.measurement.from_log_ratios(values),
+        values=values,
         probes=probes,
         samples=fit.samples,
         baf=None if source.baf is None or not settings.use_baf else source.baf[rows].take(data.columns, axis=1),
@@ -213,7 +212,7 @@ def _one_round(task: _Round, tick: Tick) -> tuple[Tally, pd.DataFrame]:
         for first, (length, shift, count) in task.loci
     ]
     shifts, truth = add_events(np.zeros_like(cohort.values), events)
-    values = measurement_of(cohort).shifted(cohort.values, shifts)
+    values = cohort.values * np.exp2(shifts) if cohort.is_depth else cohort.values + shifts
     baf = None if cohort.baf is None else _with_alleles(cohort.baf.copy(), events, task.levels, random)
     fit = fit_inside(replace(cohort, values=values, baf=baf), task.settings, tick)
     gammas = gamma_grid(task.settings.gamma)

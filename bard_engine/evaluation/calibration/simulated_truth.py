@@ -9,7 +9,7 @@ from bard_engine.evaluation.scoring.refit import fit_inside, without_selection
 from bard_engine.evaluation.scoring.tally import Scope, Tally, gamma_grid, tally
 from bard_engine.evaluation.simulate.from_model import simulate
 from bard_engine.evaluation.simulate.scenario import Scenario
-from bard_engine.preprocess.prepared import Prepared
+from bard_engine.normalise.signal import Signal
 from bard_engine.runtime.workers import Tick, Workers
 from bard_engine.settings import Settings
 from bard_engine.settings import validation as check
@@ -19,7 +19,7 @@ def calibrate_by_simulation(
     settings: Settings,
     scenario: Scenario | None = None,
     *,
-    data: Prepared | None = None,
+    data: Signal | None = None,
     data_sets: int = 40,
     workers: Workers | None = None,
 ) -> Calibration:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.inference.fit import Fit
-from bard_engine.inference.fitting import fit_cohort
+from bard_engine.inference.pipeline import fit_cohort
 from bard_engine.io.reading import as_cohort
 from bard_engine.runtime.workers import Tick, Workers
 from bard_engine.settings import Settings

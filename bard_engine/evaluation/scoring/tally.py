@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.calling.decisions import spans_of, tracks_of
-from bard_engine.calling.gamma import GAMMA_STEPS
-from bard_engine.calling.loss import cut_off
 from bard_engine.data.intervals import Intervals, meeting_pairs, overlap_counts
 from bard_engine.evaluation.scoring.metrics import match, totals
 from bard_engine.evaluation.scoring.truth import Truth
 from bard_engine.inference.fit import Fit
+from bard_engine.results.calls import spans_of, tracks_of
+from bard_engine.results.gamma import GAMMA_STEPS
+from bard_engine.results.loss import cut_off
 
 BINS = 10
 LEVELS = ("regions", "calls")

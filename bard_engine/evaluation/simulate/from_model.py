@@ -12,7 +12,7 @@ from bard_engine.data.intervals import Intervals
 from bard_engine.evaluation.scoring.truth import Truth
 from bard_engine.evaluation.simulate.scenario import Scenario
 from bard_engine.model.lengths import LengthLaw
-from bard_engine.model.mean_prior import MeanPrior
+from bard_engine.model.states import MeanPrior
 
 Random = np.random.Generator
 

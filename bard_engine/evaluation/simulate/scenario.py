@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from bard_engine.errors import BardError
-from bard_engine.inference.priors import carrier_prior, default_p_affected
+from bard_engine.inference.model import carrier_prior, default_p_affected
 from bard_engine.model.lengths import LengthLaw
-from bard_engine.preprocess.prepared import Prepared
+from bard_engine.normalise.signal import Signal
 from bard_engine.settings import Settings
 from bard_engine.settings import validation as check
 from bard_engine.summaries import robust
@@ -65,7 +65,7 @@ class Scenario:
             )
 
     @classmethod
-    def from_settings(cls, settings: Settings, data: Prepared | None = None) -> Scenario:
+    def from_settings(cls, settings: Settings, data: Signal | None = None) -> Scenario:
         """The world that the settings believe in, with the cohort size and noise level of `data` if it is given."""
         if not isinstance(settings.noise, str):
             raise BardError("A noise model of your own cannot be simulated. Give a Scenario, or plant CNVs instead.")

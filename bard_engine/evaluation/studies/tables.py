@@ -15,12 +15,12 @@ from bard_engine.evaluation.scoring.tally import binned, regions_at
 from bard_engine.evaluation.simulate.from_model import Simulated
 from bard_engine.evaluation.studies.designs import TABLES, Row, StudyTable
 from bard_engine.evaluation.studies.result import QUICK_PASS, TRUE_LAWS, Study
-from bard_engine.inference.hyperparameters import Estimate, estimate
+from bard_engine.inference.estimation import Estimate, estimate
+from bard_engine.inference.pass_scan import quick_threshold
+from bard_engine.inference.pass_scan.run import noise_threshold, run_pass
+from bard_engine.inference.pipeline import signal_of
 from bard_engine.io.reading import as_cohort
 from bard_engine.model.lengths import LengthLaw
-from bard_engine.pass_scan import quick_threshold
-from bard_engine.pass_scan.run import noise_threshold, run_pass
-from bard_engine.preprocess.prepare import prepare
 from bard_engine.runtime.workers import Tick, Workers
 
 _ERROR_RATE = 0.05
@@ -101,7 +101,7 @@ def _estimate(task: tuple[StudyTable, Row, int, int, int], tick: Tick) -> Estima
     table, row, seed, fit, iterations = task
     settings, workers = row.settings.replace(seed=seed), inside(tick)
     return estimate(
-        prepare(as_cohort(_data_set(row, seed, fit * _FIT_NUMBERS_APART).values), settings, workers),
+        signal_of(as_cohort(_data_set(row, seed, fit * _FIT_NUMBERS_APART).values), settings, workers),
         settings,
         fit_pi_normal=table.fit_pi_normal,
         normal_shape=table.normal_shape,

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import pandas as pd
 
-from bard_engine.calling.annotation import Annotation
-from bard_engine.data.build_names import BUILDS
+from bard_engine.data.genome import BUILDS
 from bard_engine.errors import BardError
 from bard_engine.io.annotation.features import read_features
 from bard_engine.io.saved.tracks import KINDS, build_folders, joined, recall, with_shipped_bands
 from bard_engine.io.tables.sources import Inputs
+from bard_engine.results.annotation import Annotation
 
 
 def load_annotation(build: str, genes: Inputs | None = None, known_regions: Inputs | None = None) -> Annotation:

@@ -7,8 +7,8 @@ import urllib.request
 
 import pandas as pd
 
-from bard_engine.data.build_names import ucsc_name
 from bard_engine.data.builds import shipped_bands
+from bard_engine.data.genome import ucsc_name
 from bard_engine.errors import BardError
 from bard_engine.io.annotation.features import read_features
 from bard_engine.io.reading import Upload

@@ -10,8 +10,7 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 
-from bard_engine.data.build_names import ucsc_name
-from bard_engine.data.genome import chromosome_key
+from bard_engine.data.genome import chromosome_key, ucsc_name
 from bard_engine.errors import BardError
 from bard_engine.io.annotation.rows import HEAD_LINES, is_heading, is_unsigned, position, rows_of
 from bard_engine.io.reading import Upload, read_intervals

@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from bard_engine.calling.marks import Mark
 from bard_engine.errors import BardError
 from bard_engine.io.saved.home import DAMAGE, versioned, writing_in
+from bard_engine.results.marks import Mark
 
 # The marks of version 1 do not say who gave a verdict, or when.
 FORMAT_VERSION = 2

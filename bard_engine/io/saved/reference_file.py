@@ -144,8 +144,8 @@ def _parse(file: IO[bytes], name: str) -> Reference:
     )
 
 
-def _require(is_sound: object, part: str) -> None:
-    if not is_sound:
+def _require(passes_qc: object, part: str) -> None:
+    if not passes_qc:
         raise _Damage(f"its entry for {part} is not valid")
 
 

@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from bard_engine.association.question import Question
-from bard_engine.calling.annotation import Annotation
-from bard_engine.calling.filters import Filter
-from bard_engine.calling.marks import Mark
-from bard_engine.calling.results import Results
-from bard_engine.calling.review import with_marks
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.sample_sheet import SampleSheet
 from bard_engine.errors import BardError
 from bard_engine.io.writing import without_rejected
+from bard_engine.results.annotation import Annotation
+from bard_engine.results.filters import Filter
+from bard_engine.results.marks import Mark
+from bard_engine.results.record import Results
+from bard_engine.results.review import with_marks
 from bard_engine.settings import ReadOptions, Settings
 from bard_engine.settings import validation as check
 from bard_engine.settings.running import PASS

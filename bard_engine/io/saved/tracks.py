@@ -13,10 +13,10 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from bard_engine.calling.annotation import Annotation
-from bard_engine.data.build_names import ucsc_name
 from bard_engine.data.builds import shipped_bands
+from bard_engine.data.genome import ucsc_name
 from bard_engine.io.saved.home import home, reading, versioned, write_whole
+from bard_engine.results.annotation import Annotation
 
 # Version 1 held a single track, and version 2 holds a list of them.
 FORMAT_VERSION = 2

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from bard_engine.data.import_report import ImportReport
 from bard_engine.errors import BardError
 from bard_engine.io.tables.scratch import Scratch
-from bard_engine.runtime.memory import memory_size
+from bard_engine.runtime.workers import memory_size
 from bard_engine.settings import FLAG
 from bard_engine.settings.reading import ReadOptions
 

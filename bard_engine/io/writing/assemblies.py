@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from bard_engine.calling.results import Results
 from bard_engine.data import builds
 from bard_engine.data.genome import chromosome_key
+from bard_engine.results.record import Results
 
 
 def contig_lengths(results: Results) -> dict[str, int]:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from bard_engine.calling.dosages import DECIMALS, MOST_COPIES, exported_dosages
-from bard_engine.calling.results import Results
 from bard_engine.io.writing.fields import selected
 from bard_engine.io.writing.names import Ids, word
 from bard_engine.io.writing.vcf import header_lines
+from bard_engine.results.dosages import DECIMALS, MOST_COPIES, exported_dosages
+from bard_engine.results.record import Results
 
 _DEFINITIONS = """\
 ##ALT=<ID=DEL,Description="Deletion">

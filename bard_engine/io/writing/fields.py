@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.results import Results
 from bard_engine.data.intervals import table_pairs
 from bard_engine.io.writing.text import Column, as_text, joined, matches, where
+from bard_engine.results.record import Results
 
 
 def integers(column: pd.Series) -> np.ndarray:

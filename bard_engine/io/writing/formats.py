@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from bard_engine.calling.results import Results
 from bard_engine.errors import BardError
 from bard_engine.io.writing.dosages import dosage_files
 from bard_engine.io.writing.penncnv import rawcnv_by_signal_file, rawcnv_files
@@ -14,6 +13,7 @@ from bard_engine.io.writing.tables import csv_files, genotype_files, tsv_files
 from bard_engine.io.writing.tracks import bed_files, bedgraph_files, seg_files
 from bard_engine.io.writing.vcf import vcf_files
 from bard_engine.io.writing.workbook import xlsx_files
+from bard_engine.results.record import Results
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.results import Results
 from bard_engine.io.writing.fields import selected
 from bard_engine.io.writing.tables import tsv
+from bard_engine.results.record import Results
 
 Spelling = Callable[[str], str]
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.results import Results
 from bard_engine.io.writing.fields import inheritance, integers, mosaic_fractions, prefixed, review_marks
 from bard_engine.io.writing.names import Ids, without_chr, word
 from bard_engine.io.writing.text import joined, lines
+from bard_engine.results.record import Results
 
 # PennCNV's highest state. Its scripts read one digit, so that 12 copies would pass for 1.
 _MOST_COPIES = 4

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.results import Results
 from bard_engine.io.writing.fields import has_inheritance, integers, is_mosaic, selected, sexes
 from bard_engine.io.writing.names import NOTES_SUFFIX, Ids, without_chr, word
 from bard_engine.io.writing.tables import tsv
 from bard_engine.io.writing.text import Column, as_text, joined, lines
+from bard_engine.results.record import Results
 
 _SEX_CODES = {"male": 1, "female": 2}
 # PLINK loads no segments for a sample whose phenotype is missing, so everyone is written as unaffected.

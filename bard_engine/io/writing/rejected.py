@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.overlap_frequency import with_overlap_frequency
-from bard_engine.calling.results import UNKNOWN_COPIES, Results
 from bard_engine.data.intervals import table_pairs
 from bard_engine.io.writing.fields import covered_by, integers
+from bard_engine.results.frequency import with_overlap_frequency
+from bard_engine.results.record import UNKNOWN_COPIES, Results
 
 _IN_WORDS = "rejected calls left out"
 

@@ -9,16 +9,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bard_engine.calling.results import (
-    CALL_COLUMNS,
-    LOCUS_COLUMNS,
-    LOH_COLUMNS,
-    REGION_COLUMNS,
-    UNKNOWN_COPIES,
-    Results,
-)
 from bard_engine.io.writing.fields import covered_by, is_mosaic, selected
 from bard_engine.io.writing.text import Column, as_text, joined, lines, matches, quoted, where
+from bard_engine.results.record import CALL_COLUMNS, LOCUS_COLUMNS, LOH_COLUMNS, REGION_COLUMNS, UNKNOWN_COPIES, Results
 
 _INTERNAL_COLUMNS = ("first_index", "last_index")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.results import Results
 from bard_engine.io.writing.fields import (
     has_inheritance,
     inheritance,
@@ -17,6 +16,7 @@ from bard_engine.io.writing.fields import (
 )
 from bard_engine.io.writing.names import Ids, table_field, word
 from bard_engine.io.writing.text import Column, as_text, joined, lines, rounded
+from bard_engine.results.record import Results
 
 _TOP_BED_SCORE = 1000
 

@@ -8,7 +8,6 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.results import UNKNOWN_COPIES, Results
 from bard_engine.data.genome import SEX_CHROMOSOMES, chromosome_key
 from bard_engine.io.writing.assemblies import contig_lengths
 from bard_engine.io.writing.fields import (
@@ -23,6 +22,7 @@ from bard_engine.io.writing.fields import (
 )
 from bard_engine.io.writing.names import Ids, vcf_field
 from bard_engine.io.writing.text import Column, as_text, joined, rounded
+from bard_engine.results.record import UNKNOWN_COPIES, Results
 from bard_engine.version import __version__
 
 _DEFINITIONS = """\

@@ -10,10 +10,10 @@ from typing import Any
 
 import pandas as pd
 
-from bard_engine.calling.results import Results
 from bard_engine.errors import BardError
 from bard_engine.io.writing.tables import result_tables
 from bard_engine.io.writing.text import as_text, rounded
+from bard_engine.results.record import Results
 
 _MOST_ROWS = 1_048_575
 # A workbook must state when it was made; a fixed date keeps the bytes the same from run to run.

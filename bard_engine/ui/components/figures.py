@@ -10,9 +10,9 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from bard_engine.calling.results import Results
 from bard_engine.plots.sketch import Sketch
 from bard_engine.plots.wording import COLUMNS, cells_in_words
+from bard_engine.results.record import Results
 from bard_engine.ui.components import mount
 
 PAGE_ROWS = 100
@@ -70,7 +70,7 @@ def row_table(
         "columns": [
             {
                 "name": name,
-                "label": results.words.own(COLUMNS[name][0]),
+                "label": results.labels.reworded(COLUMNS[name][0]),
                 "numeric": name != "place" and table[name].dtype.kind in "if",
             }
             for name in names

@@ -7,14 +7,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from bard_engine.calling.marks import Mark
-from bard_engine.calling.rival_marks import Rivals, overlaid
 from bard_engine.data.cohort import Cohort
 from bard_engine.errors import BardError
 from bard_engine.io.saved.home import reading, write_whole, writing_in
 from bard_engine.io.saved.journal import journal_at
 from bard_engine.io.saved.projects import work_folder
 from bard_engine.io.saved.run_file import read_run
+from bard_engine.results.marks import Mark, Rivals, overlaid
 from bard_engine.settings import ReadOptions
 from bard_engine.ui.state import presets
 

@@ -6,29 +6,26 @@ import functools
 import threading
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Hashable
+from dataclasses import dataclass
 
 import pandas as pd
 
-from bard_engine.calling.decisions import results_of
-from bard_engine.calling.gamma import gamma_curve
-from bard_engine.calling.gamma_steps import GammaSteps, gamma_steps
 from bard_engine.data.cohort import Cohort
 from bard_engine.inference.fit import Fit
-from bard_engine.inference.fitting import infer
+from bard_engine.inference.pipeline import infer, signal_of
+from bard_engine.normalise.signal import Signal
 from bard_engine.plots.tuning import level_histogram
-from bard_engine.preprocess.prepare import Prepared, prepare
-from bard_engine.rehearsal.launching import await_rehearsals
+from bard_engine.results.calls import results_of
+from bard_engine.results.gamma import GammaSteps, gamma_curve, gamma_steps
 from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
 from bard_engine.settings.analysis import calling_values, model_key, preparation_key
 from bard_engine.ui.state.grids import gammas_with
+from bard_engine.warmup.launching import await_warmup
 
 MOST_FITS = 12
 MOST_BYTES = 2e9
-_MOST_DERIVED = 32
 # At zero the progress bar is animated, which takes a core from the compiler where there is no graphics card.
 _BEGUN = 0.02
 _COMPILING = "Preparing the engine for this machine, which is needed once and takes about half a minute"
@@ -45,29 +42,20 @@ class CachedFit:
     fit: Fit
     seconds: float
     histogram: pd.DataFrame
-    _derived: dict[Hashable, Any] = field(default_factory=dict)
 
     @functools.cached_property
     def support_points(self) -> float:
         return float(self.fit.support_points.mean())
 
-    def derived(self, key: Hashable, make: Callable[[], Any]) -> Any:
-        """Something slow to make from this fit, made once. `key` names it and the call filters that it depends on."""
-        result = self._derived.get(key)
-        if result is None:
-            if len(self._derived) >= _MOST_DERIVED:
-                self._derived.clear()
-            result = self._derived[key] = make()
-        return result
-
     def gamma_curve(self, settings: Settings) -> pd.DataFrame:
-        key = ("curve", call_filters(settings))
-        return self.derived(key, lambda: gamma_curve(self.fit.called_with(settings)))
+        return self.fit.derived.get(
+            "curve", call_filters(settings), lambda: gamma_curve(self.fit.called_with(settings))
+        )
 
     def gamma_steps(self, settings: Settings) -> GammaSteps:
         gammas = gammas_with(settings.gamma)
-        key = ("steps", call_filters(settings), gammas)
-        return self.derived(key, lambda: gamma_steps(self.fit.called_with(settings), gammas))
+        key = (call_filters(settings), gammas)
+        return self.fit.derived.get("steps", key, lambda: gamma_steps(self.fit.called_with(settings), gammas))
 
 
 _LOCK = threading.Lock()
@@ -92,8 +80,8 @@ def cached_fit(key: Hashable) -> CachedFit | None:
 
 def compute_fit(cohort: Cohort, settings: Settings, workers: Workers) -> CachedFit:
     """Also works out all that the pages will want, so that the first drawing does not stall."""
-    await_rehearsals(cohort.baf is not None, lambda: workers.report(_BEGUN, _COMPILING))
-    data = _cached_preparation(cohort, settings) or prepare(cohort, settings, workers.within(0, 0.3))
+    await_warmup(cohort.baf is not None, lambda: workers.report(_BEGUN, _COMPILING))
+    data = _cached_preparation(cohort, settings) or signal_of(cohort, settings, workers.within(0, 0.3))
     started = time.perf_counter()
     fit = infer(data, settings, workers.within(0.3, 0.9))
     seconds = time.perf_counter() - started
@@ -109,7 +97,7 @@ def compute_fit(cohort: Cohort, settings: Settings, workers: Workers) -> CachedF
     return cached
 
 
-def _cached_preparation(cohort: Cohort, settings: Settings) -> Prepared | None:
+def _cached_preparation(cohort: Cohort, settings: Settings) -> Signal | None:
     with _LOCK:
         fits = [cached.fit for cached in _FITS.values()]
     wanted = _data_key(cohort, settings)
@@ -122,5 +110,5 @@ def _cached_bytes() -> int:
     for cached in _FITS.values():
         fit = cached.fit
         parts = [array for piece in fit.pieces for array in (*(piece.segments or ()), *piece.carriers[:3])]
-        arrays |= {id(array): array.nbytes for array in (fit.cleaned, fit.data.source.values, *parts)}
+        arrays |= {id(array): array.nbytes for array in (fit.cleaned, fit.data.ratios.values, *parts)}
     return sum(arrays.values())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 
-from bard_engine.calling.gamma import GAMMA_STEPS
+from bard_engine.results.gamma import GAMMA_STEPS
 
 
 def grid_with(grid: Iterable[float], value: float, shown: Callable[[float], str]) -> tuple[float, ...]:

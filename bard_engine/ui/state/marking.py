@@ -6,11 +6,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bard_engine.calling.marks import Mark
-from bard_engine.calling.rival_marks import Rivals, overlaid
 from bard_engine.data.locus import Locus
 from bard_engine.errors import BardError
 from bard_engine.io.saved.journal import Change, Journal
+from bard_engine.results.marks import Mark, Rivals, overlaid
 from bard_engine.ui.state.place import Place
 
 # What a mark can say, and how that reads.

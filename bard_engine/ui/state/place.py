@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from bard_engine.association.question import Question
-from bard_engine.calling.marks import Mark
 from bard_engine.data.locus import GENOME, Locus
+from bard_engine.results.marks import Mark
 
 
 @dataclass

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from bard_engine.data.cohort import Cohort
-from bard_engine.measurement import measurement_of
 from bard_engine.settings import Settings
-from bard_engine.settings.analysis import SETTINGS_OF_SAMPLES
+from bard_engine.settings.analysis import SETTINGS_OF_SAMPLES, default_preset
 from bard_engine.ui.state.bundled import Bundle
 
 _OF_THE_DATA = (*SETTINGS_OF_SAMPLES, "exclude_regions", "genome_build", "sex_chromosome_names")
@@ -36,11 +35,11 @@ def for_other_samples(settings: Settings, samples: Sequence[str] = ()) -> Settin
 
 def for_kind_of(cohort: Cohort, settings: Settings) -> Settings:
     """With the preset that suits these data, if the present one is made for another kind."""
-    return settings.replace(preset=measurement_of(cohort).preset) if settings.preset in ("array", "depth") else settings
+    return settings.replace(preset=default_preset(cohort)) if settings.preset in ("array", "depth") else settings
 
 
 def defaults_for(cohort: Cohort, bundle: Bundle | None) -> Settings:
-    preset = "tumour" if bundle and bundle.of_tumours else measurement_of(cohort).preset
+    preset = "tumour" if bundle and bundle.of_tumours else default_preset(cohort)
     return of_preset(Settings(), preset).replace(pedigree=bundle.family() if bundle else ())
 
 

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bard_engine.calling.edits import check_on_chromosome, probes_between
-from bard_engine.calling.marks import Mark
-from bard_engine.calling.results import Results
-from bard_engine.calling.review import amended, closest_row, place_of, places_of
-from bard_engine.calling.signatures import signed
 from bard_engine.plots.wording import with_derived
+from bard_engine.results.edits import check_on_chromosome, probes_between
+from bard_engine.results.marks import Mark, signed
+from bard_engine.results.record import Results
+from bard_engine.results.review import amended, closest_row, place_of, places_of
 from bard_engine.ui.state.marking import Marking
 from bard_engine.ui.state.place import Place
 from bard_engine.ui.state.shown import Shown
@@ -67,9 +66,11 @@ class Queue:
     def state(self) -> tuple[Shown, pd.DataFrame, int]:
         """The result, the table, and the number of its picked row, which is 0 in an empty table."""
         shown, place = self.shown, self.space.place
-        table = self.space.steps.step("queue", (shown, self.kind, self.sort, self._visitor), lambda: self._table(shown))
+        table = self.space.steps.memo.get(
+            "queue", (shown, self.kind, self.sort, self._visitor), lambda: self._table(shown)
+        )
         picked = place.picked.get(self.kind)
-        row = self.space.steps.step(
+        row = self.space.steps.memo.get(
             "row",
             (shown, self.kind, self.sort, self._visitor, picked, place.rows.get(self.kind)),
             lambda: self._row(shown, table),

@@ -8,8 +8,6 @@ import threading
 from dataclasses import replace
 from pathlib import Path
 
-from bard_engine.calling.marks import Mark
-from bard_engine.calling.rival_marks import Rivals, overlaid
 from bard_engine.errors import BardError
 from bard_engine.io.saved import tracks
 from bard_engine.io.saved.home import write_whole, writing_in
@@ -17,6 +15,7 @@ from bard_engine.io.saved.journal import journal_at
 from bard_engine.io.saved.projects import work_folder
 from bard_engine.io.saved.run_file import Run, read_run
 from bard_engine.io.saved.tracks import KINDS, KNOWN_CNVS, Track
+from bard_engine.results.marks import Mark, Rivals, overlaid
 from bard_engine.ui.state.choices import changed_choices, with_choices
 
 _RUN_LOCK = threading.Lock()

@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pandas as pd
 
-from bard_engine.calling.annotation import Annotation
-from bard_engine.calling.changes import changed_calls
-from bard_engine.calling.decisions import results_of
-from bard_engine.calling.marks import Mark
-from bard_engine.calling.results import Results
-from bard_engine.calling.review import marks_without_a_row, with_marks
 from bard_engine.data.builds import misfit
 from bard_engine.data.cohort import Cohort, distinct_names
 from bard_engine.inference.fit import Fit
 from bard_engine.io.saved.run_file import Run
+from bard_engine.results.annotation import Annotation
+from bard_engine.results.calls import results_of
+from bard_engine.results.marks import Mark
+from bard_engine.results.record import Results
+from bard_engine.results.review import changed_calls, marks_without_a_row, with_marks
+from bard_engine.runtime.memo import Memo
 from bard_engine.ui.state.fits import CachedFit
 
 Value = TypeVar("Value")
@@ -57,7 +56,7 @@ class Shown:
     def misfit(self) -> str:
         """A warning if the probes do not fit the genome build."""
         build = self.run.settings.genome_build
-        return self.cached.derived(("misfit", build), lambda: misfit(self.cohort, build) or "")
+        return self.cached.fit.derived.get("misfit", build, lambda: misfit(self.cohort, build) or "")
 
     def numbers(self, names: tuple[str, ...]) -> list[int]:
         """Of those of these samples that are analysed."""
@@ -68,28 +67,23 @@ class Steps:
     """`changes` lists the calls that came and went with the last change of settings."""
 
     def __init__(self) -> None:
-        self._last: dict[str, tuple[Any, Any]] = {}
+        self.memo = Memo()
         self.changes: pd.DataFrame | None = None
 
-    def step(self, name: str, key: Any, make: Callable[[], Value]) -> Value:
-        if name not in self._last or self._last[name][0] != key:
-            self._last = self._last | {name: (key, make())}
-        return self._last[name][1]
-
     def shown(self, cached: CachedFit, run: Run, annotation: Annotation) -> Shown:
-        fit, called = self.step("calls", (cached, run.settings), lambda: self._called(cached, run))
-        annotated = self.step("annotation", (called, annotation), lambda: annotation.added_to(called))
-        marked = self.step(
+        fit, called = self.memo.get("calls", (cached, run.settings), lambda: self._called(cached, run))
+        annotated = self.memo.get("annotation", (called, annotation), lambda: annotation.added_to(called))
+        marked = self.memo.get(
             "marks",
             (annotated, run.marks),
             lambda: annotation.after_edits(with_marks(annotated, run.marks, fit.cleaned)),
         )
         run = replace(run, settings=fit.settings, notes=fit.notes)
-        return self.step("shown", (marked, run), lambda: Shown(cached, fit, marked, run, annotation))
+        return self.memo.get("shown", (marked, run), lambda: Shown(cached, fit, marked, run, annotation))
 
     def _called(self, cached: CachedFit, run: Run) -> tuple[Fit, Results]:
         fit = cached.fit.called_with(run.settings)
         results = results_of(fit)
-        if "calls" in self._last:
-            self.changes = changed_calls(self._last["calls"][1][1].calls, results.calls)
+        if earlier := self.memo.latest("calls"):
+            self.changes = changed_calls(earlier[1].calls, results.calls)
         return fit, results

@@ -21,7 +21,7 @@ from bard_engine.io.saved.reference_file import with_reference
 from bard_engine.io.saved.run_file import Run, read_run
 from bard_engine.io.saved.tracks import KINDS, Track
 from bard_engine.io.zarr_store.manifest import MANIFEST, is_store
-from bard_engine.preprocess.selection.matching import check_same_kit
+from bard_engine.normalise.reference import check_same_kit
 from bard_engine.runtime.resources import SAMPLE_FOLDER, STARTUP_VARIABLE
 from bard_engine.runtime.workers import Workers
 from bard_engine.ui.state.bundled import ARRAYS, EXONS, TUMOURS, Bundle

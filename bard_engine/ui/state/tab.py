@@ -14,7 +14,7 @@ from bard_engine.errors import BardError
 from bard_engine.io.reading import ReadOptions, Upload
 from bard_engine.io.saved.kept_references import kept_reference
 from bard_engine.io.saved.run_file import Run
-from bard_engine.preprocess.selection.matching import check_same_kit
+from bard_engine.normalise.reference import check_same_kit
 from bard_engine.ui.jobs import Job
 from bard_engine.ui.state import opening, presets
 from bard_engine.ui.state.saved import SavedWork

@@ -10,11 +10,6 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from bard_engine.calling.annotation import Annotation
-from bard_engine.calling.filters import TOUCHING, Filter
-from bard_engine.calling.marks import Mark
-from bard_engine.calling.rival_marks import overlaid
-from bard_engine.calling.signatures import login_name
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.data_key import data_key
 from bard_engine.data.import_report import ImportReport, counted
@@ -27,6 +22,9 @@ from bard_engine.io.saved.kept_references import keep_reference
 from bard_engine.io.saved.projects import TRACK_KINDS, has_project, save_project, save_project_run, save_project_tracks
 from bard_engine.io.saved.run_file import Run
 from bard_engine.io.saved.tracks import KINDS, KNOWN_CNVS, Track, joined, with_shipped_bands
+from bard_engine.results.annotation import Annotation
+from bard_engine.results.filters import TOUCHING, Filter
+from bard_engine.results.marks import Mark, login_name, overlaid
 from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
 from bard_engine.ui.jobs import Job
@@ -150,7 +148,7 @@ class Workspace:
 
     def take_estimate(self, start: Settings, fitted: Settings) -> None:
         self._estimated = presets.estimated(start, fitted)
-        self._before_estimate = {name: getattr(self.settings, name) for name in self._estimated}
+        self._before_estimate = {name: getattr(self.settings, name) for name in (*self._estimated, "adapt_lengths")}
         self.change(**self._estimated)
 
     @property
@@ -212,7 +210,7 @@ class Workspace:
         """The tracks of one kind, joined. It is the same object until they change."""
         tracks = self.tracks(kind)
         # The step holds on to the tracks, so that their ids stay theirs.
-        return self.steps.step(kind, [id(track.table) for track in tracks], lambda: (tracks, joined(tracks)))[1]
+        return self.steps.memo.get(kind, [id(track.table) for track in tracks], lambda: (tracks, joined(tracks)))[1]
 
     @property
     def known(self) -> pd.DataFrame | None:
@@ -222,7 +220,7 @@ class Workspace:
         tables = {kind: self._table(kind) for kind in KINDS}
         build = self.settings.genome_build
         key = (build, [id(table) for table in tables.values()])
-        return self.steps.step("tracks", key, lambda: with_shipped_bands(build, tables))
+        return self.steps.memo.get("tracks", key, lambda: with_shipped_bands(build, tables))
 
     def drop_idle_filters(self) -> bool:
         """Take off, and name, each filter that asks for something that is not loaded. Returns whether there was one."""
@@ -269,7 +267,7 @@ class Workspace:
     def choices(self, settings: Settings | None = None) -> Run:
         """All that the user has chosen, but for the marks."""
         settings = settings or self.settings
-        run = self.steps.step("run", settings, lambda: Run(settings, self.source.options).of_cohort(self.cohort))
+        run = self.steps.memo.get("run", settings, lambda: Run(settings, self.source.options).of_cohort(self.cohort))
         return replace(
             run,
             filter=self.filter,
@@ -290,8 +288,8 @@ class Workspace:
                 if changes.keys() & {"read_options", "reference_path"}:
                     self.save_as_project()
                 tracks = [id(self._table(kind)) for kind in TRACK_KINDS]
-                self.steps.step("project's tracks", tracks, self._save_project_tracks)
-                self.steps.step("project's run", (self.saved, self.work.journal.marks), self._save_project_run)
+                self.steps.memo.get("project's tracks", tracks, self._save_project_tracks)
+                self.steps.memo.get("project's run", (self.saved, self.work.journal.marks), self._save_project_run)
 
     def save_as_project(self) -> None:
         save_project(self.work.key, self.source.title, self.source.by_role(), self.source.options)

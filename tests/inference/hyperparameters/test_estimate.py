@@ -6,12 +6,12 @@ from bard_engine.errors import Cancelled
 from bard_engine.evaluation.diagnostics import diagnose
 from bard_engine.evaluation.simulate.from_model import simulate
 from bard_engine.evaluation.simulate.scenario import Scenario
-from bard_engine.inference.fitting import infer
-from bard_engine.inference.hyperparameters import estimate, estimation
+from bard_engine.inference import estimation
+from bard_engine.inference.estimation import estimate
+from bard_engine.inference.pipeline import infer, signal_of
 from bard_engine.io.reading import as_cohort
 from bard_engine.model.lengths import LengthLaw
 from bard_engine.plots.diagnostics import convergence_figure, diagnostics_figure
-from bard_engine.preprocess.prepare import prepare
 from bard_engine.runtime.workers import Workers
 
 TRUE = Scenario(
@@ -33,7 +33,7 @@ POOR = Settings.paper(
 
 
 def prepared(scenario, seed=0):
-    return prepare(as_cohort(simulate(scenario, np.random.default_rng(seed)).values), POOR)
+    return signal_of(as_cohort(simulate(scenario, np.random.default_rng(seed)).values), POOR)
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +77,7 @@ def test_pass_gives_a_rough_estimate(data):
 @pytest.mark.parametrize("fill", [0, np.nan])
 def test_no_abnormal_segment_keeps_the_settings_and_says_so(choices, fill):
     noise = np.random.default_rng(1).normal(size=(500, 16)) + fill
-    result = estimate(prepare(as_cohort(noise), POOR), POOR, **choices)
+    result = estimate(signal_of(as_cohort(noise), POOR), POOR, **choices)
     assert (result.settings, result.converged) == (POOR, False)
     assert "no clear abnormal segment" in result.notes[-1]
 
@@ -120,6 +120,6 @@ def test_diagnostics_tell_a_fitting_model_from_a_wrong_one(data, fitted):
 
 
 def test_diagnostics_of_one_missing_probe_are_empty():
-    diagnostics = diagnose(infer(prepare(as_cohort(np.full((1, 2), np.nan)), POOR), POOR))
+    diagnostics = diagnose(infer(signal_of(as_cohort(np.full((1, 2), np.nan)), POOR), POOR))
     assert [table["observed"].sum() for table in vars(diagnostics).values()] == [0] * 4
     diagnostics_figure(diagnostics)

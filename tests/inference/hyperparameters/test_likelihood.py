@@ -6,9 +6,8 @@ from helpers.cohorts import fitted
 
 from bard_engine import Settings
 from bard_engine.evaluation.simulate.from_model import draw_length
-from bard_engine.inference.hyperparameters.counts import count_segments, posterior_counts
-from bard_engine.inference.hyperparameters.likelihood import Process, log_likelihood, maximise
-from bard_engine.inference.hyperparameters.windows import spread_windows
+from bard_engine.inference.estimation import spread_windows
+from bard_engine.inference.segment_counts import Process, count_segments, log_likelihood, maximise, posterior_counts
 from bard_engine.model.lengths import ABNORMAL, LengthLaw
 
 

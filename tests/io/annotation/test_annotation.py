@@ -12,7 +12,6 @@ from helpers.cohorts import noise, table
 from helpers.shared_data import shared_file
 
 import bard_engine as bard
-from bard_engine.calling.filters import Filter
 from bard_engine.cli import annotation as flags
 from bard_engine.data.builds import browser_links, misfit
 from bard_engine.io.annotation import annotate as module
@@ -21,6 +20,7 @@ from bard_engine.io.annotation.features import read_features
 from bard_engine.io.reading import Upload, as_cohort
 from bard_engine.io.saved.run_file import Run
 from bard_engine.io.saved.tracks import Track, build_folders, remember
+from bard_engine.results.filters import Filter
 
 REFGENE = (
     "585|NM_1|chr22|+|1000|2000|1100|1900|1|1000,|2000,|0|ALPHA|cmpl|cmpl|0,\n"

@@ -10,8 +10,8 @@ from helpers.cohorts import write_cohort
 
 import bard_engine as bard
 from bard_engine.cli import main
-from bard_engine.data.groups import groups_of
 from bard_engine.data.import_report import ImportReport
+from bard_engine.data.sample_sheet import groups_of
 from bard_engine.io.reading import Upload, read_sample_sheet
 from bard_engine.io.saved.run_file import parse_run, read_run
 

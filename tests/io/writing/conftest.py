@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bard_engine.calling.results import CALL_COLUMNS, REGION_COLUMNS, Results
+from bard_engine.results.record import CALL_COLUMNS, REGION_COLUMNS, Results
 
 KNOWN_PROBES = [("a0", "1", 500), ("a", "1", 1001), ("m", "1", 1500), ("b", "1", 2000), ("b1", "1", 2600)]
 # Sample index, first probe, last probe, copy number.

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bard_engine.calling.results import LOCUS_COLUMNS, LOH_COLUMNS, UNKNOWN_COPIES
 from bard_engine.data.import_report import ImportReport
 from bard_engine.io.writing import FORMATS, render, without_rejected, write_files
+from bard_engine.results.record import LOCUS_COLUMNS, LOH_COLUMNS, UNKNOWN_COPIES
 
 LOCUS = "cnv_1_1001_2000"
 

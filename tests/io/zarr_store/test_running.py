@@ -12,9 +12,9 @@ import bard_engine as bard
 from bard_engine.cli import main
 from bard_engine.evaluation.simulate.arrays import simulate_cohort
 from bard_engine.evaluation.simulate.sample_files import wide_table
-from bard_engine.inference import fitting
+from bard_engine.inference import pipeline
 from bard_engine.io.zarr_store import opening
-from bard_engine.preprocess.cleaning import genome_wide
+from bard_engine.normalise import genome
 
 # These name the input's path.
 BY_RUN = ("run.json", "settings.json")
@@ -76,7 +76,7 @@ def counted(monkeypatch, module, name):
 
 def test_only_unfinished_or_damaged_pieces_are_repeated(inputs, monkeypatch):
     cohort, expected = bard.store(inputs / "lrr.csv", "a.zarr"), bard.fit(bard.read(inputs / "lrr.csv"))
-    cleanings, fits = counted(monkeypatch, genome_wide, "_clean"), counted(monkeypatch, fitting, "fit_piece")
+    cleanings, fits = counted(monkeypatch, genome, "_apply"), counted(monkeypatch, pipeline, "fit_piece")
 
     def stop(fraction, label):
         if len(fits) == 3:

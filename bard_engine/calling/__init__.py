@@ -1,1 +1,0 @@
-"""From probabilities to intervals: the loss function, regions and per-sample calls."""

@@ -1,1 +1,0 @@
-"""The likelihood ratios through which the data enter both layers of the model."""

@@ -1,1 +1,0 @@
-"""Each sample's own pass, and the candidate calls that follow from it."""

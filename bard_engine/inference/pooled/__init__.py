@@ -1,1 +1,0 @@
-"""BARD itself: the filter and the backward pass over segments that all samples share."""

@@ -1,0 +1,171 @@
+"""The normaliser of read depths: each value is set against the reads that the other samples lead one to expect."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from bard_engine.data.lazy import Matrix
+from bard_engine.model.count_likelihood import CountLikelihood
+from bard_engine.normalise.clear_events import ClearEvents
+from bard_engine.normalise.common_loci import (
+    LocusBackground,
+    LocusContext,
+    coherent_stretches,
+    median_over_locus,
+    shared_stretches,
+)
+from bard_engine.normalise.depth_learning import learn_depth
+from bard_engine.normalise.depth_model import Comparison, DepthModel
+from bard_engine.normalise.noise import long_range_noise
+from bard_engine.normalise.normaliser import Normaliser, Piece, ProbeModel
+from bard_engine.normalise.selection import Raw, Selection, subsample
+from bard_engine.settings import Settings
+from bard_engine.summaries import robust
+from bard_engine.summaries.bins import column_runs
+
+# A run of probes that each lie this many standard deviations out is a clear event if together they reach the second.
+_SHIFTED_SIGMAS = 2.0
+_CLEAR_SIGMAS = 6.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DepthNormaliser(Normaliser):
+    """The model's expected reads do all the cleaning.
+
+    Attributes:
+        background: What stretches without a common CNV look like, if there are enough samples to find such CNVs.
+        centres_itself: The reference's level of this chromosome is not known, so each sample's own is used.
+    """
+
+    takes_depths = True
+    # A whole copy stands far above the artefacts that the model leaves.
+    fewest_to_trust = 10
+    # Panels are made for genes, and run on people, in which CNVs are expected: up to one in 500 targets.
+    highest_private_rate = 2e-3
+
+    model: DepthModel
+    background: LocusBackground | None = None
+    centres_itself: bool = False
+
+    def apply(self, raw: Raw, out: np.ndarray | None = None) -> Piece:
+        piece = self._compared(raw, out)
+        self.centre_alleles(piece, raw)
+        if self.background is not None and (self.ploidy != 1).all():
+            self._centre_common_loci(piece, raw, self.background)
+        self.find_allelic_events(piece)
+        bins = self.bins(piece)
+        piece.long_range = long_range_noise(np.where(self.events(bins, self.after), np.nan, bins))
+        if (self.ploidy == 2).all():
+            piece.clear_events = self._clear_events(piece)
+        return piece
+
+    @classmethod
+    def fit(cls, selection: Selection, settings: Settings) -> Self:
+        raw = subsample(selection, long=True, with_baf=settings.use_baf, as_read=True)
+        sheet = selection.source.sample_sheet
+        samples = selection.cohort.samples
+        batches = np.full(len(samples), "", object) if sheet is None else sheet.batches(samples)
+        model = learn_depth(raw, batches, selection.given_sigma(settings), settings)
+        self = cls.starting_from(model.sigma, 0, selection.levels, model=model, notes=model.notes)
+        self = self.with_alleles(selection, raw)
+        if self.centres_on_cohort and self.is_pooled:
+            piece = self._compared(raw)
+            self = replace(self, background=LocusBackground.learn(piece.values, self._locus_context(piece)))
+        return self
+
+    def for_sex_chromosome(self, selection: Selection, role: str, rows: np.ndarray) -> Self:
+        """Reads are in proportion to copies, so the ploidy is all that differs."""
+        ploidy = selection.sex_chromosomes.ploidy(role, selection.sexes[selection.columns])
+        lacks_level = selection.reference is not None and not selection.reference_levels(role)
+        return replace(self, ploidy=ploidy, centres_itself=lacks_level, notes=())
+
+    def probe_model(self, selection: Selection, pieces: list[Piece], expected: Matrix | None) -> ProbeModel:
+        model = self.model
+        dispersions = [piece.dispersion for piece in pieces if piece.dispersion is not None]
+        scales = [piece.scale for piece in pieces]
+        probes = selection.cohort.probes
+        gaps = probes["pos"].to_numpy()[1:] - probes["end"].to_numpy()[:-1] - 1
+        return ProbeModel(
+            likelihood=CountLikelihood(
+                expected, np.concatenate(dispersions), model.sizes * model.counting, model.bias, model.df
+            ),
+            is_unreliable=np.concatenate(list(map(model.unreliable, dispersions, scales))),
+            gap_end_rates=model.gap_end_rates(np.append(gaps, 0).clip(0), np.concatenate(scales)),
+            length_factor=model.length_factor,
+        )
+
+    @property
+    def centres_on_cohort(self) -> bool:
+        return self.model.kits is not None
+
+    @property
+    def sample_flags(self) -> np.ndarray:
+        return self.model.flags.astype(object)
+
+    def _compared(self, raw: Raw, out: np.ndarray | None = None) -> Piece:
+        piece = Piece(np.empty_like(raw.values) if out is None else out, raw.positions)
+        piece.expected = np.empty_like(piece.values)
+        piece.dispersion = np.empty_like(piece.scale)
+        for rows in robust.chunks(raw.values):
+            reference = None if raw.reference is None else raw.reference.at(rows)
+            _fill(piece, rows, self.model.compare(raw.values[rows], self.ploidy, reference))
+        if self.centres_itself:
+            level = np.nan_to_num(robust.median(piece.values))
+            piece.values -= level
+            piece.expected *= np.exp2(level)
+        return piece
+
+    def _locus_context(self, piece: Piece) -> LocusContext:
+        return LocusContext(
+            median_over_locus,
+            self.levels,
+            piece.centre,
+            piece.positions,
+            piece.genotypes,
+            self.after.sigma,
+            piece.scale,
+        )
+
+    def _centre_common_loci(self, piece: Piece, raw: Raw, background: LocusBackground) -> None:
+        """Where the samples form clusters, they are predicted again with each one's copy number allowed for."""
+        values = piece.values.copy()
+        context = self._locus_context(piece)
+        for rows in coherent_stretches(values, context, background):
+            values[rows] += self.model.hidden_shifts(raw.values[rows], self.ploidy)
+        for stretch in shared_stretches(values, context, background, finds_loci=True):
+            if stretch.locus is not None:
+                rows = stretch.rows
+                _fill(piece, rows, self.model.compare(raw.values[rows], self.ploidy, None, stretch.lifted))
+                piece.common_loci.append(stretch.locus)
+
+    def _clear_events(self, piece: Piece) -> ClearEvents:
+        """In the reliable targets. Events that start at one target are one CNV, and share a count."""
+        assert piece.expected is not None and piece.dispersion is not None
+        z = self.model.z_scores(piece.values, piece.expected, piece.dispersion)
+        z[self.model.unreliable(piece.dispersion, piece.scale)] = 0
+        counts = np.zeros(len(self.ploidy))
+        for sign, level in ((-1, self.levels.loss), (1, self.levels.gain)):
+            is_shifted = (sign * z > _SHIFTED_SIGMAS) & (piece.values / level > 0.5)
+            runs = column_runs(is_shifted)
+            lengths = runs.last - runs.first + 1
+            run_of_value = np.repeat(np.arange(len(lengths)), lengths)
+            sums = np.bincount(run_of_value, sign * z.T[is_shifted.T], len(lengths))
+            is_clear = sums > _CLEAR_SIGMAS * np.sqrt(lengths)
+            first = runs.first[is_clear]
+            counts += np.bincount(runs.sample[is_clear], 1 / np.bincount(first)[first], len(counts))
+        return ClearEvents(np.zeros(0), counts, len(z))
+
+
+def _fill(piece: Piece, rows: slice, seen: Comparison) -> None:
+    assert piece.expected is not None and piece.dispersion is not None
+    if piece.scores is None:
+        piece.scores = np.empty((len(piece.values), seen.scores.shape[1]), np.float32)
+    piece.values[rows] = seen.ratios
+    piece.expected[rows] = seen.expected
+    piece.centre[rows] = seen.centre
+    piece.scale[rows] = seen.scale
+    piece.scores[rows] = seen.scores
+    piece.dispersion[rows] = seen.dispersion

@@ -1,0 +1,278 @@
+"""Learning what holds for whole libraries: their sizes, kits, shared factors and noise."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import scipy
+from scipy import special
+
+from bard_engine.data.import_report import counted
+from bard_engine.data.reference import ProbeProfile
+from bard_engine.model.count_likelihood import LN2
+from bard_engine.model.noise import student_tails
+from bard_engine.normalise import libraries
+from bard_engine.normalise.depth_model import TRIMMED_SIGMAS, Comparison, DepthModel, reference_tracks, trimmed_sums
+from bard_engine.normalise.kits import find_kits, kit_levels, spreads_between_kits
+from bard_engine.normalise.libraries import library_sizes
+from bard_engine.normalise.prediction import OUTLIER_SIGMAS
+from bard_engine.normalise.quality import FEWEST_TO_POOL
+from bard_engine.normalise.selection import Raw
+from bard_engine.settings import Settings
+from bard_engine.summaries import robust
+
+# The cost of a target grows with the square of the factors, and further ones are each too small to matter.
+_MOST_FACTORS = 16
+# With fewer samples to a factor, the factors could fit any pattern of carriers.
+_SAMPLES_PER_FACTOR = 5
+# A factor of which one sample has this share is that sample's own noise. It predicts nothing, and in a reference it
+# would be one person's values.
+_LARGEST_OWN_SHARE = 0.6
+# A sample's noise leans to the cohort's as if this many more targets showed that.
+_PRIOR_TARGETS = 20
+# A target says nothing of the noise if the mean of so many around it lies this many standard errors out.
+_NEARBY_TARGETS = 9
+_SHIFTED_SIGMAS = 5.0
+# No library is prepared more evenly than to 1%.
+_LEAST_BIAS = 0.01**2
+# A sample has no like if what the others cannot predict of it is this many times the usual variance, and has a
+# standard deviation of half of what a third copy adds.
+_UNLIKE_FACTOR = 4
+_UNLIKE_BIAS = (np.log(1.5) / 2) ** 2
+# The degrees of freedom that can be learnt, and the quantile by which they are judged.
+_DEGREES = np.geomspace(200, 8, 40)
+_TAIL_SHARE = 0.99
+# Targets whose depths differ by this many times the noise say nothing until they are centred, even in a trio.
+_UNEVEN = 2.0
+# So many values settle what holds for whole samples, and bound the time.
+_MOST_VALUES = 2**19
+_FEWEST_TARGETS = 4096
+
+
+def learn_depth(raw: Raw, batches: np.ndarray, sigma: np.ndarray | None, settings: Settings) -> DepthModel:
+    """Each step needs a rough answer to the others, so sizes and noise are learnt before the factors and after."""
+    # Even bins need no comparison, which among few samples would hide the CNVs that a family shares.
+    is_worth_comparing = len(batches) >= FEWEST_TO_POOL or _has_uneven_targets(raw.values)
+    compares_samples = settings.centre_probes and raw.reference is None and is_worth_comparing
+    rows = robust.subsample_rows(len(raw.values), most=max(_FEWEST_TARGETS, _MOST_VALUES // len(batches)))
+    values = raw.values[rows]
+    reference = None if raw.reference is None else raw.reference.at(rows)
+    is_counts = bool(np.all(values == np.rint(values), where=~np.isnan(values)))
+    model = _first_guess(raw, batches, values, reference, is_counts, compares_samples)
+    diploid = np.full(values.shape[1], 2)
+    for is_first in (True, False):
+        seen = model.compare(values, diploid, reference)
+        if settings.centre_samples:
+            factors = libraries.two_copy_factors(np.exp2(seen.ratios))
+            model = replace(model, sizes=model.sizes * factors, one_read=model.one_read / factors)
+            seen = seen._replace(ratios=seen.ratios - np.log2(factors), expected=seen.expected * factors)
+        model = _with_noise(model, seen, is_counts)
+        if is_first and settings.remove_artefacts and model.is_centred:
+            model = _with_factors(model, values) if reference is None else _with_reference(model, seen, reference)
+            model = _with_noise(model, model.compare(values, diploid, reference), is_counts)
+            if reference is None:
+                # Samples are weighted by their noise, which held the factors themselves the first time.
+                model = _with_factors(model, values)
+    if model.kits is not None and model.kits.max() > 0:
+        model = replace(model, kit_spreads=spreads_between_kits(model.logs(values), model.kits))
+    model = _with_tails(model, model.compare(values, diploid, reference), settings.probe_noise)
+    is_unlike = model.bias > max(_UNLIKE_FACTOR * robust.median(model.bias), _UNLIKE_BIAS)
+    if reference is not None:
+        is_unlike = model.bias > _UNLIKE_BIAS
+    model = replace(model, flags=np.where(is_unlike & (model.flags == ""), libraries.UNLIKE, model.flags))
+    return replace(_as_asked(model, sigma, settings), notes=_notes(model, raw))
+
+
+def _has_uneven_targets(depths: np.ndarray) -> bool:
+    if depths.shape[1] < libraries.FEWEST_TO_COMPARE:
+        return False
+    ratios = libraries.log_ratios(depths, library_sizes(depths))
+    # The difference between two samples has twice their noise, and none of the targets' own levels.
+    noise = robust.median(robust.step_noise(np.diff(ratios, axis=1))) / np.sqrt(2)
+    return bool(robust.median(robust.step_noise(ratios)) > _UNEVEN * noise)
+
+
+def _first_guess(
+    raw: Raw,
+    batches: np.ndarray,
+    values: np.ndarray,
+    reference: ProbeProfile | None,
+    is_counts: bool,
+    compares_samples: bool,
+) -> DepthModel:
+    sizes = library_sizes(values)
+    usual = np.ones(len(raw.values), np.float32)
+    if reference is not None and raw.reference is not None:
+        usual = np.exp2(raw.reference.centre)
+        against_reference = robust.median(values / np.exp2(reference.centre)[:, None])
+        sizes = np.where(against_reference > 0, against_reference, sizes)
+    elif compares_samples:
+        usual = robust.median(raw.values / sizes, axis=1)
+    flags = libraries.failures(raw.values, sizes, usual[:, None] * sizes, raw.positions)
+    if not compares_samples and reference is None:
+        # Without others, a gap in the assembly cannot be told from one in the file.
+        flags[flags == libraries.CUT_OFF] = ""
+    sizes = np.where(flags == "", sizes, np.nan).astype(np.float32)
+
+    relative = values / sizes
+    level = np.ones(len(values), np.float32) if reference is None else np.exp2(reference.centre)
+    if compares_samples and reference is None:
+        level = robust.median(relative, axis=1)
+    level = np.where(level > 0, level, np.nan)[:, None]
+    variance = np.fmax(robust.step_noise((relative - level) / np.sqrt(level)) ** 2, 2 * _LEAST_BIAS)
+    # Mean depths are counts times a factor that only their noise shows.
+    one_read = (1 if is_counts else robust.median(variance * sizes) / 2) / sizes
+    model = DepthModel(
+        sizes=sizes,
+        one_read=one_read.astype(np.float32),
+        counting=one_read.astype(np.float32),
+        bias=np.fmax(variance - one_read, variance / 10).astype(np.float32),
+        kits=None,
+        loadings=np.zeros((len(sizes), 0 if reference is None else reference_tracks(reference).shape[1]), np.float32),
+        flags=flags.astype(str),
+    )
+    if reference is not None:
+        strata = np.array_split(np.argsort(reference.centre), np.clip(len(reference.centre) // 50, 1, 12))
+        knots = [[np.median(column[rows]) for rows in strata] for column in (reference.centre, reference.scale)]
+        return replace(model, usual_scale=np.array(knots))
+    return replace(model, kits=find_kits(model.logs(values), batches)) if compares_samples else model
+
+
+def _with_noise(model: DepthModel, seen: Comparison, is_counts: bool) -> DepthModel:
+    """Each part of the variance is scaled by the residuals where it prevails, which converges to their best fit."""
+    ratios = np.exp2(seen.ratios)
+    inverse_depth = np.nan_to_num(model.sizes / seen.expected)
+    # The typical target has a dispersion of 1, or a sample's noise and the targets' could trade against each other.
+    dispersion = (seen.dispersion / np.median(seen.dispersion))[:, None]
+    squares = np.nan_to_num((ratios - 1) ** 2 / dispersion, nan=np.inf)
+    counting = np.nan_to_num(model.counting, nan=1.0)
+    bias = np.nan_to_num(model.bias, nan=1.0)
+    # The steps between neighbours give a start that no CNV has raised.
+    z = (ratios - 1) / np.sqrt((counting * inverse_depth + bias) * dispersion)
+    start = np.nan_to_num(robust.step_noise(z) ** 2, nan=1.0).clip(0.1)
+    # A long CNV could otherwise raise the noise bit by bit, until it passed for noise itself.
+    nearby = scipy.ndimage.uniform_filter1d(np.nan_to_num(z / np.sqrt(start)).clip(-3, 3), _NEARBY_TARGETS, axis=0)
+    squares[np.abs(nearby) * np.sqrt(_NEARBY_TARGETS) > _SHIFTED_SIGMAS] = np.inf
+    counting = counting * start
+    bias = bias * start
+    least_counting = np.nan_to_num(model.one_read, nan=1.0) * (1 if is_counts else 0.1)
+    for _ in range(8):
+        of_counting = counting * inverse_depth
+        precision = 1 / (of_counting + bias)
+        squared_z = squares * precision
+        is_used = squared_z < TRIMMED_SIGMAS**2
+        squared_z = np.where(is_used, squared_z, np.float32(0))
+        share = of_counting * precision * is_used
+        counting = np.maximum(counting * _growth(share, squared_z), least_counting)
+        bias = np.maximum(bias * _growth(is_used - share, squared_z), _LEAST_BIAS)
+    failed = np.where(np.isnan(model.sizes), np.float32(np.nan), np.float32(0))
+    return replace(model, counting=counting + failed, bias=bias + failed)
+
+
+def _growth(share: np.ndarray, squared_z: np.ndarray) -> np.ndarray:
+    """By sample, the mean of `squared_z` weighted by `share`, leaning to the cohort's. Squaring speeds it up."""
+    totals = np.einsum("tk,tk->k", share, squared_z)
+    weights = share.sum(axis=0)
+    pooled = (totals.sum() + 1) / (weights.sum() + 1)
+    return (((totals + _PRIOR_TARGETS * pooled) / (weights + _PRIOR_TARGETS)) ** 1.5).astype(np.float32)
+
+
+def _with_factors(model: DepthModel, values: np.ndarray) -> DepthModel:
+    """The principal components that stand above noise, of the steps between targets, which CNVs hardly touch."""
+    assert model.kits is not None
+    usable = np.flatnonzero(~np.isnan(model.sizes))
+    logs = model.logs(values)
+    levels, is_lacking = kit_levels(logs, model.kits)
+    residuals = (logs - np.where(is_lacking, np.nan, levels)[:, model.kits])[:, usable]
+    for kit in np.unique(model.kits[usable]):
+        members = model.kits[usable] == kit
+        residuals[:, members] -= robust.mean(residuals[:, members], axis=1)[:, None]
+    noise = np.sqrt(model.counting + model.bias)[usable]
+    steps = np.nan_to_num(np.diff(residuals, axis=0) / (np.sqrt(2) * noise))
+    most = min(_MOST_FACTORS, len(usable) // _SAMPLES_PER_FACTOR, len(steps) // 10)
+    if not most:
+        return model
+    # A shallow or erratic target counts for no more than a typical one, and one wild value makes no factor.
+    row_spread = np.sqrt(np.mean(steps**2, axis=1, keepdims=True))
+    steps /= np.maximum(row_spread / max(np.median(row_spread), 1e-6), 1)
+    steps = steps.clip(-OUTLIER_SIGMAS - 1, OUTLIER_SIGMAS + 1)
+    is_tall = len(steps) >= len(usable)
+    variances, vectors = np.linalg.eigh((steps.T @ steps if is_tall else steps @ steps.T).astype(float) / len(steps))
+    rest = np.median(variances) * len(variances) / len(usable)
+    # Marchenko and Pastur's edge: the largest component of noise alone. Steps share targets, so three count as two.
+    edge = rest * (1 + np.sqrt(1.5 * len(usable) / len(steps))) ** 2
+    kept = np.flatnonzero(variances > max(edge, 1e-6))[::-1][:most]
+    directions = vectors[:, kept] if is_tall else steps.T @ vectors[:, kept] / np.sqrt(len(steps) * variances[kept])
+    loadings = np.zeros((len(model.sizes), len(kept)), np.float32)
+    loadings[usable] = directions * np.sqrt(variances[kept] - rest) * noise[:, None]
+    is_shared = (directions**2).max(axis=0) < _LARGEST_OWN_SHARE
+    return replace(model, loadings=loadings[:, is_shared])
+
+
+def _with_reference(model: DepthModel, seen: Comparison, reference: ProbeProfile) -> DepthModel:
+    """Each sample's share of the reference's tracks, by a robust regression of steps on steps."""
+    tracks = np.diff(reference_tracks(reference), axis=0).astype(np.float64)
+    variance = (model.counting * model.sizes / seen.expected + model.bias) * seen.dispersion[:, None]
+    steps = np.diff(seen.ratios, axis=0) * LN2
+    precision = np.nan_to_num(1 / (variance[1:] + variance[:-1])) * ~np.isnan(steps)
+    steps = np.nan_to_num(steps)
+    loadings = np.zeros_like(model.loadings)
+    for k in range(len(loadings)):
+        for _ in range(3):
+            squared_z = (steps[:, k] - tracks @ loadings[k]) ** 2 * precision[:, k]
+            weighted = tracks.T * precision[:, k] / np.maximum(squared_z / OUTLIER_SIGMAS**2, 1) ** 2
+            loadings[k] = np.linalg.solve(weighted @ tracks + np.eye(tracks.shape[1]), weighted @ steps[:, k])
+    return replace(model, loadings=loadings)
+
+
+def _with_tails(model: DepthModel, seen: Comparison, by_target: bool) -> DepthModel:
+    """How far the targets' dispersions differ beyond chance, and how heavy the tails are that remain."""
+    total, count = trimmed_sums(model.squared_z(np.exp2(seen.ratios), seen.expected / model.sizes))
+    usable = (count > 2) & (total > 0)
+    if usable.any():
+        logs = np.log(total[usable] / count[usable])
+        beyond_chance = np.var(logs) - np.mean(special.polygamma(1, (count[usable] - 1) / 2))
+        model = replace(model, prior_samples=float(2 / np.clip(beyond_chance, 0.02, 0.5)) if by_target else 1e9)
+    z = np.abs(model.z_scores(seen.ratios, seen.expected, seen.dispersion))
+    z = z[~np.isnan(z)]
+    if not len(z):
+        return model
+    middle, far = np.quantile(z, (0.5, _TAIL_SHARE))
+    student = student_tails(_DEGREES, _TAIL_SHARE)
+    return replace(model, df=float(np.interp(far / max(middle, 1e-6), student, _DEGREES)))
+
+
+def _as_asked(model: DepthModel, sigma: np.ndarray | None, settings: Settings) -> DepthModel:
+    """With the sigma that the user gave, or with one for all samples."""
+    if sigma is None and settings.sample_noise:
+        return model
+    factor = (((robust.median(model.sigma) if sigma is None else sigma) / model.sigma) ** 2).astype(np.float32)
+    return replace(model, counting=model.counting * factor, bias=model.bias * factor)
+
+
+def _notes(model: DepthModel, raw: Raw) -> tuple[str, ...]:
+    notes = []
+    if model.kits is not None and model.kits.max() > 0:
+        sizes = ", ".join(map(str, np.bincount(model.kits)))
+        notes.append(
+            f"The samples fall into {model.kits.max() + 1} kits or batches, of {sizes} samples. Each sample was "
+            "compared with its own, and nothing is called at targets that its kit lacks."
+        )
+    if model.kits is not None and model.loadings.shape[1]:
+        notes.append(f"The model allows for {counted(model.loadings.shape[1], 'shared pattern')} of coverage.")
+    if not model.is_centred:
+        notes.append("The samples were not compared with each other, so every target is expected to be equally deep.")
+    for flag, meaning in (
+        (libraries.FEW_READS, "have next to no reads, and get no calls"),
+        (libraries.CUT_OFF, "have no reads over more than 10 Mb, as when a file is cut off, and get no calls"),
+        (libraries.UNLIKE, "are like no others, as when they are of another kit, so their calls mean little"),
+    ):
+        if count := np.count_nonzero(model.flags == flag):
+            notes.append(f"Samples flagged '{flag}' {meaning}. There {'is' if count == 1 else 'are'} {count:,}.")
+    if raw.positions is not None and libraries.has_dominant_gene(raw.positions):
+        notes.append(
+            "One gene holds over a third of the targets, so the loss of a whole gene cannot be told surely from a "
+            "gain of the others. Confirm any call of a whole gene by another method."
+        )
+    return tuple(notes)

@@ -1,0 +1,171 @@
+"""Events too long and too slight for the probe-wise model: mosaics, and copy-neutral losses of heterozygosity."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bard_engine.model.alleles import (
+    COMPRESSION,
+    HETEROZYGOUS_EDGE,
+    NO_HETEROZYGOTES,
+    AlleleModel,
+    imbalance_log_ratios,
+)
+from bard_engine.runtime import halves
+from bard_engine.runtime.jit import kernel
+from bard_engine.summaries import robust
+from bard_engine.summaries.bins import BIN, Runs, column_runs, in_high_stretches, shifted_bins
+
+# Fewer probes hold too few heterozygotes, some thirty, to show a split band.
+FEWEST_PROBES = 100
+# In bases. Everyone has shorter ones.
+SHORTEST_RUN_OF_HOMOZYGOSITY = 1_000_000
+# The splits that are tried: from one that a band's own width hides, to no heterozygotes at all.
+_SPLITS = np.append(np.arange(0.02, 0.455, 0.01), NO_HETEROZYGOTES)
+# The screen works on rough scores, so the true end is sought this many probes beyond the end that it gives.
+_FLANK = 48
+# The log odds against a stretch starting, and against it ending, in each of the two screens.
+_IMBALANCE_COST = 12.0
+_HOMOZYGOSITY_COST = 8.0
+# Neighbouring genotypes are linked, so each says less than it would alone.
+_LINKAGE_DISCOUNT = 0.5
+# Reads are drawn afresh at each SNP, so a slight split of counts loses less. The rest allows for biased mapping.
+_COUNTED_DISCOUNT = 0.75
+# For counts, the screen uses true log ratios at these splits, and lets through all that could reach the lowest odds.
+_SCREENED_SPLITS = np.array([0.04, 0.08, 0.15, 0.3])
+_COUNTED_COST = 3.0
+# Counts alone often leave a mosaic in doubt. From these log odds it is passed on, for its shift to settle.
+_LOWEST_COUNTED_ODDS = -8.0
+# About one long event in 160,000 probes: a few in a genome, runs of homozygosity included.
+_LOG_PRIOR_ODDS = -12.0
+# The loss of Y from about 8% of the cells, which is as little as men's own levels differ by.
+_SHALLOWEST_LOSS = 0.05
+
+
+class LongEvent(NamedTuple):
+    """`split` is how far the heterozygotes lie from one half; NaN where the LRR alone tells. Probes are inclusive.
+
+    If `is_counted`, the BAF was a share of reads: the ends are rough, the odds may be against the event, and the
+    split is given as an array would show it.
+    """
+
+    sample: int
+    first: int
+    last: int
+    split: float
+    log_odds: float
+    is_counted: bool = False
+
+
+def allelic_events(baf: np.ndarray, model: AlleleModel, positions: np.ndarray | None) -> list[LongEvent]:
+    """Screen every sample's bins, then fit the split and the ends of what the screen finds."""
+    if len(baf) < FEWEST_PROBES:
+        return []
+    spreads = (model.heterozygous_spread, model.homozygous_spread)
+    parts = [_screen(halves.widened(baf[rows]), model.frequency[rows], *spreads) for rows in robust.chunks(baf)]
+    imbalance, homozygosity = np.concatenate(parts, axis=1)
+    unbalanced = in_high_stretches(imbalance, _IMBALANCE_COST)
+    for sample in model.counted:
+        unbalanced[:, sample] = _unbalanced_counts(baf[:, sample].astype(np.float32), model, sample)
+    homozygous = in_high_stretches(homozygosity, _HOMOZYGOSITY_COST)
+    # Runs of homozygosity inside a mosaic are part of it, and where the bands near the edges both screens fire.
+    merged = column_runs(unbalanced | homozygous)
+    events = []
+    for sample, first, stop in _long_ones(merged, len(baf)):
+        if unbalanced[first // BIN : stop // BIN, sample].any():
+            events += _fit_events(baf, model, _SPLITS, sample, first, stop)
+        elif positions is None or positions[stop - 1] - positions[first] >= SHORTEST_RUN_OF_HOMOZYGOSITY:
+            events += _fit_events(baf, model, _SPLITS[-9::4], sample, first, stop)
+    return events
+
+
+def _unbalanced_counts(baf: np.ndarray, model: AlleleModel, sample: int) -> np.ndarray:
+    """A mask of bins. Few reads give bands so wide that a split only widens them, which the rough screen misses."""
+    rows = np.flatnonzero(~np.isnan(baf))
+    ratios = imbalance_log_ratios(baf[rows], model.at(rows), sample, _SCREENED_SPLITS)
+    by_bin = np.column_stack([np.bincount(rows // BIN, of_split, -(-len(baf) // BIN)) for of_split in ratios])
+    return in_high_stretches(by_bin.astype(np.float32), _COUNTED_COST).any(axis=1)
+
+
+def _long_ones(bins: Runs, probes: int, fewest: int = FEWEST_PROBES) -> list[tuple[int, int, int]]:
+    """The sample, the first probe and the stop of each stretch of bins that has `fewest` probes."""
+    first = BIN * bins.first
+    stop = np.minimum(BIN * (bins.last + 1), probes)
+    return list(zip(*(column[stop - first >= fewest].tolist() for column in (bins.sample, first, stop)), strict=True))
+
+
+def _fit_events(
+    baf: np.ndarray, model: AlleleModel, splits: np.ndarray, sample: int, first: int, stop: int, flank: int = _FLANK
+) -> list[LongEvent]:
+    """The best event in a stretch, and those in what it leaves on each side."""
+    if stop - first < FEWEST_PROBES:
+        return []
+    rows = slice(max(first - flank, 0), min(stop + flank, len(baf)))
+    ratios = imbalance_log_ratios(baf[rows, sample].astype(np.float32), model.at(rows), sample, splits)
+    # For each split, the stretch with the largest sum of log ratios.
+    sums = np.pad(np.cumsum(ratios, axis=1), ((0, 0), (1, 0)))
+    gains = sums - np.minimum.accumulate(sums, axis=1)
+    best, end = np.unravel_index(np.argmax(gains), gains.shape)
+    begin = int(end - np.argmin(sums[best, end::-1]))
+    split = float(splits[best])
+    is_counted = sample in model.counted and split < NO_HETEROZYGOTES
+    discount = _COUNTED_DISCOUNT if is_counted and split < HETEROZYGOUS_EDGE else _LINKAGE_DISCOUNT
+    log_odds = discount * float(gains[best, end]) + _LOG_PRIOR_ODDS
+    if log_odds < (_LOWEST_COUNTED_ODDS if is_counted else 0) or end - begin < FEWEST_PROBES:
+        return []
+    split *= COMPRESSION if is_counted else 1
+    event = LongEvent(sample, rows.start + begin, rows.start + int(end) - 1, split, log_odds, is_counted)
+    return [
+        *_fit_events(baf, model, splits, sample, first, event.first, 0),
+        event,
+        *_fit_events(baf, model, splits, sample, event.last + 1, stop, 0),
+    ]
+
+
+@kernel
+def _screen(
+    baf: np.ndarray, frequency: np.ndarray, heterozygous_spread: np.ndarray, homozygous_spread: np.ndarray
+) -> np.ndarray:
+    """2 x bins x samples: rough log likelihood ratios of unbalanced heterozygotes, and of none.
+
+    The first is the distance of each heterozygote from one half, in spreads, beyond the usual. In the second each
+    homozygote counts as much as a heterozygote was expected there, and each heterozygote refutes.
+    """
+    out = np.zeros((2, -(-len(baf) // BIN), baf.shape[1]), np.float32)
+    zero = np.float32(0)
+    half = np.float32(0.5)
+    one = np.float32(1)
+    heterozygous_edge = np.float32(HETEROZYGOUS_EDGE)
+    usual_distance = np.float32(1.5)
+    largest_excess = np.float32(1.8)
+    refuted = np.float32(-3)
+    reach = np.float32(5)
+    nearest_edge = np.float32(0.08)
+    for t in range(len(baf)):
+        row = baf[t]
+        unbalanced = out[0, t // BIN]
+        homozygous = out[1, t // BIN]
+        expected = np.float32(1.5) * frequency[t] * (one - frequency[t])
+        for k in range(len(row)):
+            edge = min(row[k], one - row[k])
+            known = (row[k] == row[k]) & (heterozygous_spread[k] > zero)
+            excess = min((half - edge) / heterozygous_spread[k] - usual_distance, largest_excess)
+            unbalanced[k] += excess if known & (edge > max(nearest_edge, reach * homozygous_spread[k])) else zero
+            homozygous[k] += (refuted if edge > heterozygous_edge else expected) if known else zero
+    return out
+
+
+def shallow_losses(bins: np.ndarray, probes: int, sigma: np.ndarray, waviness: np.ndarray) -> list[LongEvent]:
+    """On a chromosome with one copy and no alleles to tell by, such as Y: the stretches that lie clearly low."""
+    levels = robust.mean(bins)
+    between_samples = np.nan_to_num(robust.spread(levels)) if np.count_nonzero(levels == levels) >= 5 else 0.0
+    spread = np.hypot(between_samples, waviness)
+    inside = shifted_bins(bins, sigma, np.maximum(_SHALLOWEST_LOSS, 2 * spread).astype(np.float32), -1)
+    events = []
+    for sample, first, stop in _long_ones(column_runs(inside), probes, min(FEWEST_PROBES, probes * 4 // 5)):
+        level = float(robust.mean(bins[first // BIN : -(-stop // BIN), sample]))
+        variance = spread[sample] ** 2 + sigma[sample] ** 2 / (stop - first)
+        events.append(LongEvent(sample, first, stop - 1, np.nan, level**2 / (2 * variance) + _LOG_PRIOR_ODDS / 2))
+    return events

@@ -1,1 +1,0 @@
-"""Removing what is no copy number from the signal, and measuring the noise that is left."""

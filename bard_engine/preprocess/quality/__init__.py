@@ -1,1 +1,0 @@
-"""Which samples can be trusted, and which are related."""

@@ -1,1 +1,0 @@
-"""Which probes and samples are analysed, and in which pieces."""

@@ -1,1 +1,0 @@
-"""The sex chromosomes, and the sex of each sample."""

@@ -1,1 +1,0 @@
-"""Cleaning that keeps broad and recurrent changes: `learning.py` learns the `TumourCleaner` of `cleaner.py`."""

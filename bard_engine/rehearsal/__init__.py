@@ -1,1 +1,0 @@
-"""Compiling the engine ahead of its first use, by running it on a scrap of simulated data."""
