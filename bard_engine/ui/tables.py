@@ -143,7 +143,7 @@ def result_tables(space: Workspace) -> None:
     with row():
         look = {"options": kinds, "required": True, "label_visibility": "collapsed"}
         bound(st.segmented_control, "Table", "kind", queue.kind, lambda kind: setattr(place, "table", kind), **look)
-        active = space.filter.in_words()
+        active = space.filter.in_words(space.cohort.labels.probes)
         with st.popover("Filters", icon=":material/filter_list:", key="filters"), st.container(width=680):
             _filters(space, shown)
         rejected = int(is_rejected(table).sum())

@@ -7,6 +7,7 @@ import shutil
 import zipfile
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers.cohorts import noise, table, write_cohort
@@ -305,6 +306,26 @@ def test_a_sheet_beside_its_data_is_one_and_a_refusal_goes_with_its_question(sma
     assert tab.space.work.run().sample_sheet == tab.space.sheet
     assert tab.go("association").set("selectbox", "Trait", "site").press("Test").app.error
     assert not tab.set("selectbox", "Trait", "age").app.error
+
+
+def test_a_sheet_among_the_files_warns_of_nothing_and_goes_with_its_file(small):
+    sheet = "sample,batch,status\n" + "".join(f"S{k},b{k % 3},{k % 2}\n" for k in range(12))
+    tab = Tab("data").upload("data files", "people.csv", sheet.encode()).press("Add")
+    assert (tab.space.sheet.headings, tab.space.cohort.report.warnings) == (("batch", "status"), [])
+    assert tab.press("close files 1").space.sheet is None
+
+
+def test_nothing_comes_along_to_other_people_by_way_of_adding_and_closing_files(small):
+    tab = Tab("data")
+    tab.space.change(gamma=1)
+    tab.space.narrow(fewest_probes=8)
+    tab.space.add_marks([Mark("loss", "S0", 0, "1", 101_000, 120_000, "accepted", "private")], replacing=True)
+    depths = table(np.random.default_rng(0).poisson(200, (300, 4)), samples=list("abcd"))
+    depths = depths.assign(end=depths["pos"] + 99)
+    tab.upload("data files", "depths.csv", depths.to_csv(index=False).encode()).press("Add").press("close files 0")
+    assert tab.space.cohort.samples == tuple("abcd")
+    assert (tab.space.settings, tab.space.filter.in_words()) == (bard.Settings.depth(), [])
+    assert tab.space.work.journal.marks == ()
 
 
 def test_an_end_off_the_chromosome_is_refused(small):

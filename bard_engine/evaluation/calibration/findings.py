@@ -68,7 +68,8 @@ def _belief(reliability: Reliability, what: str, outcome: str, scope: str) -> st
     true = round(reliability.likely.true)
     low, high = stats.binomtest(true, count).proportion_ci(method="wilson")
     gap = true / count - stated
-    if not low <= stated <= high and abs(gap) > _NEGLIGIBLE_GAP:
+    # Judged as it is printed, in whole per cents.
+    if not round(low, 2) <= round(stated, 2) <= round(high, 2) and abs(gap) > _NEGLIGIBLE_GAP:
         answer = "are too high" if gap < 0 else "are too cautious"
     elif stated - low > _WIDEST_DOUBT:
         answer = "may hold, but the test is too small to be sure"

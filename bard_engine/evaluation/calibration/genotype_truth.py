@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bard_engine.data.import_report import counted
 from bard_engine.errors import BardError
 from bard_engine.evaluation.calibration.result import Reliability, reliability
 from bard_engine.evaluation.scoring.tally import LENIENT_GAMMA, Scope, binned
@@ -77,9 +76,9 @@ def check_by_genotypes(fit: Fit, workers: Workers | None = None) -> GenotypeChec
     notes = (
         "The calls were made again from the log-R ratios alone. With the BAF, as on the other pages, some of the "
         "refuted ones are not made.",
-        f"Of {counted(len(calls), 'call')}, {len(calls) - len(tested):,} cannot be tested: they have too few "
-        "informative SNPs, have lost both copies, or lie on a sex chromosome. These are mostly the short ones, which "
-        "may fare worse.",
+        f"The plot takes in unlikely calls too, as gamma = {LENIENT_GAMMA:g} makes them. Of those {len(calls):,}, "
+        f"{len(calls) - len(tested):,} cannot be tested: they have too few informative SNPs, have lost both copies, or "
+        "lie on a sex chromosome. These are mostly the short ones, which may fare worse.",
         "A false loss is supported if the person happens to be homozygous there.",
     )
     blocks = f"{scope.units:,} blocks of the genome"

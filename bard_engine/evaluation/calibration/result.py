@@ -106,11 +106,11 @@ def _pooled(counts: np.ndarray, fewest: int) -> np.ndarray:
 def reliability(by_unit: np.ndarray, seed: int, fewest_in_a_bin: int = FEWEST_IN_A_BIN) -> Reliability:
     """From `tally.binned`. Whole units are resampled, because neighbouring probes are not independent."""
     count, probability, true, squared_error = by_unit.sum(axis=0).T
-    errors = ratio(np.array([squared_error.sum(), np.abs(probability - true).sum()]), count.sum())
     likely = Likely(*(float(sums[BINS // 2 :].sum()) for sums in (count, probability, true)))
     starts = _pooled(count, fewest_in_a_bin)
     by_unit = np.add.reduceat(by_unit, starts, axis=1)
     count, probability, true, _ = by_unit.sum(axis=0).T
+    errors = ratio(np.array([squared_error.sum(), np.abs(probability - true).sum()]), count.sum())
     resampled = resampled_sums(by_unit, seed)
     low, high = central_range(ratio(resampled[..., 2], resampled[..., 0]))
     edges = np.append(starts, BINS) / BINS

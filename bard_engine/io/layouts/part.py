@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from bard_engine.data.import_report import ImportReport
 from bard_engine.io.layouts.roles import Roles
 from bard_engine.io.tables.table import Chunk
 
@@ -35,6 +36,8 @@ class Part:
     headings: tuple[str, ...] = ()
     # Set where the one sample's id is a bare heading, which the program that wrote it may give to every sample.
     has_doubtful_id: bool = False
+    # What was assumed and counted in reading it.
+    report: ImportReport = field(default_factory=ImportReport)
 
 
 def as_baf(values: np.ndarray) -> np.ndarray:

@@ -141,6 +141,8 @@ def _read(source: Inputs, probe_map: SideInput, baf: SideInput, context: Context
     context.span = (0.0, share)
     parts, others = read_parts(files, context)
     sheets = take_sheets(parts, others, context)
+    for part in parts.values():
+        report.absorb(part.report)
     alleles = take_baf(parts)
     if not parts:
         raise _nothing_to_read(alleles, others)

@@ -29,7 +29,10 @@ _TRIED_AS_A_PATTERN = 5
 
 
 def read_parts(files: list[Source], context: Context) -> tuple[dict[Source, Part], dict[Source, NoSignal]]:
-    """The files that hold measurements, and the others with the reason why they do not."""
+    """The files that hold measurements, and the others with the reason why they do not.
+
+    Each part has a report of its own, which is to be added to the whole once the part is known to be used.
+    """
     parts: dict[Source, Part] = {}
     others = {}
     sizes = np.cumsum([0, *(file.size + 1 for file in files)])
@@ -48,8 +51,13 @@ def read_parts(files: list[Source], context: Context) -> tuple[dict[Source, Part
                 # Only the first few files are tried as a pattern, so that a failed shortcut costs little.
                 if siblings is None and k < min(_TRIED_AS_A_PATTERN, len(files) - 1):
                     siblings = Siblings.of(file, part, files[k + 1 :], context)
+            if context.wants_baf or part.scale == "baf" or _holds_baf(part, context):
+                part.scale = "baf"
+            else:
+                blank_sentinels(part, context)
+                context.cells_read += part.values.size
             parts[file] = part
-            report.absorb(context.report)
+            part.report = context.report
         except NoSignal as refusal:
             others[file] = refusal
             continue
@@ -61,11 +69,6 @@ def read_parts(files: list[Source], context: Context) -> tuple[dict[Source, Part
             continue
         finally:
             context.report = report
-        if context.wants_baf or part.scale == "baf" or _holds_baf(part, context):
-            part.scale = "baf"
-        else:
-            blank_sentinels(part, context)
-            context.cells_read += part.values.size
         # Hundreds of files from one array then hold one copy of its probes.
         previous = part.probes = previous if part.probes is previous or part.probes.equals(previous) else part.probes
     return parts, others
@@ -83,6 +86,8 @@ def read_baf(given: list[Source] | pd.DataFrame, context: Context) -> list[Part]
                 raise refusal
             skip(refusal, context)
         parts = list(by_file.values())
+        for part in parts:
+            context.report.absorb(part.report)
     for part in parts:
         if not is_baf_in_any_form(sampled := sampled_rows(part.values), named=True) and not np.isnan(sampled).all():
             raise BardError(

@@ -29,7 +29,7 @@ def opened_afresh(source: DataSet, cohort: Cohort, before: Workspace | None) -> 
         defaults = presets.defaults_for(before.cohort, before.source.bundle)
         if before.settings != defaults:
             carried = presets.carried_over(before.settings, space.settings, cohort)
-            space.offer_settings(f"the settings of {before.source.title}", carried)
+            space.offer_settings(f"the settings of {before.source.title}", carried, space.filter)
     return space
 
 
@@ -37,6 +37,9 @@ def opened_as_more_of(before: Workspace, source: DataSet, cohort: Cohort) -> Wor
     """The same data set with a file more or fewer, or read in another way. Its settings and marks stay."""
     space = Workspace(source, cohort)
     space.take(before.choices())
+    if before.chosen_sheet == before.own_sheet:
+        # It came among the files, and goes with them.
+        space.use_sheet(None)
     if before.cohort.samples != cohort.samples:
         space.settings = presets.for_other_samples(space.settings, cohort.samples)
     if before.cohort.is_depth != cohort.is_depth:
@@ -54,7 +57,7 @@ def opened_as_more_of(before: Workspace, source: DataSet, cohort: Cohort) -> Wor
 
 def _take_over_marks_and_tracks(space: Workspace, before: Workspace) -> None:
     with space.telling("The marks and tracks could not be carried over. "):
-        if given_way := space.work.take_over(before.work):
+        if given_way := space.work.take_over(before.work, space.cohort.samples):
             marks = counted(given_way, "mark was", "marks were")
             space.messages.append(
                 ("warning", f"{marks} not carried over, as these files have their own in those places.")
@@ -83,7 +86,7 @@ def _resume(space: Workspace, chosen_here: dict[str, Any]) -> None:
 
 def take_handover(space: Workspace, handover: Handover) -> None:
     """Work that comes with the files outranks the saved settings, but undoes no later verdict."""
-    before = space.settings
+    before = space.choices()
     if handover.run is not None:
         space.take(handover.run)
         space.marking.catch_up()
@@ -104,5 +107,5 @@ def take_handover(space: Workspace, handover: Handover) -> None:
     for kind, tracks in handover.tracks.items():
         for track in tracks:
             space.work.add_own_track(kind, build, track)
-    if space.work.has_run and space.settings != before:
-        space.offer_settings(EARLIER_SETTINGS, before)
+    if space.work.has_run:
+        space.offer_settings(EARLIER_SETTINGS, before.settings, before.filter)

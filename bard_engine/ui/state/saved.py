@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import secrets
 import threading
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -70,8 +71,10 @@ class SavedWork:
         if not any(track.table.equals(other.table) for other in self.tracks(kind, build)):
             self.add_track(kind, "", track)
 
-    def take_over(self, other: SavedWork) -> int:
+    def take_over(self, other: SavedWork, samples: Sequence[str]) -> int:
         """Add the marks and tracks of the data set that this one extends, without undoing any work on this one.
+
+        The marks of people who are not among the `samples` stay behind.
 
         Returns:
             How many of its marks gave way to another that was made here.
@@ -83,7 +86,8 @@ class SavedWork:
         with self.journal.lock:
             own = Rivals(self.journal.marks)
             # A mark that was here before, and is not now, has been changed or cleared on purpose.
-            new = [mark for mark in other.journal.marks if not self.journal.has_held(mark)]
+            present = {"", *samples}
+            new = [mark for mark in other.journal.marks if mark.sample in present and not self.journal.has_held(mark)]
 
             def is_later(mark: Mark) -> bool:
                 return all(other.journal.has_held(rival) for rival in own.of(mark))

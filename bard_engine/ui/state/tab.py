@@ -155,7 +155,8 @@ class BrowserTab:
         before = self.space
         if before is not None:
             before.close()
-        if before is not None and loading.extends:
+        # By adding and closing files, one can also arrive at other people's data.
+        if before is not None and loading.extends and _is_same_study(before.cohort, cohort):
             space = opening.opened_as_more_of(before, loading.source, cohort)
         else:
             space = opening.opened_afresh(loading.source, cohort, before)
@@ -184,13 +185,13 @@ class BrowserTab:
             return
         if run.version_note:
             space.messages.append(("info", run.version_note))
-        before = space.settings
+        before = space.choices()
         if run.inputs and data_key(run.inputs) != space.work.key:
             self._restore_from_other_files(space, run)
         else:
             self._restore_whole(space, run, name)
         if space.work.has_run:
-            space.offer_settings(opening.EARLIER_SETTINGS, before)
+            space.offer_settings(opening.EARLIER_SETTINGS, before.settings, before.filter)
 
     def _restore_from_other_files(self, space: Workspace, run: Run) -> None:
         self.runs_for_other_files[data_key(run.inputs)] = run
@@ -216,6 +217,13 @@ class BrowserTab:
             self.open(source, extends=True, as_saved=False)
 
 
+def _is_same_study(before: Cohort, now: Cohort) -> bool:
+    """Other reading options can rename every sample of the same files."""
+    return not set(before.samples).isdisjoint(now.samples) or data_key(before.report.files) == data_key(
+        now.report.files
+    )
+
+
 def _is_given_a_sheet(space: Workspace) -> bool:
     """By `bard app`, or among the files. That of a store or of the bundled sample is a part of the data."""
     source = space.source
@@ -231,5 +239,10 @@ def _tell_of_reference(space: Workspace, before: Workspace) -> None:
     if space.cohort.reference is not None and space.cohort.reference.digest == reference.digest:
         text = f"These samples too are called against the reference {reference.name}. You can close it under Data."
     else:
-        text = f"The reference {reference.name} is closed: these data are of another kit, or were saved without it."
+        try:
+            check_same_kit(space.cohort, reference)
+            reason = "these data have their own saved work, or are bundled"
+        except BardError:
+            reason = "these data are of another kit"
+        text = f"The reference {reference.name} is closed, as {reason}."
     space.messages.append(("info", text))

@@ -48,7 +48,7 @@ class Workspace:
     Attributes:
         saved: The choices as this tab last read or wrote them. What differs from it is yet to be saved.
         as_opened: What differs from it was chosen in this tab.
-        other_settings: Settings that the user may take up with one click, and what to call them.
+        other_settings: A name, and the settings and filters that the user may take up under it with one click.
         chosen_sheet: A sheet that the user has put in place of the one that came with the data.
     """
 
@@ -65,7 +65,7 @@ class Workspace:
         self.drop_rejected = False
         self.own_sheet = cohort.sample_sheet
         self.chosen_sheet: SampleSheet | None = None
-        self.other_settings: tuple[str, Settings] | None = None
+        self.other_settings: tuple[str, Settings, Filter] | None = None
         self._before_estimate: dict[str, Any] = {}
         self._estimated: dict[str, Any] = {}
 
@@ -138,12 +138,13 @@ class Workspace:
     def reset(self) -> None:
         self.settings = presets.of_preset(self.settings, self.settings.preset)
 
-    def offer_settings(self, name: str, settings: Settings) -> None:
-        self.other_settings = (name, settings) if settings != self.settings else None
+    def offer_settings(self, name: str, settings: Settings, filters: Filter) -> None:
+        if (settings, filters) != (self.settings, self.filter):
+            self.other_settings = (name, settings, filters)
 
     def take_other_settings(self) -> None:
         if self.other_settings is not None:
-            self.settings = self.other_settings[1]
+            _, self.settings, self.filter = self.other_settings
             self.other_settings = None
 
     def take_estimate(self, start: Settings, fitted: Settings) -> None:
