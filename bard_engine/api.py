@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     import plotly.graph_objects as go
 
     from bard_engine.association.study import Association
-    from bard_engine.io.tables.sources import Inputs
+    from bard_engine.io.text.sources import Inputs
 
 
 class Posterior:

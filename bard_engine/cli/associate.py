@@ -45,8 +45,8 @@ def run(arguments: argparse.Namespace) -> None:
     from bard_engine.association.study import associate
     from bard_engine.cli import session
     from bard_engine.inference.pipeline import fit_cohort
-    from bard_engine.io.writing import check_folder, write_files
-    from bard_engine.io.writing.association import association_files
+    from bard_engine.io.export import check_folder, write_files
+    from bard_engine.io.export.tables import association_files
     from bard_engine.plots.association import association_report
     from bard_engine.results.calls import results_of
     from bard_engine.results.review import with_marks

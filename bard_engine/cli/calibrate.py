@@ -66,7 +66,7 @@ def add_parser(commands: options.Commands) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
     from bard_engine.evaluation.calibration.result import Calibration
-    from bard_engine.io.writing import check_folder, write_files
+    from bard_engine.io.export import check_folder, write_files
 
     plan = session.planned_run(arguments)
     truth = _truth(arguments, bool(plan.input_paths))
@@ -155,7 +155,7 @@ def _files(result: Calibration | GenotypeCheck, opening: list[str]) -> dict[str,
     import pandas as pd
 
     from bard_engine.evaluation.calibration.result import Calibration
-    from bard_engine.io.writing.tables import tsv
+    from bard_engine.io.export.tables import tsv
     from bard_engine.plots.calibration import calibration_figure, gamma_figure, genotype_figure, power_figure
     from bard_engine.plots.page import html_page
 

@@ -54,7 +54,7 @@ def add_parser(commands: options.Commands) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
     from bard_engine.data.import_report import counted
-    from bard_engine.io.writing import check_folder, check_formats, render, write_files
+    from bard_engine.io.export import check_folder, check_formats, render, write_files
 
     plan = _with_call_flags(session.planned_run(arguments), arguments)
     formats = [name for name in plan.exports if name != _REPORT]

@@ -30,8 +30,8 @@ def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
     from bard_engine.evaluation.agreement.comparison import compare
     from bard_engine.inference.pipeline import infer, signal_of
-    from bard_engine.io.writing import check_folder, write_files
-    from bard_engine.io.writing.tables import tsv
+    from bard_engine.io.export import check_folder, write_files
+    from bard_engine.io.export.tables import tsv
     from bard_engine.plots.comparison import comparison_figure
     from bard_engine.plots.page import html_page
 

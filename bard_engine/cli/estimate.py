@@ -33,8 +33,8 @@ def run(arguments: argparse.Namespace) -> None:
     from bard_engine.evaluation.diagnostics import diagnose
     from bard_engine.inference.estimation import estimate
     from bard_engine.inference.pipeline import infer, signal_of
-    from bard_engine.io.writing import check_folder, write_files
-    from bard_engine.io.writing.tables import tsv
+    from bard_engine.io.export import check_folder, write_files
+    from bard_engine.io.export.tables import tsv
     from bard_engine.plots.diagnostics import convergence_figure, diagnostics_figure
     from bard_engine.plots.page import html_page
 

@@ -43,9 +43,9 @@ def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
     from bard_engine.evaluation.agreement.pairs import find_pairs
     from bard_engine.evaluation.agreement.replicates import compare_pairs, compare_replicates
+    from bard_engine.io.export import check_folder, write_files
+    from bard_engine.io.export.tables import tsv
     from bard_engine.io.reading import read_sample_table
-    from bard_engine.io.writing import check_folder, write_files
-    from bard_engine.io.writing.tables import tsv
     from bard_engine.plots.comparison import consistency_figure
     from bard_engine.plots.page import Heading, html_page
 

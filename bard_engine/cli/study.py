@@ -30,8 +30,8 @@ def add_parser(commands: options.Commands) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
     from bard_engine.evaluation.studies import STUDIES, run_study
-    from bard_engine.io.writing import check_folder, write_files
-    from bard_engine.io.writing.tables import tsv
+    from bard_engine.io.export import check_folder, write_files
+    from bard_engine.io.export.tables import tsv
     from bard_engine.plots.calibration import reliability_figure
     from bard_engine.plots.page import Heading, html_page
     from bard_engine.plots.studies import study_figure

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bard_engine.data.allele_depths import belong_together, unpacked_depths
 from bard_engine.data.genome import chromosome_key
 from bard_engine.data.import_report import ImportReport
 from bard_engine.data.labels import Labels, labels_of
@@ -41,6 +42,8 @@ class Cohort:
         reference: What these samples are called against. `fit(reference=...)` sets it.
         earlier_keys: For a store that has grown, the keys under which work on it may be saved, oldest first.
         sample_sheet: What is known of each sample, or None. `read(sample_sheet=...)` sets it.
+        allele_depths: The reads behind each value of `baf`, as float16 and NaN where they are not known; or None.
+            They are let go if `baf` is replaced by one that they do not belong to.
 
     Raises:
         BardError: The shapes do not agree, or the probes are not in genomic order. `read` and `fit` sort them.
@@ -63,6 +66,7 @@ class Cohort:
     reference: Reference | None = None
     earlier_keys: tuple[str, ...] = ()
     sample_sheet: SampleSheet | None = None
+    allele_depths: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if self.values.shape != (len(self.probes), len(self.samples)):
@@ -80,6 +84,17 @@ class Cohort:
                     raise BardError(f"{name} has shape {np.shape(given)}, where the values call for {shape}.")
                 if not isinstance(given, LazyMatrix):
                     object.__setattr__(self, name, np.ascontiguousarray(given, dtype))
+        object.__setattr__(self, "allele_depths", self._depths_of_baf())
+
+    def _depths_of_baf(self) -> np.ndarray | None:
+        depths = self.allele_depths
+        if self.baf is None:
+            return None
+        if isinstance(self.baf, LazyMatrix):
+            return depths if depths is not None and depths.shape == self.baf.shape else None
+        if depths is not None and belong_together(depths := np.ascontiguousarray(depths, np.float16), self.baf):
+            return depths
+        return unpacked_depths(self.baf)
 
     def _check_order(self) -> None:
         if absent := [name for name in ("chrom", "pos") if name not in self.probes]:
@@ -123,7 +138,7 @@ class Cohort:
         state.update(
             repr((self.samples, self.has_positions, self.is_depth, self.reference and self.reference.digest)).encode()
         )
-        for alleles in (self.baf, self.allele_frequencies):
+        for alleles in (self.baf, self.allele_frequencies, self.allele_depths):
             state.update(b"none" if alleles is None else _content(alleles))
         # Traits and covariates change no fit, so they may be edited without costing one.
         if self.sample_sheet and (described := self.sample_sheet.for_the_engine(self.samples)):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bard_engine.model.alleles import AlleleModel, multiply_by_allele_ratios
+from bard_engine.model.alleles import AlleleModel, band_widths, multiply_by_allele_ratios
 from bard_engine.model.likelihood import StateLikelihood
 from bard_engine.model.states import CLASSES, HOMOZYGOSITY_RATES, LEAVE_WAVE, States
 from bard_engine.runtime.halves import gather_halves
@@ -133,11 +133,12 @@ class Emission:
         if self.baf is None or self.alleles is None:
             return
         gather_halves(self.baf.view(np.uint16), rows, samples.start, samples.stop, scratch.view(np.uint32))
-        model = self.alleles.at(rows)._replace(
-            heterozygous_spread=in_lanes(np.fmax(self.alleles.heterozygous_spread[samples], 0)),
-            homozygous_spread=in_lanes(np.fmax(self.alleles.homozygous_spread[samples], 0)),
-        )
-        multiply_by_allele_ratios(scratch, model, classes, out)
+        model = self.alleles
+        widths = np.ones(WIDTH, np.float32)
+        if model.depths is not None:
+            widths = in_lanes(band_widths(model.depths[rows, samples])).ravel()
+        spreads = (in_lanes(np.fmax(each[samples], 0)) for each in (model.heterozygous_spread, model.homozygous_spread))
+        multiply_by_allele_ratios(scratch, widths, model.frequency[rows], *spreads, classes, out)
 
 
 def _chunks(rows: int, width: int) -> Iterator[tuple[slice, np.ndarray]]:

@@ -110,7 +110,7 @@ def find_segments(
         rates = (problem.rates + problem.p_affected[k] * boundaries).clip(max=segmentation.HIGHEST_RATE)
         own = np.full(len(values), np.nan, np.float32) if np.isnan(sigma) else values[:, k].copy()
         series = Series(own, scale, rates, 1.0 if np.isnan(sigma) else sigma, problem.log_density)
-        parts.append(_profile(problem, k, series, sides, None if baf is None else baf[:, k]))
+        parts.append(_profile(problem, k, series, sides, baf))
         tick(0)
     return _allowing_for_error(SampleSegments.joined(parts), problem)
 
@@ -139,10 +139,8 @@ def _profile(
     p_imbalanced = np.zeros(len(found.first))
     alleles = problem.alleles
     if baf is not None and alleles is not None and problem.ploidy[k] == 2 and alleles.heterozygous_spread[k] > 0:
-        densities = imbalance.band_densities(alleles.heterozygous_spread[k], alleles.homozygous_spread[k])
-        heterozygosity = 2 * alleles.frequency * (1 - alleles.frequency)
-        by_imbalance = imbalance.imbalance_log_likelihoods(baf, heterozygosity, densities)
-        found = _cut(found, imbalance.imbalance_breakpoints(by_imbalance, series.rates, found.first), series)
+        by_imbalance = imbalance.SampleBands.of(baf, alleles, k).log_ratios()
+        found = _cut(found, imbalance.imbalance_breakpoints(by_imbalance, found.first, series.rates), series)
         imbalances, p_imbalanced = imbalance.segment_imbalances(
             by_imbalance, found.first, alleles.heterozygous_spread[k]
         )

@@ -14,15 +14,14 @@ from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.data.sample_sheet import SampleSheet
 from bard_engine.errors import BardError
 from bard_engine.io.reading.load import read_in
-from bard_engine.io.reading.sheets.reading import read_sample_sheet
-from bard_engine.io.tables.context import Context
-from bard_engine.io.tables.scratch import Scratch
-from bard_engine.io.tables.sources import Inputs
-from bard_engine.io.zarr_store.adding import fitted_to
-from bard_engine.io.zarr_store.claiming import writing_to
-from bard_engine.io.zarr_store.manifest import is_store, read_manifest
-from bard_engine.io.zarr_store.opening import open_store
-from bard_engine.io.zarr_store.writing import add_samples, write_cohort
+from bard_engine.io.side.sheet import read_sample_sheet
+from bard_engine.io.store.claiming import writing_to
+from bard_engine.io.store.manifest import is_store, read_manifest
+from bard_engine.io.store.opening import open_store
+from bard_engine.io.store.writing import add_samples, fitted_to, write_cohort
+from bard_engine.io.text.context import Context
+from bard_engine.io.text.matrices import Scratch
+from bard_engine.io.text.sources import Inputs
 from bard_engine.settings.reading import ReadOptions
 
 _READING_SHARE = 0.75
@@ -92,7 +91,7 @@ def store(
         sheet = held.updated(sheet) if add and held and sheet else sheet or held
         if old is not None and manifest is not None:
             added, report = fitted_to(old, new, scratch)
-            add_samples(path, manifest, replace(added, sample_sheet=sheet), report, writing)
+            add_samples(path, manifest, old, replace(added, sample_sheet=sheet), report, writing)
         elif manifest is not None and (lost := sorted(set(manifest.samples) - set(new.samples))):
             raise BardError(
                 f"The store {path} has samples that this input lacks ({listing(lost, 3)}), so it was left alone. "

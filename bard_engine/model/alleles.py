@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bard_engine.model.allele_reads import band_widths
+from bard_engine.data.lazy import Matrix, deferred
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import WIDTH, larger, load, multiply_add, smaller, splat, store
 
@@ -29,50 +29,37 @@ BAND_PEAK = 0.379607
 DEVIATION_PER_SPREAD = 1.077
 # A BAF that is nearer to one half than to 0 or 1 counts as heterozygous.
 HETEROZYGOUS_EDGE = 0.25
+# A sample's heterozygous spread is given for this many reads.
+USUAL_READS = 40
+# Beyond this, biases of capture and mapping outweigh the binomial noise.
+MOST_USEFUL_READS = 160
 
 
 class AlleleModel(NamedTuple):
     """By probe, the B allele's `frequency`; and by sample, the scales of the two bands.
 
     The heterozygous spread is NaN where a sample's BAF is not to be used. `counted` lists the samples whose BAF is a
-    share of reads. With `has_reads`, every value is marked as in `allele_reads`, and has a spread of its own.
+    share of reads. Where its `depths` are known, as probes x samples, each value has a spread of its own.
     """
 
     frequency: np.ndarray
     heterozygous_spread: np.ndarray
     homozygous_spread: np.ndarray
     counted: tuple[int, ...] = ()
-    has_reads: bool = False
+    depths: Matrix | None = None
 
-    def at(self, rows: slice | np.ndarray) -> AlleleModel:
-        """For some of the probes."""
-        return self._replace(frequency=self.frequency[rows])
+    def at(self, rows: slice) -> AlleleModel:
+        """For some of the probes. Depths that are on disk stay there."""
+        depths = None if self.depths is None else deferred(self.depths, rows)
+        return self._replace(frequency=self.frequency[rows], depths=depths)
 
-
-def band_density(distance: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    base = 1 + (distance / spread) ** 2 / BAND_DF
-    return BAND_PEAK / (spread * base * base * base)
-
-
-def binomial_band_density(distance: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    """The normal approximation. Student's tails would take a mosaic's slightly wider band for chance."""
-    deviation = DEVIATION_PER_SPREAD * spread
-    return np.exp(-((distance / deviation) ** 2) / 2) / (deviation * np.float32(np.sqrt(2 * np.pi)))
+    def loaded(self) -> AlleleModel:
+        return self if self.depths is None else self._replace(depths=np.asarray(self.depths))
 
 
-def imbalance_log_ratios(baf: np.ndarray, model: AlleleModel, sample: int, splits: np.ndarray) -> np.ndarray:
-    """Splits x probes: the log likelihood ratio that one sample's heterozygotes lie this far from one half."""
-    edge = np.minimum(baf, 1 - baf)
-    near = np.where(baf < 0.5, 1 - model.frequency, model.frequency)
-    spread = model.heterozygous_spread[sample] * (band_widths(baf) if model.has_reads else 1)
-    band = binomial_band_density if sample in model.counted else band_density
-    homozygous = 2 * band_density(edge, model.homozygous_spread[sample])
-    # The first row has no split, and is what the others are compared with.
-    split = np.append(0.0, splits).astype(np.float32)[:, None]
-    two_bands = band(0.5 - split - edge, spread) + band(0.5 + split - edge, spread)
-    heterozygous = np.where(split < NO_HETEROZYGOTES, two_bands, homozygous)
-    log_density = np.log(near * (near * homozygous + (1 - near) * heterozygous) + OUTLIER_DENSITY)
-    return np.nan_to_num(log_density[1:] - log_density[0])
+def band_widths(depths: np.ndarray) -> np.ndarray:
+    """Each value's binomial noise, as a multiple of that at the usual number of reads; 1 where the depth is unknown."""
+    return np.sqrt(USUAL_READS / np.nan_to_num(depths.astype(np.float32), nan=USUAL_READS).clip(1, MOST_USEFUL_READS))
 
 
 def cell_fractions(split: np.ndarray) -> dict[str, np.ndarray]:
@@ -91,23 +78,13 @@ def cell_fractions(split: np.ndarray) -> dict[str, np.ndarray]:
 
 @kernel(allocates=False, forceinline=True, inner=True)
 def _band(distance: Any, precision: Any) -> Any:
-    """`alleles.band_density` for a vector of samples."""
+    """The density of a band at this distance from its middle, for a vector of samples."""
     base = multiply_add(distance * distance, precision * precision * splat(1 / BAND_DF), splat(1.0))
     return precision * splat(BAND_PEAK) / (base * base * base)
 
 
-def multiply_by_allele_ratios(baf: np.ndarray, model: AlleleModel, classes: np.ndarray, out: np.ndarray) -> None:
-    """Multiply `out`, probes x states x samples, by the ratio of each state's class of copy number.
-
-    `baf` is probes x samples. The model's spreads are padded to whole vectors, and a heterozygous spread of 0 leaves a
-    sample as it is. `classes` are places in `states.CLASSES`, and a negative one leaves its state as it is.
-    """
-    widths = band_widths(baf).ravel() if model.has_reads else np.ones(WIDTH, np.float32)
-    _multiply(baf, widths, model.frequency, model.heterozygous_spread, model.homozygous_spread, classes, out)
-
-
 @kernel(allocates=False)
-def _multiply(
+def multiply_by_allele_ratios(
     baf: np.ndarray,
     widths: np.ndarray,
     frequency: np.ndarray,
@@ -116,7 +93,14 @@ def _multiply(
     classes: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """`widths` multiply the heterozygous spread: one for each value, or one vector for all."""
+    """Multiply `out`, probes x states x samples, by the ratio of each state's class of copy number.
+
+    Args:
+        baf: Probes x samples, padded to whole vectors as the spreads are.
+        widths: Factors on the heterozygous spread: one for each value, or one vector for all.
+        heterozygous_spread: 0 leaves a sample as it is.
+        classes: Places in `states.CLASSES`. A negative one leaves its state as it is.
+    """
     probes, states, width = out.shape
     stride = 1 if len(widths) > WIDTH else 0
     zero = splat(0.0)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.model.allele_reads import USUAL_READS, band_widths, has_reads, reads_of, with_reads
-from bard_engine.model.alleles import DEVIATION_PER_SPREAD, HETEROZYGOUS_EDGE, AlleleModel
+from bard_engine.data.lazy import Matrix
+from bard_engine.model.alleles import DEVIATION_PER_SPREAD, HETEROZYGOUS_EDGE, USUAL_READS, AlleleModel, band_widths
 from bard_engine.normalise.noise import ROUGH_PROBES
 from bard_engine.normalise.probes import NO_GENOTYPE
 from bard_engine.runtime import halves
@@ -48,14 +48,13 @@ _HOMOZYGOUS_SCALE_PER_MEAN = 1.65
 class SampleAlleles(NamedTuple):
     """By sample: how far its heterozygotes lie from one half, and the widths of its bands, NaN if it has no BAF.
 
-    `is_counted` holds where the BAF is a share of reads, and `has_reads` where it is also marked with their number.
+    `is_counted` holds where the BAF is a share of reads.
     """
 
     offset: np.ndarray
     heterozygous_spread: np.ndarray
     homozygous_spread: np.ndarray
     is_counted: np.ndarray
-    has_reads: np.ndarray
 
 
 class ProbeAlleles(NamedTuple):
@@ -64,27 +63,31 @@ class ProbeAlleles(NamedTuple):
     centre: np.ndarray
     frequency: np.ndarray
 
-    def model(self, samples: SampleAlleles) -> AlleleModel:
+    def model(self, samples: SampleAlleles, depths: Matrix | None) -> AlleleModel:
         spreads = (samples.heterozygous_spread, samples.homozygous_spread)
         counted = tuple(np.flatnonzero(samples.is_counted).tolist())
-        return AlleleModel(self.frequency, *spreads, counted, bool(samples.has_reads.any()))
+        return AlleleModel(self.frequency, *spreads, counted, depths)
 
 
-def learn_alleles(baf: np.ndarray, pooled: bool, of_reference: ProbeAlleles | None = None) -> SampleAlleles:
+def learn_alleles(
+    baf: np.ndarray, depths: np.ndarray | None, pooled: bool, of_reference: ProbeAlleles | None = None
+) -> SampleAlleles:
     """The samples' bands, measured about the probes' own centres where a reference or enough samples tell those."""
     if of_reference is not None:
-        return learn_sample_alleles(baf, of_reference.centre)
-    baf = baf[robust.subsample_rows(len(baf), BIN, ROUGH_PROBES)]
-    if not pooled:
-        return learn_sample_alleles(baf)
-    rough = learn_sample_alleles(baf[robust.subsample_rows(len(baf), BIN, ROUGH_PROBES // 4)])
-    return learn_sample_alleles(baf, learn_probe_alleles(baf, rough, None, pooled).centre)
+        return learn_sample_alleles(baf, depths, of_reference.centre)
+    rows = robust.subsample_rows(len(baf), BIN, ROUGH_PROBES)
+    centre = None
+    if pooled:
+        few = rows[robust.subsample_rows(len(rows), BIN, ROUGH_PROBES // 4)]
+        rough = learn_sample_alleles(baf[few], None if depths is None else depths[few])
+        centre = learn_probe_alleles(baf[rows], rough, None, pooled).centre
+    return learn_sample_alleles(baf[rows], None if depths is None else depths[rows], centre)
 
 
-def learn_sample_alleles(baf: np.ndarray, centre: np.ndarray | None = None) -> SampleAlleles:
-    """`baf` is probes x samples, and `centre` is that of each probe's heterozygotes."""
-    is_marked = has_reads(baf)
-    widths = np.where(is_marked, band_widths(baf), 1) if is_marked.any() else 1
+def learn_sample_alleles(baf: np.ndarray, depths: np.ndarray | None, centre: np.ndarray | None = None) -> SampleAlleles:
+    """`baf` and its `depths` are probes x samples, and `centre` is that of each probe's heterozygotes."""
+    has_depths = np.zeros(baf.shape[1], bool) if depths is None else ~np.isnan(depths).all(axis=0)
+    widths = 1 if depths is None else band_widths(depths)
     baf = halves.widened(baf)
     edge = np.minimum(baf, 1 - baf)
     inner = edge > HETEROZYGOUS_EDGE
@@ -94,17 +97,17 @@ def learn_sample_alleles(baf: np.ndarray, centre: np.ndarray | None = None) -> S
     heterozygous = _band_spread(np.abs(deviation - offset))
     homozygous = _HOMOZYGOUS_SCALE_PER_MEAN * robust.mean(np.where(inner, np.nan, edge))
     are_pure = np.count_nonzero(edge == 0, axis=0) > _PURE_SHARE * np.count_nonzero(edge <= HETEROZYGOUS_EDGE, axis=0)
-    is_counted = is_marked | (are_pure & (heterozygous > _NARROWEST_COUNTED))
+    is_counted = has_depths | (are_pure & (heterozygous > _NARROWEST_COUNTED))
     if is_counted.any():
         of_counts = _band_spread(np.where(edge > _COUNTED_EDGE, np.abs(shift - offset) / widths, np.nan))
-        heterozygous = np.where(is_marked, np.fmax(of_counts, _BINOMIAL_HETEROZYGOUS), heterozygous)
-        heterozygous = np.where(is_counted & ~is_marked, of_counts, heterozygous)
+        heterozygous = np.where(has_depths, np.fmax(of_counts, _BINOMIAL_HETEROZYGOUS), heterozygous)
+        heterozygous = np.where(is_counted & ~has_depths, of_counts, heterozygous)
     absent = np.where(np.isnan(baf).all(axis=0), np.nan, 0)
     spreads = (
         np.nan_to_num(heterozygous, nan=_USUAL_HETEROZYGOUS).clip(_NARROWEST_HETEROZYGOUS) + absent,
         np.nan_to_num(homozygous, nan=_USUAL_HOMOZYGOUS).clip(_NARROWEST_HOMOZYGOUS) + absent,
     )
-    return SampleAlleles(offset, spreads[0].astype(np.float32), spreads[1].astype(np.float32), is_counted, is_marked)
+    return SampleAlleles(offset, spreads[0].astype(np.float32), spreads[1].astype(np.float32), is_counted)
 
 
 def _band_spread(distance: np.ndarray) -> np.ndarray:
@@ -140,8 +143,6 @@ def recentred(baf: np.ndarray, probes: ProbeAlleles, samples: SampleAlleles) -> 
         chunk = halves.widened(baf[rows])
         _recentre(chunk, probes.centre[rows], samples.offset, samples.heterozygous_spread, genotypes[rows])
         halves.narrow(chunk, moved[rows])
-        if samples.has_reads.any():
-            moved[rows] = with_reads(chunk, np.where(samples.has_reads, reads_of(baf[rows]), USUAL_READS))
     return moved, genotypes
 
 

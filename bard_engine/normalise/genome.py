@@ -26,7 +26,12 @@ from bard_engine.runtime.checkpoints import remembered
 from bard_engine.runtime.workers import Tick, Workers, single_blas_thread
 from bard_engine.settings import Settings
 
-_MATRIX_TYPES: dict[str, type] = {"values": np.float32, "baf": np.float16, "expected": np.float32}
+_MATRIX_TYPES: dict[str, type] = {
+    "values": np.float32,
+    "baf": np.float16,
+    "allele_depths": np.float16,
+    "expected": np.float32,
+}
 
 
 def normalise(source: Cohort, settings: Settings, kind: type[Normaliser], workers: Workers) -> Signal:
@@ -139,7 +144,8 @@ def _apply_to_pieces(
     """The pieces without their matrices, and those matrices for the whole genome, by name."""
     with_baf = normalisers[0].alleles is not None
     as_read = normalisers[0].takes_depths
-    is_made = {"values": True, "baf": with_baf, "expected": as_read}
+    has_depths = with_baf and selection.source.allele_depths is not None
+    is_made = {"values": True, "baf": with_baf, "allele_depths": has_depths, "expected": as_read}
     types = {name: dtype for name, dtype in _MATRIX_TYPES.items() if is_made[name]}
     sizes = [rows.stop - rows.start for rows in selection.pieces]
     tasks = [
@@ -198,10 +204,10 @@ def _gathered(
     profile = _profile(pieces, autosomal) if autosomal.centres_on_cohort else None
     has_artefacts = profile is not None and profile.scores.size > 0
     share_of_enough = len(selection.columns) / autosomal.fewest_to_trust
-    genotype_fields = _genotype_fields(selection, pieces, autosomal, notes)
+    genotype_fields = _genotype_fields(selection, pieces, autosomal, matrices.get("allele_depths"), notes)
     return _signal(
         selection,
-        cohort=replace(selection.cohort, values=matrices["values"], baf=matrices.get("baf")),
+        cohort=replace(selection.cohort, values=matrices["values"], baf=matrices.get("baf"), allele_depths=None),
         notes=(*selection.notes, *notes),
         levels=levels,
         common_loci=selection.common_loci + on_genome("common_loci"),
@@ -246,13 +252,13 @@ def _profile(pieces: list[Piece], autosomal: Normaliser) -> ProbeProfile:
 
 
 def _genotype_fields(
-    selection: Selection, pieces: list[Piece], autosomal: Normaliser, notes: list[str]
+    selection: Selection, pieces: list[Piece], autosomal: Normaliser, depths: Matrix | None, notes: list[str]
 ) -> dict[str, Any]:
     """The `alleles`, `panel` and `duplicates` of a `Signal`. Duplicates are also named in the `notes`."""
     if autosomal.alleles is None:
         return {"alleles": None, "panel": None, "duplicates": ()}
     by_piece = [piece.alleles for piece in pieces if piece.alleles is not None]
-    alleles = ProbeAlleles(*map(np.concatenate, zip(*by_piece, strict=True))).model(autosomal.alleles)
+    alleles = ProbeAlleles(*map(np.concatenate, zip(*by_piece, strict=True))).model(autosomal.alleles, depths)
     genotypes = [
         piece.genotypes
         for piece, rows in zip(pieces, selection.pieces, strict=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -11,30 +12,26 @@ from bard_engine.model.alleles import (
     HETEROZYGOUS_EDGE,
     NO_HETEROZYGOTES,
     AlleleModel,
-    imbalance_log_ratios,
 )
+from bard_engine.model.imbalance import FEWEST_PROBES, LINKAGE_DISCOUNT, SPLITS, SampleBands, departures
 from bard_engine.runtime import halves
 from bard_engine.runtime.jit import kernel
 from bard_engine.summaries import robust
 from bard_engine.summaries.bins import BIN, Runs, column_runs, in_high_stretches, shifted_bins
 
-# Fewer probes hold too few heterozygotes, some thirty, to show a split band.
-FEWEST_PROBES = 100
 # In bases. Everyone has shorter ones.
 SHORTEST_RUN_OF_HOMOZYGOSITY = 1_000_000
-# The splits that are tried: from one that a band's own width hides, to no heterozygotes at all.
-_SPLITS = np.append(np.arange(0.02, 0.455, 0.01), NO_HETEROZYGOTES)
+# The places in `SPLITS` that are tried: from one that a band's own width hides, to no heterozygotes at all.
+_TRIED = np.append(np.flatnonzero((SPLITS > 0.015) & (SPLITS < 0.455)), len(SPLITS) - 1)
 # The screen works on rough scores, so the true end is sought this many probes beyond the end that it gives.
 _FLANK = 48
 # The log odds against a stretch starting, and against it ending, in each of the two screens.
 _IMBALANCE_COST = 12.0
 _HOMOZYGOSITY_COST = 8.0
-# Neighbouring genotypes are linked, so each says less than it would alone.
-_LINKAGE_DISCOUNT = 0.5
 # Reads are drawn afresh at each SNP, so a slight split of counts loses less. The rest allows for biased mapping.
 _COUNTED_DISCOUNT = 0.75
 # For counts, the screen uses true log ratios at these splits, and lets through all that could reach the lowest odds.
-_SCREENED_SPLITS = np.array([0.04, 0.08, 0.15, 0.3])
+_SCREENED = np.searchsorted(SPLITS, [0.04, 0.08, 0.15, 0.3])
 _COUNTED_COST = 3.0
 # Counts alone often leave a mosaic in doubt. From these log odds it is passed on, for its shift to settle.
 _LOWEST_COUNTED_ODDS = -8.0
@@ -67,25 +64,24 @@ def allelic_events(baf: np.ndarray, model: AlleleModel, positions: np.ndarray | 
     parts = [_screen(halves.widened(baf[rows]), model.frequency[rows], *spreads) for rows in robust.chunks(baf)]
     imbalance, homozygosity = np.concatenate(parts, axis=1)
     unbalanced = in_high_stretches(imbalance, _IMBALANCE_COST)
+    bands = functools.lru_cache(1)(lambda sample: SampleBands.of(baf, model, sample))
     for sample in model.counted:
-        unbalanced[:, sample] = _unbalanced_counts(baf[:, sample].astype(np.float32), model, sample)
+        unbalanced[:, sample] = _unbalanced_counts(bands(sample))
     homozygous = in_high_stretches(homozygosity, _HOMOZYGOSITY_COST)
     # Runs of homozygosity inside a mosaic are part of it, and where the bands near the edges both screens fire.
     merged = column_runs(unbalanced | homozygous)
     events = []
     for sample, first, stop in _long_ones(merged, len(baf)):
         if unbalanced[first // BIN : stop // BIN, sample].any():
-            events += _fit_events(baf, model, _SPLITS, sample, first, stop)
+            events += _fit_events(bands(sample), _TRIED, sample, first, stop, sample in model.counted)
         elif positions is None or positions[stop - 1] - positions[first] >= SHORTEST_RUN_OF_HOMOZYGOSITY:
-            events += _fit_events(baf, model, _SPLITS[-9::4], sample, first, stop)
+            events += _fit_events(bands(sample), _TRIED[-9::4], sample, first, stop, sample in model.counted)
     return events
 
 
-def _unbalanced_counts(baf: np.ndarray, model: AlleleModel, sample: int) -> np.ndarray:
+def _unbalanced_counts(bands: SampleBands) -> np.ndarray:
     """A mask of bins. Few reads give bands so wide that a split only widens them, which the rough screen misses."""
-    rows = np.flatnonzero(~np.isnan(baf))
-    ratios = imbalance_log_ratios(baf[rows], model.at(rows), sample, _SCREENED_SPLITS)
-    by_bin = np.column_stack([np.bincount(rows // BIN, of_split, -(-len(baf) // BIN)) for of_split in ratios])
+    by_bin = np.add.reduceat(bands.log_ratios(splits=_SCREENED), np.arange(0, len(bands.baf), BIN))
     return in_high_stretches(by_bin.astype(np.float32), _COUNTED_COST).any(axis=1)
 
 
@@ -97,31 +93,22 @@ def _long_ones(bins: Runs, probes: int, fewest: int = FEWEST_PROBES) -> list[tup
 
 
 def _fit_events(
-    baf: np.ndarray, model: AlleleModel, splits: np.ndarray, sample: int, first: int, stop: int, flank: int = _FLANK
+    bands: SampleBands, tried: np.ndarray, sample: int, first: int, stop: int, has_counts: bool
 ) -> list[LongEvent]:
-    """The best event in a stretch, and those in what it leaves on each side."""
-    if stop - first < FEWEST_PROBES:
-        return []
-    rows = slice(max(first - flank, 0), min(stop + flank, len(baf)))
-    ratios = imbalance_log_ratios(baf[rows, sample].astype(np.float32), model.at(rows), sample, splits)
-    # For each split, the stretch with the largest sum of log ratios.
-    sums = np.pad(np.cumsum(ratios, axis=1), ((0, 0), (1, 0)))
-    gains = sums - np.minimum.accumulate(sums, axis=1)
-    best, end = np.unravel_index(np.argmax(gains), gains.shape)
-    begin = int(end - np.argmin(sums[best, end::-1]))
-    split = float(splits[best])
-    is_counted = sample in model.counted and split < NO_HETEROZYGOTES
-    discount = _COUNTED_DISCOUNT if is_counted and split < HETEROZYGOUS_EDGE else _LINKAGE_DISCOUNT
-    log_odds = discount * float(gains[best, end]) + _LOG_PRIOR_ODDS
-    if log_odds < (_LOWEST_COUNTED_ODDS if is_counted else 0) or end - begin < FEWEST_PROBES:
-        return []
-    split *= COMPRESSION if is_counted else 1
-    event = LongEvent(sample, rows.start + begin, rows.start + int(end) - 1, split, log_odds, is_counted)
-    return [
-        *_fit_events(baf, model, splits, sample, first, event.first, 0),
-        event,
-        *_fit_events(baf, model, splits, sample, event.last + 1, stop, 0),
-    ]
+    """The events in and about a stretch. `tried` are places in `SPLITS`."""
+    start = max(first - _FLANK, 0)
+    least_gain = ((_LOWEST_COUNTED_ODDS if has_counts else 0) - _LOG_PRIOR_ODDS) / _COUNTED_DISCOUNT
+    events = []
+    log_ratios = bands.log_ratios(slice(start, stop + _FLANK), tried)
+    for found in departures(log_ratios, np.full(len(log_ratios) + 1, least_gain / 2), start):
+        split = float(SPLITS[tried[found.column]])
+        is_counted = has_counts and split < NO_HETEROZYGOTES
+        discount = _COUNTED_DISCOUNT if is_counted and split < HETEROZYGOUS_EDGE else LINKAGE_DISCOUNT
+        log_odds = discount * found.gain + _LOG_PRIOR_ODDS
+        if log_odds >= (_LOWEST_COUNTED_ODDS if is_counted else 0):
+            split *= COMPRESSION if is_counted else 1
+            events.append(LongEvent(sample, found.first, found.stop - 1, split, log_odds, is_counted))
+    return events
 
 
 @kernel

@@ -47,6 +47,7 @@ class Piece:
     positions: np.ndarray | None = None
     is_whole: bool = True
     baf: np.ndarray | None = None
+    allele_depths: np.ndarray | None = None
     alleles: ProbeAlleles | None = None
     genotypes: np.ndarray | None = None
     genotype_levels: np.ndarray | None = None
@@ -210,7 +211,7 @@ class Normaliser(ABC):
         """With the bands of each sample's BAF. Those of mixed DNA would pass for gains, so they are not used."""
         if raw.baf is None:
             return self
-        alleles = learn_alleles(raw.baf, self.is_pooled, raw.reference_alleles)
+        alleles = learn_alleles(raw.baf, raw.allele_depths, self.is_pooled, raw.reference_alleles)
         is_mixed = has_flag(selection.quality()["flag"].to_numpy(), MIXED_DNA)[selection.columns]
         alleles.heterozygous_spread[is_mixed] = np.nan
         return replace(self, alleles=alleles)
@@ -220,10 +221,11 @@ class Normaliser(ABC):
             piece.alleles = raw.reference_alleles or learn_probe_alleles(
                 raw.baf, self.alleles, raw.frequencies, self.is_pooled
             )
+            piece.allele_depths = raw.allele_depths
             piece.baf, piece.genotypes = recentred(raw.baf, piece.alleles, self.alleles)
 
     def find_allelic_events(self, piece: Piece) -> None:
         """Mosaics and runs of homozygosity, which only the BAF shows."""
         if piece.is_whole and piece.baf is not None and piece.alleles is not None and self.alleles is not None:
-            found = allelic_events(piece.baf, piece.alleles.model(self.alleles), piece.positions)
+            found = allelic_events(piece.baf, piece.alleles.model(self.alleles, piece.allele_depths), piece.positions)
             piece.long_events = [event for event in found if self.ploidy[event.sample] == 2]

@@ -101,8 +101,10 @@ def sample_quality(cohort: Cohort, rows: np.ndarray, use_baf: bool) -> pd.DataFr
     flags = add_flag(flags, is_high_outlier(waviness, typical / 3), WAVY)
     flags = add_flag(flags, is_high_outlier(missing, 0.05) | (missing > _MOST_MISSING), "many missing")
     if use_baf and cohort.baf is not None:
-        baf = cohort.baf[chosen[robust.subsample_rows(len(chosen), 8, 2048)]]
-        metrics["baf_spread"] = learn_alleles(baf, len(noise) >= FEWEST_TO_POOL).heterozygous_spread
+        some = chosen[robust.subsample_rows(len(chosen), 8, 2048)]
+        baf = cohort.baf[some]
+        depths = None if cohort.allele_depths is None else cohort.allele_depths[some]
+        metrics["baf_spread"] = learn_alleles(baf, depths, len(noise) >= FEWEST_TO_POOL).heterozygous_spread
         metrics["heterozygosity"] = _share_between(baf, HETEROZYGOUS_EDGE, 1)
         flags = add_flag(flags, _is_smeared(baf) & ~has_flag(flags, NOISY), MIXED_DNA)
     return pd.DataFrame({"sample": cohort.samples, **metrics, "flag": flags})

@@ -242,7 +242,7 @@ class Raw(NamedTuple):
     """Some analysed probes before they are normalised.
 
     Attributes:
-        values, baf: Probes x samples.
+        values, baf, allele_depths: Probes x samples.
         frequencies: By probe, the B allele's, as the user gave them.
         reference: What a reference says of each probe.
     """
@@ -252,6 +252,7 @@ class Raw(NamedTuple):
     frequencies: np.ndarray | None = None
     positions: np.ndarray | None = None
     reference: ProbeProfile | None = None
+    allele_depths: np.ndarray | None = None
 
     def against_reference(self) -> np.ndarray:
         """The values less the reference's centres, if there is one."""
@@ -282,12 +283,19 @@ class RawRows(NamedTuple):
             frequencies=None if source.allele_frequencies is None else source.allele_frequencies[rows],
             positions=source.probes["pos"].to_numpy()[rows] if source.has_positions else None,
             reference=None if selection.reference is None else selection.reference.at(analysed),
+            allele_depths=deferred(source.allele_depths, span)
+            if with_baf and source.allele_depths is not None
+            else None,
         )
         return cls(raw, rows - rows[0], selection.columns)
 
     def read(self) -> Raw:
-        baf = None if self.raw.baf is None else self._selected(self.raw.baf)
-        return self.raw._replace(values=self._selected(self.raw.values), baf=baf)
+        values, baf, depths = self.raw.values, self.raw.baf, self.raw.allele_depths
+        return self.raw._replace(
+            values=self._selected(values),
+            baf=None if baf is None else self._selected(baf),
+            allele_depths=None if depths is None else self._selected(depths),
+        )
 
     def _selected(self, matrix: np.ndarray) -> np.ndarray:
         matrix = matrix[:] if len(self.rows) == len(matrix) else matrix[self.rows]

@@ -64,7 +64,10 @@ class Window(NamedTuple):
 
     def loaded(self) -> Window:
         baf = None if self.baf is None else np.asarray(self.baf)
-        return self._replace(values=np.asarray(self.values), baf=baf, likelihood=self.likelihood.loaded())
+        alleles = None if self.alleles is None else self.alleles.loaded()
+        return self._replace(
+            values=np.asarray(self.values), baf=baf, alleles=alleles, likelihood=self.likelihood.loaded()
+        )
 
 
 @dataclass(frozen=True, eq=False)

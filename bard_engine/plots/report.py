@@ -13,9 +13,9 @@ from bard_engine.data.builds import misfit
 from bard_engine.data.import_report import counted
 from bard_engine.data.locus import of_rows
 from bard_engine.inference.fit import Fit
+from bard_engine.io.export.tables import blind_spot_table
+from bard_engine.io.export.text import selected
 from bard_engine.io.saved.run_file import Run
-from bard_engine.io.writing.fields import selected
-from bard_engine.io.writing.tables import blind_spot_table
 from bard_engine.plots.detail import DETAIL_LEGEND, locus_detail
 from bard_engine.plots.genome_axis import genome_axis
 from bard_engine.plots.overview import genome_overview

@@ -14,9 +14,9 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.data.intervals import on_probes
 from bard_engine.data.locus import around
 from bard_engine.data.sample_sheet import SampleSheet
+from bard_engine.io.export import zipped
+from bard_engine.io.export.tables import association_files
 from bard_engine.io.saved.run_file import Run
-from bard_engine.io.writing import zipped
-from bard_engine.io.writing.association import association_files
 from bard_engine.plots.association import association_report, manhattan, qq_plot
 from bard_engine.results.filters import Filter
 from bard_engine.runtime.workers import Workers

@@ -10,8 +10,8 @@ import pandas as pd
 import streamlit as st
 
 from bard_engine.data.import_report import counted
-from bard_engine.io.writing import FORMATS, render, without_rejected, zipped
-from bard_engine.io.writing.tables import csv
+from bard_engine.io.export import FORMATS, render, without_rejected, zipped
+from bard_engine.io.export.tables import csv
 from bard_engine.plots.report import html_report
 from bard_engine.results.filters import Filter
 from bard_engine.results.record import Results

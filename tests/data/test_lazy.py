@@ -7,7 +7,7 @@ import pytest
 
 from bard_engine.data import disk_matrix
 from bard_engine.data.lazy import Stacked
-from bard_engine.io.tables.scratch import Scratch
+from bard_engine.io.text.matrices import Scratch
 
 VALUES = np.arange(23 * 9, dtype=np.float32).reshape(23, 9)
 SOME, ASCENDING = np.array([20, 3, 3, -1, 8]), np.array([1, 2, 7])

@@ -7,7 +7,7 @@ from helpers.cohorts import fitted, noise, table
 
 import bard_engine as bard
 from bard_engine.cli import main
-from bard_engine.io.writing import without_rejected
+from bard_engine.io.export import without_rejected
 from bard_engine.results import frequency as covering
 from bard_engine.results.calls import results_of
 from bard_engine.results.filters import Filter

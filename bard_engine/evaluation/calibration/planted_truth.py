@@ -177,6 +177,7 @@ def _stage(fit: Fit, settings: Settings) -> tuple[Cohort, Settings]:
         probes=probes,
         samples=fit.samples,
         baf=None if source.baf is None or not settings.use_baf else source.baf[rows].take(data.columns, axis=1),
+        allele_depths=None if source.allele_depths is None else source.allele_depths[rows].take(data.columns, axis=1),
         allele_frequencies=None if source.allele_frequencies is None else source.allele_frequencies[rows],
     )
     by_sample = {name: getattr(settings, name) for name in ("p_affected", "sigma")}

@@ -11,7 +11,7 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.evaluation.simulate.arrays import LRR_OF_COPIES, add_event, mix_dna, simulate_cohort
 from bard_engine.evaluation.simulate.panel import simulate_panel
 from bard_engine.evaluation.simulate.tumours import draw_tumours, on_array
-from bard_engine.io.writing import write_files
+from bard_engine.io.export import write_files
 from bard_engine.runtime.resources import SAMPLE_FOLDER
 
 _COHORT = {"chr1": 4200, "chr2": 3600, "chr3": 3000, "chr4": 2400, "chrX": 600}

@@ -14,9 +14,10 @@ from scipy import special
 
 from bard_engine.data.spans import LARGEST_LOG_ODDS, Spans
 from bard_engine.model.alleles import NO_HETEROZYGOTES, cell_fractions
+from bard_engine.model.imbalance import FEWEST_PROBES
 from bard_engine.model.levels import Levels
 from bard_engine.model.noise import SampleNoise
-from bard_engine.normalise.long_events import FEWEST_PROBES, LongEvent
+from bard_engine.normalise.long_events import LongEvent
 from bard_engine.summaries.bins import span_means
 
 # Arrays differ in how they compress the bands, so from these cell fractions an event cannot be told from a whole one.

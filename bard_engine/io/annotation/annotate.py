@@ -8,7 +8,7 @@ from bard_engine.data.genome import BUILDS
 from bard_engine.errors import BardError
 from bard_engine.io.annotation.features import read_features
 from bard_engine.io.saved.tracks import KINDS, build_folders, joined, recall, with_shipped_bands
-from bard_engine.io.tables.sources import Inputs
+from bard_engine.io.text.sources import Inputs
 from bard_engine.results.annotation import Annotation
 
 

@@ -12,13 +12,12 @@ import pandas as pd
 
 from bard_engine.data.genome import chromosome_key, ucsc_name
 from bard_engine.errors import BardError
-from bard_engine.io.annotation.rows import HEAD_LINES, is_heading, is_unsigned, position, rows_of
 from bard_engine.io.reading import Upload, read_intervals
-from bard_engine.io.tables.context import Context
-from bard_engine.io.tables.decoding import line_blocks
-from bard_engine.io.tables.header import Row, filled_width
-from bard_engine.io.tables.opening import is_text
-from bard_engine.io.tables.sources import Inputs, Source, gather
+from bard_engine.io.text.context import Context
+from bard_engine.io.text.decoding import line_blocks, split_line
+from bard_engine.io.text.header import Row, filled_width
+from bard_engine.io.text.opening import is_text
+from bard_engine.io.text.sources import Inputs, Source, gather
 
 # Chromosome, start, end, name, and the type of change or the stain.
 Feature = tuple[str, int, int, str, str]
@@ -180,3 +179,39 @@ def _whole_genes(parts: pd.DataFrame) -> pd.DataFrame:
     reached = parts.groupby(["chrom", "name"])["end"].cummax().shift()
     begins = ~parts.duplicated(["chrom", "name"]) | (parts["start"] > reached + longest_intron)
     return parts.groupby(np.cumsum(begins)).agg({"chrom": "first", "start": "min", "end": "max", "name": "first"})
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The lines of an annotation file as rows of cells.
+
+
+HEAD_LINES = 200
+_SPELT_NUMBER = re.compile(r"[0-9]+(\.0|(\.[0-9]+)?[eE]\+?[0-9]{1,2})?")
+
+
+def is_heading(row: Row) -> bool:
+    return row[0].startswith(("#", "track", "browser"))
+
+
+def rows_of(lines: Iterator[str]) -> Iterator[Row]:
+    """As published, or as a spreadsheet saves them again."""
+    head = list(itertools.islice(lines, HEAD_LINES))
+    first = re.search("[,;]", head[-1]) if head and not any("\t" in line for line in head) else None
+    separator = first[0] if first else "\t"
+    for line in itertools.chain(head, lines):
+        # A gene file has millions of lines, and only its last column holds quotes.
+        is_bare = line[0] != '"' and '\t"' not in line and " \t" not in line and "\t " not in line
+        yield line.split("\t") if is_bare and separator == "\t" else split_line(line, separator)
+
+
+def position(cell: str) -> int:
+    """Also 3.0, and R's 1e+06."""
+    if cell.isdigit():
+        return int(cell)
+    if not is_unsigned(cell) or not (number := float(cell)).is_integer():
+        raise ValueError
+    return int(number)
+
+
+def is_unsigned(cell: str) -> bool:
+    return cell.isdecimal() or bool(_SPELT_NUMBER.fullmatch(cell))

@@ -7,12 +7,19 @@ from collections import Counter
 
 import numpy as np
 
-from bard_engine.io.layouts.depth import depth_parts, keep_depths
-from bard_engine.io.layouts.part import Part, has_places
-from bard_engine.io.layouts.scale import LOWEST_RATIO, robust_noise, to_log_ratios
-from bard_engine.io.tables.context import Context, NoSignal
-from bard_engine.io.tables.measure_names import best_of_each_owner, follows, is_statistic
-from bard_engine.io.tables.sources import Source
+from bard_engine.data.import_report import ImportReport
+from bard_engine.io.formats.part import Part, has_places
+from bard_engine.io.formats.scale import (
+    HIGHEST_COPY_NUMBER,
+    LOWEST_RATIO,
+    depth_parts,
+    keep_depths,
+    robust_noise,
+    to_log_ratios,
+)
+from bard_engine.io.text.context import Context, NoSignal
+from bard_engine.io.text.headings import best_of_each_owner, follows, is_statistic, without_measure
+from bard_engine.io.text.sources import Source
 
 Parts = dict[Source, Part]
 
@@ -21,7 +28,7 @@ _FEWEST_VALUES = 10
 
 def keep_one_kind(parts: Parts, context: Context) -> dict[Source, NoSignal]:
     """Take out of `parts` the files that are of another kind than the samples, and bring the rest to one scale."""
-    others = _descriptions(parts)
+    others = _descriptions(parts) or _shares_beside_depths(parts)
     for find in (_named_after_another, _short_strangers, _other_measures, _rescaled):
         others |= find({file: part for file, part in parts.items() if file.found and file not in others})
     measured = [part for file, part in parts.items() if file not in others]
@@ -65,6 +72,20 @@ def _descriptions(parts: Parts) -> dict[Source, NoSignal]:
         file: NoSignal(f"{file.name} holds numbers of another kind than the ratios in {ratios[0].name}.")
         for file, part in parts.items()
         if ratios and describes(part, values[file])
+    }
+
+
+def _shares_beside_depths(parts: Parts) -> dict[Source, NoSignal]:
+    """Such as GC content: from 0 to 1, and laid out unlike the files of depths, as a failed library's is not."""
+    values = {file: _some_values(part) for file, part in parts.items()}
+    deep = [parts[file] for file, some in values.items() if np.mean(some > HIGHEST_COPY_NUMBER) > 0.5]
+    layouts = {part.headings for part in deep}
+    return {
+        file: NoSignal(f"{file.name} holds shares from 0 to 1, such as GC content, and {deep[0].name} holds depths.")
+        for file, some in values.items()
+        if deep
+        and not ((some < 0) | (some > 1)).any()
+        and (parts[file].headings not in layouts or re.search(r"(?<![a-z])(gc|map)", file.stem, re.I))
     }
 
 
@@ -133,3 +154,56 @@ def _other_measures(parts: Parts) -> dict[Source, NoSignal]:
         for file in parts
         if file not in best
     }
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The ids of samples whose files do not tell them apart.
+
+
+def name_samples(parts: Parts, alleles: Parts, report: ImportReport) -> None:
+    """Give each file's one sample an id that tells it from the others, and record whose file it is."""
+    single = {file: part for file, part in parts.items() if len(part.samples) == 1}
+    if len(single) == len(parts) > 1 and _share_no_chromosome(list(parts.values())):
+        _name_one_sample(single, report)
+        return
+    doubtful = [part.samples[0] for part in single.values() if part.has_doubtful_id]
+    if len(doubtful) == len(parts) > 1 and len(set(doubtful)) == 1 and not _stack(list(parts.values())):
+        report.note(f"Every file calls its sample {doubtful[0]!r}, so the samples were named after their files.")
+        for file, part in single.items():
+            part.samples = [file.stem]
+    stems = Counter(file.stem for file in single)
+    paired = {without_measure(file.stem) for file in alleles}
+    for file, part in (single | alleles).items():
+        if part.samples == [file.stem]:
+            is_shared = stems[file.stem] > 1 or (file in alleles and len(stems) < len(single))
+            if is_shared and len({other.folder for other in single}) > 1:
+                part.samples = [file.folder]
+            elif without_measure(file.stem) in paired - {""}:
+                part.samples = [without_measure(file.stem)]
+    counts = Counter(sample for part in parts.values() for sample in part.samples)
+    report.sample_files = {part.samples[0]: file.name for file, part in single.items() if counts[part.samples[0]] == 1}
+
+
+def _share_no_chromosome(parts: list[Part]) -> bool:
+    seen: set[str] = set()
+    for part in parts:
+        if "chrom" not in part.probes or seen & (own := set(part.probes["chrom"].unique())):
+            return False
+        seen |= own
+    return True
+
+
+def _stack(parts: list[Part]) -> bool:
+    """Whether the first two files have different probes, as the pieces of one sample do."""
+    key = next((name for name in ("probe", "pos") if all(name in part.probes for part in parts[:2])), None)
+    return key is not None and not parts[0].probes[key].isin(parts[1].probes[key]).any()
+
+
+def _name_one_sample(parts: Parts, report: ImportReport) -> None:
+    """Files such as a_chr1 and a_chr2 that would each be a sample are the pieces of one."""
+    names = {re.sub(r"(?i)[\W_]*(chr(om)?)[\W_]*([0-9]+|[XYZW])", "", file.stem) for file in parts}
+    if len(names) == 1 and all(part.samples == [file.stem] for file, part in parts.items()):
+        name = names.pop() or next(iter(parts)).folder or "S1"
+        report.note(f"The files hold different chromosomes, and were read as one sample, {name!r}.")
+        for part in parts.values():
+            part.samples = [name]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -10,24 +11,21 @@ import pandas as pd
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import listing
 from bard_engine.errors import BardError
-from bard_engine.io.layouts.alleles import attach_baf, attach_frequencies, frequency_column
-from bard_engine.io.layouts.chromosomes import decode_numbers
-from bard_engine.io.layouts.joining import join
-from bard_engine.io.layouts.part import Part, has_places
-from bard_engine.io.layouts.placing import place
-from bard_engine.io.layouts.probe_map import apply_map, map_columns, name_by_row
-from bard_engine.io.reading.file_sets import keep_one_kind
-from bard_engine.io.reading.maps import maps_among, open_map, placing
-from bard_engine.io.reading.one_table import with_rows
-from bard_engine.io.reading.parts import read_baf, read_parts, take_baf
-from bard_engine.io.reading.sample_names import name_samples
-from bard_engine.io.reading.sheets.among_data import take_sheets, with_sheets_found
-from bard_engine.io.reading.sheets.reading import with_sheet
-from bard_engine.io.tables.context import USE_A_STORE, Context, NoSignal, Progress
-from bard_engine.io.tables.opening import is_npy, npy_shape, open_table
-from bard_engine.io.tables.sources import Inputs, Source, gather, listed
-from bard_engine.io.tables.typed_tables import frame_table
-from bard_engine.io.zarr_store.opening import open_store, store_among
+from bard_engine.io.formats.baf import attach_baf, attach_frequencies, frequency_column
+from bard_engine.io.formats.joining import join
+from bard_engine.io.formats.part import Part, has_places
+from bard_engine.io.formats.placing import decode_numbers, place
+from bard_engine.io.formats.probe_map import apply_map, map_columns, name_by_row
+from bard_engine.io.reading.file_sets import keep_one_kind, name_samples
+from bard_engine.io.reading.parts import read_baf, read_parts, skip, take_baf, with_rows
+from bard_engine.io.reading.sheet_among_data import take_sheets, with_sheets_found
+from bard_engine.io.side.sheet import with_sheet
+from bard_engine.io.store.opening import open_store, store_among
+from bard_engine.io.text.context import USE_A_STORE, Context, NoSignal, Progress
+from bard_engine.io.text.opening import is_npy, is_soft, npy_shape, open_table, soft_tables
+from bard_engine.io.text.sources import Inputs, Source, gather, listed
+from bard_engine.io.text.table import Table
+from bard_engine.io.text.typed_tables import frame_table
 from bard_engine.settings import FLAG
 from bard_engine.settings.reading import ReadOptions
 
@@ -197,3 +195,52 @@ def _nothing_to_read(alleles: dict[Source, Part], others: dict[Source, NoSignal]
         f"{next(iter(alleles)).name} has B-allele frequencies but no Log R Ratio or read depth. Give those too; "
         f"if these are they, say so with {FLAG.value_columns} and {FLAG.scale}."
     )
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The probe maps and allele frequencies of a run, whether given as such or lying among its files.
+
+
+def open_map(file: Source, context: Context) -> Table:
+    if is_soft(file):
+        file = next(soft_tables(file, "PLATFORM", context), file)
+        context = replace(context, options=replace(context.options, encoding=None))
+    return with_rows(open_table(file, context))
+
+
+def placing(tables: list[Table]) -> list[Table]:
+    """Beside another map, or without positions of its own, a .pfb gives only its frequencies."""
+    return [table for table in tables if frequency_column(table) is None] or [t for t in tables if t.width > 2]
+
+
+def maps_among(
+    others: dict[Source, NoSignal], given: list[Table], has_places: bool, context: Context
+) -> tuple[list[Table], dict[Source, Table]]:
+    """All the maps that place the probes, and the files without signal that are used. The rest are skipped."""
+    used: dict[Source, Table] = {}
+    maps = []
+    for file, refusal in others.items():
+        table, is_map = _as_map(file, context)
+        if table and is_map and (not file.found if placing(given) else not has_places):
+            used[file] = table
+            maps.append(table)
+        elif table and frequency_column(table) is not None:
+            used[file] = table
+        elif file.found:
+            skip(refusal, context)
+        else:
+            raise refusal
+    chosen = placing([*given, *maps])
+    for table in chosen:
+        if table in maps:
+            context.report.note(f"{table.name} was used as the probe map.")
+    return chosen, used
+
+
+def _as_map(file: Source, context: Context) -> tuple[Table | None, bool]:
+    table = None
+    try:
+        table = open_map(file, context)
+        return table, map_columns(table)[0].end is None
+    except BardError:
+        return table, False

@@ -13,16 +13,14 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.data.genome import UNPLACED
 from bard_engine.data.import_report import ImportReport
 from bard_engine.errors import BardError
-from bard_engine.io.layouts.chromosomes import decode_numbers
-from bard_engine.io.layouts.depth import keep_depths
-from bard_engine.io.layouts.part import as_text
-from bard_engine.io.layouts.placing import NO_POSITIONS_WARNING, place
-from bard_engine.io.layouts.scale import clip
-from bard_engine.io.reading.one_table import read_table
-from bard_engine.io.tables.cells import as_float32
-from bard_engine.io.tables.context import Context
-from bard_engine.io.tables.typed_tables import frame_table
-from bard_engine.io.tables.vocabulary import is_column_name
+from bard_engine.io.formats.part import as_text
+from bard_engine.io.formats.placing import NO_POSITIONS_WARNING, decode_numbers, place
+from bard_engine.io.formats.scale import clip, keep_depths
+from bard_engine.io.reading.parts import read_table
+from bard_engine.io.text.context import Context
+from bard_engine.io.text.headings import is_column_name
+from bard_engine.io.text.numbers import as_float32
+from bard_engine.io.text.typed_tables import frame_table
 from bard_engine.settings.reading import DEFAULT_FLOOR
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bard_engine.data.reference import Reference
 from bard_engine.io.saved.home import home, plain_name, reading, write_whole
-from bard_engine.io.tables.sources import Upload
+from bard_engine.io.text.sources import Upload
 
 
 def keep_reference(file: Path | Upload, reference: Reference) -> Path:

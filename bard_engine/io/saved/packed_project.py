@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bard_engine.errors import BardError
+from bard_engine.io.export import zipped
 from bard_engine.io.reading import ReadOptions, Upload
 from bard_engine.io.saved.home import plain_name, reading, versioned
 from bard_engine.io.saved.projects import (
@@ -24,8 +25,7 @@ from bard_engine.io.saved.projects import (
 )
 from bard_engine.io.saved.run_file import Run, parse_run
 from bard_engine.io.saved.tracks import Track, parse_tracks, tracks_json
-from bard_engine.io.tables.context import Context
-from bard_engine.io.writing import zipped
+from bard_engine.io.text.context import Context
 
 
 class PackedProject(NamedTuple):

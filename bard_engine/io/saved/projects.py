@@ -16,7 +16,7 @@ from bard_engine.io.reading import ReadOptions, Upload
 from bard_engine.io.saved.home import home, plain_name, reading, versioned, write_whole, writing_in
 from bard_engine.io.saved.run_file import Run, read_run
 from bard_engine.io.saved.tracks import KINDS, KNOWN_CNVS, Track, recall, tracks_json
-from bard_engine.io.zarr_store.manifest import is_store
+from bard_engine.io.store.manifest import is_store
 
 # Version 1 kept a store as a symbolic link, under a name like any file's. Version 2 records its path instead.
 # Version 3 also holds the work: `run.json` with the marks, and a file for each kind of track.

@@ -5,8 +5,11 @@ from __future__ import annotations
 import hashlib
 import io
 import json
+import math
+import tokenize
 import zipfile
 import zlib
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
@@ -17,10 +20,9 @@ import pandas as pd
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.reference import ProbeProfile, Reference
 from bard_engine.errors import BardError
-from bard_engine.io.saved.bounded_arrays import Oversized, is_within_bounds, read_arrays
+from bard_engine.io.export import write_files
 from bard_engine.io.saved.home import plain_name
-from bard_engine.io.tables.sources import Upload
-from bard_engine.io.writing import write_files
+from bard_engine.io.text.sources import Upload
 from bard_engine.version import __version__
 
 # Raise this only together with a migration in `_parse`; tests/stored/ keeps a file of every version.
@@ -144,8 +146,8 @@ def _parse(file: IO[bytes], name: str) -> Reference:
     )
 
 
-def _require(passes_qc: object, part: str) -> None:
-    if not passes_qc:
+def _require(holds: object, part: str) -> None:
+    if not holds:
         raise _Damage(f"its entry for {part} is not valid")
 
 
@@ -193,3 +195,73 @@ def _check_arrays(arrays: dict[str, np.ndarray], probes: int) -> None:
 def with_reference(cohort: Cohort, file: str | Path | Upload | None) -> Cohort:
     """The cohort, to be called against the reference in this file."""
     return cohort if file is None else replace(cohort, reference=read_reference(file))
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# Arrays from a zip that somebody else made, in memory that is bounded by the file's size.
+
+
+# Measurements pack to about half their size, and the names of probes and chromosomes to a tenth.
+_MOST_BYTES_PER_BYTE = 20
+_FREE_BYTES = 4 * 2**20
+# An array of bytes is JSON, of which every item takes up to a hundred bytes once parsed, however short it is.
+_MOST_ITEMS_PER_BYTE = 1
+_FREE_ITEMS = 100_000
+_NPY_HEADER_BYTES = 1024
+
+
+class Oversized(Exception):
+    def __init__(self) -> None:
+        super().__init__("it would unpack to far more than a file of its size can hold")
+
+
+def is_within_bounds(arrays: Mapping[str, np.ndarray], file_bytes: int) -> bool:
+    """Whether `read_arrays` would take these from a file of this size."""
+    unpacked = sum(array.nbytes + _NPY_HEADER_BYTES for array in arrays.values())
+    texts = (array.tobytes() for array in arrays.values() if array.dtype == np.uint8)
+    return _bytes_fit(unpacked, file_bytes) and all(_items_fit(text, file_bytes) for text in texts)
+
+
+def _bytes_fit(unpacked: int, file_bytes: int) -> bool:
+    return unpacked <= _FREE_BYTES + _MOST_BYTES_PER_BYTE * file_bytes
+
+
+def _items_fit(text: bytes, file_bytes: int) -> bool:
+    return sum(map(text.count, b",[{")) <= _FREE_ITEMS + _MOST_ITEMS_PER_BYTE * file_bytes
+
+
+def read_arrays(file: IO[bytes], types: Mapping[str, type]) -> dict[str, np.ndarray]:
+    """The arrays of these names and types. `np.load` would believe the sizes that the file claims."""
+    file_bytes = file.seek(0, io.SEEK_END)
+    arrays = {}
+    with zipfile.ZipFile(file) as archive:
+        if not _bytes_fit(sum(member.file_size for member in archive.infolist()), file_bytes):
+            raise Oversized
+        for name, dtype in types.items():
+            content = _unpacked(archive, f"{name}.npy")
+            if dtype is np.uint8 and not _items_fit(content, file_bytes):
+                raise Oversized
+            arrays[name] = _array(content, np.dtype(dtype))
+    return arrays
+
+
+def _unpacked(archive: zipfile.ZipFile, name: str) -> bytes:
+    member = archive.getinfo(name)
+    # Only with these methods, and a size to read, does zipfile stop unpacking at that size.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{name} is packed in another way.")
+    with archive.open(member) as opened:
+        return opened.read(member.file_size)
+
+
+def _array(content: bytes, dtype: np.dtype) -> np.ndarray:
+    stream = io.BytesIO(content)
+    np.lib.format.read_magic(stream)
+    try:
+        shape, is_fortran, found = np.lib.format.read_array_header_1_0(stream, _NPY_HEADER_BYTES)
+    except (SyntaxError, tokenize.TokenError) as error:
+        raise ValueError("The array's header cannot be read.") from error
+    if found.newbyteorder("=") != dtype or math.prod(shape) * dtype.itemsize != len(content) - stream.tell():
+        raise ValueError("The array is not of its type or size.")
+    values = np.frombuffer(content, found, offset=stream.tell()).reshape(shape, order="F" if is_fortran else "C")
+    return np.array(values, dtype, order="C")

@@ -12,7 +12,7 @@ from bard_engine.association.question import Question
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.sample_sheet import SampleSheet
 from bard_engine.errors import BardError
-from bard_engine.io.writing import without_rejected
+from bard_engine.io.export import without_rejected
 from bard_engine.results.annotation import Annotation
 from bard_engine.results.filters import Filter
 from bard_engine.results.marks import Mark

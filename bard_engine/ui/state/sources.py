@@ -20,7 +20,7 @@ from bard_engine.io.saved.projects import Project, list_projects
 from bard_engine.io.saved.reference_file import with_reference
 from bard_engine.io.saved.run_file import Run, read_run
 from bard_engine.io.saved.tracks import KINDS, Track
-from bard_engine.io.zarr_store.manifest import MANIFEST, is_store
+from bard_engine.io.store.manifest import MANIFEST, is_store
 from bard_engine.normalise.reference import check_same_kit
 from bard_engine.runtime.resources import SAMPLE_FOLDER, STARTUP_VARIABLE
 from bard_engine.runtime.workers import Workers

@@ -5,8 +5,8 @@ from bard_engine import BardError, Settings
 from bard_engine.inference import pass_scan
 from bard_engine.inference.pass_scan.run import pass_at_share, run_pass
 from bard_engine.inference.pipeline import signal_of
+from bard_engine.io.export import render
 from bard_engine.io.reading import as_cohort
-from bard_engine.io.writing import render
 from bard_engine.results.calls import pass_results
 from bard_engine.runtime.workers import Workers
 

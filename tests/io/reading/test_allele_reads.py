@@ -5,7 +5,6 @@ import pytest
 
 from bard_engine.errors import BardError
 from bard_engine.io.reading import read
-from bard_engine.model.allele_reads import has_reads, reads_of
 
 BINS = 80
 HEADER = "##fileformat=VCFv4.2\n#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT"
@@ -41,7 +40,7 @@ def test_only_passing_snps_with_enough_reads_give_a_baf(tmp_path, depths):
     expected[1, 1] = 0.5
     expected[5, 0] = 0.75
     np.testing.assert_allclose(cohort.baf, expected, atol=0.004)
-    assert reads_of(cohort.baf[0]).tolist() == [100, 40]
+    assert cohort.allele_depths[0].tolist() == [100, 40]
     assert cohort.report.counts["records without BAF: not a SNP of two alleles"] == 2
 
 
@@ -56,7 +55,7 @@ def test_a_vcf_of_heterozygous_variants_keeps_its_baf(tmp_path, depths):
     records = (f"1 {1000 * k + 9} . C T . PASS . AD {20 + k % 7},{20 + k % 11}" for k in range(1, BINS + 1))
     cohort = read([depths, write(tmp_path / "a.vcf", f"{HEADER} Ann", *records)])
     assert not np.isnan(cohort.baf[:, 0]).any()
-    assert has_reads(cohort.baf).tolist() == [True, False]
+    assert (~np.isnan(cohort.allele_depths).all(axis=0)).tolist() == [True, False]
 
 
 def test_a_table_of_snps_is_matched_with_the_bins_that_hold_them(tmp_path, depths):

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from bard_engine.io.reading import ReadOptions, Upload, read
-from bard_engine.io.tables import sources
+from bard_engine.io.text import sources
 
 CLEAN = "probe,chrom,pos,007,NA\nrs1,1,1000,0.125,-0.5\nrs2,1,2000000,NA,0.25\nrs3,2,500,-1.5,0.75\n"
 VALUES = [[0.125, -0.5], [np.nan, 0.25], [-1.5, 0.75]]

@@ -201,3 +201,42 @@ def test_each_run_of_one_id_gets_its_own_baf():
 
     cohort = read(files("Ann.Log R Ratio", A, B), baf=files("Ann", BAF, 1 - BAF))
     np.testing.assert_allclose(cohort.baf.T, [BAF, 1 - BAF], atol=1e-3)
+
+
+@pytest.mark.parametrize("odd", [-1, 12.5])
+def test_one_odd_value_among_counts_drops_no_sample(odd):
+    counts = RNG.poisson(RNG.uniform(50, 500, (N, 1)) * RNG.uniform(0.2, 3, 20)).astype(object)
+    counts[1, 4] = odd
+    content = text(BINS | {f"NA{k}": counts[:, k] for k in range(20)})
+    cohort = load(content)
+    assert cohort.is_depth and len(cohort.samples) == 20
+
+
+def test_tumours_that_lie_wholly_above_zero_are_still_log_ratios():
+    values = RNG.normal([0, 0.1, -0.3, 0.2, 0.4, -0.1, 0, 0.3, 1.3, 1.7], 0.12, (N, 10)).round(3)
+    cohort = load(text(BINS | {f"T{k}": values[:, k] for k in range(10)}))
+    np.testing.assert_allclose(cohort.values, values, atol=1e-6)
+
+
+def test_sambamba_regions_are_matched_by_place_though_their_genes_repeat():
+    def upload(sample):
+        places = {
+            "# chrom": CHROM,
+            "chromStart": POS - 1,
+            "chromEnd": POS + 99,
+            "F3": [f"G{k // 10}" for k in range(N)],
+        }
+        depths = {"readCount": COUNTS, "meanCoverage": COUNTS / 1.1, "percentage30": 100, "sampleName": sample}
+        return Upload(f"{sample}.txt", text(places | depths).encode())
+
+    cohort = read([upload("Ann"), upload("Bo")])
+    assert cohort.samples == ("Ann", "Bo")
+    assert cohort.values[:, 1].tolist() == COUNTS.tolist()
+
+
+def test_gc_content_beside_depths_is_no_sample(tmp_path):
+    depths = text(BINS | {"end": POS + 99} | {k: RNG.poisson(COUNTS) for k in range(12)}, header=False)
+    gc = text({"place": [f"{c}:{p + 1}-{p + 99}" for c, p in zip(CHROM, POS, strict=True)], "gc": GC}, header=False)
+    (tmp_path / "batch.txt").write_text(depths)
+    (tmp_path / "gc.txt").write_text(gc)
+    assert len(read(tmp_path).samples) == 12

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from bard_engine.errors import BardError
-from bard_engine.io.layouts import long_form
+from bard_engine.io.formats import long_form
 from bard_engine.io.reading import ReadOptions, Upload, column_names, read
-from bard_engine.io.tables import sources
+from bard_engine.io.text import sources
 
 
 def load(text, **options):

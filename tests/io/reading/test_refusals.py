@@ -22,7 +22,7 @@ from bard_engine.io.reading import (
     read_sample_table,
     read_sexes,
 )
-from bard_engine.io.tables.matrices import Rows
+from bard_engine.io.text.matrices import Rows
 
 HEADER = "probe,chrom,pos,A,B\n"
 GOOD = HEADER + "".join(f"p{i},1,{i + 1},0.5,-0.25\n" for i in range(300))

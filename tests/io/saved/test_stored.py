@@ -9,13 +9,13 @@ import pytest
 from helpers.cohorts import fitted, write_cohort
 
 import bard_engine as bard
+from bard_engine.io.export import zipped
 from bard_engine.io.reading import Upload
 from bard_engine.io.saved.journal import Journal
 from bard_engine.io.saved.packed_project import unpack_project
 from bard_engine.io.saved.projects import list_projects, read_project, save_project
 from bard_engine.io.saved.run_file import Run, parse_run, read_run
 from bard_engine.io.saved.tracks import Track, forget, recall, remember
-from bard_engine.io.writing import zipped
 from bard_engine.results.calls import results_of
 from bard_engine.results.filters import Filter
 from bard_engine.results.marks import Mark
