@@ -37,7 +37,7 @@ from bard_engine.results.tables import quality_table
 from bard_engine.results.targets import blind_spots
 from bard_engine.runtime.workers import Progress, Workers
 from bard_engine.settings import Settings
-from bard_engine.settings.analysis import default_preset
+from bard_engine.settings.analysis import default_preset, idle_notes
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
@@ -90,7 +90,8 @@ class Posterior:
     def notes(self) -> tuple[str, ...]:
         """What was left out, skipped or removed, where the data contradict the pedigree, and any caution."""
         caution = false_share_caution(self._fit)
-        return (*self._fit.notes, *pedigree_warnings(self._fit), *([caution] if caution else []))
+        idle = idle_notes(self.settings, self._fit.data.source.is_depth)
+        return (*self._fit.notes, *idle, *pedigree_warnings(self._fit), *([caution] if caution else []))
 
     @property
     def p_abnormal(self) -> np.ndarray:
@@ -109,7 +110,7 @@ class Posterior:
 
     @property
     def log_bayes_factor(self) -> float:
-        """The natural log of the marginal likelihood over the likelihood of pure noise."""
+        """The natural log of the marginal likelihood over the likelihood if nobody has a CNV."""
         return self._fit.log_bayes_factor
 
     @property
@@ -242,7 +243,7 @@ class Posterior:
             `reason` and `sample_index`.
 
         Raises:
-            BardError: The data are not read depths, or were fitted with the paper preset.
+            BardError: The data are not read depths, or were fitted with the paper or tumour preset.
 
         Examples:
             >>> counts = np.random.default_rng(0).poisson(500, (100, 12)).astype(np.float32)
@@ -255,7 +256,7 @@ class Posterior:
             [41000]
         """
         if self._fit.data.expected_reads is None:
-            raise BardError("Blind spots are known only for read depths, and not with the paper preset.")
+            raise BardError("Blind spots are known only for read depths, under the depth preset.")
         return blind_spots(self._fit, gamma)
 
     def loh(self, gamma: float | None = None) -> pd.DataFrame:

@@ -8,8 +8,9 @@ import importlib
 import io
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
+from bard_engine.cli import options
 from bard_engine.errors import BardError
 from bard_engine.settings import in_flag_words
 from bard_engine.version import __version__
@@ -31,10 +32,27 @@ _BAD_INPUT, _INTERRUPTED = 2, 130
 _OBJECTS_PER_COLLECTION = 500_000
 
 
+class _HelpAll(argparse.Action):
+    def __call__(self, parser: Any, *arguments: object, **details: object) -> None:
+        print(parser.format_help(everything=True), end="")
+        parser.exit()
+
+
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, *arguments: object, **options: object) -> None:
+    def __init__(self, *arguments: object, **details: object) -> None:
         # An abbreviation that works today would break when a later flag shares its start.
-        super().__init__(*arguments, allow_abbrev=False, **options)  # type: ignore[arg-type,misc]
+        super().__init__(*arguments, allow_abbrev=False, **details)  # type: ignore[arg-type,misc]
+        self.add_argument("--help-all", action=_HelpAll, nargs=0, help="show every flag and exit")
+
+    def format_help(self, everything: bool = False) -> str:
+        """Without the flags that few users need, unless `everything` is asked for."""
+        hidden = {} if everything else {flag: flag.help for flag in self._actions if options.is_advanced(flag.dest)}
+        for flag in hidden:
+            flag.help = argparse.SUPPRESS
+        text = super().format_help()
+        for flag, words in hidden.items():
+            flag.help = words
+        return text + f"\n`{self.prog} --help-all` shows {len(hidden)} more flags.\n" * bool(hidden)
 
     def error(self, message: str) -> NoReturn:
         raise BardError(f"{message}. See `{self.prog} --help`.")

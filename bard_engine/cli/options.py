@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from bard_engine.errors import BardError
+from bard_engine.settings import DECLARED
 from bard_engine.settings import validation as check
 from bard_engine.settings.analysis import CALLING, MODEL, PREPARATION, SETTINGS
 from bard_engine.settings.declaration import Setting
@@ -19,6 +20,14 @@ _GAMMA_FLAGS = ("gamma", "false_share", "probe_share")
 PASS_FLAGS = tuple(PASS)
 READING_FLAGS = tuple(READING)
 SETTINGS_FLAGS = tuple(name for name in SETTINGS if name != "preset")
+# Of the declared settings, `--help` shows these and the side inputs.
+_EVERYDAY = {"preset", "gamma", "min_probes", "p_affected", "mean_range", "src_threshold", "sex_chromosomes"}
+_EVERYDAY |= {"exclude_samples", "exclude_regions", "pedigree", "genome_build", "scale", "threads", *SIDE_INPUTS}
+
+
+def is_advanced(name: str) -> bool:
+    """Whether only `--help-all` shows the flag of this name."""
+    return name in (*DECLARED, "probe_share", "fit_lengths", "drop_rejected") and name not in _EVERYDAY
 
 
 def _add_flags(parser: Any, settings: Iterable[Setting]) -> None:

@@ -35,7 +35,7 @@ from bard_engine.io.saved.run_file import Run, read_run
 from bard_engine.runtime.jit import on_compiling
 from bard_engine.runtime.workers import Progress, Workers, cluster_executor
 from bard_engine.settings import DECLARED, Settings
-from bard_engine.settings.analysis import default_preset
+from bard_engine.settings.analysis import default_preset, idle_notes
 from bard_engine.warmup.launching import second_core_compiling
 
 if TYPE_CHECKING:
@@ -138,6 +138,7 @@ def load(arguments: argparse.Namespace, workers: Workers, run: Run | None = None
         # A flag outranks the data's preset, even where it repeats the value of the array preset.
         flags = {name: getattr(settings, name) for name in given(arguments, SETTINGS_FLAGS) if name != "mean_range"}
         settings = settings.replace(preset=default_preset(cohort)).replace(**flags)
+    say(*(f"Note: {note}" for note in idle_notes(settings, cohort.is_depth, given(arguments, SETTINGS_FLAGS))))
     run = replace(run, settings=settings, sample_sheet=cohort.sample_sheet)
     return cohort, run.of_cohort(cohort)
 

@@ -97,6 +97,10 @@ class Emission:
             _multiply_by_rows(self._over_background, rows[part], first, out[part])
         return out
 
+    def background_log_density(self) -> float:
+        """Of all the values, if nobody has a CNV. Any BAF counts only by its ratio to a BAF of two plain copies."""
+        return self.signal.unshifted_log_density(self.values) - float(np.log(self._over_background).sum(dtype=float))
+
     @functools.cached_property
     def _carriers_signal(self) -> StateLikelihood:
         return self.signal.part(np.arange(len(self.classes)), slice(None))

@@ -38,6 +38,10 @@ _SHORT_MEAN = 5.0
 # Parts of the progress bar.
 _PASS_SHARE = 0.2
 _GEOMETRIC_SHARE = 0.6
+NOT_FOR_TUMOURS = (
+    "Nothing is estimated under the tumour preset. BARD's segments end wherever any tumour's do, "
+    "and are far shorter than each tumour's own."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +82,9 @@ def estimate(
     check.one_of("auto", "geometric", "free")("normal_shape", normal_shape)
     max_iterations = check.whole(1, 1000)("max_iterations", max_iterations)
     workers = workers or Workers()
+    if settings.preset == "tumour":
+        unchanged = iterate(data, settings, FreeParameters(False, False, False), 0, workers)
+        return Estimate(settings, _history(unchanged), False, (NOT_FOR_TUMOURS,))
     notes = []
     probes = len(data.cohort.probes)
     data = replace(data, pieces=spread_windows(data.pieces, min(_MOST_CELLS // len(data.columns), _MOST_PROBES)))
@@ -104,7 +111,7 @@ def estimate(
         run = iterate(data, start or settings, free_parameters, max_iterations if method == "mcem" else 0, workers)
     workers.report(1.0, "Estimating")
 
-    history = pd.DataFrame(run.rows).rename_axis("iteration").reset_index()
+    history = _history(run)
     final = run.rows[-1]
     if final["log_bayes_factor"] < _LEAST_EVIDENCE or (start is None and method == "pass"):
         notes.append("There is no clear abnormal segment to learn from, so the settings were kept as they were.")
@@ -126,6 +133,10 @@ def estimate(
     if method == "mcem" and not run.converged:
         notes.append(f"The values were still moving after {max_iterations} iterations. Estimate again to go on.")
     return Estimate(run.settings, history, run.converged or method == "pass", tuple(notes))
+
+
+def _history(run: Iterations) -> pd.DataFrame:
+    return pd.DataFrame(run.rows).rename_axis("iteration").reset_index()
 
 
 def _geometric_unless_beaten(

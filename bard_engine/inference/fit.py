@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -16,11 +17,11 @@ from bard_engine.data.spans import Spans
 from bard_engine.errors import BardError
 from bard_engine.inference.bard.carriers import Carriers
 from bard_engine.inference.bard.filter import Segments
+from bard_engine.inference.bard.problem import Problem
 from bard_engine.inference.bard.smoother import draw
 from bard_engine.inference.model import Model
 from bard_engine.inference.tumours import SampleSegments
-from bard_engine.model.noise import noise_model
-from bard_engine.normalise.signal import Signal
+from bard_engine.normalise.signal import Signal, Window
 from bard_engine.runtime.checkpoints import recalled
 from bard_engine.runtime.memo import Memo
 from bard_engine.settings import Settings
@@ -62,6 +63,7 @@ class Fit:
     settings: Settings
     data: Signal
     model: Model
+    likelihood: Callable[[Model, Window], Problem]
     pieces: tuple[PieceFit, ...]
     # Where each piece is kept whole, for a cohort on disk.
     paths: tuple[Path, ...] = ()
@@ -138,15 +140,11 @@ class Fit:
 
     @functools.cached_property
     def log_marginal_likelihood(self) -> float:
-        """The log Bayes factor, plus the log likelihood of the data as pure noise."""
-        model = noise_model(self.settings.noise, self.settings.noise_df)
-        result = self.log_bayes_factor
-        for rows in np.array_split(np.arange(len(self.probes)), len(self.probes) // 4096 + 1):
-            noise = self.data.noise(rows).astype(np.float64)
-            z = self.cleaned[rows] / noise
-            known = np.isfinite(z)
-            result += (model.log_density(z[known]) - np.log(noise[known])).sum()
-        return float(result)
+        """The log Bayes factor, plus the log density of the values under the very null that it is against."""
+        total = self.log_bayes_factor
+        for rows in self.data.pieces:
+            total += self.likelihood(self.model, self.data.window(rows).loaded()).null_log_density()
+        return float(total)
 
     def segments(self, piece: int) -> Segments:
         """BARD's segments in the piece of this number, from memory or from the disk."""

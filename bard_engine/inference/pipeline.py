@@ -80,7 +80,8 @@ def infer(signal: Signal, settings: Settings, workers: Workers | None = None, *,
         for number, rows in enumerate(signal.pieces)
     ]
     finished = [task.recalled() for task in tasks]
-    return Fit(settings, signal, model, tuple(workers.resumed(fit_piece, tasks, finished, "Fitting", sizes)), paths)
+    pieces = workers.resumed(fit_piece, tasks, finished, "Fitting", sizes)
+    return Fit(settings, signal, model, preset.likelihood, tuple(pieces), paths)
 
 
 def _kept_at(signal: Signal, settings: Settings) -> tuple[Path, ...]:

@@ -43,6 +43,8 @@ _COST_OF_LEVEL = LN2
 _SCATTER_SHARE = 0.5
 # Student's t is then Gaussian, for all that the floor under a density lets one value say.
 _GAUSSIAN_DF = 1000.0
+# Once overdispersion is this many times the variance of counting, more reads say nothing more, and only cost precision.
+_MOST_EXCESS = 50.0
 
 
 class CountLanes(NamedTuple):
@@ -150,12 +152,27 @@ class CountStates:
         else:
             out[:] = self._ratios_of_any_noise(values, expected, self.dispersion[rows])
 
+    def unshifted_log_density(self, values: np.ndarray) -> float:
+        """Of the log2 ratios, by the saddlepoint approximation: that of the deviance residual, over its spread."""
+        lanes = self.lanes
+        total = 0.0
+        for k in np.flatnonzero(lanes.reads_per_unit > 0):
+            is_known = ~np.isnan(values[:, k]) & (self.expected[:, k] > 0)
+            ratio = np.exp2(np.minimum(values[is_known, k], lanes.highest[k]), dtype=np.float64)
+            reads = self.expected[is_known, k] * lanes.reads_per_unit[k] / self.dispersion[is_known]
+            bias = lanes.overdispersion[k] * self.dispersion[is_known]
+            z = np.sign(ratio - 1) * np.sqrt(deviance(ratio, reads, bias))
+            log_floor = np.log(FLOOR) + self.noise.log_density(np.zeros(1))
+            spread = np.sqrt(1 / (ratio * reads) + bias) / LN2
+            total += np.sum(np.logaddexp(self.noise.log_density(z), log_floor) - np.log(spread))
+        return total
+
     def _ratios_of_any_noise(self, values: np.ndarray, expected: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
         """What `count_ratios` computes, written plainly and for any law. Arrays are targets x states x samples."""
         lanes = self.lanes
         ratio = np.exp2(np.minimum(values, lanes.highest), dtype=np.float64)[:, None]
-        reads = (expected * lanes.reads_per_unit / dispersion[:, None])[:, None]
         bias = (lanes.overdispersion * dispersion[:, None])[:, None]
+        reads = np.minimum((expected * lanes.reads_per_unit / dispersion[:, None])[:, None], _MOST_EXCESS / bias)
         log_peak = self.noise.log_density(np.zeros(1))
 
         def density(mean: np.ndarray | float, overdispersion: np.ndarray) -> np.ndarray:
@@ -169,9 +186,11 @@ class CountStates:
 
 def deviance(ratio: np.ndarray, reads: np.ndarray, overdispersion: np.ndarray) -> np.ndarray:
     """Of the negative binomial, for `ratio` times the expected `reads`. It is about the square of a z score."""
+    # The usual form is the difference of two terms that grow with the reads, and loses every digit at millions.
     excess = reads * overdispersion
-    seen = ratio * excess + 1
-    return (2 * (reads * ratio * np.log(ratio) - seen / overdispersion * np.log(seen / (excess + 1)))).clip(0)
+    of_poisson = ratio * excess * np.log1p((ratio - 1) / (ratio * excess + 1))
+    of_gamma = np.log1p((ratio - 1) * excess / (excess + 1))
+    return (2 * (of_poisson - of_gamma) / overdispersion).clip(0)
 
 
 @kernel(allocates=False)
@@ -192,10 +211,10 @@ def count_ratios(
             # `larger` turns a NaN into its second argument.
             reads = larger(load(expected, t * width + k) * load(lanes.reads_per_unit, k), zero)
             is_known = smaller(larger(multiply_add(value, zero, one), zero), reads * splat(1e12))
-            reads = reads * splat(1 / dispersion[t])
+            plain = load(lanes.overdispersion, k) * splat(dispersion[t])
+            reads = smaller(reads * splat(1 / dispersion[t]), splat(_MOST_EXCESS) / plain)
             value = smaller(larger(value, splat(-30.0)), load(lanes.highest, k))
             seen = reads * exp2(value)
-            plain = load(lanes.overdispersion, k) * splat(dispersion[t])
             plain_spread = multiply_add(seen, plain, one)
             bits = seen * value - plain_spread / plain * log2(plain_spread / multiply_add(reads, plain, one))
             unshifted = exp2(power * log2(multiply_add(larger(bits, zero), per_df, one)))

@@ -60,6 +60,9 @@ class StateLikelihood(Protocol):
         `values` are padded to whole vectors, and may be spoilt. A missing value has a ratio of 1.
         """
 
+    def unshifted_log_density(self, values: np.ndarray) -> float:
+        """Of probes x samples in the state that those ratios are against, summed."""
+
 
 @dataclass(frozen=True, eq=False)
 class RatioLikelihood:
@@ -130,6 +133,18 @@ class RatioStates:
             signal_ratios(values, probe_scale, self.lanes, False, _OTHER_NOISE_FLOOR, out)
         else:
             out[:] = self._ratios_of_any_noise(values, probe_scale)
+
+    def unshifted_log_density(self, values: np.ndarray) -> float:
+        total = 0.0
+        for k in np.flatnonzero(self.lanes.precision > 0):
+            is_student = type(self.noise) is StudentNoise
+            law = StudentNoise(float(self.lanes.df[k])) if is_student else self.noise
+            log_floor = np.log(WILD_DENSITY if is_student else _OTHER_NOISE_FLOOR) + law.log_density(np.zeros(1))
+            is_known = ~np.isnan(values[:, k])
+            precision = self.lanes.precision[k] / self.probe_scale[is_known].astype(np.float64)
+            z = precision * values[is_known, k].clip(self.lanes.lowest[k], self.lanes.highest[k])
+            total += np.sum(np.logaddexp(law.log_density(z), log_floor) + np.log(precision))
+        return total
 
     def _ratios_of_any_noise(self, values: np.ndarray, probe_scale: np.ndarray) -> np.ndarray:
         lanes = self.lanes

@@ -13,6 +13,7 @@ from scipy import special
 from bard_engine.model.noise import NoiseModel
 from bard_engine.model.states import MeanPrior
 from bard_engine.runtime.jit import kernel
+from bard_engine.summaries.robust import OUTLIER_SIGMAS
 
 # The grid over which levels are integrated. Its steps are 0.03 near zero, and a tenth of the level far from it, where
 # probes scatter more. It reaches to 32 times the baseline, and to a 32nd of it.
@@ -161,8 +162,6 @@ _UNEQUAL_RESPONSE = 0.2
 # The noise's log density is looked up in a table, in these steps of a sigma and up to this many sigmas.
 _STEPS_PER_SIGMA = 128
 _TABLE_SIGMAS = 64
-# In a mean, values count as at most this many sigmas from their segment's level.
-WINSOR_SIGMAS = 2.5
 # A breakpoint is sought within this many probes of the chain's.
 _REACH = 200
 # The lower limit of a 95% credible interval, the median and the upper limit.
@@ -234,7 +233,7 @@ def winsorised_means(series: Series, first: np.ndarray, about: np.ndarray) -> tu
         weight = 0.0
         for t in range(first[i], first[i + 1] if i + 1 < len(first) else len(series.values)):
             if not np.isnan(series.values[t]):
-                limit = WINSOR_SIGMAS * spread * series.scale[t]
+                limit = OUTLIER_SIGMAS * spread * series.scale[t]
                 total += min(max(series.values[t] - about[i], -limit), limit) / series.scale[t] ** 2
                 weight += 1 / series.scale[t] ** 2
         mean[i] = about[i] + total / weight

@@ -9,32 +9,28 @@ from typing import Self
 import numpy as np
 
 from bard_engine.data.import_report import counted
-from bard_engine.model.levels import EVENT_LEVEL, ONE_COPY_LIMIT
+from bard_engine.model.levels import EVENT_LEVEL
 from bard_engine.model.noise import SampleNoise
 from bard_engine.normalise import waves
 from bard_engine.normalise.baseline import baselines
 from bard_engine.normalise.clear_events import find_clear_events
 from bard_engine.normalise.common_loci import LocusBackground, LocusContext, mean_over_locus, shared_stretches
-from bard_engine.normalise.factors import Artefacts, learn_artefacts, slopes_on
+from bard_engine.normalise.factors import Artefacts, learn_artefacts
 from bard_engine.normalise.long_events import shallow_losses
 from bard_engine.normalise.noise import common_noise, long_range_noise, rough_noise, sample_noise
 from bard_engine.normalise.normaliser import LEAST_EVENT, Normaliser, Piece, Roughness
 from bard_engine.normalise.probes import NO_GENOTYPE, ProbeMoments, ProbeNoise, probe_moments, subtract_levels
 from bard_engine.normalise.quality import FEWEST_TO_POOL
 from bard_engine.normalise.reference import ReferenceFit
+from bard_engine.normalise.regression import slopes_on
 from bard_engine.normalise.selection import Raw, Selection, subsample
 from bard_engine.normalise.sex import SEX_LIMITED
 from bard_engine.settings import Settings
 from bard_engine.summaries import robust
 from bard_engine.summaries.bins import BIN, subtract_binned, widened
-from bard_engine.summaries.columns import running_mean
 
-# Means over this many bins, some 150 probes, have so little noise that carriers and others do not overlap.
-_LONG_MEAN_BINS = 19
 # An event found by the BAF is taken for a mosaic from this length on, so its shift says nothing of the levels.
 _LONGEST_PLAIN_EVENT = 450
-# An artefact of which one sample has this share is little else than that person's own values.
-_LARGEST_OWN_SHARE = 0.4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -163,12 +159,6 @@ class ArrayNormaliser(Normaliser):
     def centres_on_cohort(self) -> bool:
         return bool(self.groups)
 
-    def shared_factors(self, count: int) -> np.ndarray:
-        if self.artefacts is None:
-            return super().shared_factors(count)
-        shares = self.artefacts.loadings**2
-        return shares.max(axis=0) < _LARGEST_OWN_SHARE * shares.sum(axis=0)
-
     def _subtract_reference(self, piece: Piece, raw: Raw) -> None:
         assert self.reference is not None and raw.reference is not None
         piece.values -= self.reference.expected(raw.reference)
@@ -190,10 +180,8 @@ class ArrayNormaliser(Normaliser):
                 centre = robust.median(values[rows, members], axis=1)
                 piece.centre[rows] = np.where(np.isnan(centre), 0, centre)
                 values[rows, members] -= piece.centre[rows, None]
-        if len(self.groups) == 1:
-            if (self.ploidy == 1).any() and (self.ploidy == 2).any():
-                self._correct_rarer_sex(piece)
-            self._centre_long_means(piece)
+        if len(self.groups) == 1 and (self.ploidy == 1).any() and (self.ploidy == 2).any():
+            self._correct_rarer_sex(piece)
 
     def _correct_rarer_sex(self, piece: Piece) -> None:
         """Probes respond to one copy more unevenly than to two, so the other sex's centres fit only in part.
@@ -201,18 +189,9 @@ class ArrayNormaliser(Normaliser):
         What is left of them is found by regressing changes on changes, which a CNV hardly touches.
         """
         rarer = np.flatnonzero(self.ploidy == (1 if np.mean(self.ploidy == 1) < 0.5 else 2))
-        centre = (piece.centre - np.median(piece.centre)).clip(-ONE_COPY_LIMIT, ONE_COPY_LIMIT)
-        left = np.nan_to_num(robust.median(piece.values[:, rarer], axis=1)).clip(-ONE_COPY_LIMIT, ONE_COPY_LIMIT)
-        steps = np.diff(centre)
-        piece.values[:, rarer] -= (centre * (steps @ np.diff(left)) / (steps @ steps + 1e-9))[:, None]
-
-    def _centre_long_means(self, piece: Piece) -> None:
-        """Noise lets many carriers drag a probe's median towards them. The median of long means stays put."""
-        bins = self.bins(piece)
-        long_means = np.where(np.isnan(bins), np.nan, running_mean(bins, _LONG_MEAN_BINS))
-        level = np.repeat(np.nan_to_num(robust.median(long_means, axis=1)), BIN)[: len(piece.values)]
-        piece.values -= level[:, None]
-        piece.centre += level
+        centre = piece.centre - np.median(piece.centre)
+        left = robust.median(piece.values[:, rarer], axis=1)
+        piece.values[:, rarer] -= np.outer(centre, slopes_on(centre, left[:, None]))
 
     def _remove_cohort_wave(self, piece: Piece) -> None:
         if self.cohort_wave is not None:

@@ -10,13 +10,13 @@ import numpy as np
 from bard_engine.data.intervals import runs_of
 from bard_engine.model.clusters import FALSE_HETEROZYGOTE, Clusters, LocusPrior, Observed, fit_clusters
 from bard_engine.model.levels import Levels
-from bard_engine.normalise.factors import WINSOR_SIGMAS, Artefacts
+from bard_engine.normalise.factors import Artefacts
 from bard_engine.normalise.probes import NO_GENOTYPE
 from bard_engine.runtime.jit import kernel
 from bard_engine.summaries import robust
 from bard_engine.summaries.bins import BIN, in_high_stretches
 from bard_engine.summaries.columns import group_means
-from bard_engine.summaries.robust import column_means, nan_median, nan_quantile
+from bard_engine.summaries.robust import OUTLIER_SIGMAS, column_means, nan_median, nan_quantile
 
 # The lengths, in probes, at which the level of normal stretches is measured. Longer ones are no steadier.
 _LEVEL_LENGTHS = 2 ** np.arange(7)
@@ -290,7 +290,7 @@ def _neighbour_correlation(values: np.ndarray, sigma: np.ndarray, scale: np.ndar
     """Across the samples, between the winsorised sums over each `block` of probes and the next; 0 for the last."""
     out = np.zeros(len(values) // block, np.float32)
     sums = np.zeros((2, len(sigma)), np.float32)
-    limit = np.float32(WINSOR_SIGMAS)
+    limit = np.float32(OUTLIER_SIGMAS)
     zero = np.float32(0)
     size_before = 1.0
     for i in range(len(out)):

@@ -13,22 +13,18 @@ from bard_engine.data.reference import ProbeProfile
 from bard_engine.model.count_likelihood import LN2
 from bard_engine.model.noise import student_tails
 from bard_engine.normalise import libraries
-from bard_engine.normalise.depth_model import TRIMMED_SIGMAS, Comparison, DepthModel, reference_tracks, trimmed_sums
+from bard_engine.normalise.baseline import two_copy_factors
+from bard_engine.normalise.depth_model import TRIMMED_VARIANCE, Comparison, DepthModel, reference_tracks, trimmed_sums
+from bard_engine.normalise.factors import find_step_factors
 from bard_engine.normalise.kits import find_kits, kit_levels, spreads_between_kits
 from bard_engine.normalise.libraries import library_sizes
-from bard_engine.normalise.prediction import OUTLIER_SIGMAS
 from bard_engine.normalise.quality import FEWEST_TO_POOL
+from bard_engine.normalise.regression import shares_of
 from bard_engine.normalise.selection import Raw
 from bard_engine.settings import Settings
 from bard_engine.summaries import robust
+from bard_engine.summaries.robust import OUTLIER_SIGMAS
 
-# The cost of a target grows with the square of the factors, and further ones are each too small to matter.
-_MOST_FACTORS = 16
-# With fewer samples to a factor, the factors could fit any pattern of carriers.
-_SAMPLES_PER_FACTOR = 5
-# A factor of which one sample has this share is that sample's own noise. It predicts nothing, and in a reference it
-# would be one person's values.
-_LARGEST_OWN_SHARE = 0.6
 # A sample's noise leans to the cohort's as if this many more targets showed that.
 _PRIOR_TARGETS = 20
 # A target says nothing of the noise if the mean of so many around it lies this many standard errors out.
@@ -36,8 +32,8 @@ _NEARBY_TARGETS = 9
 _SHIFTED_SIGMAS = 5.0
 # No library is prepared more evenly than to 1%.
 _LEAST_BIAS = 0.01**2
-# A sample has no like if what the others cannot predict of it is this many times the usual variance, and has a
-# standard deviation of half of what a third copy adds.
+# A sample is an outlier if its residual variance is this many times the usual one, and amounts to a standard
+# deviation of half of what a third copy adds.
 _UNLIKE_FACTOR = 4
 _UNLIKE_BIAS = (np.log(1.5) / 2) ** 2
 # The degrees of freedom that can be learnt, and the quantile by which they are judged.
@@ -58,19 +54,18 @@ def learn_depth(raw: Raw, batches: np.ndarray, sigma: np.ndarray | None, setting
     rows = robust.subsample_rows(len(raw.values), most=max(_FEWEST_TARGETS, _MOST_VALUES // len(batches)))
     values = raw.values[rows]
     reference = None if raw.reference is None else raw.reference.at(rows)
-    is_counts = bool(np.all(values == np.rint(values), where=~np.isnan(values)))
-    model = _first_guess(raw, batches, values, reference, is_counts, compares_samples)
+    model, least_read = _first_guess(raw, batches, values, reference, compares_samples)
     diploid = np.full(values.shape[1], 2)
     for is_first in (True, False):
         seen = model.compare(values, diploid, reference)
         if settings.centre_samples:
-            factors = libraries.two_copy_factors(np.exp2(seen.ratios))
+            factors = two_copy_factors(np.exp2(seen.ratios))
             model = replace(model, sizes=model.sizes * factors, one_read=model.one_read / factors)
             seen = seen._replace(ratios=seen.ratios - np.log2(factors), expected=seen.expected * factors)
-        model = _with_noise(model, seen, is_counts)
+        model = _with_noise(model, seen, least_read)
         if is_first and settings.remove_artefacts and model.is_centred:
             model = _with_factors(model, values) if reference is None else _with_reference(model, seen, reference)
-            model = _with_noise(model, model.compare(values, diploid, reference), is_counts)
+            model = _with_noise(model, model.compare(values, diploid, reference), least_read)
             if reference is None:
                 # Samples are weighted by their noise, which held the factors themselves the first time.
                 model = _with_factors(model, values)
@@ -98,35 +93,35 @@ def _first_guess(
     batches: np.ndarray,
     values: np.ndarray,
     reference: ProbeProfile | None,
-    is_counts: bool,
     compares_samples: bool,
-) -> DepthModel:
+) -> tuple[DepthModel, float]:
+    """A model without factors, and the least depth that one read can add. No unit of depth is assumed."""
     sizes = library_sizes(values)
+    # By target, the depth relative to a typical one: at all targets, and at those that are learnt from.
     usual = np.ones(len(raw.values), np.float32)
+    level = np.ones(len(values), np.float32)
     if reference is not None and raw.reference is not None:
-        usual = np.exp2(raw.reference.centre)
-        against_reference = robust.median(values / np.exp2(reference.centre)[:, None])
+        usual, level = np.exp2(raw.reference.centre), np.exp2(reference.centre)
+        against_reference = robust.median(values / level[:, None])
         sizes = np.where(against_reference > 0, against_reference, sizes)
     elif compares_samples:
-        usual = robust.median(raw.values / sizes, axis=1)
-    flags = libraries.failures(raw.values, sizes, usual[:, None] * sizes, raw.positions)
+        usual, level = robust.median(raw.values / sizes, axis=1), robust.median(values / sizes, axis=1)
+    level = np.where(level > 0, level, np.nan)[:, None]
+    variance = np.fmax(robust.step_noise((values / sizes - level) / np.sqrt(level)) ** 2, 2 * _LEAST_BIAS)
+    # Mean depths and sums of bases are counts times a factor that only their noise shows. Half of it is taken for that.
+    resolution = libraries.resolution(values)
+    read = float(np.fmax(robust.median(variance * sizes) / 2, resolution))
+
+    flags = libraries.failures(raw.values, sizes, usual[:, None] * sizes / read, raw.positions)
     if not compares_samples and reference is None:
         # Without others, a gap in the assembly cannot be told from one in the file.
         flags[flags == libraries.CUT_OFF] = ""
     sizes = np.where(flags == "", sizes, np.nan).astype(np.float32)
-
-    relative = values / sizes
-    level = np.ones(len(values), np.float32) if reference is None else np.exp2(reference.centre)
-    if compares_samples and reference is None:
-        level = robust.median(relative, axis=1)
-    level = np.where(level > 0, level, np.nan)[:, None]
-    variance = np.fmax(robust.step_noise((relative - level) / np.sqrt(level)) ** 2, 2 * _LEAST_BIAS)
-    # Mean depths are counts times a factor that only their noise shows.
-    one_read = (1 if is_counts else robust.median(variance * sizes) / 2) / sizes
+    one_read = read / sizes
     model = DepthModel(
         sizes=sizes,
-        one_read=one_read.astype(np.float32),
-        counting=one_read.astype(np.float32),
+        one_read=one_read,
+        counting=one_read,
         bias=np.fmax(variance - one_read, variance / 10).astype(np.float32),
         kits=None,
         loadings=np.zeros((len(sizes), 0 if reference is None else reference_tracks(reference).shape[1]), np.float32),
@@ -135,11 +130,13 @@ def _first_guess(
     if reference is not None:
         strata = np.array_split(np.argsort(reference.centre), np.clip(len(reference.centre) // 50, 1, 12))
         knots = [[np.median(column[rows]) for rows in strata] for column in (reference.centre, reference.scale)]
-        return replace(model, usual_scale=np.array(knots))
-    return replace(model, kits=find_kits(model.logs(values), batches)) if compares_samples else model
+        model = replace(model, usual_scale=np.array(knots))
+    elif compares_samples:
+        model = replace(model, kits=find_kits(model.logs(values), batches))
+    return model, max(resolution, read / 10)
 
 
-def _with_noise(model: DepthModel, seen: Comparison, is_counts: bool) -> DepthModel:
+def _with_noise(model: DepthModel, seen: Comparison, least_read: float) -> DepthModel:
     """Each part of the variance is scaled by the residuals where it prevails, which converges to their best fit."""
     ratios = np.exp2(seen.ratios)
     inverse_depth = np.nan_to_num(model.sizes / seen.expected)
@@ -156,22 +153,26 @@ def _with_noise(model: DepthModel, seen: Comparison, is_counts: bool) -> DepthMo
     squares[np.abs(nearby) * np.sqrt(_NEARBY_TARGETS) > _SHIFTED_SIGMAS] = np.inf
     counting = counting * start
     bias = bias * start
-    least_counting = np.nan_to_num(model.one_read, nan=1.0) * (1 if is_counts else 0.1)
+    least_counting = np.nan_to_num(least_read / model.sizes, nan=1.0)
     for _ in range(8):
         of_counting = counting * inverse_depth
         precision = 1 / (of_counting + bias)
         squared_z = squares * precision
-        is_used = squared_z < TRIMMED_SIGMAS**2
-        squared_z = np.where(is_used, squared_z, np.float32(0))
+        is_used = squared_z < OUTLIER_SIGMAS**2
+        squared_z = np.where(is_used, squared_z / TRIMMED_VARIANCE, np.float32(0))
         share = of_counting * precision * is_used
         counting = np.maximum(counting * _growth(share, squared_z), least_counting)
         bias = np.maximum(bias * _growth(is_used - share, squared_z), _LEAST_BIAS)
     failed = np.where(np.isnan(model.sizes), np.float32(np.nan), np.float32(0))
-    return replace(model, counting=counting + failed, bias=bias + failed)
+    one_read = robust.median(counting * model.sizes) / model.sizes
+    return replace(model, one_read=one_read.astype(np.float32), counting=counting + failed, bias=bias + failed)
 
 
 def _growth(share: np.ndarray, squared_z: np.ndarray) -> np.ndarray:
-    """By sample, the mean of `squared_z` weighted by `share`, leaning to the cohort's. Squaring speeds it up."""
+    """By sample, the factor on one variance component: an over-relaxed step of EM, shrunk towards the cohort's.
+
+    The plain step is the mean of `squared_z`, weighted by the component's `share` of each value's variance.
+    """
     totals = np.einsum("tk,tk->k", share, squared_z)
     weights = share.sum(axis=0)
     pooled = (totals.sum() + 1) / (weights.sum() + 1)
@@ -189,41 +190,18 @@ def _with_factors(model: DepthModel, values: np.ndarray) -> DepthModel:
         members = model.kits[usable] == kit
         residuals[:, members] -= robust.mean(residuals[:, members], axis=1)[:, None]
     noise = np.sqrt(model.counting + model.bias)[usable]
-    steps = np.nan_to_num(np.diff(residuals, axis=0) / (np.sqrt(2) * noise))
-    most = min(_MOST_FACTORS, len(usable) // _SAMPLES_PER_FACTOR, len(steps) // 10)
-    if not most:
-        return model
-    # A shallow or erratic target counts for no more than a typical one, and one wild value makes no factor.
-    row_spread = np.sqrt(np.mean(steps**2, axis=1, keepdims=True))
-    steps /= np.maximum(row_spread / max(np.median(row_spread), 1e-6), 1)
-    steps = steps.clip(-OUTLIER_SIGMAS - 1, OUTLIER_SIGMAS + 1)
-    is_tall = len(steps) >= len(usable)
-    variances, vectors = np.linalg.eigh((steps.T @ steps if is_tall else steps @ steps.T).astype(float) / len(steps))
-    rest = np.median(variances) * len(variances) / len(usable)
-    # Marchenko and Pastur's edge: the largest component of noise alone. Steps share targets, so three count as two.
-    edge = rest * (1 + np.sqrt(1.5 * len(usable) / len(steps))) ** 2
-    kept = np.flatnonzero(variances > max(edge, 1e-6))[::-1][:most]
-    directions = vectors[:, kept] if is_tall else steps.T @ vectors[:, kept] / np.sqrt(len(steps) * variances[kept])
-    loadings = np.zeros((len(model.sizes), len(kept)), np.float32)
-    loadings[usable] = directions * np.sqrt(variances[kept] - rest) * noise[:, None]
-    is_shared = (directions**2).max(axis=0) < _LARGEST_OWN_SHARE
-    return replace(model, loadings=loadings[:, is_shared])
+    factors = find_step_factors(np.diff(residuals, axis=0) / (np.sqrt(2) * noise))
+    loadings = np.zeros((len(model.sizes), len(factors.variances)), np.float32)
+    loadings[usable] = (
+        factors.directions * np.sqrt((factors.variances - factors.noise_variance).clip(0)) * noise[:, None]
+    )
+    return replace(model, loadings=loadings)
 
 
 def _with_reference(model: DepthModel, seen: Comparison, reference: ProbeProfile) -> DepthModel:
-    """Each sample's share of the reference's tracks, by a robust regression of steps on steps."""
-    tracks = np.diff(reference_tracks(reference), axis=0).astype(np.float64)
-    variance = (model.counting * model.sizes / seen.expected + model.bias) * seen.dispersion[:, None]
-    steps = np.diff(seen.ratios, axis=0) * LN2
-    precision = np.nan_to_num(1 / (variance[1:] + variance[:-1])) * ~np.isnan(steps)
-    steps = np.nan_to_num(steps)
-    loadings = np.zeros_like(model.loadings)
-    for k in range(len(loadings)):
-        for _ in range(3):
-            squared_z = (steps[:, k] - tracks @ loadings[k]) ** 2 * precision[:, k]
-            weighted = tracks.T * precision[:, k] / np.maximum(squared_z / OUTLIER_SIGMAS**2, 1) ** 2
-            loadings[k] = np.linalg.solve(weighted @ tracks + np.eye(tracks.shape[1]), weighted @ steps[:, k])
-    return replace(model, loadings=loadings)
+    """With each sample's share of the patterns that the reference's samples had."""
+    shares = shares_of(reference_tracks(reference), seen.ratios, reference.scale, np.zeros(len(seen.ratios)))
+    return replace(model, loadings=LN2 * shares.T)
 
 
 def _with_tails(model: DepthModel, seen: Comparison, by_target: bool) -> DepthModel:

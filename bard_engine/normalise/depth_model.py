@@ -7,17 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
+from scipy import special
 
 from bard_engine.data.reference import ProbeProfile
 from bard_engine.model.count_likelihood import LN2, NO_READS, STRAY, deviance
 from bard_engine.normalise.kits import hidden_shifts, kit_levels
-from bard_engine.normalise.prediction import mean_reads, predict
+from bard_engine.normalise.regression import predict_from_others
 from bard_engine.summaries import robust
+from bard_engine.summaries.robust import OUTLIER_SIGMAS
 
 # In natural logs: the prior spread of a target's level about its median. It only keeps the equations solvable.
 _LEVEL_SPREAD = 2.0
-# Values beyond this many standard deviations are taken for CNVs, and say nothing of the noise.
-TRIMMED_SIGMAS = 3.5
+# The variance of Gaussian noise without its outliers, as a share of the whole.
+TRIMMED_VARIANCE = float(special.gammainc(1.5, OUTLIER_SIGMAS**2 / 2) / special.gammainc(0.5, OUTLIER_SIGMAS**2 / 2))
 # A value is a misfit if it lies this many standard deviations from every whole copy number. Chance makes under one in
 # a hundred so, and a target at which this many samples and this share of them are is erratic rather than variable.
 _MISFIT_SIGMAS = 2.75
@@ -37,6 +39,11 @@ _UNRELIABLE_SHARE = 0.2
 _MOST_LEAVE = 0.4
 _HALF_GAP = 500
 _TELLING = 4.0
+# The mean of log(reads + 1/2), tabulated for small Poisson means.
+_MEANS = np.geomspace(0.01, 8, 48)
+_COUNTS = np.arange(40)
+_POISSON = np.exp(special.xlogy(_COUNTS, _MEANS[:, None]) - _MEANS[:, None] - special.gammaln(_COUNTS + 1))
+_MEAN_LOGS = _POISSON @ np.log(_COUNTS + 0.5)
 
 
 class Comparison(NamedTuple):
@@ -133,7 +140,7 @@ class DepthModel:
         kits = levels.shape[1]
         design = np.hstack([_LEVEL_SPREAD * np.eye(kits, dtype=np.float32)[self.kits], self.loadings])
         variance = self.counting * np.exp(-rough) / share + self.bias
-        predicted, coefficients = predict(logs - rough, variance, design, (self.loadings**2).sum(axis=1))
+        predicted, coefficients = predict_from_others(logs - rough, variance, design, (self.loadings**2).sum(axis=1))
         depth = self.one_read * mean_reads(rough + predicted + np.log(share / self.one_read))
         centre = np.nan_to_num(levels[:, 0] + _LEVEL_SPREAD * coefficients[:, 0], nan=np.log(NO_READS))
         usual_read = robust.median(self.one_read[self.kits == 0] / share[self.kits == 0])
@@ -163,7 +170,7 @@ class DepthModel:
         whole = np.rint(ratios[rows] / share_step) * share_step
         variance = typical[rows, None] * (self.counting / depth[rows] * whole + self.bias * whole**2)
         is_misfit = (ratios[rows] - whole) ** 2 > _MISFIT_SIGMAS**2 * variance + _STRAY_RATIO**2 * (whole == 0)
-        is_outlier = squared_z[rows] > TRIMMED_SIGMAS**2 * typical[rows, None]
+        is_outlier = squared_z[rows] > OUTLIER_SIGMAS**2 * typical[rows, None]
         on_each_side = np.minimum(*((is_outlier & side).sum(axis=1) for side in (whole < 1, whole > 1)))
         rows = rows[(is_misfit.sum(axis=1) >= fewest[rows]) | (on_each_side >= (fewest[rows] + 1) // 2)]
         total[rows] = np.nansum(self.squared_z(ratios[rows].clip(max=2), depth[rows]), axis=1)
@@ -209,8 +216,8 @@ def reference_tracks(reference: ProbeProfile) -> np.ndarray:
 def trimmed_sums(squared_z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """By row, the sum and the count of the values that are not far out against the row's own median."""
     rough = np.fmax(robust.median(squared_z, axis=1) * robust.SIGMA_PER_MAD**2, 1)
-    is_used = squared_z < TRIMMED_SIGMAS**2 * rough[:, None]
-    return np.sum(squared_z, axis=1, where=is_used), np.count_nonzero(is_used, axis=1)
+    is_used = squared_z < OUTLIER_SIGMAS**2 * rough[:, None]
+    return np.sum(squared_z, axis=1, where=is_used) / TRIMMED_VARIANCE, np.count_nonzero(is_used, axis=1)
 
 
 def _share(ploidy: np.ndarray) -> np.ndarray:
@@ -221,3 +228,11 @@ def _share(ploidy: np.ndarray) -> np.ndarray:
 def _without_empty(shifts: np.ndarray) -> np.ndarray:
     """Log2 shifts as ratios, and NaN for no copies, whose reads say nothing of the target."""
     return np.where(shifts * LN2 < -STRAY, np.nan, np.exp2(shifts)).astype(np.float32)
+
+
+def mean_reads(mean_log: np.ndarray) -> np.ndarray:
+    """The Poisson mean at which log(reads + 1/2) has this mean. From a few reads on, that is its exponential."""
+    reads = np.exp(mean_log)
+    is_low = mean_log < _MEAN_LOGS[-1]
+    reads[is_low] = np.interp(mean_log[is_low], _MEAN_LOGS, _MEANS)
+    return reads

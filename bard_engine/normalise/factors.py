@@ -1,4 +1,8 @@
-"""Artefacts that samples share, such as GC effects and batches, as a few principal components."""
+"""Artefacts that samples share, such as GC effects and batches, as a few principal components.
+
+`find_factors` serves every kind of data. Arrays give it their values outside events. Depths and tumours give it the
+steps between neighbours, since so much of a sample may be shifted.
+"""
 
 from __future__ import annotations
 
@@ -6,19 +10,66 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bard_engine.normalise.regression import huber_regression, steps
 from bard_engine.runtime.jit import kernel
 from bard_engine.summaries import robust
 from bard_engine.summaries.bins import BIN
+from bard_engine.summaries.robust import OUTLIER_SIGMAS
 
-# Values are cut off here, so that a CNV or a wild probe weighs no more than a large error.
-WINSOR_SIGMAS = 2.5
-# Real arrays show about a dozen components. Each needs a few samples, or it would be one sample's own values.
-_MOST_COMPONENTS = 16
-_SAMPLES_PER_COMPONENT = 5
-# With fewer probes, one common CNV can pass for a pattern that runs through the data.
+# Real arrays show about a dozen factors, and further ones are each too small to matter.
+_MOST_FACTORS = 16
+# With fewer samples or rows to a factor, the factors could fit any pattern of carriers.
+_VALUES_PER_FACTOR = 5
+# A robust variance is itself uncertain, so a factor must pass the edge of the noise by this much.
+_EDGE_MARGIN = 1.3
+# A factor of which one sample has this share is that sample's own noise. It predicts nothing, and in a reference it
+# would be one person's values.
+_LARGEST_OWN_SHARE = 0.5
+# With fewer probes, one common CNV can pass for a pattern that runs through an array's values.
 _FEWEST_PROBES = 500
-# A robust variance is itself uncertain, so a component must pass the edge of the noise by this factor.
-_EDGE_MARGIN = 1.2
+
+
+class Factors(NamedTuple):
+    """`directions` is samples x factors, each of length 1. A row's score on each has these `variances`."""
+
+    directions: np.ndarray
+    variances: np.ndarray
+    noise_variance: float
+
+
+def find_factors(z: np.ndarray, independent_share: float = 1.0) -> Factors:
+    """The principal components of rows x samples that stand above noise all along the genome. A CNV does not.
+
+    Rows that are correlated count for only their `independent_share`.
+    """
+    rows, samples = z.shape
+    most = min(_MOST_FACTORS, min(rows, samples) // _VALUES_PER_FACTOR)
+    if not most:
+        return Factors(np.zeros((samples, 0), np.float32), np.zeros(0), 1.0)
+    directions = robust.leading_directions(z, most)
+    scores = z @ directions
+    variances = np.mean(scores**2, axis=0)
+    total_variance = float(np.einsum("ij,ij->i", z, z).mean(dtype=np.float64))
+    noise = max((total_variance - variances.sum()) / (samples - most), 1e-6)
+    # The Marchenko-Pastur edge: the largest variance that independent noise would show.
+    edge = noise * (1 + np.sqrt(samples / (rows * independent_share))) ** 2
+    is_real = robust.spread(scores) ** 2 > _EDGE_MARGIN * edge
+    is_shared = (directions**2).max(axis=0) < _LARGEST_OWN_SHARE
+    return Factors(directions[:, is_real & is_shared], variances[is_real & is_shared], noise)
+
+
+def find_step_factors(z: np.ndarray) -> Factors:
+    """Of steps x samples, in units of the noise, with gaps."""
+    z = np.nan_to_num(z)
+    if z.size:
+        # A shallow or erratic probe counts for no more than a typical one.
+        row_spread = np.sqrt(np.mean(z**2, axis=1, keepdims=True))
+        z /= np.maximum(row_spread / max(np.median(row_spread), 1e-6), 1)
+        # The two steps at a CNV's ends make no factor.
+        limit = OUTLIER_SIGMAS * np.maximum(robust.spread(z), 1)
+        z = z.clip(-limit, limit)
+    # Neighbouring steps correlate by minus one half, so three count as two.
+    return find_factors(z, independent_share=2 / 3)
 
 
 class Artefacts(NamedTuple):
@@ -46,7 +97,7 @@ class Artefacts(NamedTuple):
 def winsorised(values: np.ndarray, sigma: np.ndarray, scale: np.ndarray, in_event: np.ndarray) -> np.ndarray:
     """In units of the noise, and 0 where a value is missing or its bin is in an event."""
     z = np.empty(values.shape, np.float32)
-    limit = np.float32(WINSOR_SIGMAS)
+    limit = np.float32(OUTLIER_SIGMAS)
     zero = np.float32(0)
     for t in range(len(values)):
         row = values[t]
@@ -73,38 +124,13 @@ def _subtract(
 
 
 def learn_artefacts(values: np.ndarray, sigma: np.ndarray, in_event: np.ndarray, scale: np.ndarray) -> Artefacts | None:
-    """Keep the components that stand above pure noise all along the genome; a CNV does so in one place only."""
-    probes, samples = values.shape
-    if probes < _FEWEST_PROBES:
+    if len(values) < _FEWEST_PROBES:
         return None
-    z = winsorised(values, sigma, scale, in_event)
-    directions = robust.leading_directions(z, min(_MOST_COMPONENTS, samples // _SAMPLES_PER_COMPONENT))
-    scores = z @ directions
-    variance = np.mean(scores**2, axis=0)
-    noise = (float(np.einsum("ij,ij->i", z, z).mean(dtype=np.float64)) - variance.sum()) / (samples - len(variance))
-    # The Marchenko-Pastur edge: the largest variance that independent noise would show.
-    edge = noise * (1 + np.sqrt(samples / probes)) ** 2
-    real = robust.spread(scores) ** 2 > _EDGE_MARGIN * edge
-    if not real.any():
+    factors = find_factors(winsorised(values, sigma, scale, in_event))
+    if not len(factors.variances):
         return None
-    signal = (1 - noise / variance[real]).clip(0, 0.995)
-    return Artefacts(sigma, np.ascontiguousarray(directions[:, real] * np.sqrt(signal), np.float32))
-
-
-# ----------------------------------------------------------------------------------------------------------------------
-# Artefacts that samples share, told from biology by the steps between neighbours, which segments hardly touch.
-
-
-# Steps between single probes show batches and GC content, and those between means of more probes show waves.
-_STEP_WIDTHS = (1, 4, 16)
-# A step that had this chance of holding a breakpoint, as one between the genes of a panel has, is not used.
-_LIKELY_BREAKPOINT = 0.02
-# Each artefact takes one degree of freedom from every probe, so a cohort can afford one for this many samples.
-_SAMPLES_PER_STEP_ARTEFACT = 5
-_MOST_ARTEFACTS = 30
-# An artefact must be this much stronger than the strongest pattern in samples that were shifted against each other.
-_ABOVE_CHANCE = 1.1
-_ROBUST_ROUNDS = 4
+    signal_share = (1 - factors.noise_variance / factors.variances).clip(0, 0.995)
+    return Artefacts(sigma, np.ascontiguousarray(factors.directions * np.sqrt(signal_share), np.float32))
 
 
 class SharedArtefacts(NamedTuple):
@@ -118,62 +144,14 @@ class SharedArtefacts(NamedTuple):
         own = self.loadings[:, self.sources]
         design = np.column_stack([own.T, np.ones(len(self.sources), np.float32)]) / sigma[self.sources, None]
         z = values[:, self.sources] / sigma[self.sources] / scale[:, None]
-        return regression(design, z.T)[:-1].T * scale[:, None]
-
-
-def regression(design: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Huber's, of each column of `targets`, which may have gaps, on those of `design`. Gives regressors x targets."""
-    inverse = np.linalg.pinv(design, rcond=1e-4).astype(np.float32)
-    coefficients = np.zeros((design.shape[1], targets.shape[1]), np.float32)
-    for _ in range(_ROBUST_ROUNDS):
-        residual = targets - design.astype(np.float32) @ coefficients
-        limit = np.nan_to_num(WINSOR_SIGMAS * robust.spread(residual))
-        coefficients += inverse @ np.nan_to_num(residual.clip(-limit, limit))
-    return coefficients
-
-
-def steps(values: np.ndarray, scale: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """Steps x columns, each with the noise of one value of a usual probe. `scale` and `rates` are by probe."""
-    found = []
-    for width in _STEP_WIDTHS:
-        blocks = len(values) // width
-        rows = slice(0, blocks * width)
-        weights = scale[rows].reshape(blocks, width) ** -2
-        sums = np.einsum("bpk,bp->bk", values[rows].reshape(blocks, width, values.shape[1]), weights)
-        variance = 1 / weights.sum(axis=1, keepdims=True)
-        is_near = (rates[rows] < _LIKELY_BREAKPOINT).reshape(blocks, width)
-        is_used = is_near[1:].all(axis=1) & is_near[:-1, 1:].all(axis=1)
-        found.append((np.diff(sums * variance, axis=0) / np.sqrt(variance[1:] + variance[:-1]))[is_used])
-    return np.concatenate(found)
-
-
-def shares_of(tracks: np.ndarray, values: np.ndarray, scale: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """Tracks x samples: how much of each of these probes x tracks each sample has."""
-    design = steps(tracks, scale, rates)
-    if len(design) <= tracks.shape[1] or not tracks.size:
-        return np.zeros((tracks.shape[1], values.shape[1]), np.float32)
-    return regression(design, steps(values, scale, rates))
-
-
-def slopes_on(track: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """By sample, the slope of its steps on those of one track. Going by steps leaves long CNVs alone."""
-    return regression(np.diff(track)[:, None], np.diff(values, axis=0))[0]
+        return huber_regression(design, z.T)[:-1].T * scale[:, None]
 
 
 def learn_step_artefacts(
     values: np.ndarray, sources: np.ndarray, sigma: np.ndarray, scale: np.ndarray, rates: np.ndarray
 ) -> SharedArtefacts | None:
     """The leading components of the steps of the `sources`. The other samples' loadings are zero."""
-    z = steps(values[:, sources], scale, rates) / sigma[sources]
-    most = min(min(z.shape) // _SAMPLES_PER_STEP_ARTEFACT, _MOST_ARTEFACTS)
-    if not most:
-        return None
-    limit = np.nan_to_num(2 * WINSOR_SIGMAS * robust.spread(z))
-    z = np.nan_to_num(z.clip(-limit, limit))
-    directions = robust.leading_directions(z, most)
-    unrelated = np.column_stack([np.roll(column, k * len(z) // len(sources)) for k, column in enumerate(z.T)])
-    by_chance = np.linalg.norm(unrelated @ robust.leading_directions(unrelated, most), axis=0).max()
-    directions = directions[:, np.linalg.norm(z @ directions, axis=0) > _ABOVE_CHANCE * by_chance]
+    directions = find_step_factors(steps(values[:, sources], scale, rates) / sigma[sources]).directions
     if not directions.size:
         return None
     loadings = np.zeros((directions.shape[1], values.shape[1]), np.float32)

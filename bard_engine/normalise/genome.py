@@ -201,7 +201,7 @@ def _gathered(
 
     clear_events = ClearEvents.joined([piece.clear_events for piece in pieces])
     levels = selection.levels if selection.reference is not None else selection.levels.learnt_from(clear_events.shifts)
-    profile = _profile(pieces, autosomal) if autosomal.centres_on_cohort else None
+    profile = _profile(pieces) if autosomal.centres_on_cohort else None
     has_artefacts = profile is not None and profile.scores.size > 0
     share_of_enough = len(selection.columns) / autosomal.fewest_to_trust
     genotype_fields = _genotype_fields(selection, pieces, autosomal, matrices.get("allele_depths"), notes)
@@ -225,7 +225,7 @@ def _gathered(
     )
 
 
-def _profile(pieces: list[Piece], autosomal: Normaliser) -> ProbeProfile:
+def _profile(pieces: list[Piece]) -> ProbeProfile:
     """What was subtracted from each probe. Its `rates` come later, from the fit."""
 
     def joined(name: str, columns: int | None = None) -> np.ndarray:
@@ -245,7 +245,7 @@ def _profile(pieces: list[Piece], autosomal: Normaliser) -> ProbeProfile:
         genotype_levels=joined("genotype_levels", 4),
         scale=joined("scale").ravel(),
         wave=joined("wave"),
-        scores=scores[:, autosomal.shared_factors(scores.shape[1])],
+        scores=scores,
         alleles=np.vstack(alleles) if alleles else no_columns,
         rates=no_columns,
     )

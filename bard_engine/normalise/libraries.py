@@ -9,7 +9,6 @@ import numpy as np
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.lazy import LazyMatrix, Matrix
 from bard_engine.errors import BardError
-from bard_engine.model.count_likelihood import LN2
 from bard_engine.runtime.checkpoints import key_of, remembered
 from bard_engine.summaries import robust
 
@@ -106,13 +105,12 @@ _LONGEST_ABSENCE = 10_000_000
 _LONGEST_STEP = 2_000_000
 # From this many expected reads on, chance does not give none.
 _SURE_READS = 10
-# The natural logs of the ratios of one copy to four, and their shares of the targets of a small panel.
-_LEVELS = np.log([0.5, 1, 1.5, 2])
-_SHARES = np.array([0.05, 0.9, 0.045, 0.005])
-_OFFSETS = np.linspace(-LN2, LN2, 71)
-# Means over at most so many stretches of at least so many targets find the level of two copies.
-_MOST_STRETCHES = 64
-_SHORTEST_STRETCH = 4
+
+
+def resolution(depths: np.ndarray) -> float:
+    """The smallest difference between two depths. For counts in any unit, it is one read."""
+    distinct = np.unique(depths[~np.isnan(depths)])
+    return float(np.diff(distinct).min()) if len(distinct) > 1 else float(distinct.max(initial=0)) or 1.0
 
 
 def failures(values: np.ndarray, sizes: np.ndarray, expected: np.ndarray, positions: np.ndarray | None) -> np.ndarray:
@@ -127,26 +125,6 @@ def failures(values: np.ndarray, sizes: np.ndarray, expected: np.ndarray, positi
                 flags[k] = CUT_OFF
     flags[~(sizes > _SMALLEST_LIBRARY * robust.median(sizes))] = FEW_READS
     return flags
-
-
-def two_copy_factors(ratios: np.ndarray) -> np.ndarray:
-    """By sample, the ratio at which it has two copies, from targets x samples of observed over expected.
-
-    It is the one that puts most stretches at whole copies. A median would fall between the genes of a small panel.
-    """
-    length = max(_SHORTEST_STRETCH, len(ratios) // _MOST_STRETCHES)
-    if len(ratios) < 2 * length:
-        return np.ones(ratios.shape[1], np.float32)
-    stretches = ratios[: len(ratios) // length * length].reshape(-1, length, ratios.shape[1]).clip(max=4)
-    logs = np.log(robust.mean(stretches, axis=1))
-    spread = np.fmax(robust.spread(np.diff(logs, axis=0)) / np.sqrt(2), 2 * (_OFFSETS[1] - _OFFSETS[0]))
-    scores = []
-    for offset in _OFFSETS:
-        z = (logs[:, :, None] - offset - _LEVELS) / spread[:, None]
-        scores.append(np.nansum(np.log((1 + z**2 / 5) ** -3 @ _SHARES), axis=0))
-    best = _OFFSETS[np.argmax(scores, axis=0)]
-    near = robust.median(np.where(np.abs(logs - best) < 3 * spread, logs, np.nan))
-    return np.exp(np.nan_to_num(near)).astype(np.float32)
 
 
 def has_dominant_gene(positions: np.ndarray) -> bool:

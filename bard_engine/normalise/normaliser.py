@@ -182,10 +182,6 @@ class Normaliser(ABC):
         """What only normalising shows to be wrong with each sample, or an empty string."""
         return np.full(len(self.offsets), "", object)
 
-    def shared_factors(self, count: int) -> np.ndarray:
-        """For each of the pieces' `count` columns of scores, whether it may go into a reference."""
-        return np.ones(count, bool)
-
     @property
     def is_pooled(self) -> bool:
         """There are enough samples for the steps that compare them."""

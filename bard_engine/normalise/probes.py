@@ -9,12 +9,10 @@ import numpy as np
 from bard_engine.runtime.jit import kernel
 from bard_engine.summaries import robust
 from bard_engine.summaries.bins import BIN
+from bard_engine.summaries.robust import OUTLIER_SIGMAS
 
 # The genotype codes are the number of B alleles, and this where there is none.
 NO_GENOTYPE = 3
-# Values are cut off here: as neighbours, so that one wild value is no CNV; and in the sums, a little further out.
-_NEIGHBOUR_SIGMAS = 3.0
-_WINSOR_SIGMAS = 4.0
 # Four neighbours that sum to this many sigmas are one and a half standard errors from normal.
 _SHIFTED_SUM = 3.0
 # A genotype's level leans to the probe's as if this many more samples lay there.
@@ -82,8 +80,7 @@ def _sums(
     z = np.zeros((8, samples), np.float32)
     zero = np.float32(0)
     one = np.float32(1)
-    neighbour_limit = np.float32(_NEIGHBOUR_SIGMAS)
-    own_limit = np.float32(_WINSOR_SIGMAS)
+    limit = np.float32(OUTLIER_SIGMAS)
     sum_limit = np.float32(bar)
     for t in range(-2, probes):
         two_after = z[(t + 2) & 7]
@@ -91,7 +88,7 @@ def _sums(
         inverse = one / unit[min(t + 2, probes - 1)]
         for k in range(samples):
             x = row[k] * precision[k] * inverse
-            two_after[k] = min(max(x, -neighbour_limit), neighbour_limit) if (x == x) & (t + 2 < probes) else zero
+            two_after[k] = min(max(x, -limit), limit) if (x == x) & (t + 2 < probes) else zero
         if t < 0:
             continue
 
@@ -108,7 +105,7 @@ def _sums(
             x = row[k] * precision[k] * inverse
             neighbours = two_before[k] + before[k] + after[k] + two_after[k]
             is_used = (x == x) & ~skipped[k] & (abs(neighbours) <= sum_limit)
-            x = min(max(x, -own_limit), own_limit) if is_used else zero
+            x = min(max(x, -limit), limit) if is_used else zero
             weight = precision[k] * precision[k] if is_used else zero
             weighted = x * precision[k] if is_used else zero
             count += one if is_used else zero

@@ -15,7 +15,7 @@ from bard_engine.errors import BardError
 from bard_engine.model.segmentation import breakpoint_rates
 from bard_engine.normalise import waves
 from bard_engine.normalise.common_loci import CommonLocus
-from bard_engine.normalise.factors import shares_of, slopes_on
+from bard_engine.normalise.regression import shares_of, slopes_on
 from bard_engine.settings import Settings
 from bard_engine.summaries import robust
 

@@ -19,16 +19,18 @@ from bard_engine.model.levels import EVENT_LEVEL
 from bard_engine.model.noise import SampleNoise, noise_model
 from bard_engine.model.states import MeanPrior
 from bard_engine.normalise import baseline
-from bard_engine.normalise.factors import WINSOR_SIGMAS, SharedArtefacts, learn_step_artefacts, shares_of
+from bard_engine.normalise.factors import SharedArtefacts, learn_step_artefacts
 from bard_engine.normalise.noise import common_noise, long_range_noise
 from bard_engine.normalise.normaliser import Normaliser, Piece
 from bard_engine.normalise.quality import FEWEST_TO_POOL, MIXED_DNA, WAVY
 from bard_engine.normalise.reference import ReferenceFit
+from bard_engine.normalise.regression import shares_of
 from bard_engine.normalise.selection import Raw, Selection, subsample
 from bard_engine.settings import Settings
 from bard_engine.summaries import robust
 from bard_engine.summaries.bins import BIN
 from bard_engine.summaries.columns import group_means
+from bard_engine.summaries.robust import OUTLIER_SIGMAS
 
 # Segments are found under the preset's own prior, so that the sliders do not change the cleaned values.
 _PRESET = Settings.tumour()
@@ -92,7 +94,7 @@ class TumourNormaliser(Normaliser):
 
     def _long_range(self, piece: Piece, levels: np.ndarray) -> np.ndarray:
         """As in `SampleNoise`."""
-        limit = 2 * WINSOR_SIGMAS * self.after.sigma
+        limit = OUTLIER_SIGMAS * self.after.sigma
         return long_range_noise(group_means(_residuals(piece, levels), BIN, limit, piece.scale**-2))
 
     @classmethod
@@ -232,7 +234,7 @@ class TumourNormaliser(Normaliser):
 
     def _winsorised_mean(self, deviations: np.ndarray, samples: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """By probe, over these samples."""
-        limit = WINSOR_SIGMAS * scale[:, None] * self.before.sigma[samples]
+        limit = OUTLIER_SIGMAS * scale[:, None] * self.before.sigma[samples]
         return robust.mean(deviations[:, samples].clip(-limit, limit), axis=1)
 
     def _scale_probes(self, piece: Piece, residuals: np.ndarray, sigma: np.ndarray, only_up: bool = False) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bard_engine.normalise.regression import huber_regression
 from bard_engine.summaries import robust
 from bard_engine.summaries.bins import BIN, block_means
 from bard_engine.summaries.columns import running_mean
@@ -25,8 +26,6 @@ _SMALLEST_PANEL = 7
 _LARGEST_PANEL = 31
 # The quantiles of the wave at which a sample's response to it may bend.
 _KNOTS = (0.002, 0.1, 0.3, 0.5, 0.7, 0.9, 0.998)
-# A residual of this many robust standard deviations has half of the full weight.
-_HALF_WEIGHT = 2.0
 # The panel disagrees where it scatters this many times as much as it usually does.
 _DISCORD = 3.0
 # Over the root of their number, about two standard errors of a variance that a median of blocks gives.
@@ -108,21 +107,9 @@ def bent_wave(bins: np.ndarray, track: np.ndarray) -> tuple[np.ndarray, np.ndarr
     smooth = running_mean(bins[: len(track)], _SMOOTHING)
     knots = knots_of(track)
     basis = hat_basis(track, knots)
-    design = (basis[_LAG:] - basis[:-_LAG]).astype(np.float64)
-    changes = smooth[_LAG:] - smooth[:-_LAG]
-    products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1).astype(np.float32)
-    # Neighbouring heights are drawn together a little, and their mean, which changes cannot tell, is held at 0.
-    steps = np.diff(np.eye(len(knots)), axis=0)
-    penalty = 0.5 * steps.T @ steps + np.outer(basis.mean(axis=0), basis.mean(axis=0)) * len(design)
-    design = design.astype(np.float32)
-    residual = changes
-    # Iteratively reweighted least squares, for all samples at once, so that a CNV's edges count for little.
-    for _ in range(3):
-        weights = 1 / (1 + (residual / (_HALF_WEIGHT * robust.spread(residual) + 1e-9)) ** 2)
-        normal = (weights.T @ products).reshape(-1, len(knots), len(knots)) + penalty
-        heights = np.linalg.solve(normal, ((weights * changes).T @ design)[..., None])[..., 0].T.astype(np.float32)
-        residual = changes - design @ heights
-    return knots, heights
+    heights = huber_regression(basis[_LAG:] - basis[:-_LAG], smooth[_LAG:] - smooth[:-_LAG])
+    # Changes cannot tell the wave's mean height, and it must not move the baseline.
+    return knots, heights - basis.mean(axis=0) @ heights
 
 
 def waviness(bins: np.ndarray, sigma: np.ndarray) -> np.ndarray:

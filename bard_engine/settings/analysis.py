@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -451,6 +451,28 @@ SETTINGS_OF_SAMPLES = ("exclude_samples", "sexes", "pedigree")
 
 def default_preset(cohort: Cohort) -> str:
     return "depth" if cohort.is_depth else "array"
+
+
+def idle_settings(settings: Settings, is_depth: bool) -> set[str]:
+    """Those that change nothing under this preset, on this kind of data."""
+    models_reads = is_depth and settings.preset in ("array", "depth")
+    idle = {"remove_waves"} if models_reads else {"adapt_lengths", "unreliable_calls"}
+    if settings.preset == "tumour":
+        idle |= {"learn_levels", "learn_tails", "merge_calls"}
+    return idle
+
+
+def idle_notes(settings: Settings, is_depth: bool, given: Iterable[str] = ()) -> list[str]:
+    """A sentence for each idle setting that was `given`, or that differs from the preset's."""
+    preset = Settings(preset=settings.preset)
+    changed = {name for name in SETTINGS if getattr(settings, name) != getattr(preset, name)}
+    # A switch also goes off by itself, when the setting that it stands in for is given.
+    changed -= set(_SWITCH_OF.values())
+    data = "read depths" if is_depth else "log ratios"
+    return [
+        f"{SETTINGS[name].flag} does nothing on {data} under the {settings.preset} preset."
+        for name in sorted(idle_settings(settings, is_depth) & {*changed, *given})
+    ]
 
 
 def calling_values(settings: Settings) -> dict[str, Any]:

@@ -12,12 +12,16 @@ from bard_engine.summaries.columns import group_means
 
 # The standard deviation of Gaussian noise, over its median absolute deviation.
 SIGMA_PER_MAD = 1.4826
+# From this many standard deviations on, a value may lie in a CNV, and counts for less or not at all.
+OUTLIER_SIGMAS = 3.0
 # So many probes give a sample's sigma to within 1%.
 SUBSAMPLE_ROWS = 16_384
 # Rows that are transposed at once stay in the processor's cache.
 _TILE = 256
 # From this length, selecting the middle of a row beats sorting it.
 _LONG_ROW = 512
+# Up to this many samples, a full decomposition is as quick as an iteration.
+_MOST_DECOMPOSED = 300
 # Steps of subspace iteration. Half as many do from this many samples on.
 _ITERATIONS = 6
 _MANY_SAMPLES = 1000
@@ -189,14 +193,17 @@ def chunks(values: np.ndarray) -> list[slice]:
 
 
 def leading_directions(z: np.ndarray, count: int) -> np.ndarray:
-    """Subspace iteration, whose cost is linear in the samples where a full decomposition's is cubic."""
-    basis = np.random.default_rng(0).standard_normal((z.shape[1], min(2 * count + 4, z.shape[1])), np.float32)
-    products = z.T @ z if z.shape[1] < 4 * _ITERATIONS * basis.shape[1] else None
+    """Samples x `count`: the first principal axes of rows x samples, whatever the order of the samples."""
+    if z.shape[1] <= _MOST_DECOMPOSED:
+        return np.linalg.eigh(z.T @ z).eigenvectors[:, ::-1][:, :count]
+    # Subspace iteration costs in proportion to the samples, and not to their cube. It starts from sums of rows.
+    width = 2 * count + 4
+    basis = np.column_stack([z[first::width].sum(axis=0) for first in range(width)])
     # The more samples share a pattern, the further it stands above the noise, and the sooner it is found.
     for _ in range(_ITERATIONS if z.shape[1] < _MANY_SAMPLES else _ITERATIONS // 2):
-        basis = np.linalg.qr(((z @ basis).T @ z).T if products is None else products @ basis).Q
-    reduced = (scores := z @ basis).T @ scores if products is None else basis.T @ (products @ basis)
-    return basis @ np.linalg.eigh(reduced).eigenvectors[:, ::-1][:, :count]
+        basis = np.linalg.qr(((z @ basis).T @ z).T).Q
+    scores = z @ basis
+    return basis @ np.linalg.eigh(scores.T @ scores).eigenvectors[:, ::-1][:, :count]
 
 
 # ----------------------------------------------------------------------------------------------------------------------

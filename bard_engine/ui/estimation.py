@@ -5,7 +5,7 @@ from __future__ import annotations
 import streamlit as st
 
 from bard_engine.evaluation.diagnostics import diagnose
-from bard_engine.inference.estimation import estimate
+from bard_engine.inference.estimation import NOT_FOR_TUMOURS, estimate
 from bard_engine.plots.diagnostics import convergence_figure, diagnostics_figure
 from bard_engine.settings.analysis import calling_values
 from bard_engine.ui.state.shown import Shown
@@ -21,6 +21,9 @@ _METHODS = {
 
 
 def fit_to_data(space: Workspace, shown: Shown) -> None:
+    if space.settings.preset == "tumour":
+        st.info(NOT_FOR_TUMOURS)
+        return
     with st.container(horizontal=True, vertical_alignment="bottom"):
         method, from_pass = _METHODS[remembered(st.selectbox, "Method", options=list(_METHODS), width=240)]
         with_p = remembered(st.toggle, "Estimate p_k too", value=True, help="The paper keeps p_k fixed.")

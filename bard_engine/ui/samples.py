@@ -12,9 +12,10 @@ from bard_engine.io.reading import read_pedigree, read_sexes
 from bard_engine.plots.quality import before_and_after, quality_scatter
 from bard_engine.plots.wording import SHARES
 from bard_engine.settings import CLEANING_STEPS, DECLARED, FLAG
+from bard_engine.settings.analysis import idle_settings
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.workspace import Workspace
-from bard_engine.ui.widgets import bound, chart, guarded, row, setting, uploader
+from bard_engine.ui.widgets import bound, chart, guarded, row, setting, uploader, workspace
 
 _STEPS = (*CLEANING_STEPS, "split_at_gaps", "sex_chromosomes")
 _COLUMNS = {
@@ -155,7 +156,8 @@ def _sex_overrides(space: Workspace, samples: list[str]) -> None:
 
 def cleaning_switches() -> None:
     places = st.columns(4)
-    for number, name in enumerate(_STEPS):
+    idle = idle_settings(workspace().settings, workspace().cohort.is_depth)
+    for number, name in enumerate(step for step in _STEPS if step not in idle):
         with places[number % 4]:
             setting(st.toggle, name)
 

@@ -113,8 +113,6 @@ def _mean_prior(space: Workspace, shown: Shown | None) -> None:
         prior = mean_prior(settings.replace(mean_range=(low, high)))
         small_chart(prior_over_data(shown.cached.histogram, prior), "mean prior")
         legends.legend(legends.OF_THE_MEAN_PRIOR)
-    if settings.preset == "tumour":
-        return
     by_hand = {"mean_range": (low, high)}
     setting(st.toggle, "learn_levels", apply=lambda on: space.change(**{"learn_levels": True} if on else by_hand))
 
@@ -177,10 +175,8 @@ def _lengths(space: Workspace) -> None:
 def _ingredients(space: Workspace) -> None:
     setting(st.selectbox, "direction")
     setting(st.selectbox, "noise")
-    for name in ("use_baf", "mean_per_carrier", "extreme_means", "merge_calls"):
+    for name in ("use_baf", "mean_per_carrier", "extreme_means", "merge_calls", "unreliable_calls"):
         setting(st.toggle, name)
-    if space.cohort.is_depth:
-        setting(st.toggle, "unreliable_calls")
     setting(st.number_input, "min_probes", min_value=1)
     if not isinstance(space.settings.sigma, tuple):
         setting(

@@ -16,6 +16,7 @@ from bard_engine.errors import BardError
 from bard_engine.io.reading import Upload
 from bard_engine.plots.page import CHART_CONFIG
 from bard_engine.settings import DECLARED, in_app_words
+from bard_engine.settings.analysis import idle_settings
 from bard_engine.ui.state.grids import grid_with
 from bard_engine.ui.state.tab import BrowserTab
 from bard_engine.ui.state.tabs import resume
@@ -164,8 +165,10 @@ def described(name: str) -> dict[str, Any]:
 
 
 def setting(widget: Callable[..., Any], name: str, **options: Any) -> None:
-    """A widget for one field of the settings. `value` and `apply` stand in where it shows something else."""
+    """A widget for one setting, unless it would do nothing. `value` and `apply` stand in for the plain ones."""
     space, choices = workspace(), DECLARED[name].choices
+    if name in idle_settings(space.settings, space.cohort.is_depth):
+        return
     own: dict[str, Any] = {"value": getattr(space.settings, name), "apply": lambda value: space.change(**{name: value})}
     if choices:
         own |= {"options": list(choices), "format_func": choices.get}

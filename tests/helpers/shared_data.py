@@ -10,6 +10,8 @@ SHARED = Path(os.environ.get("BARD_SHARED", Path(__file__).resolve().parents[3] 
 
 def shared_file(relative):
     path = SHARED / relative
+    if not SHARED.is_dir():
+        pytest.skip("the public data are absent; point BARD_SHARED at their folder")
     if not path.exists():
-        pytest.skip(f"public data file {relative} is absent; point BARD_SHARED at its folder")
+        pytest.fail(f"{SHARED} lacks {relative}")
     return path

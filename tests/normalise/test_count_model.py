@@ -7,8 +7,9 @@ from scipy import stats
 from bard_engine.model.count_likelihood import FLOOR, CountLikelihood
 from bard_engine.model.likelihood import NoiseChoice, StateShifts
 from bard_engine.model.noise import StudentNoise
+from bard_engine.normalise.depth_model import mean_reads
 from bard_engine.normalise.kits import find_kits
-from bard_engine.normalise.prediction import leave_one_out, mean_reads
+from bard_engine.normalise.regression import leave_one_out
 from bard_engine.runtime.lanes import WIDTH, aligned_empty, in_lanes
 
 MEANS = np.array([-5.0, -1.0, 0.585, 1.0, np.nan])

@@ -57,7 +57,7 @@ def test_likelihoods_and_means_agree_with_their_formulas():
 
     mean, error = segmentation.winsorised_means(own, np.array([0, 40]), np.zeros(2))
     weights = scale[:40] ** -2
-    assert mean[0] == pytest.approx(np.average(values.clip(-0.5 * scale, 0.5 * scale)[:40], weights=weights), abs=1e-6)
+    assert mean[0] == pytest.approx(np.average(values.clip(-0.6 * scale, 0.6 * scale)[:40], weights=weights), abs=1e-6)
     assert error[0] == pytest.approx(0.2 / np.sqrt(weights.sum()))
     assert np.isnan(mean[1])
 

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from bard_engine.data.cohort import Cohort
 from bard_engine.data.intervals import Intervals
 from bard_engine.evaluation.scoring.truth import Truth
 from bard_engine.evaluation.simulate.scenario import Scenario
+from bard_engine.io.reading import as_cohort
+from bard_engine.model.count_likelihood import LN2
 from bard_engine.model.lengths import LengthLaw
 from bard_engine.model.states import MeanPrior
 
@@ -49,6 +53,20 @@ def simulate(scenario: Scenario, random: Random, *, whole_segments: bool = False
     )
     n_probes = end if whole_segments else scenario.n_probes
     return with_noise(scenario, n_probes, [(first, min(last, n_probes - 1)) for first, last in spans], random)
+
+
+def simulate_counts(scenario: Scenario, random: Random) -> tuple[Cohort, Truth]:
+    """Reads at adjacent targets of uneven capture. Each CNV has one copy or three, and half of sigma is counting."""
+    _, truth = simulate(scenario, random)
+    shape = (scenario.n_probes, scenario.n_samples)
+    copies = np.full(shape, 2)
+    for first, last, sample, side in zip(*truth.cnvs, strict=True):
+        copies[first : last + 1, sample] += side
+    half_variance = (scenario.sigma * LN2) ** 2 / 2
+    capture = random.lognormal(0, 0.4, (scenario.n_probes, 1))
+    overdispersion = random.gamma(1 / half_variance, half_variance, shape)
+    counts = random.poisson(capture * overdispersion * copies / 2 / half_variance)
+    return replace(as_cohort(counts.astype(np.float32)), is_depth=True), truth
 
 
 def draw_length(law: LengthLaw, random: Random) -> int:

@@ -49,6 +49,17 @@ class Problem:
         values = _CHUNK_VALUES if self.emission is None else _EMISSION_CHUNK_VALUES
         return max(1, values // self.prior.odds.size)
 
+    def null_log_density(self) -> float:
+        """Of the values if nobody has a CNV, which is what every ratio is against."""
+        if self.emission is not None:
+            return self.emission.background_log_density()
+        total = 0.0
+        for k in np.flatnonzero(~np.isnan(self.sigma)):
+            is_known = np.isfinite(self.values[:, k])
+            scale = self.probe_scale[is_known].astype(np.float64) * self.sigma[k]
+            total += np.sum(self.noise.log_density(self.values[is_known, k] / scale) - np.log(scale))
+        return total
+
     def ratio_chunks(self, rows: np.ndarray, length: int) -> Iterator[tuple[int, np.ndarray]]:
         """Yield (offset into `rows`, log2 likelihood ratios as probes x nodes x samples). The buffer is reused.
 
