@@ -10,6 +10,7 @@ from __future__ import annotations
 import importlib
 import sys
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ import pandas as pd
 from measuring import SHARED
 
 import bard_engine as bard
-from bard_engine.evaluation.simulate import common as loci
 from bard_engine.evaluation.simulate.arrays import simulate_cohort
 from bard_engine.io.reading import as_cohort
 from bard_engine.model.levels import Levels
@@ -26,6 +26,8 @@ if not SHARED.exists():
     sys.exit("The public data is absent. Point BARD_SHARED at it.")
 sys.path.append(str(SHARED / "checks"))
 score, planting, judging = (importlib.import_module(name) for name in ("score", "planting", "genotypes"))
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+loci = importlib.import_module("helpers.common_loci")
 
 SEEDS = range(100, 110)
 # The frequencies of a deletion and of a duplication.

@@ -4,7 +4,7 @@ import streamlit as st
 
 from bard_engine.ui import browser
 from bard_engine.ui.exports import export_menu
-from bard_engine.ui.headline import headline
+from bard_engine.ui.gamma import headline
 from bard_engine.ui.page_list import page
 from bard_engine.ui.recurrence import recurrence_panel
 from bard_engine.ui.sidebar import sidebar

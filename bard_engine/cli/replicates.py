@@ -41,8 +41,7 @@ def add_parser(commands: options.Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
-    from bard_engine.evaluation.agreement.pairs import find_pairs
-    from bard_engine.evaluation.agreement.replicates import compare_pairs, compare_replicates
+    from bard_engine.evaluation.agreement.replicates import compare_pairs, compare_replicates, find_pairs
     from bard_engine.io.export import check_folder, write_files
     from bard_engine.io.export.tables import tsv
     from bard_engine.io.reading import read_sample_table

@@ -10,7 +10,8 @@ import numpy as np
 
 from bard_engine.model.alleles import AlleleModel, band_widths, multiply_by_allele_ratios
 from bard_engine.model.likelihood import StateLikelihood
-from bard_engine.model.states import CLASSES, HOMOZYGOSITY_RATES, LEAVE_WAVE, States
+from bard_engine.model.states import CLASSES, States
+from bard_engine.parameters import HOMOZYGOSITY_RATES, LEAVE_WAVE
 from bard_engine.runtime.halves import gather_halves
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import (

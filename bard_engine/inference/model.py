@@ -20,8 +20,9 @@ from bard_engine.model.lengths import LengthLaw, Renewal, renewal_tables
 from bard_engine.model.levels import Levels
 from bard_engine.model.likelihood import NoiseChoice, StateShifts
 from bard_engine.model.noise import noise_model
-from bard_engine.model.states import BETWEEN_PROBES, LEAVE_WAVE, MeanPrior, States, learnt_states, prior_states
+from bard_engine.model.states import MeanPrior, States, learnt_states, prior_states
 from bard_engine.normalise.signal import Signal, Window
+from bard_engine.parameters import BETWEEN_PROBES, LEAVE_WAVE, TRUST_UNCENTRED
 from bard_engine.settings import Settings
 from bard_engine.summaries import robust
 
@@ -31,8 +32,6 @@ _RESOLVED_PROBES = 6
 HIGHEST_P_AFFECTED = 1 - 1e-6
 # One CNV in every hundred probes would leave a chain little that is normal.
 _HIGHEST_PRIVATE_RATE = 0.01
-# With each probe's bias still in, everyone seems to share a CNV there.
-_TRUST_UNCENTRED = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,7 +174,7 @@ class Model:
         It is lower where cleaning has had to leave artefacts in, because those are shared as a CNV is.
         """
         if not window.is_centred:
-            return _TRUST_UNCENTRED, _TRUST_UNCENTRED
+            return TRUST_UNCENTRED, TRUST_UNCENTRED
         if window.alleles is not None:
             # The BAF speaks against an artefact, and genotypes have been centred each on its own.
             return 1.0, 1.0

@@ -10,7 +10,7 @@ from bard_engine.data.reference import Reference
 from bard_engine.errors import BardError
 from bard_engine.inference.fit import Fit
 from bard_engine.inference.germline.sample_pass import CARRIERS, ENDS, STARTS, shared_rates
-from bard_engine.normalise.quality import FEWEST_TO_POOL
+from bard_engine.parameters import FEWEST_TO_POOL
 from bard_engine.settings import FLAG
 from bard_engine.summaries import robust
 

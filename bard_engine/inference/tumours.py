@@ -24,6 +24,7 @@ from bard_engine.model.segmentation import (
     winsorised_means,
 )
 from bard_engine.normalise.signal import Window
+from bard_engine.parameters import SHORTEST_IMBALANCE
 
 
 class SampleSegments(NamedTuple):
@@ -120,7 +121,7 @@ def _allowing_for_error(profiles: SampleSegments, problem: TumourProblem) -> Sam
     error = np.hypot(profiles.error, problem.level_spread[profiles.sample])
     p_loss, p_gain = np.nan_to_num(segmentation.p_beyond(profiles.mean, error, problem.prior, problem.least))
     p_neutral = np.nan_to_num(_p_copy_neutral(profiles.mean, error, profiles.imbalance, problem))
-    is_long = profiles.last - profiles.first + 1 >= imbalance.FEWEST_PROBES
+    is_long = profiles.last - profiles.first + 1 >= SHORTEST_IMBALANCE
     return profiles._replace(
         error=error,
         p_loss=np.minimum(profiles.p_loss, p_loss) * (problem.direction != "gain"),
@@ -168,7 +169,7 @@ def _cut(found: Segmentation, cuts: np.ndarray, series: Series) -> Segmentation:
     """With further breakpoints, which lie no nearer than half of the shortest stretch that alleles can show."""
     first = np.union1d(found.first, cuts)
     parent = np.searchsorted(found.first, first, side="right") - 1
-    reach = imbalance.FEWEST_PROBES // 2
+    reach = SHORTEST_IMBALANCE // 2
     limits = np.where(np.isin(first, cuts)[:, None], first[:, None] + [-reach, reach], found.limits[parent])
     return Segmentation(first, limits, *winsorised_means(series, first, found.mean[parent]))
 

@@ -10,16 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bard_engine.data.lazy import Matrix, deferred
+from bard_engine.parameters import BAF_COMPRESSION, BAF_OUTLIER_DENSITY, MOST_USEFUL_READS
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import WIDTH, larger, load, multiply_add, smaller, splat, store
 
-# The density of a BAF that fits no genotype. A sound array has about one such value in a hundred.
-OUTLIER_DENSITY = 0.01
-# Arrays draw the bands of unbalanced genotypes towards one half by about this factor.
-COMPRESSION = 0.9
 # How far from one half a heterozygote lies with three copies (ideally at 1/3) and with four (at 1/4).
-THREE_COPIES_SPLIT = COMPRESSION / 6
-FOUR_COPIES_SPLIT = COMPRESSION / 4
+THREE_COPIES_SPLIT = BAF_COMPRESSION / 6
+FOUR_COPIES_SPLIT = BAF_COMPRESSION / 4
 # The split that stands for no heterozygotes at all.
 NO_HETEROZYGOTES = 0.5
 # Each band is Student's t with 5 degrees of freedom, whose density needs no power but a cube. This is its peak.
@@ -31,8 +28,6 @@ DEVIATION_PER_SPREAD = 1.077
 HETEROZYGOUS_EDGE = 0.25
 # A sample's heterozygous spread is given for this many reads.
 USUAL_READS = 40
-# Beyond this, biases of capture and mapping outweigh the binomial noise.
-MOST_USEFUL_READS = 160
 
 
 class AlleleModel(NamedTuple):
@@ -64,7 +59,7 @@ def band_widths(depths: np.ndarray) -> np.ndarray:
 
 def cell_fractions(split: np.ndarray) -> dict[str, np.ndarray]:
     """The share of the cells in which a loss, a gain or a copy-neutral event would move heterozygotes this far."""
-    ideal = np.minimum(split / COMPRESSION, 0.5)
+    ideal = np.minimum(split / BAF_COMPRESSION, 0.5)
     with np.errstate(divide="ignore"):
         return {"loss": 4 * ideal / (1 + 2 * ideal), "gain": 4 * ideal / (1 - 2 * ideal), "loh": 2 * ideal}
 
@@ -106,7 +101,7 @@ def multiply_by_allele_ratios(
     zero = splat(0.0)
     half = splat(0.5)
     one = splat(1.0)
-    outlier = splat(OUTLIER_DENSITY)
+    outlier = splat(BAF_OUTLIER_DENSITY)
     narrowest = splat(1e-3)
     for t in range(probes):
         for k in range(0, width, WIDTH):

@@ -8,6 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from bard_engine.model.levels import Levels
+from bard_engine.parameters import (
+    ALLELE_COSTS,
+    ASCERTAINMENT_COST,
+    CLUSTER_STRAY_SHARE,
+    EXTINCTION_COST,
+    FALSE_HETEROZYGOTE,
+    LONG_LOSS_COST,
+    MODAL_COPY_COSTS,
+    NARROWEST_CLUSTER,
+    SURE,
+    WIDEST_CLUSTER,
+)
 from bard_engine.runtime.jit import kernel
 from bard_engine.summaries.robust import nan_median, nan_quantile
 
@@ -29,13 +41,6 @@ FIT_SIZE = SHARES + len(COPIES)
 # Seven degrees of freedom forgive a stray sample, and need no power but a square of a square. This is the peak.
 _DF = 7.0
 _PEAK = 0.385
-# As shares of a gain: narrower clusters would chase single samples, and wider ones would swallow their neighbours.
-_NARROWEST = 0.05
-_WIDEST = 0.35
-# This share of the samples may lie in any cluster, whatever the alleles' frequencies.
-_STRAY_SHARE = 0.02
-# The chance that someone with one copy shows a heterozygote all the same.
-FALSE_HETEROZYGOTE = 0.03
 # The search starts near every plausible solution, so a few steps of EM do.
 _ITERATIONS = 6
 
@@ -95,7 +100,7 @@ def hardy_weinberg(frequencies: np.ndarray, stray_share: float, out: np.ndarray)
 def expected_shares(fit: np.ndarray) -> np.ndarray:
     """The prior of each cluster under a fit."""
     shares = np.empty(len(COPIES))
-    hardy_weinberg(fit[FREQUENCIES:SHARES], _STRAY_SHARE, shares)
+    hardy_weinberg(fit[FREQUENCIES:SHARES], CLUSTER_STRAY_SHARE, shares)
     return shares
 
 
@@ -148,7 +153,7 @@ def fit_mixture(seen: Observed, shape: Shape, spacing: float, level: float, fit:
     """Fill `fit` by EM, from this spacing and this level of two copies."""
     posterior = np.empty((len(seen.means), len(COPIES)))
     sums = np.empty(7)
-    for i, value in enumerate((0.0, level, spacing, 2 * _NARROWEST * shape.gain, 0.5, 0.25, 0.48, 0.25, 0.02)):
+    for i, value in enumerate((0.0, level, spacing, 2 * NARROWEST_CLUSTER * shape.gain, 0.5, 0.25, 0.48, 0.25, 0.02)):
         fit[i] = value
     for _ in range(_ITERATIONS):
         expectation(seen, shape, fit, posterior, sums)
@@ -174,8 +179,8 @@ def _update_places(shape: Shape, sums: np.ndarray, fit: np.ndarray) -> None:
     change = min(max(change, -0.3 * fit[SPACING]), 0.3 * fit[SPACING])
     fit[LEVEL] += (wy - change * wx) / w
     fit[SPACING] += change
-    variance = max(fit[WIDTH] ** 2 + score / information, (_NARROWEST * shape.gain) ** 2)
-    fit[WIDTH] = min(np.sqrt(variance), _WIDEST * shape.gain)
+    variance = max(fit[WIDTH] ** 2 + score / information, (NARROWEST_CLUSTER * shape.gain) ** 2)
+    fit[WIDTH] = min(np.sqrt(variance), WIDEST_CLUSTER * shape.gain)
 
 
 @kernel(allocates=False, inner=True)
@@ -219,18 +224,6 @@ def _update_frequencies(fit: np.ndarray) -> None:
 # genome, and by whether those with one copy lack heterozygotes. All costs are in units of natural log probability.
 
 
-# By the copy number of the densest cluster: at most loci, most people have two copies.
-_MODAL_COSTS = np.array([np.nan, 1.0, 0.0, 1.5, 2.0])
-# For each kind of allele that occurs, by its copies: deletions are commoner than duplications, and those than more.
-_ALLELE_COSTS = np.array([1.0, 0.0, 2.0, 3.0])
-# Alleles of no copies and of two mimic those of none and one exactly, but the normal allele is seldom extinct.
-_EXTINCTION_COST = 8.0
-# Few loci are those for which the cohort's people were chosen, which need not keep Hardy-Weinberg proportions.
-_ASCERTAINMENT_COST = 4.0
-# People live with a third copy of a long stretch far more often than with only one.
-_LONG_LOSS_COST = 5.0
-# The probability from which the copy numbers are called absolute.
-_ANCHORED = 0.9
 # More samples would not change the choice, and only cost time.
 _MOST_SAMPLES = 400
 
@@ -282,8 +275,8 @@ def fit_clusters(seen: Observed, levels: Levels, prior: LocusPrior) -> Clusters 
     probabilities = np.exp(scores - scores[best])
     probabilities /= probabilities.sum()
     agrees = np.abs(fits[:, LEVEL] - fits[best, LEVEL]) < levels.gain / 2
-    anchored = bool(probabilities[agrees].sum() >= _ANCHORED)
-    if not anchored and not prior.is_long and probabilities[modal_copies == 2].sum() > 1 - _ANCHORED:
+    anchored = bool(probabilities[agrees].sum() >= SURE)
+    if not anchored and not prior.is_long and probabilities[modal_copies == 2].sum() > 1 - SURE:
         best = int(np.argmax(np.where(modal_copies == 2, scores, -np.inf)))
 
     posterior = np.empty((len(seen.means), len(COPIES)))
@@ -338,9 +331,9 @@ def _fit_hypotheses(
         cost = (np.log(fit[SPACING]) / shape.spacing_spread) ** 2 / 2 + _cost_of_alleles(fit, len(seen.means))
         release = _gain_without_hardy_weinberg(fit, len(seen.means))
         if prior.is_long:
-            cost += _LONG_LOSS_COST * min(fit[SHARES + 1] * len(seen.means), 1.0) - release
+            cost += LONG_LOSS_COST * min(fit[SHARES + 1] * len(seen.means), 1.0) - release
         else:
-            cost += _MODAL_COSTS[copies] - max(release - _ASCERTAINMENT_COST, 0.0)
+            cost += MODAL_COPY_COSTS[copies] - max(release - ASCERTAINMENT_COST, 0.0)
         scores[i] = fit[LOG_LIKELIHOOD] + _log_prior_of_level(fit[LEVEL], prior) - cost
     return fits, scores, modal_copies
 
@@ -350,9 +343,9 @@ def _cost_of_alleles(fit: np.ndarray, samples: int) -> float:
     frequencies = fit[FREQUENCIES:SHARES]
     # In full where both losses and gains reach a tenth, and not at all once the normal allele reaches a fifth.
     both_sides = min(10 * min(frequencies[0], frequencies[2] + frequencies[3]), 1.0)
-    cost = _EXTINCTION_COST * both_sides * max(1 - 5 * frequencies[1], 0.0)
+    cost = EXTINCTION_COST * both_sides * max(1 - 5 * frequencies[1], 0.0)
     for allele in range(len(frequencies)):
-        cost += min(frequencies[allele] * samples, 1.0) * _ALLELE_COSTS[allele]
+        cost += min(frequencies[allele] * samples, 1.0) * ALLELE_COSTS[allele]
     return cost
 
 

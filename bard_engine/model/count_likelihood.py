@@ -11,6 +11,7 @@ from scipy import special
 from bard_engine.data.lazy import Matrix, deferred
 from bard_engine.model.likelihood import NoiseChoice, StateShifts
 from bard_engine.model.noise import GaussianNoise, NoiseModel, StudentNoise
+from bard_engine.parameters import NO_READS, STRAY, TARGET_SCATTER_SHARE
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import (
     WIDTH,
@@ -33,14 +34,8 @@ LN2 = float(np.log(2))
 FLOOR = 1e-12
 # Beyond the highest state by this many log2 units, higher is no less likely to be that state.
 _BEYOND_HIGHEST = 0.5
-# No reads count as this share of those expected, so that they have a log ratio.
-NO_READS = 2.0**-6
-# In natural logs. Under a seventh of the depth of others is stray reads: less than one copy of four would give.
-STRAY = 2.0
 # A loss's prior is spread over several levels, of which about half fit any one value.
 _COST_OF_LEVEL = LN2
-# The scatter that a state has is an array's, whose probes respond unequally. Targets respond more alike.
-_SCATTER_SHARE = 0.5
 # Student's t is then Gaussian, for all that the floor under a density lets one value say.
 _GAUSSIAN_DF = 1000.0
 # Once overdispersion is this many times the variance of counting, more reads say nothing more, and only cost precision.
@@ -94,7 +89,7 @@ class CountLikelihood:
     def in_states(self, shifts: StateShifts, sigma: np.ndarray, df: np.ndarray, noise: NoiseChoice) -> CountStates:
         """The noise is that of the counts, so `sigma` and `df` are not used."""
         means, scatter = shifts
-        scatter = np.where(means * LN2 < -STRAY, scatter, _SCATTER_SHARE * scatter)
+        scatter = np.where(means * LN2 < -STRAY, scatter, TARGET_SCATTER_SHARE * scatter)
         columns = CountLanes(
             reads_per_unit=1 / self.unit,
             overdispersion=self.bias,

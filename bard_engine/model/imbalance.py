@@ -15,16 +15,12 @@ from bard_engine.model.alleles import (
     BAND_PEAK,
     DEVIATION_PER_SPREAD,
     NO_HETEROZYGOTES,
-    OUTLIER_DENSITY,
     AlleleModel,
     band_widths,
 )
+from bard_engine.parameters import BAF_OUTLIER_DENSITY, LINKAGE_DISCOUNT, SHORTEST_IMBALANCE
 
 SPLITS = np.linspace(0, NO_HETEROZYGOTES, 51)
-# A shorter stretch has too few heterozygotes, some thirty, to stand on its alleles alone.
-FEWEST_PROBES = 100
-# Neighbouring genotypes are linked, so each says about half of what it would alone.
-LINKAGE_DISCOUNT = 0.5
 # Half of all segments of a tumour are balanced.
 _PRIOR = np.append(0.5, np.full(len(SPLITS) - 1, 0.5 / (len(SPLITS) - 1)))
 # The distances of a BAF from the nearer of 0 and 1 at which the bands are tabulated, and the factors on their width.
@@ -71,7 +67,7 @@ class SampleBands(NamedTuple):
         place = self.width[rows] * len(_EDGES) + np.rint(edge / _EDGES[1]).astype(np.intp)
         table = self.densities.reshape(-1, len(SPLITS))
         near = np.where(baf < 0.5, 1 - self.frequency[rows], self.frequency[rows])
-        otherwise = near**2 * table[place, -1] + np.float32(OUTLIER_DENSITY)
+        otherwise = near**2 * table[place, -1] + np.float32(BAF_OUTLIER_DENSITY)
         if_heterozygous = np.where(np.isnan(baf), 0, near * (1 - near))
         balanced = otherwise + if_heterozygous * table[place, 0]
         return np.log((otherwise / balanced)[:, None] + (if_heterozygous / balanced)[:, None] * table[:, splits][place])
@@ -118,14 +114,14 @@ def departures(log_ratios: np.ndarray, costs: np.ndarray, offset: int = 0) -> li
         costs: What it costs a stretch to start or to stop before each probe, and after the last.
         offset: The number of the first probe.
     """
-    if len(log_ratios) < FEWEST_PROBES:
+    if len(log_ratios) < SHORTEST_IMBALANCE:
         return []
     sums = np.pad(np.cumsum(log_ratios, axis=0), ((1, 0), (0, 0)))
     to_start = sums + costs[:, None]
     net_gains = sums - costs[:, None] - np.minimum.accumulate(to_start, axis=0)
     stop, column = map(int, np.unravel_index(np.argmax(net_gains), net_gains.shape))
     first = stop - int(np.argmin(to_start[stop::-1, column]))
-    if net_gains[stop, column] < 0 or stop - first < FEWEST_PROBES:
+    if net_gains[stop, column] < 0 or stop - first < SHORTEST_IMBALANCE:
         return []
     return [
         *departures(log_ratios[:first], costs[: first + 1], offset),
@@ -144,12 +140,12 @@ def imbalance_breakpoints(log_ratios: np.ndarray, first: np.ndarray, rates: np.n
     costs[first] = 0
     for start, stop in zip(first.tolist(), [*first[1:].tolist(), len(log_ratios)], strict=True):
         inside = log_ratios[start:stop]
-        if len(inside) >= 2 * FEWEST_PROBES:
+        if len(inside) >= 2 * SHORTEST_IMBALANCE:
             against_whole = inside - inside[:, inside.sum(axis=0).argmax(), None]
             for found in departures(against_whole, costs[start : stop + 1], start):
                 cuts += [found.first, found.stop]
     edges = np.union1d(cuts, [*first, len(log_ratios)]).astype(np.int64)
-    is_long = np.diff(edges) >= FEWEST_PROBES
+    is_long = np.diff(edges) >= SHORTEST_IMBALANCE
     return np.setdiff1d(edges[1:-1][is_long[:-1] & is_long[1:]], first)
 
 

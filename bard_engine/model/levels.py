@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-# About half of what a third copy adds. A stretch that is shifted further than this may be an event.
-EVENT_LEVEL = 0.15
-# A little beyond a one-copy loss. Running means winsorise values here, so that outliers cannot pull them far.
-ONE_COPY_LIMIT = 0.6
+from bard_engine.parameters import (
+    LEVEL_PRIOR_LOCI,
+    ODDS_ON_ONE_MORE_COPY,
+    SPREAD_WITHIN_COPY_NUMBER,
+)
+
 # Probes on a Y that is not there read far lower than a one-copy loss does.
 ABSENT_CHROMOSOME_LRR = -0.8
 # One copy lies near -0.5 on arrays and at -1 in theory; no copies lie far below either.
@@ -84,12 +86,6 @@ DEPTH_SCALE = SignalScale(
 # The shift that each copy number gives the signal, learnt from the data.
 
 
-# The usual levels count for as much as this many loci, so that one odd CNV cannot set them.
-_PRIOR_LOCI = 2.0
-# The spread of the log of a gain's mean among calls of one copy number.
-_WITHIN_COPY_NUMBER = 0.12
-# One further copy is this many times as common as two.
-_ODDS_ON_ONE_MORE = 4.0
 # The log2 ratio of about 100 copies, beyond which no measurement can count.
 _HIGHEST_SHIFT = 5.6
 
@@ -119,7 +115,7 @@ class Levels(NamedTuple):
     @property
     def log_variance(self) -> float:
         """The variance of the log of the levels, which falls with every locus that showed them."""
-        return self.scale.between_platforms**2 / (1 + self.loci / _PRIOR_LOCI)
+        return self.scale.between_platforms**2 / (1 + self.loci / LEVEL_PRIOR_LOCI)
 
     def of(self, copies: np.ndarray | float, normal: np.ndarray | int = 2) -> np.ndarray:
         """The shift of these copy numbers, whole or not, in a sample that normally has `normal`."""
@@ -136,8 +132,8 @@ class Levels(NamedTuple):
         one_more = self.of(normal + 1, normal)
         two_more = self.of(normal + 2, normal)
         # Where two log-normal densities meet. The less sure the levels are, the more the commoner one is favoured.
-        variance = _WITHIN_COPY_NUMBER**2 + self.log_variance
-        boundary = np.sqrt(one_more * two_more) * _ODDS_ON_ONE_MORE ** (variance / np.log(two_more / one_more))
+        variance = SPREAD_WITHIN_COPY_NUMBER**2 + self.log_variance
+        boundary = np.sqrt(one_more * two_more) * ODDS_ON_ONE_MORE_COPY ** (variance / np.log(two_more / one_more))
         # High ratios are compressed less than low ones, so these are taken at face value.
         face_value = np.rint(normal * np.exp2(shift.clip(max=_HIGHEST_SHIFT)))
         if_gain = np.where(shift < boundary, normal + 1, np.maximum(normal + 2, face_value))
@@ -154,6 +150,6 @@ class Levels(NamedTuple):
         counts = np.array([len(side) for side in log_factors])
         medians = np.array([np.median(side) if len(side) else 0.0 for side in log_factors])
         # An array compresses both sides alike, so each side is shrunk towards what both show.
-        common = counts @ medians / (counts.sum() + _PRIOR_LOCI)
-        loss_factor, gain_factor = np.exp((counts * medians + _PRIOR_LOCI * common) / (counts + _PRIOR_LOCI))
+        common = counts @ medians / (counts.sum() + LEVEL_PRIOR_LOCI)
+        loss_factor, gain_factor = np.exp((counts * medians + LEVEL_PRIOR_LOCI * common) / (counts + LEVEL_PRIOR_LOCI))
         return Levels(float(loss_factor * self.loss), float(gain_factor * self.gain), int(counts.sum()), self.scale)

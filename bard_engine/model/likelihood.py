@@ -11,11 +11,10 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from bard_engine.model.noise import GaussianNoise, NoiseModel, StudentNoise, student_scale
+from bard_engine.parameters import WILD_DENSITY
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import WIDTH, exp2, in_lanes, larger, load, log2, multiply_add, smaller, splat, store
 
-# In any state a value can be wild, with this density against the peak of the noise. It bounds what one probe can say.
-WILD_DENSITY = 1e-5
 # Other noise models are meant as they are, so their floor only keeps the ratios within float32.
 _OTHER_NOISE_FLOOR = 1e-12
 _HALF_NAT_IN_BITS = float(0.5 / np.log(2))

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from bard_engine.parameters import BIN, FAILED_ARRAY_NOISE, WAVE_PROBES, WAVINESS_BY_CHANCE
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import WIDTH, load, log2, multiply_add, splat, store
 from bard_engine.summaries import robust
-from bard_engine.summaries.bins import BIN
 
 # Squares of this many sigmas, summed over a chromosome, still fit in float32.
 LARGEST_Z = 1e9
@@ -21,12 +21,6 @@ _BITS_PER_NAT = float(1 / np.log(2))
 USUAL_DF = 9.0
 # The lengths, in probes, at which the spread of a sample's means is measured.
 LONG_RANGES = BIN * 2 ** np.arange(6)
-# An array has failed if it is this many times noisier than the typical one. Good ones stay under two.
-_FAILED = 2.5
-# The number of probes over which a sample's waves are measured: a long CNV's, yet short enough to measure well.
-_WAVE_PROBES = 32
-# On independent noise that measure reads up to this much too high, being the largest of several estimates.
-_CHANCE_EXCESS = 1.05
 # Means are taken of winsorised values, so tails that are heavier than this add no more to their variance.
 _HEAVIEST_TAILS = 5.0
 
@@ -158,7 +152,7 @@ class SampleNoise(NamedTuple):
     @property
     def failed(self) -> np.ndarray:
         """True for each failed array. None counts as one where the user gave sigma, or it was not learnt by sample."""
-        return (self.sigma > _FAILED * self.typical_sigma) & ~np.isnan(self.df)
+        return (self.sigma > FAILED_ARRAY_NOISE * self.typical_sigma) & ~np.isnan(self.df)
 
     def spread_of_mean(self, sample: np.ndarray, probes: np.ndarray) -> np.ndarray:
         """For each of these stretches, the spread of its sample's means over as many probes, or 0 if not known."""
@@ -176,11 +170,11 @@ class SampleNoise(NamedTuple):
         no probe-wise model describes, so the factor by which it is noisier than the others counts twice.
         """
         samples = np.arange(len(self.sigma))
-        long_range = self.spread_of_mean(samples, np.full(len(samples), _WAVE_PROBES)) * np.sqrt(_WAVE_PROBES)
+        long_range = self.spread_of_mean(samples, np.full(len(samples), WAVE_PROBES)) * np.sqrt(WAVE_PROBES)
         if is_centred:
             # Heavy tails widen the means too, and the likelihood allows for that. Before centring, though, the tails
             # are the probes' biases, which neighbours share.
             df = np.nan_to_num(self.df, nan=USUAL_DF).clip(_HEAVIEST_TAILS)
             long_range = long_range / (student_scale(1.0, df) * np.sqrt(df / (df - 2)))
-        sigma = np.maximum(self.sigma, long_range / _CHANCE_EXCESS)
+        sigma = np.maximum(self.sigma, long_range / WAVINESS_BY_CHANCE)
         return np.where(self.failed, sigma * self.sigma / self.typical_sigma, sigma)

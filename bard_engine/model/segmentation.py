@@ -12,20 +12,21 @@ from scipy import special
 
 from bard_engine.model.noise import NoiseModel
 from bard_engine.model.states import MeanPrior
+from bard_engine.parameters import (
+    BETWEEN_BREAKPOINTS,
+    OUTLIER_SIGMAS,
+    SHALLOW_SHARE,
+    UNEQUAL_RESPONSE,
+    UNFORESEEN_SHARE,
+)
 from bard_engine.runtime.jit import kernel
-from bard_engine.summaries.robust import OUTLIER_SIGMAS
 
 # The grid over which levels are integrated. Its steps are 0.03 near zero, and a tenth of the level far from it, where
 # probes scatter more. It reaches to 32 times the baseline, and to a 32nd of it.
 _STEPS = np.arange(-35, 36)
 LEVELS = 0.3 * np.sinh(0.1 * _STEPS)
 _EDGES = 0.3 * np.sinh(0.1 * np.append(_STEPS - 0.5, _STEPS[-1] + 0.5))
-# Of the segments off the baseline, the share that is too shallow to be called: subclones, and what cleaning has left.
-_SHALLOW_SHARE = 0.2
-# Segments must describe the data even where the mean prior does not reach, so this share is spread over all levels.
-_UNFORESEEN_SHARE = 0.01
-# In bases: about one breakpoint on each chromosome arm. It matters only where probes lie far apart, as on a panel.
-_BETWEEN_BREAKPOINTS = 50e6
+# Across a long gap, the next probe is as likely to start a segment as not.
 HIGHEST_RATE = 0.5
 
 
@@ -33,8 +34,8 @@ def level_prior(mean_prior: MeanPrior, p_baseline: float) -> np.ndarray:
     """The probability of each of `LEVELS` for a new segment."""
     least = mean_prior.mean_range[0]
     shifted = sum(share * _uniform(low, high) for low, high, share in mean_prior.blocks())
-    off_baseline = (1 - _SHALLOW_SHARE) * shifted + _SHALLOW_SHARE * _uniform(-least, least)
-    weights = p_baseline * (LEVELS == 0) + (1 - p_baseline) * off_baseline + _UNFORESEEN_SHARE / len(LEVELS)
+    off_baseline = (1 - SHALLOW_SHARE) * shifted + SHALLOW_SHARE * _uniform(-least, least)
+    weights = p_baseline * (LEVELS == 0) + (1 - p_baseline) * off_baseline + UNFORESEEN_SHARE / len(LEVELS)
     return weights / weights.sum()
 
 
@@ -65,7 +66,7 @@ def breakpoint_rates(probes: int, positions: np.ndarray | None, mean_length: flo
     rates = np.full(probes, 1 / mean_length)
     if positions is not None:
         gaps = np.diff(positions, prepend=positions[:1])
-        rates += np.where(gaps < 0, HIGHEST_RATE, gaps / _BETWEEN_BREAKPOINTS)
+        rates += np.where(gaps < 0, HIGHEST_RATE, gaps / BETWEEN_BREAKPOINTS)
     return rates.clip(max=HIGHEST_RATE)
 
 
@@ -157,8 +158,6 @@ def _forward_backward(likelihoods: np.ndarray, prior: np.ndarray, rates: np.ndar
 # Segments of one sample's log2 ratios: the chain finds them, and their levels and ends are then freed of its grid.
 
 
-# Probes respond unequally to a change, so they scatter about a level by this share of it, beside their noise.
-_UNEQUAL_RESPONSE = 0.2
 # The noise's log density is looked up in a table, in these steps of a sigma and up to this many sigmas.
 _STEPS_PER_SIGMA = 128
 _TABLE_SIGMAS = 64
@@ -206,7 +205,7 @@ def segment(series: Series, log_likelihoods: np.ndarray, prior: np.ndarray) -> S
 def level_log_likelihoods(series: Series) -> np.ndarray:
     """Probes x `LEVELS`, up to a constant for each probe. A missing value says nothing."""
     found = np.zeros((len(series.values), len(LEVELS)), np.float32)
-    spread = np.hypot(series.sigma, _UNEQUAL_RESPONSE * LEVELS)
+    spread = np.hypot(series.sigma, UNEQUAL_RESPONSE * LEVELS)
     log_spread = np.log(spread).astype(np.float32)
     steps_per_unit = (_STEPS_PER_SIGMA / spread).astype(np.float32)
     levels = LEVELS.astype(np.float32)
@@ -228,7 +227,7 @@ def winsorised_means(series: Series, first: np.ndarray, about: np.ndarray) -> tu
     mean = np.empty(len(first))
     error = np.empty(len(first))
     for i in range(len(first)):
-        spread = np.hypot(series.sigma, _UNEQUAL_RESPONSE * about[i])
+        spread = np.hypot(series.sigma, UNEQUAL_RESPONSE * about[i])
         total = 0.0
         weight = 0.0
         for t in range(first[i], first[i + 1] if i + 1 < len(first) else len(series.values)):
@@ -318,6 +317,6 @@ def _breakpoint_quantiles(series: Series, low: int, stop: int, before: float, af
 
 @kernel(inner=True, allocates=False)
 def _log_likelihood(series: Series, t: int, level: float) -> float:
-    spread = np.hypot(series.sigma, _UNEQUAL_RESPONSE * level)
+    spread = np.hypot(series.sigma, UNEQUAL_RESPONSE * level)
     step = abs(series.values[t] - level) / (spread * series.scale[t]) * _STEPS_PER_SIGMA
     return series.log_density[int(min(step, len(series.log_density) - 1))] - np.log(spread)

@@ -10,9 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from bard_engine.model.levels import HIGHEST_GAIN, LOWEST_LOSS, Levels
+from bard_engine.parameters import (
+    AMPLIFIED_WEIGHT,
+    BETWEEN_PROBES,
+    EXTREME_SHARE,
+    FAINT_WEIGHT,
+    FOUR_COPIES_WEIGHT,
+    NO_COPIES_WEIGHT,
+    WAVE_SHARE,
+)
 
-# The share of the prior that lies in the tails: about that of CNVs with no copies or with four and more.
-EXTREME_SHARE = 0.1
 # Five nodes a side are within SRC's own error on the paper's studies; the upper bound limits the cost.
 _FEWEST_NODES = 5
 _MOST_NODES = 48
@@ -67,25 +74,8 @@ class MeanPrior:
 
 # The copy numbers, out of two, that a state can stand for. The last is "or more".
 CLASSES = np.array([0, 1, 3, 4])
-# The probes of one CNV respond unequally, by this share of its shift.
-BETWEEN_PROBES = 0.15
-# The height of a wave, as a share of a whole copy's shift. A long stretch is then a CNV only from about 0.57 of that
-# shift, which is midway to the weakest carrier state.
-WAVE_SHARE = 0.4
 # Nearly all CNVs have one copy or three. Their weight is spread binomially over three shifts about the level.
 _ONE_COPY_WEIGHTS = 0.45 * np.array([0.25, 0.5, 0.25])
-_NO_COPIES_WEIGHT = 0.05
-_FOUR_COPIES_WEIGHT = 0.04
-_AMPLIFIED_WEIGHT = 0.01
-# A faint state is as high as a wave, so in one sample the wave explains it. Only many samples together can show it,
-# as at a CNV whose probes respond weakly. So it counts for BARD's track, and makes no call.
-_FAINT_WEIGHT = 0.05
-
-# The chance that a wave ends at a probe. Waves are as long as the default CNVs, so that length favours neither.
-LEAVE_WAVE = 0.08
-# The chances of entering a run of homozygosity at a probe, and of leaving it. Linkage puts about a tenth of anyone's
-# SNPs in one, of 25 SNPs on average.
-HOMOZYGOSITY_RATES = (0.004, 0.04)
 
 
 class States(NamedTuple):
@@ -119,8 +109,8 @@ def learnt_states(levels: Levels, direction: str, extremes: bool) -> States:
     faint = _wave_share(levels) * np.array([levels.loss, levels.gain])
     means = np.array([levels.scale.no_copies, *losses, *gains, levels.of(4), amplified, *faint])
     copies = np.array([0, 1, 1, 1, 3, 3, 3, 4, 4, 1, 3])
-    whole_weights = [_NO_COPIES_WEIGHT, *_ONE_COPY_WEIGHTS, *_ONE_COPY_WEIGHTS, _FOUR_COPIES_WEIGHT, _AMPLIFIED_WEIGHT]
-    weights = np.array([*whole_weights, _FAINT_WEIGHT, _FAINT_WEIGHT])
+    whole_weights = [NO_COPIES_WEIGHT, *_ONE_COPY_WEIGHTS, *_ONE_COPY_WEIGHTS, FOUR_COPIES_WEIGHT, AMPLIFIED_WEIGHT]
+    weights = np.array([*whole_weights, FAINT_WEIGHT, FAINT_WEIGHT])
 
     in_direction = {"both": copies != 2, "loss": copies < 2, "gain": copies > 2}[direction]
     keep = in_direction & (extremes | np.isin(copies, (1, 3)))

@@ -9,7 +9,6 @@ from typing import Self
 import numpy as np
 
 from bard_engine.data.import_report import counted
-from bard_engine.model.levels import EVENT_LEVEL
 from bard_engine.model.noise import SampleNoise
 from bard_engine.normalise import waves
 from bard_engine.normalise.baseline import baselines
@@ -20,14 +19,14 @@ from bard_engine.normalise.long_events import shallow_losses
 from bard_engine.normalise.noise import common_noise, long_range_noise, rough_noise, sample_noise
 from bard_engine.normalise.normaliser import LEAST_EVENT, Normaliser, Piece, Roughness
 from bard_engine.normalise.probes import NO_GENOTYPE, ProbeMoments, ProbeNoise, probe_moments, subtract_levels
-from bard_engine.normalise.quality import FEWEST_TO_POOL
 from bard_engine.normalise.reference import ReferenceFit
 from bard_engine.normalise.regression import slopes_on
 from bard_engine.normalise.selection import Raw, Selection, subsample
 from bard_engine.normalise.sex import SEX_LIMITED
+from bard_engine.parameters import BIN, EVENT_LEVEL, FEWEST_TO_POOL
 from bard_engine.settings import Settings
 from bard_engine.summaries import robust
-from bard_engine.summaries.bins import BIN, subtract_binned, widened
+from bard_engine.summaries.bins import subtract_binned, widened
 
 # An event found by the BAF is taken for a mosaic from this length on, so its shift says nothing of the levels.
 _LONGEST_PLAIN_EVENT = 450

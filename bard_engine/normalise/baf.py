@@ -10,10 +10,10 @@ from bard_engine.data.lazy import Matrix
 from bard_engine.model.alleles import DEVIATION_PER_SPREAD, HETEROZYGOUS_EDGE, USUAL_READS, AlleleModel, band_widths
 from bard_engine.normalise.noise import ROUGH_PROBES
 from bard_engine.normalise.probes import NO_GENOTYPE
+from bard_engine.parameters import ALLELE_PSEUDO_COUNT, BAF_CENTRE_PRIOR_SAMPLES, BIN, RAREST_ALLELE
 from bard_engine.runtime import halves
 from bard_engine.runtime.jit import kernel
 from bard_engine.summaries import robust
-from bard_engine.summaries.bins import BIN
 
 # The scales of the two bands on a sound Illumina array, for a sample with too few values to show its own.
 _USUAL_HETEROZYGOUS = 0.035
@@ -29,12 +29,6 @@ _NARROWEST_COUNTED = 0.05
 # Rounded or clipped values would give bands so narrow that any slip counts as a CNV.
 _NARROWEST_HETEROZYGOUS = 0.012
 _NARROWEST_HOMOZYGOUS = 0.006
-# A probe's heterozygotes are taken to lie at one half, as if this many more samples had shown that.
-_PRIOR_CENTRE = 3.0
-# Pseudo-counts of each allele. With few samples they keep frequencies near one half, where homozygotes say little.
-_PRIOR_ALLELES = 0.75
-# No allele is taken to be so rare that one genotype could make a call.
-_RAREST_ALLELE = 0.01
 # The heterozygous band is measured in a few parts of the genome, each with enough values for a median.
 _FEWEST_VALUES = 20
 _ROWS_PER_PART = 500
@@ -125,14 +119,14 @@ def learn_probe_alleles(
         _sums(halves.widened(baf[rows]), samples.offset, samples.heterozygous_spread) for rows in robust.chunks(baf)
     ]
     typed, b_alleles, weight, weighted_shift = np.concatenate(parts).T
-    frequency = (b_alleles + _PRIOR_ALLELES) / (2 * typed + 2 * _PRIOR_ALLELES)
+    frequency = (b_alleles + ALLELE_PSEUDO_COUNT) / (2 * typed + 2 * ALLELE_PSEUDO_COUNT)
     if given is not None:
         frequency = np.where(np.isnan(given), frequency, given)
     centre = np.full(len(baf), 0.5, np.float32)
     if pooled:
         typical = np.nan_to_num(robust.median(samples.heterozygous_spread), nan=_USUAL_HETEROZYGOUS)
-        centre += weighted_shift / (weight + _PRIOR_CENTRE / typical**2)
-    return ProbeAlleles(centre, frequency.clip(_RAREST_ALLELE, 1 - _RAREST_ALLELE).astype(np.float32))
+        centre += weighted_shift / (weight + BAF_CENTRE_PRIOR_SAMPLES / typical**2)
+    return ProbeAlleles(centre, frequency.clip(RAREST_ALLELE, 1 - RAREST_ALLELE).astype(np.float32))
 
 
 def recentred(baf: np.ndarray, probes: ProbeAlleles, samples: SampleAlleles) -> tuple[np.ndarray, np.ndarray]:

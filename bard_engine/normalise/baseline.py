@@ -9,16 +9,12 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from bard_engine.model.levels import ONE_COPY_LIMIT
+from bard_engine.parameters import BASELINE_BANDWIDTH, BASELINE_SPREAD_ABOUT_ZERO, ONE_COPY_LIMIT
 from bard_engine.summaries import robust
 from bard_engine.summaries.columns import group_means, group_medians
 
 # The median of this many probes ignores a short CNV, and has a third of one probe's noise.
 MEDIAN_BIN = 16
-# Levels that differ by this much count as alike: about the error of a long segment's, and a third of a shallow change.
-BANDWIDTH = 0.05
-# Against one at zero, a level at that of a third copy needs four times as much of the genome to be the baseline.
-_SPREAD_ABOUT_ZERO = 0.15
 # The log2 ratios of one to four copies, and what a stretch at each counts for in favour of a baseline of reads.
 _WHOLE_COPIES = {-1.0: 0.6, 0.0: 1.0, 0.585: 0.6, 1.0: 0.2}
 # Means over at most so many stretches of at least so many targets find the level of two copies.
@@ -30,10 +26,10 @@ _REACH = 2e6
 _NEARBY_PROBES = 101
 # A stretch can be captured far worse than most, so the prior on a level has Student's heavy tails.
 _PRIOR_DF = 4
-_NEAR = 2 * BANDWIDTH
-_STEP = BANDWIDTH / 2
+_NEAR = 2 * BASELINE_BANDWIDTH
+_STEP = BASELINE_BANDWIDTH / 2
 _CANDIDATES = _STEP * np.arange(-80, 81)
-_KERNEL = np.exp(-(((_CANDIDATES[:, None] - _CANDIDATES) / BANDWIDTH).clip(-30, 30) ** 2) / 2)
+_KERNEL = np.exp(-(((_CANDIDATES[:, None] - _CANDIDATES) / BASELINE_BANDWIDTH).clip(-30, 30) ** 2) / 2)
 # This bounds the memory.
 _ROWS_AT_ONCE = 4096
 
@@ -85,7 +81,7 @@ def baselines(values: np.ndarray, bin_medians: np.ndarray | None = None) -> np.n
     """
     size = min(MEDIAN_BIN, max(1, len(values) // MEDIAN_BIN))
     levels = bin_medians if bin_medians is not None and size == MEDIAN_BIN else group_medians(values, size)
-    return _normal_levels(levels, _SPREAD_ABOUT_ZERO)
+    return _normal_levels(levels, BASELINE_SPREAD_ABOUT_ZERO)
 
 
 def two_copy_factors(ratios: np.ndarray) -> np.ndarray:
@@ -104,7 +100,7 @@ def _normal_levels(levels: np.ndarray, spread: float = np.inf, whole_copies: boo
     # Far from zero, data were never centred, and zero means nothing.
     likeliest = np.where(np.abs(median) < ONE_COPY_LIMIT, -median, 0)
     centre = median + commonest_levels((levels - median).T, 1.0, likeliest, spread, whole_copies)
-    radius = 2 * np.fmax(BANDWIDTH, robust.step_noise(levels))
+    radius = 2 * np.fmax(BASELINE_BANDWIDTH, robust.step_noise(levels))
     nearby = robust.median(np.where(np.abs(levels - centre) <= radius, levels, np.nan))
     return np.where(np.isnan(nearby), median, nearby)
 

@@ -11,20 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from bard_engine.model.noise import SampleNoise
-from bard_engine.summaries.bins import BIN, Runs, column_runs, span_means
+from bard_engine.parameters import (
+    BIN,
+    CLEAR_SHARE,
+    CLEAR_SPREADS,
+    HIGHEST_PRIVATE_RATE,
+    PRIVATE_RATE_PRIOR_CNVS,
+    USUAL_PRIVATE_RATE,
+)
+from bard_engine.summaries.bins import Runs, column_runs, span_means
 from bard_engine.summaries.robust import nan_median
 
-# Real waves have heavy tails, but do not reach this many of their own spreads.
-_CLEAR_SPREADS = 7.0
 # Events that start within this many bins are of one locus.
 _LOCUS_BINS = 4
-# About a quarter of all private CNVs are clear. The others are too short, with under some ten probes.
-_CLEAR_SHARE = 0.25
-# One private CNV in 25,000 probes is some thirty a person on a dense array. It weighs as much as four that are seen.
-USUAL_PRIVATE_RATE = 4e-5
-_PRIOR_CNVS = 4
-# Five times the usual is not private variation, but a tumour or an assay that the model does not fit.
-HIGHEST_PRIVATE_RATE = 2e-4
 
 
 class ClearEvents(NamedTuple):
@@ -51,8 +50,8 @@ class ClearEvents(NamedTuple):
 
     def private_rate(self, passes_qc: np.ndarray, highest: float = HIGHEST_PRIVATE_RATE) -> float:
         """rho: the chance that a private CNV starts at a probe of a sample. Only sound samples count."""
-        cnvs = self.counts[passes_qc].sum() / _CLEAR_SHARE + _PRIOR_CNVS
-        values = self.probes * int(passes_qc.sum()) + _PRIOR_CNVS / USUAL_PRIVATE_RATE
+        cnvs = self.counts[passes_qc].sum() / CLEAR_SHARE + PRIVATE_RATE_PRIOR_CNVS
+        values = self.probes * int(passes_qc.sum()) + PRIVATE_RATE_PRIOR_CNVS / USUAL_PRIVATE_RATE
         return min(float(cnvs / values), highest)
 
 
@@ -85,4 +84,4 @@ def _means(values: np.ndarray, bins: Runs, noise: SampleNoise, least_shift: floa
     last = np.minimum(BIN * (bins.last + 1), len(values)) - 1
     probes, means = span_means(values, bins.sample, BIN * bins.first, last)
     spread = noise.spread_of_mean(bins.sample, probes.clip(1))
-    return means, np.abs(means) > np.maximum(least_shift, _CLEAR_SPREADS * spread)
+    return means, np.abs(means) > np.maximum(least_shift, CLEAR_SPREADS * spread)

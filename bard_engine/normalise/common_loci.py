@@ -8,15 +8,27 @@ from typing import NamedTuple
 import numpy as np
 
 from bard_engine.data.intervals import runs_of
-from bard_engine.model.clusters import FALSE_HETEROZYGOTE, Clusters, LocusPrior, Observed, fit_clusters
+from bard_engine.model.clusters import Clusters, LocusPrior, Observed, fit_clusters
 from bard_engine.model.levels import Levels
 from bard_engine.normalise.factors import Artefacts
 from bard_engine.normalise.probes import NO_GENOTYPE
+from bard_engine.parameters import (
+    BIN,
+    FALSE_HETEROZYGOTE,
+    LOCUS_CORRELATION,
+    LOCUS_FEWEST_CARRIERS,
+    LOCUS_MEAN_ERROR,
+    LOCUS_SMALLEST_SHARE,
+    LOCUS_SMALLEST_STEP,
+    LONGEST_LINKED,
+    OUTLIER_SIGMAS,
+    SURE_SHARE_OF_SPREAD,
+)
 from bard_engine.runtime.jit import kernel
 from bard_engine.summaries import robust
-from bard_engine.summaries.bins import BIN, in_high_stretches
+from bard_engine.summaries.bins import in_high_stretches
 from bard_engine.summaries.columns import group_means
-from bard_engine.summaries.robust import OUTLIER_SIGMAS, column_means, nan_median, nan_quantile
+from bard_engine.summaries.robust import column_means, nan_median, nan_quantile
 
 # The lengths, in probes, at which the level of normal stretches is measured. Longer ones are no steadier.
 _LEVEL_LENGTHS = 2 ** np.arange(7)
@@ -25,10 +37,6 @@ _LONGEST_INHERITED = 10_000_000
 # Chance alone puts the median of n samples 1.25 sigmas over the root of n from zero. If the probes' medians lie nearer
 # than this, they were centred on these very samples before they were read.
 _CENTRED_BEFORE = 0.7 * 1.25
-# The spread of a few dozen means is itself uncertain, so only this share of it is sure.
-_SURE_SHARE_OF_SPREAD = 0.85
-# The error of a sample's mean is this much larger than sigma implies, because single values have heavy tails.
-_HEAVY_TAILS = 1.15
 # The variance of a median against that of a mean: about pi / 2.
 _MEDIAN_INEFFICIENCY = 1.5
 
@@ -122,7 +130,7 @@ class SharedStretch(NamedTuple):
 
     def raise_noise(self, log_noise: np.ndarray, scale: np.ndarray) -> None:
         """In place. Both are by probe, and `log_noise` is relative to `scale`."""
-        least = np.log(max(self.noise * _SURE_SHARE_OF_SPREAD, 1e-3) / scale[self.rows])
+        least = np.log(max(self.noise * SURE_SHARE_OF_SPREAD, 1e-3) / scale[self.rows])
         log_noise[self.rows] = np.fmax(log_noise[self.rows], least)
 
 
@@ -169,7 +177,7 @@ def _spread_of_means(block: np.ndarray, sigma: np.ndarray) -> float:
 
 def _observe(values: np.ndarray, context: LocusContext, rows: slice, samples: np.ndarray) -> Observed:
     means, probes = context.locus_means(values[rows].take(samples, axis=1), context.centre[rows])
-    errors = _HEAVY_TAILS * context.sigma[samples].astype(np.float64) / max(probes, 0.1) ** 0.5
+    errors = LOCUS_MEAN_ERROR * context.sigma[samples].astype(np.float64) / max(probes, 0.1) ** 0.5
     heterozygous = np.full(len(samples), np.nan)
     if context.genotypes is not None:
         codes = context.genotypes[rows][:, samples]
@@ -219,19 +227,10 @@ def _lift(block: np.ndarray, shift: np.ndarray, empty: np.ndarray, centre: np.nd
 
 # Two probes can err together because they overlap the same SNP.
 _SHORTEST_LOCUS = 3
-# Neighbours at a common CNV correlate by more than this, across the samples.
-_SMALLEST_CORRELATION = 0.2
-# With fewer carriers than this, the median does as well.
-_FEWEST_CARRIERS = 3
-_SMALLEST_SHARE = 0.08
-# Half of the smallest step, which is from three copies to four, at some 0.7 of a gain.
-_SMALLEST_STEP = 0.38
 # How far beyond a correlated stretch its true ends are sought.
 _LONGEST_FLANK = 40
 # Slight shifts, as between three copies and four, show only in sums over this many probes.
 _BLOCK = 4
-# Linked SNPs err together over at most this many probes.
-LONGEST_LINKED = 25
 
 
 def usual_correlations(values: np.ndarray, sigma: np.ndarray, scale: np.ndarray) -> tuple[float, float]:
@@ -253,7 +252,7 @@ def coherent_stretches(values: np.ndarray, context: LocusContext, background: Lo
     is_empty = centre < levels.no_copies_limit
     correlation[:-1][is_empty[1:] & is_empty[:-1]] = 1
     # Among few samples, chance alone gives correlations of one over the root of their number.
-    threshold = max(_SMALLEST_CORRELATION, 1.3 / np.sqrt(samples))
+    threshold = max(LOCUS_CORRELATION, 1.3 / np.sqrt(samples))
     is_high = _high_stretches(correlation - usual[0], threshold, samples)
     if len(values) >= 2 * _BLOCK:
         of_blocks = _neighbour_correlation(values, sigma, scale, _BLOCK)[:-1]
@@ -383,5 +382,5 @@ def _is_common(block: np.ndarray, sigma: np.ndarray, gain: float) -> bool:
     for k in range(len(means)):
         distance = abs(means[k] - middle)
         known = known + (means[k] == means[k])
-        apart += distance > _SMALLEST_STEP * gain and distance > 2.5 * sigma[k] / np.sqrt(len(block))
-    return apart >= max(_FEWEST_CARRIERS, _SMALLEST_SHARE * known)
+        apart += distance > LOCUS_SMALLEST_STEP * gain and distance > 2.5 * sigma[k] / np.sqrt(len(block))
+    return apart >= max(LOCUS_FEWEST_CARRIERS, LOCUS_SMALLEST_SHARE * known)

@@ -18,29 +18,29 @@ from bard_engine.normalise.depth_model import TRIMMED_VARIANCE, Comparison, Dept
 from bard_engine.normalise.factors import find_step_factors
 from bard_engine.normalise.kits import find_kits, kit_levels, spreads_between_kits
 from bard_engine.normalise.libraries import library_sizes
-from bard_engine.normalise.quality import FEWEST_TO_POOL
 from bard_engine.normalise.regression import shares_of
 from bard_engine.normalise.selection import Raw
+from bard_engine.parameters import (
+    FEWEST_TO_COMPARE,
+    FEWEST_TO_POOL,
+    LEAST_BIAS,
+    NOISE_PRIOR_TARGETS,
+    OUTLIER_SIGMAS,
+    TAIL_QUANTILE,
+    UNEVEN_TARGETS,
+)
 from bard_engine.settings import Settings
 from bard_engine.summaries import robust
-from bard_engine.summaries.robust import OUTLIER_SIGMAS
 
-# A sample's noise leans to the cohort's as if this many more targets showed that.
-_PRIOR_TARGETS = 20
 # A target says nothing of the noise if the mean of so many around it lies this many standard errors out.
 _NEARBY_TARGETS = 9
 _SHIFTED_SIGMAS = 5.0
-# No library is prepared more evenly than to 1%.
-_LEAST_BIAS = 0.01**2
 # A sample is an outlier if its residual variance is this many times the usual one, and amounts to a standard
 # deviation of half of what a third copy adds.
 _UNLIKE_FACTOR = 4
 _UNLIKE_BIAS = (np.log(1.5) / 2) ** 2
 # The degrees of freedom that can be learnt, and the quantile by which they are judged.
 _DEGREES = np.geomspace(200, 8, 40)
-_TAIL_SHARE = 0.99
-# Targets whose depths differ by this many times the noise say nothing until they are centred, even in a trio.
-_UNEVEN = 2.0
 # So many values settle what holds for whole samples, and bound the time.
 _MOST_VALUES = 2**19
 _FEWEST_TARGETS = 4096
@@ -80,12 +80,12 @@ def learn_depth(raw: Raw, batches: np.ndarray, sigma: np.ndarray | None, setting
 
 
 def _has_uneven_targets(depths: np.ndarray) -> bool:
-    if depths.shape[1] < libraries.FEWEST_TO_COMPARE:
+    if depths.shape[1] < FEWEST_TO_COMPARE:
         return False
     ratios = libraries.log_ratios(depths, library_sizes(depths))
     # The difference between two samples has twice their noise, and none of the targets' own levels.
     noise = robust.median(robust.step_noise(np.diff(ratios, axis=1))) / np.sqrt(2)
-    return bool(robust.median(robust.step_noise(ratios)) > _UNEVEN * noise)
+    return bool(robust.median(robust.step_noise(ratios)) > UNEVEN_TARGETS * noise)
 
 
 def _first_guess(
@@ -107,7 +107,7 @@ def _first_guess(
     elif compares_samples:
         usual, level = robust.median(raw.values / sizes, axis=1), robust.median(values / sizes, axis=1)
     level = np.where(level > 0, level, np.nan)[:, None]
-    variance = np.fmax(robust.step_noise((values / sizes - level) / np.sqrt(level)) ** 2, 2 * _LEAST_BIAS)
+    variance = np.fmax(robust.step_noise((values / sizes - level) / np.sqrt(level)) ** 2, 2 * LEAST_BIAS)
     # Mean depths and sums of bases are counts times a factor that only their noise shows. Half of it is taken for that.
     resolution = libraries.resolution(values)
     read = float(np.fmax(robust.median(variance * sizes) / 2, resolution))
@@ -162,7 +162,7 @@ def _with_noise(model: DepthModel, seen: Comparison, least_read: float) -> Depth
         squared_z = np.where(is_used, squared_z / TRIMMED_VARIANCE, np.float32(0))
         share = of_counting * precision * is_used
         counting = np.maximum(counting * _growth(share, squared_z), least_counting)
-        bias = np.maximum(bias * _growth(is_used - share, squared_z), _LEAST_BIAS)
+        bias = np.maximum(bias * _growth(is_used - share, squared_z), LEAST_BIAS)
     failed = np.where(np.isnan(model.sizes), np.float32(np.nan), np.float32(0))
     one_read = robust.median(counting * model.sizes) / model.sizes
     return replace(model, one_read=one_read.astype(np.float32), counting=counting + failed, bias=bias + failed)
@@ -176,7 +176,7 @@ def _growth(share: np.ndarray, squared_z: np.ndarray) -> np.ndarray:
     totals = np.einsum("tk,tk->k", share, squared_z)
     weights = share.sum(axis=0)
     pooled = (totals.sum() + 1) / (weights.sum() + 1)
-    return (((totals + _PRIOR_TARGETS * pooled) / (weights + _PRIOR_TARGETS)) ** 1.5).astype(np.float32)
+    return (((totals + NOISE_PRIOR_TARGETS * pooled) / (weights + NOISE_PRIOR_TARGETS)) ** 1.5).astype(np.float32)
 
 
 def _with_factors(model: DepthModel, values: np.ndarray) -> DepthModel:
@@ -216,8 +216,8 @@ def _with_tails(model: DepthModel, seen: Comparison, by_target: bool) -> DepthMo
     z = z[~np.isnan(z)]
     if not len(z):
         return model
-    middle, far = np.quantile(z, (0.5, _TAIL_SHARE))
-    student = student_tails(_DEGREES, _TAIL_SHARE)
+    middle, far = np.quantile(z, (0.5, TAIL_QUANTILE))
+    student = student_tails(_DEGREES, TAIL_QUANTILE)
     return replace(model, df=float(np.interp(far / max(middle, 1e-6), student, _DEGREES)))
 
 

@@ -10,35 +10,31 @@ import scipy
 from scipy import special
 
 from bard_engine.data.reference import ProbeProfile
-from bard_engine.model.count_likelihood import LN2, NO_READS, STRAY, deviance
+from bard_engine.model.count_likelihood import LN2, deviance
 from bard_engine.normalise.kits import hidden_shifts, kit_levels
 from bard_engine.normalise.regression import predict_from_others
+from bard_engine.parameters import (
+    FEWEST_TO_COMPARE,
+    FULL_INFORMATION,
+    HALF_LEAVE_GAP,
+    MISFIT_SHARE,
+    MOST_LEAVE_IN_INTRON,
+    NO_READS,
+    OUTLIER_SIGMAS,
+    STRAY,
+    UNRELIABLE_DISPERSION,
+    UNRELIABLE_EXCESS,
+    UNRELIABLE_SHARE,
+)
 from bard_engine.summaries import robust
-from bard_engine.summaries.robust import OUTLIER_SIGMAS
 
 # In natural logs: the prior spread of a target's level about its median. It only keeps the equations solvable.
 _LEVEL_SPREAD = 2.0
 # The variance of Gaussian noise without its outliers, as a share of the whole.
 TRIMMED_VARIANCE = float(special.gammainc(1.5, OUTLIER_SIGMAS**2 / 2) / special.gammainc(0.5, OUTLIER_SIGMAS**2 / 2))
-# A value is a misfit if it lies this many standard deviations from every whole copy number. Chance makes under one in
-# a hundred so, and a target at which this many samples and this share of them are is erratic rather than variable.
-_MISFIT_SIGMAS = 2.75
-_FEWEST_MISFITS = 3
-_MISFIT_SHARE = 0.06
 _STRAY_RATIO = float(np.exp(-STRAY))
-# A target is unreliable if its variance is this many times what its depth implies, and the excess alone has a
-# standard deviation of this many log2 units: a third copy then lies under two of those from normal.
-_UNRELIABLE_DISPERSION = 2.0
-_UNRELIABLE_EXCESS = 0.3
-# Repeats come in stretches, so a target is also unreliable if this share of so many around it are.
+# Repeats come in stretches, so a target is judged by so many around it too.
 _NEIGHBOURHOOD = 101
-_UNRELIABLE_SHARE = 0.2
-# Half of the CNVs of exomes hold one exon, so a CNV ends in an intron with up to this chance beyond the usual, and with
-# half of it in one of this many bases. That holds in full from this log likelihood ratio for a third copy in one
-# target. In shallower ones only long CNVs can be seen, and a high rate would hide those.
-_MOST_LEAVE = 0.4
-_HALF_GAP = 500
-_TELLING = 4.0
 # The mean of log(reads + 1/2), tabulated for small Poisson means.
 _MEANS = np.geomspace(0.01, 8, 48)
 _COUNTS = np.arange(40)
@@ -165,11 +161,11 @@ class DepthModel:
         # Outliers are taken for CNVs, unless too many of them lie between whole copies, or they lie on both sides.
         typical = np.fmax(total / count.clip(1), 1)
         present = np.count_nonzero(squared_z == squared_z, axis=1)
-        fewest = np.maximum(_FEWEST_MISFITS, _MISFIT_SHARE * present)
-        rows = np.flatnonzero(np.count_nonzero(squared_z > _MISFIT_SIGMAS**2 * typical[:, None], axis=1) >= fewest)
+        fewest = np.maximum(FEWEST_TO_COMPARE, MISFIT_SHARE * present)
+        rows = np.flatnonzero(np.count_nonzero(squared_z > OUTLIER_SIGMAS**2 * typical[:, None], axis=1) >= fewest)
         whole = np.rint(ratios[rows] / share_step) * share_step
         variance = typical[rows, None] * (self.counting / depth[rows] * whole + self.bias * whole**2)
-        is_misfit = (ratios[rows] - whole) ** 2 > _MISFIT_SIGMAS**2 * variance + _STRAY_RATIO**2 * (whole == 0)
+        is_misfit = (ratios[rows] - whole) ** 2 > OUTLIER_SIGMAS**2 * variance + _STRAY_RATIO**2 * (whole == 0)
         is_outlier = squared_z[rows] > OUTLIER_SIGMAS**2 * typical[rows, None]
         on_each_side = np.minimum(*((is_outlier & side).sum(axis=1) for side in (whole < 1, whole > 1)))
         rows = rows[(is_misfit.sum(axis=1) >= fewest[rows]) | (on_each_side >= (fewest[rows] + 1) // 2)]
@@ -190,12 +186,12 @@ class DepthModel:
 
     def gap_end_rates(self, gaps: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """By target, what the gap in bases to the next one adds to the chance that a CNV ends there."""
-        telling = (self._information() / scale**2 / _TELLING).clip(max=1)
-        return np.nan_to_num(_MOST_LEAVE * gaps / (gaps + _HALF_GAP) * telling**2)
+        telling = (self._information() / scale**2 / FULL_INFORMATION).clip(max=1)
+        return np.nan_to_num(MOST_LEAVE_IN_INTRON * gaps / (gaps + HALF_LEAVE_GAP) * telling**2)
 
     @property
     def length_factor(self) -> float:
-        return float(np.fmax(_TELLING / 2 / self._information(), 1))
+        return float(np.fmax(FULL_INFORMATION / 2 / self._information(), 1))
 
     def _information(self) -> np.ndarray:
         """The log likelihood ratio that a third copy gives at a typical target."""
@@ -203,9 +199,9 @@ class DepthModel:
 
     def unreliable(self, dispersion: np.ndarray, scale: np.ndarray) -> np.ndarray:
         excess = robust.median(self.sigma) * scale * np.sqrt((1 - 1 / dispersion).clip(0))
-        is_erratic = (dispersion > _UNRELIABLE_DISPERSION) & (excess > _UNRELIABLE_EXCESS)
+        is_erratic = (dispersion > UNRELIABLE_DISPERSION) & (excess > UNRELIABLE_EXCESS)
         nearby = scipy.ndimage.uniform_filter1d(is_erratic.astype(np.float32), _NEIGHBOURHOOD, mode="constant")
-        return is_erratic | (nearby > _UNRELIABLE_SHARE)
+        return is_erratic | (nearby > UNRELIABLE_SHARE)
 
 
 def reference_tracks(reference: ProbeProfile) -> np.ndarray:

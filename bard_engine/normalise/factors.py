@@ -11,20 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bard_engine.normalise.regression import huber_regression, steps
+from bard_engine.parameters import (
+    BIN,
+    FACTOR_EDGE_MARGIN,
+    LARGEST_OWN_SHARE_OF_FACTOR,
+    MOST_FACTORS,
+    OUTLIER_SIGMAS,
+    VALUES_PER_FACTOR,
+)
 from bard_engine.runtime.jit import kernel
 from bard_engine.summaries import robust
-from bard_engine.summaries.bins import BIN
-from bard_engine.summaries.robust import OUTLIER_SIGMAS
 
-# Real arrays show about a dozen factors, and further ones are each too small to matter.
-_MOST_FACTORS = 16
-# With fewer samples or rows to a factor, the factors could fit any pattern of carriers.
-_VALUES_PER_FACTOR = 5
-# A robust variance is itself uncertain, so a factor must pass the edge of the noise by this much.
-_EDGE_MARGIN = 1.3
-# A factor of which one sample has this share is that sample's own noise. It predicts nothing, and in a reference it
-# would be one person's values.
-_LARGEST_OWN_SHARE = 0.5
 # With fewer probes, one common CNV can pass for a pattern that runs through an array's values.
 _FEWEST_PROBES = 500
 
@@ -43,7 +40,7 @@ def find_factors(z: np.ndarray, independent_share: float = 1.0) -> Factors:
     Rows that are correlated count for only their `independent_share`.
     """
     rows, samples = z.shape
-    most = min(_MOST_FACTORS, min(rows, samples) // _VALUES_PER_FACTOR)
+    most = min(MOST_FACTORS, min(rows, samples) // VALUES_PER_FACTOR)
     if not most:
         return Factors(np.zeros((samples, 0), np.float32), np.zeros(0), 1.0)
     directions = robust.leading_directions(z, most)
@@ -53,8 +50,8 @@ def find_factors(z: np.ndarray, independent_share: float = 1.0) -> Factors:
     noise = max((total_variance - variances.sum()) / (samples - most), 1e-6)
     # The Marchenko-Pastur edge: the largest variance that independent noise would show.
     edge = noise * (1 + np.sqrt(samples / (rows * independent_share))) ** 2
-    is_real = robust.spread(scores) ** 2 > _EDGE_MARGIN * edge
-    is_shared = (directions**2).max(axis=0) < _LARGEST_OWN_SHARE
+    is_real = robust.spread(scores) ** 2 > FACTOR_EDGE_MARGIN * edge
+    is_shared = (directions**2).max(axis=0) < LARGEST_OWN_SHARE_OF_FACTOR
     return Factors(directions[:, is_real & is_shared], variances[is_real & is_shared], noise)
 
 

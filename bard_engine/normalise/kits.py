@@ -5,24 +5,18 @@ from __future__ import annotations
 import numpy as np
 import scipy  # Its parts load when they are first used, which spares other kinds of data the wait.
 
-from bard_engine.model.count_likelihood import STRAY
+from bard_engine.parameters import BETWEEN_KITS, FEWEST_IN_KIT, KIT_SHIFT_COST, STRAY
 from bard_engine.summaries import robust
 from bard_engine.summaries.columns import group_means
 
-# With fewer samples, one family's CNV would be the level of their kit.
-FEWEST_IN_KIT = 5
 # A batch's own levels add one over its size to the variance, so smaller batches are left to the shared factors.
 FEWEST_IN_BATCH = 10
-# In natural logs. Samples that differ by this much at a typical target, beyond their noise, are of different kits:
-# it is most of what a third copy adds.
-_BETWEEN_KITS = 0.3
 # So many of the deepest targets place a sample, at a cost that grows with the square of the samples.
 _TARGETS_TO_CLUSTER = 2048
 # The numbers of targets over which kits are compared. Longer stretches agree no better.
 _LENGTHS = 2 ** np.arange(6)
-# What a copy more or less in most of a kit does to its level, and the log odds against that at a variable locus.
+# What a copy more or less in most of a kit does to its level.
 _WHOLE_SHIFTS = np.log([1, 1 / 2, 2, 2 / 3, 3 / 2])
-_SHIFT_COST = 4.0
 
 
 def find_kits(logs: np.ndarray, batches: np.ndarray) -> np.ndarray:
@@ -53,7 +47,7 @@ def _clustered(logs: np.ndarray) -> np.ndarray:
     noise = np.partition(apart, 1, axis=1)[:, 1]
     apart = (apart - (noise[:, None] + noise) / 2).clip(0)
     tree = scipy.cluster.hierarchy.linkage(scipy.spatial.distance.squareform(apart, checks=False), "average")
-    clusters = scipy.cluster.hierarchy.fcluster(tree, _BETWEEN_KITS**2, "distance")
+    clusters = scipy.cluster.hierarchy.fcluster(tree, BETWEEN_KITS**2, "distance")
     large = np.flatnonzero(np.bincount(clusters) >= FEWEST_IN_KIT)
     if not len(large):
         return np.zeros(len(clusters), np.intp)
@@ -96,5 +90,5 @@ def hidden_shifts(logs: np.ndarray, kits: np.ndarray, spreads: np.ndarray) -> np
     """By sample, the log2 shift that its kit's level has absorbed over a stretch where most of the kit has a CNV."""
     offsets = robust.mean(_kit_offsets(logs, kits))
     spread = spreads[np.searchsorted(_LENGTHS, len(logs), side="right") - 1].clip(1e-3)
-    costs = ((offsets - _WHOLE_SHIFTS[:, None]) / spread) ** 2 / 2 + _SHIFT_COST * (_WHOLE_SHIFTS != 0)[:, None]
+    costs = ((offsets - _WHOLE_SHIFTS[:, None]) / spread) ** 2 / 2 + KIT_SHIFT_COST * (_WHOLE_SHIFTS != 0)[:, None]
     return (_WHOLE_SHIFTS[np.nan_to_num(costs).argmin(axis=0)] / np.log(2))[kits].astype(np.float32)

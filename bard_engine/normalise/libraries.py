@@ -9,15 +9,12 @@ import numpy as np
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.lazy import LazyMatrix, Matrix
 from bard_engine.errors import BardError
+from bard_engine.parameters import FEWEST_TO_COMPARE, NO_READS
 from bard_engine.runtime.checkpoints import key_of, remembered
 from bard_engine.summaries import robust
 
-# No reads count as this share of the bin's deepest sample, so that they lie equally far out in every bin.
-_NO_READS = 2.0**-6
 # A bin is covered if some sample reaches this share of its usual depth there.
 _COVERED = 0.05
-# With fewer samples, a median is one of them, and says nothing of the bin.
-FEWEST_TO_COMPARE = 3
 # Bounds the memory when the depths are on disk.
 _BINS_AT_ONCE = 1024
 
@@ -88,7 +85,7 @@ def _floors(ratios: np.ndarray) -> np.ndarray:
     if ratios.shape[1] < FEWEST_TO_COMPARE:
         # One or two people cannot tell a bin that is never covered from one that they lack.
         deepest = np.where(deepest > 0, np.maximum(deepest, 1), 0)
-    return np.where(deepest >= _COVERED, _NO_READS * deepest, np.nan)
+    return np.where(deepest >= _COVERED, NO_READS * deepest, np.nan)
 
 
 # ----------------------------------------------------------------------------------------------------------------------

@@ -7,17 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.model.alleles import (
-    COMPRESSION,
-    HETEROZYGOUS_EDGE,
-    NO_HETEROZYGOTES,
-    AlleleModel,
+from bard_engine.model.alleles import HETEROZYGOUS_EDGE, NO_HETEROZYGOTES, AlleleModel
+from bard_engine.model.imbalance import SPLITS, SampleBands, departures
+from bard_engine.parameters import (
+    BAF_COMPRESSION,
+    BIN,
+    COUNTED_DISCOUNT,
+    LINKAGE_DISCOUNT,
+    LONG_EVENT_LOG_ODDS,
+    SHORTEST_IMBALANCE,
 )
-from bard_engine.model.imbalance import FEWEST_PROBES, LINKAGE_DISCOUNT, SPLITS, SampleBands, departures
 from bard_engine.runtime import halves
 from bard_engine.runtime.jit import kernel
 from bard_engine.summaries import robust
-from bard_engine.summaries.bins import BIN, Runs, column_runs, in_high_stretches, shifted_bins
+from bard_engine.summaries.bins import Runs, column_runs, in_high_stretches, shifted_bins
 
 # In bases. Everyone has shorter ones.
 SHORTEST_RUN_OF_HOMOZYGOSITY = 1_000_000
@@ -28,15 +31,11 @@ _FLANK = 48
 # The log odds against a stretch starting, and against it ending, in each of the two screens.
 _IMBALANCE_COST = 12.0
 _HOMOZYGOSITY_COST = 8.0
-# Reads are drawn afresh at each SNP, so a slight split of counts loses less. The rest allows for biased mapping.
-_COUNTED_DISCOUNT = 0.75
 # For counts, the screen uses true log ratios at these splits, and lets through all that could reach the lowest odds.
 _SCREENED = np.searchsorted(SPLITS, [0.04, 0.08, 0.15, 0.3])
 _COUNTED_COST = 3.0
 # Counts alone often leave a mosaic in doubt. From these log odds it is passed on, for its shift to settle.
 _LOWEST_COUNTED_ODDS = -8.0
-# About one long event in 160,000 probes: a few in a genome, runs of homozygosity included.
-_LOG_PRIOR_ODDS = -12.0
 # The loss of Y from about 8% of the cells, which is as little as men's own levels differ by.
 _SHALLOWEST_LOSS = 0.05
 
@@ -58,7 +57,7 @@ class LongEvent(NamedTuple):
 
 def allelic_events(baf: np.ndarray, model: AlleleModel, positions: np.ndarray | None) -> list[LongEvent]:
     """Screen every sample's bins, then fit the split and the ends of what the screen finds."""
-    if len(baf) < FEWEST_PROBES:
+    if len(baf) < SHORTEST_IMBALANCE:
         return []
     spreads = (model.heterozygous_spread, model.homozygous_spread)
     parts = [_screen(halves.widened(baf[rows]), model.frequency[rows], *spreads) for rows in robust.chunks(baf)]
@@ -85,7 +84,7 @@ def _unbalanced_counts(bands: SampleBands) -> np.ndarray:
     return in_high_stretches(by_bin.astype(np.float32), _COUNTED_COST).any(axis=1)
 
 
-def _long_ones(bins: Runs, probes: int, fewest: int = FEWEST_PROBES) -> list[tuple[int, int, int]]:
+def _long_ones(bins: Runs, probes: int, fewest: int = SHORTEST_IMBALANCE) -> list[tuple[int, int, int]]:
     """The sample, the first probe and the stop of each stretch of bins that has `fewest` probes."""
     first = BIN * bins.first
     stop = np.minimum(BIN * (bins.last + 1), probes)
@@ -97,16 +96,16 @@ def _fit_events(
 ) -> list[LongEvent]:
     """The events in and about a stretch. `tried` are places in `SPLITS`."""
     start = max(first - _FLANK, 0)
-    least_gain = ((_LOWEST_COUNTED_ODDS if has_counts else 0) - _LOG_PRIOR_ODDS) / _COUNTED_DISCOUNT
+    least_gain = ((_LOWEST_COUNTED_ODDS if has_counts else 0) - LONG_EVENT_LOG_ODDS) / COUNTED_DISCOUNT
     events = []
     log_ratios = bands.log_ratios(slice(start, stop + _FLANK), tried)
     for found in departures(log_ratios, np.full(len(log_ratios) + 1, least_gain / 2), start):
         split = float(SPLITS[tried[found.column]])
         is_counted = has_counts and split < NO_HETEROZYGOTES
-        discount = _COUNTED_DISCOUNT if is_counted and split < HETEROZYGOUS_EDGE else LINKAGE_DISCOUNT
-        log_odds = discount * found.gain + _LOG_PRIOR_ODDS
+        discount = COUNTED_DISCOUNT if is_counted and split < HETEROZYGOUS_EDGE else LINKAGE_DISCOUNT
+        log_odds = discount * found.gain + LONG_EVENT_LOG_ODDS
         if log_odds >= (_LOWEST_COUNTED_ODDS if is_counted else 0):
-            split *= COMPRESSION if is_counted else 1
+            split *= BAF_COMPRESSION if is_counted else 1
             events.append(LongEvent(sample, found.first, found.stop - 1, split, log_odds, is_counted))
     return events
 
@@ -151,8 +150,8 @@ def shallow_losses(bins: np.ndarray, probes: int, sigma: np.ndarray, waviness: n
     spread = np.hypot(between_samples, waviness)
     inside = shifted_bins(bins, sigma, np.maximum(_SHALLOWEST_LOSS, 2 * spread).astype(np.float32), -1)
     events = []
-    for sample, first, stop in _long_ones(column_runs(inside), probes, min(FEWEST_PROBES, probes * 4 // 5)):
+    for sample, first, stop in _long_ones(column_runs(inside), probes, min(SHORTEST_IMBALANCE, probes * 4 // 5)):
         level = float(robust.mean(bins[first // BIN : -(-stop // BIN), sample]))
         variance = spread[sample] ** 2 + sigma[sample] ** 2 / (stop - first)
-        events.append(LongEvent(sample, first, stop - 1, np.nan, level**2 / (2 * variance) + _LOG_PRIOR_ODDS / 2))
+        events.append(LongEvent(sample, first, stop - 1, np.nan, level**2 / (2 * variance) + LONG_EVENT_LOG_ODDS / 2))
     return events

@@ -6,14 +6,13 @@ import numpy as np
 from scipy import special
 
 from bard_engine.model.noise import LONG_RANGES, student_tails
+from bard_engine.parameters import TAIL_QUANTILE
 from bard_engine.summaries import robust
 from bard_engine.summaries.bins import block_means, subtract_binned
 
 # A quantile needs this many means beyond it, and the tails of single values need this many values.
 _FEWEST_BLOCKS = 12
 _FEWEST_FOR_TAILS = 500
-# The quantile of the absolute deviations by which tails are judged.
-_TAIL_SHARE = 0.99
 # The degrees of freedom that can be learnt: from all but Gaussian, to the heaviest tails that have a variance.
 _DEGREES = np.geomspace(30, 2.5, 40)
 # So many probes give a first estimate of sigma to within a few per cent.
@@ -49,7 +48,7 @@ def long_range_noise(bins: np.ndarray) -> np.ndarray:
     for i in range(len(LONG_RANGES)):
         if len(means) < _FEWEST_BLOCKS:
             break
-        share = max(0.5, min(_TAIL_SHARE, 1 - _FEWEST_BLOCKS / len(means)))
+        share = max(0.5, min(TAIL_QUANTILE, 1 - _FEWEST_BLOCKS / len(means)))
         middle, tail = robust.quantiles(np.abs(means), (0.5, share), _FEWEST_BLOCKS)
         spreads[i] = np.fmax(robust.SIGMA_PER_MAD * middle, tail / special.ndtri((1 + share) / 2))
         means = block_means(means, 2)
@@ -63,7 +62,7 @@ def sample_noise(values: np.ndarray, scale: np.ndarray, in_event: np.ndarray) ->
     """
     parts = [_sigma_and_tail(values[:, strip] / scale[:, None], in_event[:, strip]) for strip in robust.strips(values)]
     sigma, tail = np.concatenate(parts, axis=1)
-    return sigma, np.interp(tail, student_tails(_DEGREES, _TAIL_SHARE), _DEGREES).astype(np.float32)
+    return sigma, np.interp(tail, student_tails(_DEGREES, TAIL_QUANTILE), _DEGREES).astype(np.float32)
 
 
 def _sigma_and_tail(values: np.ndarray, in_event: np.ndarray) -> np.ndarray:
@@ -72,7 +71,7 @@ def _sigma_and_tail(values: np.ndarray, in_event: np.ndarray) -> np.ndarray:
     if len(values) >= _FEWEST_FOR_TAILS:
         outside_events = values.copy()
         subtract_binned(outside_events, np.where(in_event, np.float32(np.nan), np.float32(0)))
-        middle, far = robust.quantiles(np.abs(outside_events), (0.5, _TAIL_SHARE), _FEWEST_FOR_TAILS // 2)
+        middle, far = robust.quantiles(np.abs(outside_events), (0.5, TAIL_QUANTILE), _FEWEST_FOR_TAILS // 2)
         middle = np.where(middle > 0, middle, np.nan)
         sigma[:] = robust.SIGMA_PER_MAD * middle
         tail[:] = far / middle

@@ -9,24 +9,30 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from bard_engine.data.lazy import Matrix
-from bard_engine.model.levels import EVENT_LEVEL, ONE_COPY_LIMIT, Levels
+from bard_engine.model.levels import Levels
 from bard_engine.model.likelihood import Likelihood, RatioLikelihood
 from bard_engine.model.noise import SampleNoise
 from bard_engine.normalise.baf import ProbeAlleles, SampleAlleles, learn_alleles, learn_probe_alleles, recentred
-from bard_engine.normalise.clear_events import HIGHEST_PRIVATE_RATE, ClearEvents
+from bard_engine.normalise.clear_events import ClearEvents
 from bard_engine.normalise.common_loci import CommonLocus
 from bard_engine.normalise.long_events import LongEvent, allelic_events
-from bard_engine.normalise.quality import FEWEST_TO_POOL, MIXED_DNA, has_flag
+from bard_engine.normalise.quality import MIXED_DNA, has_flag
 from bard_engine.normalise.selection import Raw, Selection, subsample
+from bard_engine.parameters import (
+    BIN,
+    EVENT_ABOVE_WAVES,
+    EVENT_LEVEL,
+    FEWEST_TO_POOL,
+    HIGHEST_PRIVATE_RATE,
+    ONE_COPY_LIMIT,
+)
 from bard_engine.settings import Settings
 from bard_engine.summaries import robust
-from bard_engine.summaries.bins import BIN, shifted_bins, widened
+from bard_engine.summaries.bins import shifted_bins, widened
 from bard_engine.summaries.columns import group_means
 
 # A stretch is an event, which cleaning leaves alone, from this shift: less than any call has, so that none is eroded.
 LEAST_EVENT = 0.75 * EVENT_LEVEL
-# In a wavy sample it must also stand above this many times the waviness, or the waves would be left alone too.
-_EVENT_WAVES = 3.0
 
 
 @dataclass
@@ -195,7 +201,7 @@ class Normaliser(ABC):
     def shifted(self, bins: np.ndarray, roughness: Roughness) -> tuple[np.ndarray, np.ndarray]:
         """Masks of the bins in losses, and of those in gains."""
         least = LEAST_EVENT * self.levels.relative_size
-        threshold = np.maximum(least, _EVENT_WAVES * roughness.waviness).astype(np.float32)
+        threshold = np.maximum(least, EVENT_ABOVE_WAVES * roughness.waviness).astype(np.float32)
         return shifted_bins(bins, roughness.sigma, threshold, -1), shifted_bins(bins, roughness.sigma, threshold, 1)
 
     def events(self, bins: np.ndarray, roughness: Roughness) -> np.ndarray:

@@ -6,17 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bard_engine.parameters import BIN, GENOTYPE_LEVEL_PRIOR_SAMPLES, OUTLIER_SIGMAS, SHIFTED_NEIGHBOURS_SUM
 from bard_engine.runtime.jit import kernel
 from bard_engine.summaries import robust
-from bard_engine.summaries.bins import BIN
-from bard_engine.summaries.robust import OUTLIER_SIGMAS
 
 # The genotype codes are the number of B alleles, and this where there is none.
 NO_GENOTYPE = 3
-# Four neighbours that sum to this many sigmas are one and a half standard errors from normal.
-_SHIFTED_SUM = 3.0
-# A genotype's level leans to the probe's as if this many more samples lay there.
-_PRIOR_GENOTYPES = 2.0
 # Fewer values say nothing of a probe's noise.
 _FEWEST_KNOWN = 5
 # The level of a genotype that fewer samples have is little else than one person's value.
@@ -52,13 +47,15 @@ def probe_moments(
     so where there is no CNV the rest are a fair sample.
     """
     typical = np.float32(np.nan_to_num(robust.median(sigma), nan=1.0))
-    sums = _sums(values, genotypes, typical / sigma, typical * scale, in_event, _SHIFTED_SUM if masked else np.inf)
+    sums = _sums(
+        values, genotypes, typical / sigma, typical * scale, in_event, SHIFTED_NEIGHBOURS_SUM if masked else np.inf
+    )
     counts = sums[:, 0]
     squares = sums[:, 1]
     weights = sums[:, 2:6]
     totals = sums[:, 6:]
     overall = totals.sum(axis=1) / (weights.sum(axis=1) + 0.5)
-    levels = overall[:, None] + (totals - weights * overall[:, None]) / (weights + _PRIOR_GENOTYPES)
+    levels = overall[:, None] + (totals - weights * overall[:, None]) / (weights + GENOTYPE_LEVEL_PRIOR_SAMPLES)
     levels[:, NO_GENOTYPE] = overall
     explained = (2 * levels * totals - weights * levels**2).sum(axis=1)
     variance = (squares - explained) / (counts - np.count_nonzero(weights, axis=1)).clip(1)

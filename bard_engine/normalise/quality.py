@@ -15,6 +15,7 @@ from bard_engine.normalise import libraries
 from bard_engine.normalise.baf import learn_alleles
 from bard_engine.normalise.baseline import MEDIAN_BIN, baselines
 from bard_engine.normalise.sex import SexChromosomes
+from bard_engine.parameters import FEWEST_TO_COMPARE, FEWEST_TO_POOL, QC_OUTLIER_SIGMAS
 from bard_engine.runtime import halves
 from bard_engine.runtime.checkpoints import key_of, remembered
 from bard_engine.runtime.jit import kernel
@@ -24,8 +25,6 @@ from bard_engine.summaries.columns import group_medians
 NOISY = "noisy"
 WAVY = "wavy"
 MIXED_DNA = "mixed DNA"
-# With fewer samples, a family's shared CNV is the median, and steps across samples would erase it.
-FEWEST_TO_POOL = 10
 # A sample that lacks this share of its values is flagged, even if all the others do too.
 _MOST_MISSING = 0.25
 # Bounds the memory when the values are on disk.
@@ -77,7 +76,7 @@ def sample_quality(cohort: Cohort, rows: np.ndarray, use_baf: bool) -> pd.DataFr
     if cohort.is_depth:
         # A target that the kit reaches in nobody is no sample's fault.
         rows = rows[~libraries.uncovered(cohort.values)[rows]]
-        if len(cohort.samples) >= libraries.FEWEST_TO_COMPARE:
+        if len(cohort.samples) >= FEWEST_TO_COMPARE:
             # Targets differ in depth far more than samples do, so they are centred first.
             values = values - robust.median(values, axis=1)[:, None]
     noise = robust.step_noise(values)
@@ -172,17 +171,11 @@ def _is_smeared(baf: np.ndarray) -> np.ndarray:
 # The flags of samples that stand out. A sample's flags are one text, with commas between them.
 
 
-# Chance puts one sample in 30,000 this many robust standard deviations above the median.
-_OUTLIER_SIGMAS = 4
-# Of two samples, neither is the odd one.
-_FEWEST_TO_COMPARE = 3
-
-
 def is_high_outlier(values: np.ndarray, smallest_excess: float) -> np.ndarray:
     """True where a value is far above the cohort's, both against its spread and by `smallest_excess`."""
     excess = values - robust.median(values)
-    limit = max(_OUTLIER_SIGMAS * robust.spread(excess), smallest_excess)
-    return (excess > limit) & (len(values) >= _FEWEST_TO_COMPARE)
+    limit = max(QC_OUTLIER_SIGMAS * robust.spread(excess), smallest_excess)
+    return (excess > limit) & (len(values) >= FEWEST_TO_COMPARE)
 
 
 def add_flag(flags: np.ndarray, where: np.ndarray, label: str) -> np.ndarray:

@@ -8,15 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from bard_engine.parameters import LIKELY_BREAKPOINT, OUTLIER_SIGMAS
 from bard_engine.summaries import robust
-from bard_engine.summaries.robust import OUTLIER_SIGMAS
 
 # Further rounds of reweighting change next to nothing.
 _ROUNDS = 4
 # Steps between single probes show batches and GC content, and those between means of more probes show waves.
 _STEP_WIDTHS = (1, 4, 16)
-# A step that had this chance of holding a breakpoint, as one between the genes of a panel has, is not used.
-_LIKELY_BREAKPOINT = 0.02
 # At this many reads, none at all lie twice as far out in squared logs as in probability.
 _SKEW = 6.0
 # A sample that alone determines a coefficient has a leverage of 1, which rounding must not pass.
@@ -62,7 +60,7 @@ def steps(values: np.ndarray, scale: np.ndarray, rates: np.ndarray) -> np.ndarra
         weights = scale[rows].reshape(blocks, width) ** -2
         variance = 1 / weights.sum(axis=1, keepdims=True)
         means = variance * np.einsum("bpk,bp->bk", values[rows].reshape(blocks, width, values.shape[1]), weights)
-        is_near = (rates[rows] < _LIKELY_BREAKPOINT).reshape(blocks, width)
+        is_near = (rates[rows] < LIKELY_BREAKPOINT).reshape(blocks, width)
         is_used = is_near[1:].all(axis=1) & is_near[:-1, 1:].all(axis=1)
         found.append((np.diff(means, axis=0) / np.sqrt(variance[1:] + variance[:-1]))[is_used])
     return np.concatenate(found)

@@ -13,7 +13,8 @@ from bard_engine.data.import_report import listing
 from bard_engine.data.reference import SexLevels
 from bard_engine.errors import SettingError
 from bard_engine.model.alleles import HETEROZYGOUS_EDGE
-from bard_engine.model.levels import ABSENT_CHROMOSOME_LRR, EVENT_LEVEL, NO_COPIES_LRR
+from bard_engine.model.levels import ABSENT_CHROMOSOME_LRR, NO_COPIES_LRR
+from bard_engine.parameters import EVENT_LEVEL, FEWEST_TO_COMPARE
 from bard_engine.summaries import robust
 
 # Only one sex has these.
@@ -72,8 +73,6 @@ FEWEST_PROBES = 10
 _FEWEST_GENOTYPES_ON_X = 200
 # More probes would not move a median.
 _PROBES_FOR_A_MEDIAN = 4096
-# The median of so many people is a normal one's, even if one of them is aneuploid.
-FEWEST_OF_A_SEX = 3
 # A smaller group above a majority at zero is more likely XXX than the only women.
 _SMALLEST_MINORITY = 0.2
 # The least by which the sexes differ: on X, well beyond an event's threshold; on Y, half of what an absent one reads.
@@ -99,7 +98,7 @@ class Sexes(NamedTuple):
         found: SexLevels = {}
         for role, levels in self.levels.items():
             for sex in ("male", "female"):
-                level = float(robust.median(levels[self.used == sex], fewest=FEWEST_OF_A_SEX))
+                level = float(robust.median(levels[self.used == sex], fewest=FEWEST_TO_COMPARE))
                 if not np.isnan(level):
                     found.setdefault(role, {})[sex] = level
         return found
@@ -298,7 +297,7 @@ def pseudoautosomal(
         witnesses = np.flatnonzero(sexes == sex)[:_MOST_WITNESSES]
         span = sex_specific_span(build, role) if cohort.has_positions else None
         if span is None:
-            if role not in SEX_LIMITED and len(witnesses) >= FEWEST_OF_A_SEX:
+            if role not in SEX_LIMITED and len(witnesses) >= FEWEST_TO_COMPARE:
                 found[_ends_with_two_copies(cohort, rows, witnesses)] = True
             continue
         pos = cohort.probes["pos"].to_numpy()[rows]

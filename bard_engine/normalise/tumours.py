@@ -15,33 +15,34 @@ from scipy import special
 from bard_engine.data.import_report import counted
 from bard_engine.errors import BardError
 from bard_engine.model import segmentation
-from bard_engine.model.levels import EVENT_LEVEL
 from bard_engine.model.noise import SampleNoise, noise_model
 from bard_engine.model.states import MeanPrior
 from bard_engine.normalise import baseline
 from bard_engine.normalise.factors import SharedArtefacts, learn_step_artefacts
 from bard_engine.normalise.noise import common_noise, long_range_noise
 from bard_engine.normalise.normaliser import Normaliser, Piece
-from bard_engine.normalise.quality import FEWEST_TO_POOL, MIXED_DNA, WAVY
+from bard_engine.normalise.quality import MIXED_DNA, WAVY
 from bard_engine.normalise.reference import ReferenceFit
 from bard_engine.normalise.regression import shares_of
 from bard_engine.normalise.selection import Raw, Selection, subsample
+from bard_engine.parameters import (
+    BASELINE_BANDWIDTH,
+    BIN,
+    EVENT_LEVEL,
+    FEWEST_TO_COMPARE,
+    FEWEST_TO_POOL,
+    OUTLIER_SIGMAS,
+    PROBE_NOISE_PRIOR_SAMPLES,
+    SURELY_UNCHANGED,
+)
 from bard_engine.settings import Settings
 from bard_engine.summaries import robust
-from bard_engine.summaries.bins import BIN
 from bard_engine.summaries.columns import group_means
-from bard_engine.summaries.robust import OUTLIER_SIGMAS
 
 # Segments are found under the preset's own prior, so that the sliders do not change the cleaned values.
 _PRESET = Settings.tumour()
 _LEVEL_PRIOR = segmentation.level_prior(MeanPrior(_PRESET.mean_range, extremes=True), _PRESET.pi_normal)
 _MEAN_LENGTH = 1 / _PRESET.normal_length[1]
-# A probe's noise is taken to be the usual one, as if this many more samples had shown that.
-_PRIOR_SAMPLES = 5
-# With fewer, a median is one person's, CNVs and all. Ratios are then better left as they are, but depths cannot be.
-_FEWEST_FOR_A_MEDIAN = 3
-# Even a very aneuploid tumour has this share of its genome at its commonest level.
-_SURELY_UNCHANGED = 0.25
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -112,7 +113,7 @@ class TumourNormaliser(Normaliser):
             spread = robust.spread(baseline.broad_level(self._centred(raw).centre))
             # On a panel, stretches differ in capture by more than a change would, and their depths only mislead.
             if spread < EVENT_LEVEL:
-                self = replace(self, depth_spread=float(np.hypot(spread, baseline.BANDWIDTH)))
+                self = replace(self, depth_spread=float(np.hypot(spread, BASELINE_BANDWIDTH)))
 
         piece, levels = self._cleaned_with_levels(raw)
         self = self._with_noise_of(piece)
@@ -140,11 +141,11 @@ class TumourNormaliser(Normaliser):
         is_depth = selection.source.is_depth
         needs_controls = settings.centre_probes and raw.reference is None
         normals = np.flatnonzero(selection.is_normal & has_signal)
-        if not needs_controls or (len(normals) < _FEWEST_FOR_A_MEDIAN and not is_depth):
+        if not needs_controls or (len(normals) < FEWEST_TO_COMPARE and not is_depth):
             normals = normals[:0]
         tumours = np.setdiff1d(np.flatnonzero(has_signal), normals)
         centres_on_mode = needs_controls and is_depth and not len(normals)
-        if centres_on_mode and len(tumours) < _FEWEST_FOR_A_MEDIAN:
+        if centres_on_mode and len(tumours) < FEWEST_TO_COMPARE:
             raise BardError(
                 f"The depths of {counted(len(tumours), 'tumour')} alone cannot tell a change from how well each place "
                 "is sequenced. Add normals, with the role normal in a sample sheet, or give a reference."
@@ -196,7 +197,7 @@ class TumourNormaliser(Normaliser):
         elif self.centres_probes and self._can_compare(piece):
             _subtract(piece, robust.median(piece.values, axis=1))
             # What is broad in the median is a change that most tumours share, and goes back in.
-            noise = max(float(np.nan_to_num(robust.step_noise(piece.centre[:, None])[0])), baseline.BANDWIDTH)
+            noise = max(float(np.nan_to_num(robust.step_noise(piece.centre[:, None])[0])), BASELINE_BANDWIDTH)
             _subtract(piece, -_segment_levels(piece.centre, np.ones_like(piece.scale), _breakpoint_rates(piece), noise))
         if len(piece.values) > 2:
             # The lesser of a probe's two steps is free of any breakpoint beside it.
@@ -247,7 +248,7 @@ class TumourNormaliser(Normaliser):
         count = np.count_nonzero(~np.isnan(residuals), axis=1)
         variance = np.nan_to_num(robust.spread(residuals / sigma, axis=1)) ** 2
         prior = 1 if only_up else piece.scale**2
-        scale = np.sqrt((count * variance + _PRIOR_SAMPLES * prior) / (count + _PRIOR_SAMPLES))
+        scale = np.sqrt((count * variance + PROBE_NOISE_PRIOR_SAMPLES * prior) / (count + PROBE_NOISE_PRIOR_SAMPLES))
         piece.scale = (np.maximum(scale, piece.scale) if only_up else scale).astype(np.float32)
 
     def _notes(self, settings: Settings) -> tuple[str, ...]:
@@ -270,7 +271,7 @@ class TumourNormaliser(Normaliser):
             notes.append("Without normals, only the biases of single probes were removed, and no broad shift.")
         elif lacks_controls:
             notes.append(
-                f"Probes were not centred, which takes a reference, {_FEWEST_FOR_A_MEDIAN} normals or "
+                f"Probes were not centred, which takes a reference, {FEWEST_TO_COMPARE} normals or "
                 f"{FEWEST_TO_POOL} tumours."
             )
         if count := sum(len(found.loadings) for found in (self.of_normals, self.of_tumours) if found is not None):
@@ -309,5 +310,5 @@ def _subtract(piece: Piece, centre: np.ndarray) -> None:
 def _level_spread(levels: np.ndarray, extents: np.ndarray) -> np.ndarray:
     """By sample, how far unchanged segments stray from the baseline, from probes x samples of levels about it."""
     distances = np.nan_to_num(np.abs(levels), nan=np.inf)
-    reached = np.quantile(distances, _SURELY_UNCHANGED, axis=0, weights=extents, method="inverted_cdf")
-    return np.nan_to_num(reached / special.ndtri((1 + _SURELY_UNCHANGED) / 2), posinf=0)
+    reached = np.quantile(distances, SURELY_UNCHANGED, axis=0, weights=extents, method="inverted_cdf")
+    return np.nan_to_num(reached / special.ndtri((1 + SURELY_UNCHANGED) / 2), posinf=0)

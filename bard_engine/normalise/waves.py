@@ -7,15 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bard_engine.normalise.regression import huber_regression
+from bard_engine.parameters import BIN, DRIFT_WIDTH, WAVE_DISCORD, WAVE_KNOTS, WAVE_LAG, WAVE_SMOOTHING
 from bard_engine.summaries import robust
-from bard_engine.summaries.bins import BIN, block_means
+from bard_engine.summaries.bins import block_means
 from bard_engine.summaries.columns import running_mean
 
-# Widths in bins. The cohort's wave is smoothed over some 24 probes, and its changes are taken over twice that.
-_SMOOTHING = 3
-_LAG = 6
-# Some 300 probes: far longer than nearly all CNVs, so that one which is missed as an event loses little.
-_DRIFT_WIDTH = 37
+# In bins: the length of the means whose spread is a sample's waviness.
 _WAVINESS_WIDTH = 4
 # With fewer bins, one long CNV can pass for a wave.
 _FEWEST_BINS = 100
@@ -24,10 +21,6 @@ _FLAT_BINS = 2.0
 # The panel is the waviest sixth of the samples: enough that no one's CNV moves its median, and no more than is needed.
 _SMALLEST_PANEL = 7
 _LARGEST_PANEL = 31
-# The quantiles of the wave at which a sample's response to it may bend.
-_KNOTS = (0.002, 0.1, 0.3, 0.5, 0.7, 0.9, 0.998)
-# The panel disagrees where it scatters this many times as much as it usually does.
-_DISCORD = 3.0
 # Over the root of their number, about two standard errors of a variance that a median of blocks gives.
 _ERROR_OF_VARIANCE = 5.0
 
@@ -61,15 +54,15 @@ def at_probes(track: np.ndarray, probes: int) -> np.ndarray:
 
 def _track(bins: np.ndarray, panel: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
     """Where the panel disagrees, as at a common CNV, it shows no wave, and the track is bridged."""
-    views = running_mean(bins[:, panel], _SMOOTHING) / amplitude
+    views = running_mean(bins[:, panel], WAVE_SMOOTHING) / amplitude
     track = np.nan_to_num(robust.median(views, axis=1))
     discord = np.sort(np.abs(views - track[:, None]), axis=1)[:, len(panel) * 3 // 4]
-    agreed = np.flatnonzero(discord <= np.maximum(_DISCORD * np.median(discord), np.abs(track)))
+    agreed = np.flatnonzero(discord <= np.maximum(WAVE_DISCORD * np.median(discord), np.abs(track)))
     return np.interp(np.arange(len(track)), agreed, track[agreed]) if len(agreed) else track
 
 
 def knots_of(track: np.ndarray) -> np.ndarray:
-    return np.unique(np.quantile(track, _KNOTS))
+    return np.unique(np.quantile(track, WAVE_KNOTS))
 
 
 def hat_basis(track: np.ndarray, knots: np.ndarray) -> np.ndarray:
@@ -83,15 +76,15 @@ def learn_cohort_wave(bins: np.ndarray) -> CohortWave | None:
     """None unless the samples rise and fall together all along the genome; a common CNV does so in one place only."""
     if len(bins) < _FEWEST_BINS:
         return None
-    smooth = running_mean(bins, _SMOOTHING)
-    slopes = np.sign(smooth[_LAG:] - smooth[:-_LAG])
+    smooth = running_mean(bins, WAVE_SMOOTHING)
+    slopes = np.sign(smooth[WAVE_LAG:] - smooth[:-WAVE_LAG])
     direction = robust.leading_directions(slopes, 1)[:, 0]
     panel = np.argsort(-np.abs(direction))[: int(np.clip(bins.shape[1] // 6, _SMALLEST_PANEL, _LARGEST_PANEL)) | 1]
     aligned = slopes[:, panel] * np.sign(direction[panel])
     # The mean product of two members' signs, against what chance would give.
     agreement = (np.mean(aligned.sum(axis=1) ** 2) - len(panel)) / (len(panel) * (len(panel) - 1))
-    amplitude = np.sign(direction[panel]) * robust.spread(smooth[_LAG:, panel] - smooth[:-_LAG, panel])
-    if agreement < 2.5 * np.sqrt(_SMOOTHING / len(bins)) or not amplitude.all():
+    amplitude = np.sign(direction[panel]) * robust.spread(smooth[WAVE_LAG:, panel] - smooth[:-WAVE_LAG, panel])
+    if agreement < 2.5 * np.sqrt(WAVE_SMOOTHING / len(bins)) or not amplitude.all():
         return None
     bent = bent_wave(bins, _track(bins, panel, amplitude))
     return None if bent is None else CohortWave(panel, amplitude, *bent)
@@ -104,10 +97,10 @@ def bent_wave(bins: np.ndarray, track: np.ndarray) -> tuple[np.ndarray, np.ndarr
     """
     if len(track) < _FEWEST_BINS:
         return None
-    smooth = running_mean(bins[: len(track)], _SMOOTHING)
+    smooth = running_mean(bins[: len(track)], WAVE_SMOOTHING)
     knots = knots_of(track)
     basis = hat_basis(track, knots)
-    heights = huber_regression(basis[_LAG:] - basis[:-_LAG], smooth[_LAG:] - smooth[:-_LAG])
+    heights = huber_regression(basis[WAVE_LAG:] - basis[:-WAVE_LAG], smooth[WAVE_LAG:] - smooth[:-WAVE_LAG])
     # Changes cannot tell the wave's mean height, and it must not move the baseline.
     return knots, heights - basis.mean(axis=0) @ heights
 
@@ -130,6 +123,6 @@ def drift(bins: np.ndarray, in_event: np.ndarray, sigma: np.ndarray) -> np.ndarr
 
     It is shrunk by the share of it that is noise, so a sample without waves loses no power.
     """
-    means = running_mean(np.where(in_event, np.nan, bins), _DRIFT_WIDTH, _FLAT_BINS)
-    by_chance = sigma**2 / (BIN * _DRIFT_WIDTH)
+    means = running_mean(np.where(in_event, np.nan, bins), DRIFT_WIDTH, _FLAT_BINS)
+    by_chance = sigma**2 / (BIN * DRIFT_WIDTH)
     return means * np.nan_to_num(1 - by_chance / np.maximum(np.mean(means**2, axis=0), by_chance))

@@ -11,9 +11,9 @@ from bard_engine.association.study import Association
 from bard_engine.association.testing import bonferroni_threshold, distinct_tests
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.import_report import counted
-from bard_engine.plots.genome_axis import genome_axis
 from bard_engine.plots.page import Heading, html_page
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, TYPE_COLOURS, plain, styled, translucent
+from bard_engine.plots.window import genome_axis
 
 _COLOURS = TYPE_COLOURS | {"copy_number": PRIMARY}
 _HEIGHT = 300

@@ -13,7 +13,7 @@ from bard_engine.data.locus import GENOME, Locus
 from bard_engine.inference.fit import Fit
 from bard_engine.normalise.signal import Signal
 from bard_engine.plots import signal
-from bard_engine.plots.genome_axis import genome_axis
+from bard_engine.plots.window import genome_axis
 from bard_engine.runtime.checkpoints import key_of, remembered
 from bard_engine.runtime.jit import kernel
 

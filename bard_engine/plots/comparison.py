@@ -12,8 +12,8 @@ from plotly.subplots import make_subplots
 from bard_engine.data.genome import chromosome_key
 from bard_engine.data.import_report import counted
 from bard_engine.errors import BardError
-from bard_engine.plots.genome_axis import chromosome_ticks
 from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, SECONDARY, plain, styled, translucent
+from bard_engine.plots.window import chromosome_ticks
 
 if TYPE_CHECKING:
     from bard_engine.evaluation.agreement.comparison import Comparison

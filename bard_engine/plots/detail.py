@@ -15,8 +15,7 @@ from bard_engine.plots.heatmap import Heatmap, carriers_in_order, extent
 from bard_engine.plots.panels import Panels, segments, steps
 from bard_engine.plots.person import MOST_DOTS, baf_panel, call_lines, lrr_dots, lrr_limits, person_panels
 from bard_engine.plots.records import calls_in
-from bard_engine.plots.sketch import Sketch
-from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, TYPE_COLOURS, translucent
+from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, TYPE_COLOURS, Sketch, translucent
 from bard_engine.plots.window import Window
 from bard_engine.results.annotation import Annotation
 from bard_engine.results.inheritance import PARENTS, relatives

@@ -12,12 +12,10 @@ from bard_engine.data.cohort import Cohort
 from bard_engine.data.genome import chromosome_key
 from bard_engine.data.intervals import NO_CNV, table_pairs
 from bard_engine.data.locus import Locus
-from bard_engine.plots.genome_axis import PanelAxis, genome_axis
 from bard_engine.plots.overview import view_frame
 from bard_engine.plots.panels import MARGIN, Panels, segments
-from bard_engine.plots.sketch import Sketch
-from bard_engine.plots.style import NEUTRAL, SECONDARY, TYPE_COLOURS, plain
-from bard_engine.plots.window import Window
+from bard_engine.plots.style import NEUTRAL, SECONDARY, TYPE_COLOURS, Sketch, plain
+from bard_engine.plots.window import PanelAxis, Window, genome_axis
 from bard_engine.results.annotation import Annotation
 from bard_engine.results.targets import genes_by_target_name
 

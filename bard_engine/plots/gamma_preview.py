@@ -10,8 +10,7 @@ import pandas as pd
 from bard_engine.data.locus import Locus
 from bard_engine.inference.fit import Fit
 from bard_engine.plots.binning import Columns, columns_of
-from bard_engine.plots.sketch import Sketch
-from bard_engine.plots.style import HIGHLIGHT, INK, NEUTRAL, PRIMARY, TYPE_COLOURS
+from bard_engine.plots.style import HIGHLIGHT, INK, NEUTRAL, PRIMARY, TYPE_COLOURS, Sketch
 from bard_engine.plots.viewer import REGION_LEVEL
 from bard_engine.plots.window import Window
 from bard_engine.results.gamma import GammaSteps

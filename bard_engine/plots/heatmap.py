@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.inference.fit import Fit
-from bard_engine.model.levels import ONE_COPY_LIMIT
+from bard_engine.parameters import ONE_COPY_LIMIT
 from bard_engine.plots.binning import Columns, binned_baf, binned_probabilities, binned_values
 from bard_engine.plots.panels import DIVERGING, Panels, sample_labels
 from bard_engine.plots.records import Call, calls_in

@@ -9,7 +9,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from bard_engine.plots.sketch import Sketch
+from bard_engine.plots.style import Sketch
 from bard_engine.results.review import is_rejected
 
 # Plotly's share button would upload the data.

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from bard_engine.data.cohort import distinct_names
-from bard_engine.plots.sketch import Sketch
-from bard_engine.plots.style import GAIN, LOSS, NEUTRAL, plain, translucent
+from bard_engine.plots.style import GAIN, LOSS, NEUTRAL, Sketch, plain, translucent
 from bard_engine.plots.window import Window
 
 # Transparent at zero, so that it suits any background.

@@ -14,8 +14,7 @@ from bard_engine.plots import signal
 from bard_engine.plots.features import context_tracks
 from bard_engine.plots.panels import Panels, sample_labels, segments
 from bard_engine.plots.records import Call, by_colour, calls_in
-from bard_engine.plots.sketch import Sketch
-from bard_engine.plots.style import HIGHLIGHT, INK, NEUTRAL, PRIMARY, SECONDARY, plain, translucent
+from bard_engine.plots.style import HIGHLIGHT, INK, NEUTRAL, PRIMARY, SECONDARY, Sketch, plain, translucent
 from bard_engine.plots.window import Window
 from bard_engine.results.annotation import Annotation
 from bard_engine.results.record import Results

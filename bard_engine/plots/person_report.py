@@ -14,7 +14,7 @@ from bard_engine.plots.page import Heading, Subheading, html_page
 from bard_engine.plots.person import people_figure
 from bard_engine.plots.reads import reads_figure
 from bard_engine.plots.report import blind_spot_section, limits_of_a_report, provenance
-from bard_engine.plots.sketch import Sketch
+from bard_engine.plots.style import Sketch
 from bard_engine.plots.wording import facts, headline, quality_in_words, readable
 from bard_engine.results.annotation import Annotation
 from bard_engine.results.inheritance import PARENTS, relatives

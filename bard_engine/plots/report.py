@@ -17,11 +17,11 @@ from bard_engine.io.export.tables import blind_spot_table
 from bard_engine.io.export.text import selected
 from bard_engine.io.saved.run_file import Run
 from bard_engine.plots.detail import DETAIL_LEGEND, locus_detail
-from bard_engine.plots.genome_axis import genome_axis
 from bard_engine.plots.overview import genome_overview
 from bard_engine.plots.page import Heading, Subheading, html_page
 from bard_engine.plots.quality import quality_scatter
-from bard_engine.plots.sketch import Sketch
+from bard_engine.plots.style import Sketch
+from bard_engine.plots.window import genome_axis
 from bard_engine.results.annotation import Annotation
 from bard_engine.results.caveats import caveats, left_out_sex_chromosomes
 from bard_engine.results.loss import cut_off, false_share

@@ -1,9 +1,13 @@
-"""Colours, layout and text safety that every figure shares."""
+"""What every figure shares: colours, layout, safe text, and a form that is quick to build."""
 
 from __future__ import annotations
 
+import base64
 import html
+import json
+from typing import Any, NamedTuple
 
+import numpy as np
 import plotly.graph_objects as go
 
 # From the Okabe-Ito palette: distinct for colour-blind readers, and legible on light and dark backgrounds.
@@ -36,3 +40,32 @@ def styled(figure: go.Figure, height: int = 320, title: str = "") -> go.Figure:
         legend={"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
     )
     return figure.update_xaxes(automargin=True).update_yaxes(automargin=True)
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# A figure as plain data. Plotly's objects check and copy every property, which takes longer than all else.
+
+
+class Sketch(NamedTuple):
+    data: list[dict[str, Any]]
+    layout: dict[str, Any]
+
+    def figure(self) -> go.Figure:
+        return go.Figure(self.data, self.layout)
+
+    def to_json(self) -> str:
+        """For Plotly.js."""
+        return json.dumps(self._asdict(), default=_encoded, allow_nan=False, separators=(",", ":"))
+
+
+def _encoded(value: np.ndarray | np.generic) -> Any:
+    if not value.ndim or value.dtype.kind not in "iuf":
+        return value.tolist()
+    # A browser has no arrays of 64-bit integers that Plotly reads.
+    array = np.ascontiguousarray(value, "<f8" if value.itemsize == 8 else value.dtype)
+    shape = ",".join(map(str, array.shape))
+    return (
+        {"dtype": array.dtype.str[1:], "shape": shape, "bdata": base64.b64encode(array.data).decode()}
+        if array.size
+        else []
+    )

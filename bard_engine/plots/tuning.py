@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bard_engine.model.states import MeanPrior
-from bard_engine.plots.sketch import Sketch
-from bard_engine.plots.style import GAIN, HIGHLIGHT, LOSS, NEUTRAL, PRIMARY, translucent
+from bard_engine.plots.style import GAIN, HIGHLIGHT, LOSS, NEUTRAL, PRIMARY, Sketch, translucent
 from bard_engine.summaries import robust
 from bard_engine.summaries.columns import group_medians
 

@@ -17,8 +17,7 @@ from bard_engine.plots.binning import Columns, columns_of
 from bard_engine.plots.features import context_tracks
 from bard_engine.plots.heatmap import Heatmap, carriers_in_order, extent, some_carriers
 from bard_engine.plots.panels import GAP_PIXELS, MARGIN, Panels, segments, steps
-from bard_engine.plots.sketch import Sketch
-from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, TYPE_COLOURS, plain, translucent
+from bard_engine.plots.style import HIGHLIGHT, NEUTRAL, PRIMARY, TYPE_COLOURS, Sketch, plain, translucent
 from bard_engine.plots.window import Window
 from bard_engine.results.annotation import Annotation
 from bard_engine.results.loss import cut_off

@@ -7,13 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bard_engine.data.intervals import runs_of
+from bard_engine.parameters import BIN, EVENT_SWITCH_COST
 from bard_engine.runtime.jit import kernel
 from bard_engine.summaries.columns import group_means
-
-# Cleaning works on means over this many probes: about the shortest CNV that one sample shows clearly.
-BIN = 8
-# The log odds against a stretch starting, and against it ending.
-_SWITCH_COST = 6.0
 
 
 class Runs(NamedTuple):
@@ -75,7 +71,7 @@ def column_runs(inside: np.ndarray) -> Runs:
 def shifted_bins(bins: np.ndarray, sigma: np.ndarray, threshold: np.ndarray, sign: int) -> np.ndarray:
     """True in the stretches whose mean lies beyond each sample's `threshold`, on one side, by more than chance."""
     weight = (2 * threshold / (sigma**2 / BIN + (threshold / 3) ** 2)).astype(np.float32)
-    return in_high_stretches(_scores(bins, threshold, weight, np.float32(sign)), _SWITCH_COST)
+    return in_high_stretches(_scores(bins, threshold, weight, np.float32(sign)), EVENT_SWITCH_COST)
 
 
 @kernel

@@ -12,8 +12,6 @@ from bard_engine.summaries.columns import group_means
 
 # The standard deviation of Gaussian noise, over its median absolute deviation.
 SIGMA_PER_MAD = 1.4826
-# From this many standard deviations on, a value may lie in a CNV, and counts for less or not at all.
-OUTLIER_SIGMAS = 3.0
 # So many probes give a sample's sigma to within 1%.
 SUBSAMPLE_ROWS = 16_384
 # Rows that are transposed at once stay in the processor's cache.

@@ -59,3 +59,15 @@ def ensure_frame() -> None:
         if "started again" not in st.session_state:
             st.session_state["started again"] = True
             st.rerun()
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# What a user sees until the first result is there.
+
+
+_PURPOSE = "Finds copy number variants in a cohort's arrays, exomes or tumours, and says how sure each one is."
+
+
+def introduction() -> None:
+    """It needs nothing of the engine, whose imports take seconds."""
+    st.markdown(f"### BARD CNV explorer\n{_PURPOSE}")

@@ -8,8 +8,7 @@ import sys
 
 import streamlit as st
 
-from bard_engine.ui.frame import draw_frame
-from bard_engine.ui.welcome import introduction
+from bard_engine.ui.frame import draw_frame, introduction
 
 
 def run_chosen_page() -> None:

@@ -7,8 +7,8 @@ import streamlit as st
 from bard_engine.data import locus as loci
 from bard_engine.data.import_report import counted
 from bard_engine.plots.features import genes_to_show
-from bard_engine.plots.genome_axis import genome_axis
-from bard_engine.plots.recurrence import frequency_plot
+from bard_engine.plots.overview import frequency_plot
+from bard_engine.plots.window import genome_axis
 from bard_engine.results.annotation import Annotation
 from bard_engine.results.recurrence import FALSE_DISCOVERY_RATE, tumour_samples
 from bard_engine.ui.components import Event, receive

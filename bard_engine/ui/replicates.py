@@ -9,8 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from bard_engine.data.import_report import listing
-from bard_engine.evaluation.agreement.pairs import find_pairs
-from bard_engine.evaluation.agreement.replicates import Replicates, compare_pairs, compare_replicates
+from bard_engine.evaluation.agreement.replicates import Replicates, compare_pairs, compare_replicates, find_pairs
 from bard_engine.inference.pipeline import fit_cohort
 from bard_engine.io.reading import read_sample_table
 from bard_engine.io.saved.tracks import KNOWN_CNVS
@@ -20,8 +19,7 @@ from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
 from bard_engine.ui.exports import table_download
 from bard_engine.ui.genome import known_uploader
-from bard_engine.ui.state.bundled import sample_intervals
-from bard_engine.ui.state.presets import for_other_samples
+from bard_engine.ui.state.presets import for_other_samples, sample_intervals
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.sources import DataSet
 from bard_engine.ui.state.workspace import Workspace

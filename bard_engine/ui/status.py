@@ -17,14 +17,13 @@ from bard_engine.plots.preview import preview_figure
 from bard_engine.runtime.workers import Workers
 from bard_engine.ui import address
 from bard_engine.ui.components.figures import load_plotly
-from bard_engine.ui.frame import ensure_frame
+from bard_engine.ui.frame import ensure_frame, introduction
 from bard_engine.ui.jobs import Job
 from bard_engine.ui.page_list import page
 from bard_engine.ui.state.saved import SavedWork
 from bard_engine.ui.state.shown import Shown
 from bard_engine.ui.state.tab import BrowserTab
 from bard_engine.ui.state.workspace import Workspace
-from bard_engine.ui.welcome import introduction
 from bard_engine.ui.widgets import browser_tab, chart, literal, row, show_messages, worded, workspace
 
 _POLL_SECONDS = 0.3

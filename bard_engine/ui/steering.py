@@ -14,9 +14,8 @@ from bard_engine.data import locus as loci
 from bard_engine.data.builds import browser_links
 from bard_engine.data.locus import GENOME, Locus
 from bard_engine.plots.features import ideogram
-from bard_engine.plots.genome_axis import genome_axis
 from bard_engine.plots.overview import genome_overview
-from bard_engine.plots.window import Window
+from bard_engine.plots.window import Window, genome_axis
 from bard_engine.ui.components import Event, receive
 from bard_engine.ui.components.figures import live_chart
 from bard_engine.ui.state.shown import Shown

@@ -5,8 +5,7 @@ from helpers.cohorts import fitted
 
 from bard_engine import BardError, Settings
 from bard_engine.evaluation.agreement.comparison import compare
-from bard_engine.evaluation.agreement.pairs import find_pairs
-from bard_engine.evaluation.agreement.replicates import compare_pairs, compare_replicates
+from bard_engine.evaluation.agreement.replicates import compare_pairs, compare_replicates, find_pairs
 from bard_engine.inference.pass_scan.run import run_pass
 from bard_engine.plots.comparison import comparison_figure, consistency_figure
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 from bard_engine.inference.germline import chains
 from bard_engine.model import alleles
-from bard_engine.model.likelihood import WILD_DENSITY
+from bard_engine.parameters import BAF_OUTLIER_DENSITY, SWITCH_SHARE, WILD_DENSITY
 
 
 def signal_ratio(value, scale, df, mean, scatter):
@@ -37,7 +37,7 @@ def baf_density(baf, copies, frequency, heterozygous, homozygous):
         if copies == 4:
             own[1:4] = near * (1 - near) * np.array([0.5, 1, 0.5])
         weights = (weights + own) / 2
-    return sum(weight * band(others) for others, weight in enumerate(weights)) + alleles.OUTLIER_DENSITY
+    return sum(weight * band(others) for others, weight in enumerate(weights)) + BAF_OUTLIER_DENSITY
 
 
 def baf_ratio(baf, copies, *model):
@@ -80,8 +80,8 @@ def enumerated(ratios, rates, states):
             return (1 - enter.sum()) * among_normal[before - carriers, after - carriers], 0
         left = leave[side[before]]
         if after >= carriers:
-            return 0, left * (1 - chains.SWITCH_SHARE) * (after == plain)
-        return (1 - left) * (before == after), left * chains.SWITCH_SHARE / 2 * weights[after]
+            return 0, left * (1 - SWITCH_SHARE) * (after == plain)
+        return (1 - left) * (before == after), left * SWITCH_SHARE / 2 * weights[after]
 
     fields, total = np.zeros((probes, chains.FIELDS)), 0.0
     for path in itertools.product(range(plain + 1), repeat=probes):

@@ -18,7 +18,8 @@ from bard_engine.model.alleles import AlleleModel
 from bard_engine.model.levels import Levels
 from bard_engine.model.likelihood import NoiseChoice, RatioLikelihood, StateShifts
 from bard_engine.model.noise import StudentNoise
-from bard_engine.model.states import HOMOZYGOSITY_RATES, LEAVE_WAVE, learnt_states
+from bard_engine.model.states import learnt_states
+from bard_engine.parameters import HOMOZYGOSITY_RATES, LEAVE_WAVE
 
 
 def test_likelihood_ratios_equal_their_twin(monkeypatch):

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.common_loci import simulate_exome
 
 import bard_engine as bard
 from bard_engine.cli import main
 from bard_engine.evaluation.simulate.arrays import simulate_cohort
-from bard_engine.evaluation.simulate.common import simulate_exome
 from bard_engine.evaluation.simulate.sample_files import wide_table
 from bard_engine.io.saved.reference_file import FORMAT_VERSION, read_reference
 from bard_engine.normalise.reference import matched_rows

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers.cohorts import fitted, noise, table
+from helpers.common_loci import draw_copies, plant_locus, simulate_exome, typed_copies
 from helpers.shared_data import shared_file
 
 import bard_engine as bard
-from bard_engine.evaluation.simulate.common import draw_copies, plant_locus, simulate_exome, typed_copies
 from bard_engine.io.reading import as_cohort
 from bard_engine.model.levels import Levels
 from bard_engine.results.calls import results_of

@@ -11,10 +11,10 @@ from bard_engine.data.locus import GENOME, Locus
 from bard_engine.io.saved.run_file import Run
 from bard_engine.plots.binning import columns_of
 from bard_engine.plots.detail import locus_detail
-from bard_engine.plots.genome_axis import GenomeAxis
 from bard_engine.plots.overview import genome_overview
 from bard_engine.plots.report import html_report
 from bard_engine.plots.viewer import genome_viewer
+from bard_engine.plots.window import GenomeAxis
 from bard_engine.results.calls import calls_of, results_of
 from bard_engine.results.filters import Filter
 from bard_engine.results.review import remarked, with_marks

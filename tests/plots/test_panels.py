@@ -7,9 +7,9 @@ from helpers.cohorts import fitted, noise, table
 
 from bard_engine.data.locus import GENOME, Locus
 from bard_engine.io.reading import as_cohort
-from bard_engine.plots.genome_axis import PanelAxis, genome_axis
 from bard_engine.plots.person import people_figure
 from bard_engine.plots.viewer import genome_viewer
+from bard_engine.plots.window import PanelAxis, genome_axis
 from bard_engine.results.calls import results_of
 from bard_engine.results.targets import genes_by_target_name
 

@@ -16,7 +16,7 @@ from bard_engine.io.saved.projects import delete_project
 from bard_engine.results.marks import Mark
 from bard_engine.runtime.resources import STARTUP_VARIABLE
 from bard_engine.ui.state import sources, tabs
-from bard_engine.ui.state.earlier_work import take_over_earlier_work
+from bard_engine.ui.state.opening import take_over_earlier_work
 from bard_engine.ui.state.saved import SavedWork
 
 

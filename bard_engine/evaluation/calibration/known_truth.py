@@ -13,8 +13,7 @@ from bard_engine.data.intervals import ANY_SAMPLE, NO_CNV, Intervals, on_probes
 from bard_engine.errors import BardError
 from bard_engine.evaluation.calibration.result import Calibration, assemble
 from bard_engine.evaluation.scoring.refit import with_calling
-from bard_engine.evaluation.scoring.tally import Scope, gamma_grid, tally
-from bard_engine.evaluation.scoring.truth import Truth
+from bard_engine.evaluation.scoring.tally import Scope, Truth, gamma_grid, tally
 from bard_engine.inference.fit import Fit
 from bard_engine.normalise.signal import Signal
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from bard_engine.data.intervals import Intervals, meeting_pairs, overlap_counts
 from bard_engine.evaluation.scoring.metrics import match, totals
-from bard_engine.evaluation.scoring.truth import Truth
 from bard_engine.inference.fit import Fit
 from bard_engine.results.calls import spans_of, tracks_of
 from bard_engine.results.gamma import GAMMA_STEPS
@@ -140,3 +139,14 @@ def _peaks(fit: Fit, calls: Intervals) -> Intervals:
         highest = np.flatnonzero(probability >= probability.max() - 1e-3)
         peak[i] = tracks.probe[entries][low + highest[len(highest) // 2]]
     return calls._replace(first=peak, last=peak)
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# What is known to be there.
+
+
+class Truth(NamedTuple):
+    """`abnormal` has one value per probe. It may go beyond `cnvs`: the model allows a segment with no carrier."""
+
+    abnormal: np.ndarray
+    cnvs: Intervals

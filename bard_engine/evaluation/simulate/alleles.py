@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bard_engine.model.alleles import COMPRESSION, HETEROZYGOUS_EDGE
+from bard_engine.model.alleles import HETEROZYGOUS_EDGE
+from bard_engine.parameters import BAF_COMPRESSION
 
 Trio = tuple[int, int, int]
 _HETEROZYGOUS_SPREAD, _HOMOZYGOUS_SPREAD, _PROBE_BIAS = 0.028, 0.012, 0.02
@@ -49,5 +50,5 @@ def with_copies(baf: np.ndarray, copies: int, random: np.random.Generator, fract
     if split >= 0.5:
         moved = (0.5 + side * (0.5 + _HOMOZYGOUS_SPREAD * random.standard_normal(len(baf)))).clip(0, 1)
     else:
-        moved = (baf + side * COMPRESSION * split).clip(0, 1)
+        moved = (baf + side * BAF_COMPRESSION * split).clip(0, 1)
     return np.where(heterozygous, moved, baf)

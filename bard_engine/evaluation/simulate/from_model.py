@@ -11,7 +11,7 @@ import numpy as np
 
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.intervals import Intervals
-from bard_engine.evaluation.scoring.truth import Truth
+from bard_engine.evaluation.scoring.tally import Truth
 from bard_engine.evaluation.simulate.scenario import Scenario
 from bard_engine.io.reading import as_cohort
 from bard_engine.model.count_likelihood import LN2

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.inference.germline.candidates import GAP_SHARE, GAP_SHIFT, SHORT_GAP
+from bard_engine.parameters import MERGED_GAP_SHARE, MERGED_GAP_SHIFT, SHORT_GAP
 from bard_engine.runtime.jit import kernel
 
 # Each tail of a 95% credible interval.
@@ -117,12 +117,12 @@ def _merged(tracks: Tracks, sample: int, runs: np.ndarray) -> np.ndarray:
             after = tracks.probe[runs[used, 1]]
             last = tracks.probe[runs[used, 2]]
             gap = after - before - 1
-            if tracks.piece[before] != tracks.piece[after] or gap > GAP_SHARE * (last - first + 1):
+            if tracks.piece[before] != tracks.piece[after] or gap > MERGED_GAP_SHARE * (last - first + 1):
                 break
             joint_sum = sums[used - 1] + sums[used]
             joint_count = counts[used - 1] + counts[used]
             count, mean = _observed(tracks.values, sample, before + 1, after - 1)
-            if count > SHORT_GAP and not mean * joint_count / joint_sum >= GAP_SHIFT:
+            if count > SHORT_GAP and not mean * joint_count / joint_sum >= MERGED_GAP_SHIFT:
                 break
             used -= 1
             runs[used, 2] = runs[used + 1, 2]

@@ -18,12 +18,11 @@ from bard_engine.inference.germline.chains import NORMAL
 from bard_engine.inference.germline.entries import Entries
 from bard_engine.model.levels import Levels
 from bard_engine.normalise.common_loci import CommonLocus
+from bard_engine.parameters import MERGED_GAP_SHARE, MERGED_GAP_SHIFT, SHORT_GAP, SURE
 from bard_engine.summaries.bins import span_means
 
 # Each tail of a 95% credible interval.
 _TAIL = 0.025
-# A call is split only between stretches that are each this surely of their own copy number.
-_SURE_CLASS = 0.9
 # Nearer to 1 than this, the track holds only rounding errors.
 _TRACK_PRECISION = 1e-9
 
@@ -119,7 +118,7 @@ def _numbered(starts: np.ndarray, size: int) -> np.ndarray:
 def _classes(p_higher_class: np.ndarray, is_high: np.ndarray, stretch: np.ndarray) -> _Classes:
     """An entry takes the class of the nearest one in its `stretch` that is sure of its own."""
     entry = np.arange(len(stretch))
-    is_sure = is_high & (np.abs(p_higher_class - 0.5) > _SURE_CLASS - 0.5)
+    is_sure = is_high & (np.abs(p_higher_class - 0.5) > SURE - 0.5)
     before = np.maximum.accumulate(np.where(is_sure, entry, -1))
     after = np.minimum.accumulate(np.where(is_sure, entry, len(entry))[::-1])[::-1]
     # One further place answers for both -1 and the length, which stand for no such entry.
@@ -217,13 +216,6 @@ def _by_clusters(spans: Spans, copies: np.ndarray, loci: Sequence[CommonLocus]) 
 # Joining the pieces into which a few dull or wild probes break a long CNV.
 
 
-# Two pieces merge across a gap of at most this share of their joint span, as is usual after PennCNV...
-GAP_SHARE = 0.2
-# ...if the gap has too few probes to show that it is normal, or is itself shifted by this share of the pieces' mean.
-SHORT_GAP = 10
-GAP_SHIFT = 1 / 3
-
-
 def merge_calls(spans: Spans, values: np.ndarray) -> Spans:
     """Join a sample's likely calls of one copy number, with any unlikely ones between them."""
     assert spans.copy_number is not None and spans.cell_fraction is not None
@@ -250,12 +242,12 @@ def merge_calls(spans: Spans, values: np.ndarray) -> Spans:
 
 def _can_bridge(spans: Spans, earlier: int, later: int, values: np.ndarray) -> bool:
     gap = values[spans.last[earlier] + 1 : spans.first[later], spans.sample[earlier]]
-    if len(gap) > GAP_SHARE * (spans.last[later] - spans.first[earlier] + 1):
+    if len(gap) > MERGED_GAP_SHARE * (spans.last[later] - spans.first[earlier] + 1):
         return False
     gap = gap[~np.isnan(gap)]
     both = [earlier, later]
     level = np.average(spans.mean_lrr[both], weights=spans.n_probes[both])
-    return bool(len(gap) <= SHORT_GAP or gap.mean() / level >= GAP_SHIFT)
+    return bool(len(gap) <= SHORT_GAP or gap.mean() / level >= MERGED_GAP_SHIFT)
 
 
 def _extend(spans: Spans, earlier: int, later: int, values: np.ndarray) -> None:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bard_engine.parameters import SWITCH_SHARE
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import WIDTH, aligned_empty, any_less, load, multiply_add, splat, store
 
@@ -25,9 +26,6 @@ START = 4
 END = 6
 NORMAL = 8
 FIELDS = 9
-# Of the chains that leave a CNV, this share goes straight into another. It costs about as much as a new private CNV,
-# so that a long one does not flicker between states.
-SWITCH_SHARE = 2e-4
 # The forward pass is kept only at the start of each block, and made again from there: memory is the slower of the two.
 BLOCK = 64
 

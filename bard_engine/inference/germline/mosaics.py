@@ -14,10 +14,10 @@ from scipy import special
 
 from bard_engine.data.spans import LARGEST_LOG_ODDS, Spans
 from bard_engine.model.alleles import NO_HETEROZYGOTES, cell_fractions
-from bard_engine.model.imbalance import FEWEST_PROBES
 from bard_engine.model.levels import Levels
 from bard_engine.model.noise import SampleNoise
 from bard_engine.normalise.long_events import LongEvent
+from bard_engine.parameters import MOSAIC_BASELINE_ERROR, MOSAIC_SHIFT_ERROR, SHORTEST_IMBALANCE, SLIGHTEST_MOSAIC_SHIFT
 from bard_engine.summaries.bins import span_means
 
 # Arrays differ in how they compress the bands, so from these cell fractions an event cannot be told from a whole one.
@@ -25,9 +25,6 @@ _AS_GOOD_AS_WHOLE = {"loss": 0.85, "gain": 0.75, "loh": 0.95}
 _COPIES = {"loss": 1, "loh": 2, "gain": 3}
 # A Y that still reads above no copies is left in some cells.
 _MOST_OF_Y = 0.95
-# No long mean is known better than this share of a loss's level, nor is an expected shift better than this of itself.
-_BASELINE_ERROR = 0.04
-_SHIFT_ERROR = 0.25
 _MEAN_DF = 7
 # A call inside a mosaic is an event of its own if it lies nearly a whole gain from it, and this many standard errors.
 _DISTINCT_SHARE = 0.9
@@ -36,8 +33,6 @@ _DISTINCT_ERRORS = 5.0
 _END_PROBES = 10
 # From this shift, in sigmas, a probe's value says more of an event's end than its allele counts do.
 _TELLING_SHIFT = 0.3
-# As a share of a loss's level. Waves, which cleaning leaves in a suspected event, often reach less than this.
-_SLIGHTEST_SHIFT = 0.2
 
 
 class _Kind(NamedTuple):
@@ -79,7 +74,7 @@ def with_long_events(
         firsts = [event.first, *spans.last[distinct] + 1]
         lasts = [*spans.first[distinct] - 1, event.last]
         for first, last in zip(firsts, lasts, strict=True):
-            if last - first + 1 >= min(FEWEST_PROBES, event.last - event.first + 1):
+            if last - first + 1 >= min(SHORTEST_IMBALANCE, event.last - event.first + 1):
                 part = _as_span(event._replace(first=int(first), last=int(last)), kind, values)
                 (neutral if kind.name == "loh" else mosaics).append(part)
     return spans.take(keep), Spans.joined(mosaics), Spans.joined(neutral)
@@ -107,10 +102,10 @@ def _settled_by_shift(
 def _evidence_of_shift(event: LongEvent, values: np.ndarray, noise: SampleNoise, levels: Levels) -> float:
     """The log Bayes factor of the event's mean against its sample's waves; 0 if the mean is too slight to tell."""
     count, mean = _count_and_mean(values, event.sample, event.first, event.last)
-    if not abs(mean) > _SLIGHTEST_SHIFT * -levels.loss:
+    if not abs(mean) > SLIGHTEST_MOSAIC_SHIFT * -levels.loss:
         return 0.0
     spread = noise.spread_of_mean(np.array([event.sample]), np.array([int(count)]))[0]
-    squared_z = mean**2 / (spread**2 + (_BASELINE_ERROR * levels.loss) ** 2)
+    squared_z = mean**2 / (spread**2 + (MOSAIC_BASELINE_ERROR * levels.loss) ** 2)
     return float((_MEAN_DF + 1) / 2 * np.log1p(squared_z / _MEAN_DF))
 
 
@@ -125,7 +120,7 @@ def _ended_by_shift(event: LongEvent, values: np.ndarray, sigma: float) -> LongE
     middle = (event.first + event.last) // 2
     first = middle - int(np.argmax(np.cumsum(gains[middle::-1])))
     last = middle + int(np.argmax(np.cumsum(gains[middle:])))
-    return event._replace(first=first, last=last) if last - first + 1 >= FEWEST_PROBES else event
+    return event._replace(first=first, last=last) if last - first + 1 >= SHORTEST_IMBALANCE else event
 
 
 def _count_and_mean(values: np.ndarray, sample: int, first: int, last: int) -> tuple[float, float]:
@@ -142,7 +137,7 @@ def _kind_of(event: LongEvent, mean: float, noise: SampleNoise, levels: Levels) 
     fractions = {name: float(value) for name, value in cell_fractions(np.array(event.split)).items()}
     expected = np.array([levels.of(2 - fractions["loss"]), levels.of(2 + min(fractions["gain"], 2)), 0.0])
     spread = noise.spread_of_mean(np.array([event.sample]), np.array([event.last - event.first + 1]))[0]
-    errors = np.sqrt(spread**2 + (_BASELINE_ERROR * levels.loss) ** 2 + (_SHIFT_ERROR * expected) ** 2)
+    errors = np.sqrt(spread**2 + (MOSAIC_BASELINE_ERROR * levels.loss) ** 2 + (MOSAIC_SHIFT_ERROR * expected) ** 2)
     squared_z = ((mean - expected) / errors) ** 2
     student_log_density = -(_MEAN_DF + 1) / 2 * np.log1p(squared_z / _MEAN_DF) - np.log(errors)
     by_student = special.softmax(student_log_density)

@@ -16,6 +16,7 @@ from bard_engine.inference.emission import Emission
 from bard_engine.inference.germline import chains
 from bard_engine.inference.germline.chains import END, ENTER, LEAVE, NORMAL, RATES, START
 from bard_engine.inference.germline.entries import SMALLEST_KEPT, Entries
+from bard_engine.parameters import FULL_SHARED_PEAK, LEAST_SHARED_PEAK, UNSEEN_SAMPLES
 from bard_engine.runtime.jit import kernel
 from bard_engine.runtime.lanes import WIDTH, aligned_empty
 
@@ -193,12 +194,6 @@ class _Runner:
 
 # Counts are probes (or entries) x these three x (loss, gain).
 STARTS, ENDS, CARRIERS = range(3)
-# A run counts not at all if its peak probability is under the first, and in full from the second. Fainter runs mostly
-# reflect the prior, which other samples' CNVs raised, so counting them would give those their own evidence back.
-_LEAST_PEAK = 0.3
-_FULL_PEAK = 0.7
-# Among few samples one carrier is no large share, so it is counted as if among this many more.
-_UNSEEN_SAMPLES = 20
 
 
 def counts_of_entries(entries: Entries) -> np.ndarray:
@@ -212,7 +207,7 @@ def run_weights(entries: Entries) -> np.ndarray:
     """By entry, from 0 to 1, by the highest probability in its run."""
     run = entries.runs()
     peak = np.maximum.reduceat(1 - entries.fields[:, NORMAL], np.flatnonzero(np.diff(run, prepend=-1)))
-    return ((peak - _LEAST_PEAK) / (_FULL_PEAK - _LEAST_PEAK)).clip(0, 1)[run]
+    return ((peak - LEAST_SHARED_PEAK) / (FULL_SHARED_PEAK - LEAST_SHARED_PEAK)).clip(0, 1)[run]
 
 
 @kernel
@@ -239,6 +234,6 @@ def shared_rates(counts: np.ndarray, samples: int, p_abnormal: np.ndarray) -> np
             starts = max(counts[t, STARTS, side], 0) * p_abnormal[t]
             ends = max(counts[t, ENDS, side], 0) * p_abnormal[t]
             carriers = max(counts[t, CARRIERS, side], 0) * p_abnormal[t]
-            rates[t, ENTER + side] = starts / (samples + _UNSEEN_SAMPLES)
+            rates[t, ENTER + side] = starts / (samples + UNSEEN_SAMPLES)
             rates[t, LEAVE + side] = ends / (carriers + 1)
     return rates

@@ -21,7 +21,8 @@ from bard_engine.io.formats.scale import median
 from bard_engine.io.text.headings import plain, without_measure
 from bard_engine.io.text.matrices import all_missing, blank_rows, blocks, scratch_of, tiles
 from bard_engine.io.text.table import Selection, Table
-from bard_engine.model.alleles import HETEROZYGOUS_EDGE, MOST_USEFUL_READS, USUAL_READS
+from bard_engine.model.alleles import HETEROZYGOUS_EDGE, USUAL_READS
+from bard_engine.parameters import MOST_USEFUL_READS
 from bard_engine.settings import FLAG
 
 _INTENSITY_ONLY = r"(?i)cnvi|CN_"

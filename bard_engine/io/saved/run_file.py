@@ -24,7 +24,7 @@ from bard_engine.settings.running import PASS
 from bard_engine.version import __version__
 
 # Raise this only together with a migration in `parse_run`; tests/stored/ keeps a file of every version.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 _RULES: dict[str, check.Rule] = {
@@ -135,6 +135,7 @@ def parse_run(content: bytes, name: str) -> Run:
     )
     # Version 1 lacks the filter, the annotation and some fields of a mark, whose defaults do what it did.
     # Version 2 lacks the sample sheet, the association, and who gave a verdict.
+    # Version 3 lacks `learn_tails` and `adapt_lengths`, which `Settings.from_dict` infers from the values beside them.
     try:
         return Run(
             filter=Filter.from_dict(stored.get("filter", {})),

@@ -10,7 +10,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from bard_engine.plots.sketch import Sketch
+from bard_engine.plots.style import Sketch
 from bard_engine.plots.wording import COLUMNS, cells_in_words
 from bard_engine.results.record import Results
 from bard_engine.ui.components import mount

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from bard_engine.data.cohort import Cohort
+from bard_engine.io.reading import read_intervals, read_pedigree
+from bard_engine.io.saved.tracks import KNOWN_CNVS, Track
+from bard_engine.runtime.resources import SAMPLE_FOLDER
 from bard_engine.settings import Settings
 from bard_engine.settings.analysis import SETTINGS_OF_SAMPLES, default_preset
-from bard_engine.ui.state.bundled import Bundle
 
 _OF_THE_DATA = (*SETTINGS_OF_SAMPLES, "exclude_regions", "genome_build", "sex_chromosome_names")
 _KEPT_BY_A_PRESET = (*_OF_THE_DATA, "exclude_outliers", "sex_chromosomes", "seed")
@@ -51,3 +56,41 @@ def carried_over(earlier: Settings, own: Settings, cohort: Cohort) -> Settings:
 
 def estimated(start: Settings, fitted: Settings) -> dict[str, Any]:
     return {name: getattr(fitted, name) for name in _ESTIMATED if getattr(fitted, name) != getattr(start, name)}
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# What goes with each of the simulated data sets that come with the program.
+
+
+class Bundle(NamedTuple):
+    """`tracks` are file names by kind, and `pedigree` is one too.
+
+    `earlier_keys` are those of its files in earlier releases, under which a user's marks may be saved.
+    """
+
+    title: str
+    tracks: dict[str, str]
+    pedigree: str = ""
+    of_tumours: bool = False
+    earlier_keys: tuple[str, ...] = ()
+
+    def track(self, kind: str) -> Track | None:
+        return Track(sample_intervals(self.tracks[kind]), "the simulation") if kind in self.tracks else None
+
+    def family(self) -> list[tuple[str, str, str, str]]:
+        return read_pedigree(SAMPLE_FOLDER / self.pedigree) if self.pedigree else []
+
+
+ARRAYS = Bundle(
+    "a simulated cohort",
+    {"genes": "simulated_genes.bed", KNOWN_CNVS: "simulated_cohort_truth.tsv"},
+    pedigree="simulated_cohort.fam",
+    earlier_keys=("33e381475ccf2acd",),
+)
+EXONS = Bundle("a simulated panel", {"genes": "simulated_panel_genes.bed", KNOWN_CNVS: "simulated_panel_truth.tsv"})
+TUMOURS = Bundle("simulated tumours", {"genes": "simulated_tumours_drivers.bed"}, of_tumours=True)
+
+
+@functools.cache
+def sample_intervals(name: str) -> pd.DataFrame:
+    return read_intervals(SAMPLE_FOLDER / name)

@@ -24,7 +24,7 @@ from bard_engine.io.store.manifest import MANIFEST, is_store
 from bard_engine.normalise.reference import check_same_kit
 from bard_engine.runtime.resources import SAMPLE_FOLDER, STARTUP_VARIABLE
 from bard_engine.runtime.workers import Workers
-from bard_engine.ui.state.bundled import ARRAYS, EXONS, TUMOURS, Bundle
+from bard_engine.ui.state.presets import ARRAYS, EXONS, TUMOURS, Bundle
 
 SINGLE_ROLES = ("probe_map", "reference")
 

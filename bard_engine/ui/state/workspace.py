@@ -29,11 +29,10 @@ from bard_engine.runtime.workers import Workers
 from bard_engine.settings import Settings
 from bard_engine.ui.jobs import Job
 from bard_engine.ui.state import presets
-from bard_engine.ui.state.choices import changed_choices
 from bard_engine.ui.state.fits import CachedFit, cached_fit, compute_fit, fit_key
 from bard_engine.ui.state.marking import Marking
 from bard_engine.ui.state.place import Place
-from bard_engine.ui.state.saved import SavedWork
+from bard_engine.ui.state.saved import SavedWork, changed_choices
 from bard_engine.ui.state.shown import Shown, Steps
 from bard_engine.ui.state.sources import DataSet
 
