@@ -2,8 +2,8 @@
 
     python benchmarks/sensitivity.py [WORD...]
 
-Each parameter is made a third smaller, and half as large again. The figures are the calls that then come or go, or
-change their copy number, over several arrays, exomes, panels and tumours. Words choose the parameters by name.
+Each parameter is made half as large again, and a third smaller. It matters if on some data set three calls or more then
+come or go, or change their copy number. The first such data set is named. Words choose the parameters by name.
 """
 
 from __future__ import annotations
@@ -20,7 +20,8 @@ from measuring import SHARED
 
 from bard_engine import parameters
 
-FACTORS = (2 / 3, 3 / 2)
+FACTORS = (3 / 2, 2 / 3)
+FEWEST_THAT_MATTER = 3
 Calls = dict[str, pd.DataFrame]
 
 
@@ -43,7 +44,7 @@ def data_sets() -> dict[str, tuple[Any, Any]]:
         "exomes": (depths("codex2_counts"), None),
         "8 exomes": (depths("codex2_counts", slice(8)), None),
         "panel": (depths("parkinson_depth"), None),
-        "tumours": (depths("juno_counts", slice(None, None, 3)), bard.Settings.tumour()),
+        "tumours": (depths("juno_counts", slice(None, None, 8)), bard.Settings.tumour()),
     }
 
 
@@ -57,12 +58,16 @@ def scaled(value: Any, factor: float) -> Any:
     return 1 + (value - 1) * factor if 0.65 < value < 1.35 else value * factor
 
 
-def calls_with(name: str, factor: float, cohorts: dict[str, tuple[Any, Any]]) -> Calls:
+def first_change(name: str, factor: float, cohorts: dict[str, tuple[Any, Any]], usual: Calls) -> str:
     """In a new process, since modules and kernels copy a parameter when they are first imported."""
     setattr(parameters, name, scaled(getattr(parameters, name), factor))
     import bard_engine as bard
 
-    return {label: bard.fit(*given, threads=1).calls() for label, given in cohorts.items()}
+    for label, given in cohorts.items():
+        calls = bard.fit(*given, threads=1).calls()
+        if (changed := unmatched(usual[label], calls) + unmatched(calls, usual[label])) >= FEWEST_THAT_MATTER:
+            return f"{changed} of {len(usual[label])} calls in: {label}"
+    return ""
 
 
 def unmatched(these: pd.DataFrame, those: pd.DataFrame) -> int:
@@ -73,18 +78,17 @@ def unmatched(these: pd.DataFrame, those: pd.DataFrame) -> int:
 
 
 def main(words: list[str]) -> None:
+    import bard_engine as bard
+
     names = [name for name in vars(parameters) if name.isupper() and (not words or any(w in name for w in words))]
     cohorts = data_sets()
-    usual = calls_with("BIN", 1, cohorts)
-    print(f"Of {sum(map(len, usual.values()))} calls, those that change when a parameter is smaller, and larger:")
+    usual = {label: bard.fit(*given, threads=1).calls() for label, given in cohorts.items()}
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         for name in names:
             # Pieces are cleaned in chunks of rows, which hold whole bins only if those divide eight.
             factors = (0.5,) if name == "BIN" else FACTORS
-            changed = []
-            for found in (pool.submit(calls_with, name, factor, cohorts).result() for factor in factors):
-                changed.append(sum(unmatched(usual[x], found[x]) + unmatched(found[x], usual[x]) for x in usual))
-            print(f"{name:34}", *changed, flush=True)
+            changes = (pool.submit(first_change, name, factor, cohorts, usual).result() for factor in factors)
+            print(f"{name:34}", next(filter(None, changes), "hardly matters"), flush=True)
 
 
 if __name__ == "__main__":
