@@ -7,8 +7,8 @@ import pytest
 from helpers.cohorts import noise, table
 
 import bard_engine as bard
-from bard_engine.io.reading import as_cohort
 from bard_engine.io.formats.allele_counts import counted_baf
+from bard_engine.io.reading import as_cohort
 from bard_engine.model.alleles import AlleleModel, band_widths, multiply_by_allele_ratios
 from bard_engine.model.imbalance import SampleBands
 from bard_engine.runtime.lanes import WIDTH
@@ -32,7 +32,11 @@ def test_mosaics_at_30x_are_found_whole_with_their_fractions(depths):
     alternative = random.binomial(reads, (haplotypes[0] * kept + haplotypes[1]) / (1 + kept))
     cohort = as_cohort(table(noise(*kept.shape, sigma=0.15) + 0.5 * (kept - 1)))
     baf, counted = counted_baf(reads - alternative, alternative)
-    cohort = replace(cohort, baf=packed(baf, reads) if depths == "packed" else baf, allele_depths=counted if depths == "given" else None)
+    cohort = replace(
+        cohort,
+        baf=packed(baf, reads) if depths == "packed" else baf,
+        allele_depths=counted if depths == "given" else None,
+    )
     assert (cohort.allele_depths is None) == (depths == "unknown")
     calls = bard.fit(cohort).calls()
     assert calls["sample"].tolist() == ["S0", "S1"]
@@ -63,4 +67,6 @@ def test_packed_depths_are_unpacked_and_depths_of_another_baf_are_let_go():
     counted = replace(cohort, baf=np.column_stack([baf] * 3), allele_depths=np.column_stack([reads] * 3))
     np.testing.assert_array_equal(counted.allele_depths[:, 0], reads)
     assert replace(counted, baf=np.roll(counted.baf, 5, axis=0)[::-1]).allele_depths is None
-    assert replace(counted, values=counted.values[:, :2], baf=counted.baf[:, :2], samples=("a", "b")).allele_depths is None
+    assert (
+        replace(counted, values=counted.values[:, :2], baf=counted.baf[:, :2], samples=("a", "b")).allele_depths is None
+    )
