@@ -107,6 +107,11 @@ class ArrayNormaliser(Normaliser):
         if self.is_pooled and settings.remove_waves:
             self = replace(self, cohort_wave=waves.learn_cohort_wave(self.bins(piece)))
             self._remove_cohort_wave(piece)
+        if self.cohort_wave is not None and settings.centre_samples:
+            # A bent wave had skewed the sample's levels, so its baseline shows truly only now.
+            left = np.nan_to_num(baselines(piece.values))
+            piece.values -= left
+            self = replace(self, cohort_wave=self.cohort_wave._replace(heights=self.cohort_wave.heights + left))
         roughness = self._roughness(piece, settings)
         self = replace(self, before=roughness, after=roughness)
         if not self.is_pooled:

@@ -24,6 +24,8 @@ _SHORTEST_STRETCH = 4
 _REACH = 2e6
 # Several times the length of a focal change, and less than that of an arm.
 _NEARBY_PROBES = 101
+# The second of them settles the ends of a chromosome, which have neighbours on one side only.
+_FURTHER_VOTES = 2
 # A stretch can be captured far worse than most, so the prior on a level has Student's heavy tails.
 _PRIOR_DF = 4
 _NEAR = 2 * BASELINE_BANDWIDTH
@@ -113,14 +115,17 @@ def broad_level(centre: np.ndarray) -> np.ndarray:
 def unchanged_levels(levels: np.ndarray, centre: np.ndarray, spread: float) -> np.ndarray:
     """By probe, the level on which most samples agree. `levels` is probes x samples, with `centre` taken away.
 
-    A level is favoured if it gives its stretch a usual depth, from which stretches differ by `spread`. In a second
-    vote each sample counts by how often it won nearby, so that a chance cluster of carriers cannot take over for a
-    few probes.
+    A level is favoured if it gives its stretch a usual depth, from which stretches differ by `spread`. In each
+    further vote a sample counts by how often it won nearby, so that a chance cluster of carriers cannot take over for
+    a few probes.
     """
     likeliest = -broad_level(centre)
-    agrees = np.abs(levels - commonest_levels(levels, 1.0, likeliest, spread)[:, None]) < _NEAR
-    weights = scipy.ndimage.uniform_filter1d(agrees.astype(np.float32), _NEARBY_PROBES, axis=0)
-    return commonest_levels(levels, weights, likeliest, spread)
+    unchanged = commonest_levels(levels, 1.0, likeliest, spread)
+    for _ in range(_FURTHER_VOTES):
+        agrees = np.abs(levels - unchanged[:, None]) < _NEAR
+        weights = scipy.ndimage.uniform_filter1d(agrees.astype(np.float32), _NEARBY_PROBES, axis=0)
+        unchanged = commonest_levels(levels, weights, likeliest, spread)
+    return unchanged
 
 
 def probe_extents(probes: int, positions: np.ndarray | None) -> np.ndarray:

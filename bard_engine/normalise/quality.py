@@ -27,6 +27,8 @@ WAVY = "wavy"
 MIXED_DNA = "mixed DNA"
 # A sample that lacks this share of its values is flagged, even if all the others do too.
 _MOST_MISSING = 0.25
+# As a share of a sample's own noise: what chance can show as waviness in a few thousand probes.
+_WAVY_BY_CHANCE = 0.2
 # Bounds the memory when the values are on disk.
 _BLOCK_CELLS = 2**22
 # Values this far from 0 and 1 fit no genotype of one person. A sound array has about one in a hundred there.
@@ -97,7 +99,7 @@ def sample_quality(cohort: Cohort, rows: np.ndarray, use_baf: bool) -> pd.DataFr
     flags = np.full(len(noise), "", object)
     flags = add_flag(flags, np.isnan(noise), "no signal")
     flags = add_flag(flags, is_high_outlier(noise, typical / 2), NOISY)
-    flags = add_flag(flags, is_high_outlier(waviness, typical / 3), WAVY)
+    flags = add_flag(flags, is_high_outlier(waviness, typical / 3) & (waviness > _WAVY_BY_CHANCE * noise), WAVY)
     flags = add_flag(flags, is_high_outlier(missing, 0.05) | (missing > _MOST_MISSING), "many missing")
     if use_baf and cohort.baf is not None:
         some = chosen[robust.subsample_rows(len(chosen), 8, 2048)]

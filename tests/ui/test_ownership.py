@@ -324,7 +324,7 @@ def test_nothing_comes_along_to_other_people_by_way_of_adding_and_closing_files(
     depths = depths.assign(end=depths["pos"] + 99)
     tab.upload("data files", "depths.csv", depths.to_csv(index=False).encode()).press("Add").press("close files 0")
     assert tab.space.cohort.samples == tuple("abcd")
-    assert (tab.space.settings, tab.space.filter.in_words()) == (bard.Settings.depth(), [])
+    assert (tab.space.settings, tab.space.filter.in_words()) == (bard.Settings.depth(), ())
     assert tab.space.work.journal.marks == ()
 
 
