@@ -89,9 +89,10 @@ LEAVE_WAVE = 0.08
 CLEAR_SPREADS = 7.0
 # About a quarter of all private CNVs are clear. The others are too short, with under some ten probes.
 CLEAR_SHARE = 0.25
-# One private CNV in 25,000 probes is some thirty a person on a dense array. It weighs as much as four that are seen.
+# One private CNV in 25,000 probes is some thirty a person on a dense array. Panels have fifty times as many,
+# so it weighs only as much as one that is seen.
 USUAL_PRIVATE_RATE = 4e-5
-PRIVATE_RATE_PRIOR_CNVS = 4
+PRIVATE_RATE_PRIOR_CNVS = 1
 # Five times the usual is not private variation, but a tumour or an assay that the model does not fit.
 HIGHEST_PRIVATE_RATE = 2e-4
 # With each probe's bias still in, everyone seems to share a CNV there.
@@ -185,8 +186,10 @@ NO_READS = 2.0**-6
 STRAY = 2.0
 # The scatter that a state has is an array's, whose probes respond unequally. Targets respond more alike.
 TARGET_SCATTER_SHARE = 0.5
-# With fewer samples, one family's CNV would be the level of their kit.
-FEWEST_IN_KIT = 5
+# Two samples cannot tell which of them has a CNV.
+FEWEST_IN_KIT = 3
+# Fewer than `VALUES_PER_FACTOR` do for depths, since each factor's score has a prior, and cannot fit any pattern.
+LIBRARIES_PER_FACTOR = 2
 # In natural logs. Samples that differ by this much at a typical target, beyond their noise, are of different kits:
 # it is most of what a third copy adds.
 BETWEEN_KITS = 0.3
@@ -195,8 +198,8 @@ KIT_SHIFT_COST = 4.0
 NOISE_PRIOR_TARGETS = 20
 # No library is prepared more evenly than to 1%.
 LEAST_BIAS = 0.01**2
-# Targets whose depths differ by this many times the noise say nothing until they are centred, even in a trio.
-UNEVEN_TARGETS = 2.0
+# A sample's waves are no higher than this many times the spread of its means over a few targets.
+HIGHEST_WAVE_SPREADS = 3.0
 MISFIT_SHARE = 0.06
 # A target is unreliable if its variance is this many times what its depth implies, and the excess alone has a
 # standard deviation of this many log2 units: a third copy then lies under two of those from normal.

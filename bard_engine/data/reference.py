@@ -27,6 +27,7 @@ class ProbeProfile(NamedTuple):
         scores: The shared artefacts.
         alleles: Its heterozygotes' centre, and the B allele's frequency. Format 1 has two more columns, not used.
         rates: The shares of people who enter a loss and a gain here, and of carriers who leave each.
+        kit_offsets: Of read depths: the level in each further capture kit, less `centre`.
     """
 
     centre: np.ndarray
@@ -36,6 +37,11 @@ class ProbeProfile(NamedTuple):
     scores: np.ndarray
     alleles: np.ndarray
     rates: np.ndarray
+    kit_offsets: np.ndarray
+
+    def kit_centres(self) -> np.ndarray:
+        """Probes x kits: the level of two copies."""
+        return self.centre[:, None] + np.pad(self.kit_offsets, ((0, 0), (1, 0)))
 
     def at(self, rows: np.ndarray | slice) -> ProbeProfile:
         return ProbeProfile(*(part[rows] for part in self))

@@ -160,6 +160,7 @@ class Model:
         means = self.states.means[row].T
         scatter = self.states.scatter[row].T
         waves = self.states.waves[row].T
+        waves = np.sign(waves) * np.fmin(np.abs(waves), window.noise.highest_wave)
         # A failed array's crests reach twice its noise, and pass any level. What reads as four copies in it is a wave.
         failed = window.noise.failed
         waves[1, failed] = np.maximum(2 * window.noise.sigma[failed], self.levels.of(4))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bard_engine.model.levels import Levels
+from bard_engine.model.levels import PARALOG_SPACING, Levels
 from bard_engine.parameters import (
     ALLELE_COSTS,
     ASCERTAINMENT_COST,
@@ -62,6 +62,7 @@ class Shape(NamedTuple):
         variance: By copy number, what carriers differ by.
         gain: The usual shift of three copies.
         spacing_spread: The spread of the log of the spacing.
+        p_paralog: The chance that it lies about `PARALOG_SPACING`, and not about 1.
         no_copies: Where the cluster with no copies lies, which does not move with the others.
     """
 
@@ -70,6 +71,7 @@ class Shape(NamedTuple):
     variance: np.ndarray
     gain: float
     spacing_spread: float
+    p_paralog: float
     no_copies: float = np.nan
 
 
@@ -78,7 +80,8 @@ def usual_shape(levels: Levels) -> Shape:
     scale = levels.scale
     steps = levels.of(COPIES.astype(float))
     spreads = np.append(scale.no_copies_scatter, scale.between_carriers * steps[1:])
-    return Shape(steps, (2 / COPIES.clip(1)) ** scale.counting_noise, spreads**2, levels.gain, scale.between_loci)
+    error_factor = (2 / COPIES.clip(1)) ** scale.counting_noise
+    return Shape(steps, error_factor, spreads**2, levels.gain, scale.between_loci, scale.p_paralog)
 
 
 @kernel(allocates=False, inner=True)
@@ -164,16 +167,28 @@ def fit_mixture(seen: Observed, shape: Shape, spacing: float, level: float, fit:
     # Carriers need not differ at all. If that were ruled out, the tightest large cluster would always seem normal.
     variance = shape.variance.copy()
     variance[1:] = 0
-    if_alike = Shape(shape.steps, shape.error_factor, variance, shape.gain, shape.spacing_spread, shape.no_copies)
+    if_alike = Shape(
+        shape.steps, shape.error_factor, variance, shape.gain, shape.spacing_spread, shape.p_paralog, shape.no_copies
+    )
     fit[LOG_LIKELIHOOD] = max(fit[LOG_LIKELIHOOD], expectation(seen, if_alike, fit, posterior, sums))
 
 
 @kernel(allocates=False, inner=True)
+def _spacing_prior(spacing: float, shape: Shape) -> tuple[float, float]:
+    """The log of the spacing over the usual one or over a paralog's, whichever is likelier; and its cost."""
+    from_usual = np.log(spacing)
+    from_paralog = np.log(spacing / PARALOG_SPACING)
+    cost = (from_usual / shape.spacing_spread) ** 2 / 2
+    cost_as_paralog = (from_paralog / shape.spacing_spread) ** 2 / 2 - np.log(shape.p_paralog + 1e-300)
+    return (from_usual, cost) if cost <= cost_as_paralog else (from_paralog, cost_as_paralog)
+
+
+@kernel(allocates=False, inner=True)
 def _update_places(shape: Shape, sums: np.ndarray, fit: np.ndarray) -> None:
-    """One Newton step for the level, the spacing and the width. The spacing has a log-normal prior about 1."""
+    """One Newton step for the level, the spacing and the width. The spacing has a log-normal prior."""
     w, wx, wxx, wy, wxy, score, information = sums
     prior_precision = 1 / (fit[SPACING] * shape.spacing_spread) ** 2
-    gradient = wxy - wx * wy / w - prior_precision * fit[SPACING] * np.log(fit[SPACING])
+    gradient = wxy - wx * wy / w - prior_precision * fit[SPACING] * _spacing_prior(fit[SPACING], shape)[0]
     change = gradient / (wxx - wx * wx / w + prior_precision)
     # A longer step could jump to the neighbouring clusters.
     change = min(max(change, -0.3 * fit[SPACING]), 0.3 * fit[SPACING])
@@ -328,7 +343,7 @@ def _fit_hypotheses(
                 copies = c
         modal_copies[i] = copies
 
-        cost = (np.log(fit[SPACING]) / shape.spacing_spread) ** 2 / 2 + _cost_of_alleles(fit, len(seen.means))
+        cost = _spacing_prior(fit[SPACING], shape)[1] + _cost_of_alleles(fit, len(seen.means))
         release = _gain_without_hardy_weinberg(fit, len(seen.means))
         if prior.is_long:
             cost += LONG_LOSS_COST * min(fit[SHARES + 1] * len(seen.means), 1.0) - release

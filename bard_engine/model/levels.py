@@ -19,6 +19,8 @@ NO_COPIES_LRR = -1.5
 # The reach of the mean prior's tails. No copies lie at -2 to -6, and high amplifications above +1.
 LOWEST_LOSS = -4.0
 HIGHEST_GAIN = 2.0
+# From four copies, one less is 0.42 of the step from two to one, and one more is 0.55 of that from two to three.
+PARALOG_SPACING = 0.48
 
 
 class SignalScale(NamedTuple):
@@ -34,6 +36,7 @@ class SignalScale(NamedTuple):
         no_copies_limit: A mean under this is nearer to no copies than to one.
         counting_noise: The variance of a log ratio goes as (2 / copies) to this power: 1 for counts, 0 for intensities.
         spacings: Where the search for the clusters of a locus starts, as multiples of the usual shifts.
+        p_paralog: The share of loci whose steps are about half the usual, since a paralog's reads map in too.
         p_level_misleads: The chance that two copies at a locus lie nowhere near the sample's own baseline.
     """
 
@@ -47,6 +50,7 @@ class SignalScale(NamedTuple):
     no_copies_limit: float
     counting_noise: float
     spacings: tuple[float, ...]
+    p_paralog: float
     p_level_misleads: float
 
 
@@ -62,6 +66,7 @@ ARRAY_SCALE = SignalScale(
     no_copies_limit=NO_COPIES_LRR,
     counting_noise=0.0,
     spacings=(0.75, 1.2, 1.9),
+    p_paralog=0.0,
     # A vendor's software centres each probe on its own panel, whose people may carry the variant.
     p_level_misleads=0.01,
 )
@@ -77,7 +82,8 @@ DEPTH_SCALE = SignalScale(
     # Stray reads can lift a stretch with no copies to a fifth of the usual depth.
     no_copies_limit=-2.3,
     counting_noise=1.0,
-    spacings=(0.75, 1.0),
+    spacings=(PARALOG_SPACING, 0.75, 1.0),
+    p_paralog=0.25,
     p_level_misleads=0.003,
 )
 

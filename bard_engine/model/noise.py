@@ -131,6 +131,7 @@ class SampleNoise(NamedTuple):
         long_range: `LONG_RANGES` x samples: the spread of means over that many probes; NaN where it is not known.
         reference_sigma: That of a reference's typical sample; NaN where the samples are compared with each other.
         level_spread: Of tumours only: how far the levels of unchanged segments stray from the baseline.
+        highest_wave: Of read depths only: the shift that no wave of the sample passes; NaN where it is not known.
     """
 
     sigma: np.ndarray
@@ -138,6 +139,7 @@ class SampleNoise(NamedTuple):
     long_range: np.ndarray
     reference_sigma: float = np.nan
     level_spread: np.ndarray | None = None
+    highest_wave: np.ndarray | float = np.nan
 
     @classmethod
     def of_sigma(cls, sigma: np.ndarray) -> SampleNoise:

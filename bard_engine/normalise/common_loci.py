@@ -94,10 +94,11 @@ class LocusBackground(NamedTuple):
     level_spreads: np.ndarray
 
     @classmethod
-    def learn(cls, values: np.ndarray, context: LocusContext) -> LocusBackground:
+    def learn(cls, values: np.ndarray, context: LocusContext, may_be_centred: bool = True) -> LocusBackground:
+        """Ratios `may_be_centred` on these very samples before they are read. Counts never are."""
         gain = context.levels.gain
         by_chance = robust.median(context.sigma) / np.sqrt(np.count_nonzero(~np.isnan(context.sigma)))
-        if robust.spread(context.centre) < _CENTRED_BEFORE * by_chance:
+        if may_be_centred and robust.spread(context.centre) < _CENTRED_BEFORE * by_chance:
             # Then the majority lies at zero whatever it has, and the level says nothing.
             spreads = np.ones(len(_LEVEL_LENGTHS))
         else:

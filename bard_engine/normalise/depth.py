@@ -7,10 +7,14 @@ from typing import Self
 
 import numpy as np
 
+from bard_engine.data.intervals import runs_of
 from bard_engine.data.lazy import Matrix
-from bard_engine.model.count_likelihood import CountLikelihood
+from bard_engine.model.clusters import LocusPrior
+from bard_engine.model.count_likelihood import LN2, CountLikelihood
+from bard_engine.model.shared_variants import Family, Genotypes, LevelPrior, likeliest_genotypes, nuclear_families
 from bard_engine.normalise.clear_events import ClearEvents
 from bard_engine.normalise.common_loci import (
+    CommonLocus,
     LocusBackground,
     LocusContext,
     coherent_stretches,
@@ -18,13 +22,16 @@ from bard_engine.normalise.common_loci import (
     shared_stretches,
 )
 from bard_engine.normalise.depth_learning import learn_depth
-from bard_engine.normalise.depth_model import Comparison, DepthModel
+from bard_engine.normalise.depth_model import LEVEL_DF, Comparison, DepthModel
+from bard_engine.normalise.kits import kit_levels
 from bard_engine.normalise.noise import long_range_noise
 from bard_engine.normalise.normaliser import Normaliser, Piece, ProbeModel
 from bard_engine.normalise.selection import Raw, Selection, subsample
+from bard_engine.parameters import EVENT_SWITCH_COST, HIGHEST_WAVE_SPREADS
 from bard_engine.settings import Settings
+from bard_engine.settings.analysis import modelled_pedigree
 from bard_engine.summaries import robust
-from bard_engine.summaries.bins import column_runs
+from bard_engine.summaries.bins import column_runs, in_high_stretches
 
 # A run of probes that each lie this many standard deviations out is a clear event if together they reach the second.
 _SHIFTED_SIGMAS = 2.0
@@ -36,7 +43,8 @@ class DepthNormaliser(Normaliser):
     """The model's expected reads do all the cleaning.
 
     Attributes:
-        background: What stretches without a common CNV look like, if there are enough samples to find such CNVs.
+        background: What stretches without a common CNV look like; None if the samples are not compared.
+        families: Those among the samples, by the pedigree.
         centres_itself: The reference's level of this chromosome is not known, so each sample's own is used.
     """
 
@@ -48,13 +56,16 @@ class DepthNormaliser(Normaliser):
 
     model: DepthModel
     background: LocusBackground | None = None
+    families: tuple[Family, ...] = ()
     centres_itself: bool = False
 
     def apply(self, raw: Raw, out: np.ndarray | None = None) -> Piece:
         piece = self._compared(raw, out)
         self.centre_alleles(piece, raw)
-        if self.background is not None and (self.ploidy != 1).all():
+        if self.background is not None and (self.ploidy != 1).all() and self._has_clusters:
             self._centre_common_loci(piece, raw, self.background)
+        elif self.background is not None and not self._has_clusters:
+            self._centre_shared_variants(piece, raw, self.background)
         self.find_allelic_events(piece)
         bins = self.bins(piece)
         piece.long_range = long_range_noise(np.where(self.events(bins, self.after), np.nan, bins))
@@ -71,10 +82,21 @@ class DepthNormaliser(Normaliser):
         model = learn_depth(raw, batches, selection.given_sigma(settings), settings)
         self = cls.starting_from(model.sigma, 0, selection.levels, model=model, notes=model.notes)
         self = self.with_alleles(selection, raw)
-        if self.centres_on_cohort and self.is_pooled:
-            piece = self._compared(raw)
-            self = replace(self, background=LocusBackground.learn(piece.values, self._locus_context(piece)))
-        return self
+        piece = self._compared(raw)
+        self = replace(self, noise=self.noise._replace(highest_wave=self._highest_waves(piece)))
+        if model.kits is None:
+            return self
+        context = self._locus_context(piece)
+        if not self._has_clusters:
+            context = context._replace(centre=np.nan_to_num(robust.median(self._deviations(raw, slice(None)), axis=1)))
+        background = LocusBackground.learn(piece.values, context, may_be_centred=False)
+        return replace(self, background=background, families=nuclear_families(modelled_pedigree(settings), samples))
+
+    def _highest_waves(self, piece: Piece) -> np.ndarray:
+        """By sample. Its means over a few targets spread by so much, and none of its waves would be far beyond that."""
+        bins = self.bins(piece)
+        spreads = long_range_noise(np.where(self.events(bins, self.after), np.nan, bins))[0]
+        return HIGHEST_WAVE_SPREADS * np.fmax(spreads, robust.median(spreads))
 
     def for_sex_chromosome(self, selection: Selection, role: str, rows: np.ndarray) -> Self:
         """Reads are in proportion to copies, so the ploidy is all that differs."""
@@ -99,7 +121,12 @@ class DepthNormaliser(Normaliser):
 
     @property
     def centres_on_cohort(self) -> bool:
-        return self.model.kits is not None
+        return self.model.kits is not None and self.model.match is None
+
+    @property
+    def _has_clusters(self) -> bool:
+        """Whether common CNVs are anchored by the clusters of a cohort, and not by a prior over genotypes."""
+        return self.centres_on_cohort and self.is_pooled
 
     @property
     def sample_flags(self) -> np.ndarray:
@@ -141,6 +168,73 @@ class DepthNormaliser(Normaliser):
                 _fill(piece, rows, self.model.compare(raw.values[rows], self.ploidy, None, stretch.lifted))
                 piece.common_loci.append(stretch.locus)
 
+    def _deviations(self, raw: Raw, rows: slice) -> np.ndarray:
+        """Targets x samples: log2 depths against what is usual, before the samples are compared with each other."""
+        reference = None if raw.reference is None else raw.reference.at(rows)
+        return self.model.logs(raw.values[rows], self.model.usual_depths(self.ploidy, reference)) / LN2
+
+    def _centre_shared_variants(self, piece: Piece, raw: Raw, background: LocusBackground) -> None:
+        """Where several samples may share a CNV, they are predicted again with each one's copy number allowed for."""
+        assert piece.expected is not None and piece.dispersion is not None and self.model.kits is not None
+        # Someone with one copy of X is of another kind than the model knows, and is only predicted.
+        deviations = np.where(self.ploidy == 2, self._deviations(raw, slice(None)), np.nan)
+        variance = self.model.log2_variance(piece.expected, piece.dispersion)
+        levels = kit_levels(deviations * LN2, self.model.kits)[0] / LN2
+        context = self._locus_context(piece)
+        shifts = self.levels.of(np.arange(6.0))
+        for rows in self._shifted_stretches(piece.values, variance, levels[:, :1], background):
+            prior = background.prior_of(rows, context)
+            copies, anchored = self._genotypes(deviations[rows], levels[rows], variance[rows], prior)
+            reference = None if raw.reference is None else raw.reference.at(rows)
+            _fill(piece, rows, self.model.compare(raw.values[rows], self.ploidy, reference, self.levels.of(copies)))
+            whole = np.rint(copies).astype(np.intp)
+            if not anchored or np.count_nonzero(whole != 2) > 1:
+                frequencies = np.bincount(whole, minlength=len(shifts)) / len(whole)
+                piece.common_loci.append(CommonLocus(rows.start, rows.stop - 1, shifts, frequencies, anchored))
+
+    def _genotypes(
+        self, deviations: np.ndarray, levels: np.ndarray, variance: np.ndarray, prior: LocusPrior
+    ) -> Genotypes:
+        """At one stretch. Each kit has its own level, so each is typed apart from the others."""
+        # The shared factors are still in the deviations, and like waves they do not average out over a stretch.
+        waves = np.nan_to_num(self.noise.highest_wave) / HIGHEST_WAVE_SPREADS / 2
+        factors = (self.model.loadings**2).sum(axis=1) / LN2**2
+        errors = np.sqrt(robust.mean(variance) / len(variance) + waves**2 + factors)
+        copies = np.full(len(errors), 2.0)
+        anchored = True
+        for kit, level in enumerate(levels.T[:, :, None]):
+            means = robust.median(deviations - level) + robust.median(level)
+            means[self.model.kits != kit] = np.nan
+            if np.count_nonzero(~np.isnan(means)) >= 2:
+                level_prior = self._level_prior(prior, means, len(deviations))
+                found = likeliest_genotypes(means, errors, self.levels, level_prior, self.families)
+                copies = np.where(self.model.kits == kit, found.copies, copies)
+                anchored &= found.anchored
+        return Genotypes(copies, anchored)
+
+    def _level_prior(self, prior: LocusPrior, means: np.ndarray, targets: int) -> LevelPrior:
+        """A whole family can carry one CNV, and then only a reference shows it. Otherwise the majority is normal."""
+        if self.model.match is not None and not self.is_pooled:
+            # One target can lie far from the reference's level by chance, but hardly several in a row.
+            return LevelPrior(prior.level_spread, LEVEL_DF * targets, 0.0, 0.0)
+        return LevelPrior(prior.level_spread, LEVEL_DF, prior.p_level_misleads, float(np.nanmedian(means)))
+
+    def _shifted_stretches(
+        self, ratios: np.ndarray, variance: np.ndarray, level: np.ndarray, background: LocusBackground
+    ) -> list[slice]:
+        """Those in which a sample stands apart from the others, or all of them from the usual `level`."""
+        gain = self.levels.gain
+        values = np.hstack([ratios, level]).clip(-2 * gain, 2 * gain)
+        variance = np.hstack([variance, np.full_like(level, background.level_spreads[0] ** 2)])
+        is_shifted = np.zeros(values.shape, bool)
+        for shift in (-gain, gain):
+            log_ratios = np.nan_to_num((shift * values - shift**2 / 2) / variance).astype(np.float32)
+            is_shifted |= in_high_stretches(log_ratios, EVENT_SWITCH_COST)
+        # In a batch, one sample that stands apart is the carrier.
+        fewest = 2 if self.is_pooled else 1
+        first, last = runs_of(np.flatnonzero((is_shifted[:, :-1].sum(axis=1) >= fewest) | is_shifted[:, -1]))
+        return list(map(slice, first.tolist(), (last + 1).tolist()))
+
     def _clear_events(self, piece: Piece) -> ClearEvents:
         """In the reliable targets. Events that start at one target are one CNV, and share a count."""
         assert piece.expected is not None and piece.dispersion is not None
@@ -161,8 +255,10 @@ class DepthNormaliser(Normaliser):
 
 def _fill(piece: Piece, rows: slice, seen: Comparison) -> None:
     assert piece.expected is not None and piece.dispersion is not None
-    if piece.scores is None:
+    if piece.scores is None or piece.kit_offsets is None:
         piece.scores = np.empty((len(piece.values), seen.scores.shape[1]), np.float32)
+        piece.kit_offsets = np.empty((len(piece.values), seen.kit_offsets.shape[1]), np.float32)
+    piece.kit_offsets[rows] = seen.kit_offsets
     piece.values[rows] = seen.ratios
     piece.expected[rows] = seen.expected
     piece.centre[rows] = seen.centre

@@ -10,24 +10,21 @@ from scipy import special
 
 from bard_engine.data.import_report import counted
 from bard_engine.data.reference import ProbeProfile
-from bard_engine.model.count_likelihood import LN2
 from bard_engine.model.noise import student_tails
 from bard_engine.normalise import libraries
 from bard_engine.normalise.baseline import two_copy_factors
-from bard_engine.normalise.depth_model import TRIMMED_VARIANCE, Comparison, DepthModel, reference_tracks, trimmed_sums
+from bard_engine.normalise.depth_model import TRIMMED_VARIANCE, Comparison, DepthModel, ReferenceMatch, trimmed_sums
 from bard_engine.normalise.factors import find_step_factors
 from bard_engine.normalise.kits import find_kits, kit_levels, spreads_between_kits
 from bard_engine.normalise.libraries import library_sizes
 from bard_engine.normalise.regression import shares_of
 from bard_engine.normalise.selection import Raw
 from bard_engine.parameters import (
-    FEWEST_TO_COMPARE,
-    FEWEST_TO_POOL,
     LEAST_BIAS,
+    LIBRARIES_PER_FACTOR,
     NOISE_PRIOR_TARGETS,
     OUTLIER_SIGMAS,
     TAIL_QUANTILE,
-    UNEVEN_TARGETS,
 )
 from bard_engine.settings import Settings
 from bard_engine.summaries import robust
@@ -48,14 +45,16 @@ _FEWEST_TARGETS = 4096
 
 def learn_depth(raw: Raw, batches: np.ndarray, sigma: np.ndarray | None, settings: Settings) -> DepthModel:
     """Each step needs a rough answer to the others, so sizes and noise are learnt before the factors and after."""
-    # Even bins need no comparison, which among few samples would hide the CNVs that a family shares.
-    is_worth_comparing = len(batches) >= FEWEST_TO_POOL or _has_uneven_targets(raw.values)
-    compares_samples = settings.centre_probes and raw.reference is None and is_worth_comparing
+    compares_samples = settings.centre_probes and len(batches) > 1
     rows = robust.subsample_rows(len(raw.values), most=max(_FEWEST_TARGETS, _MOST_VALUES // len(batches)))
     values = raw.values[rows]
     reference = None if raw.reference is None else raw.reference.at(rows)
-    model, least_read = _first_guess(raw, batches, values, reference, compares_samples)
+    model, least_read = _first_guess(raw, values, reference, compares_samples)
     diploid = np.full(values.shape[1], 2)
+    if reference is not None and settings.remove_artefacts:
+        model = _with_shares_of_reference(model, values, reference)
+    if compares_samples:
+        model = _with_kits(model, model.logs(values, model.usual_depths(diploid, reference)), batches)
     for is_first in (True, False):
         seen = model.compare(values, diploid, reference)
         if settings.centre_samples:
@@ -63,56 +62,46 @@ def learn_depth(raw: Raw, batches: np.ndarray, sigma: np.ndarray | None, setting
             model = replace(model, sizes=model.sizes * factors, one_read=model.one_read / factors)
             seen = seen._replace(ratios=seen.ratios - np.log2(factors), expected=seen.expected * factors)
         model = _with_noise(model, seen, least_read)
-        if is_first and settings.remove_artefacts and model.is_centred:
-            model = _with_factors(model, values) if reference is None else _with_reference(model, seen, reference)
+        if is_first and settings.remove_artefacts and compares_samples:
+            logs = model.logs(values, model.usual_depths(diploid, reference))
+            model = _with_factors(model, logs)
             model = _with_noise(model, model.compare(values, diploid, reference), least_read)
-            if reference is None:
-                # Samples are weighted by their noise, which held the factors themselves the first time.
-                model = _with_factors(model, values)
-    if model.kits is not None and model.kits.max() > 0:
+            # Samples are weighted by their noise, which held the factors themselves the first time.
+            model = _with_factors(model, logs)
+    if reference is None and model.kits is not None and model.kits.max() > 0:
         model = replace(model, kit_spreads=spreads_between_kits(model.logs(values), model.kits))
     model = _with_tails(model, model.compare(values, diploid, reference), settings.probe_noise)
-    is_unlike = model.bias > max(_UNLIKE_FACTOR * robust.median(model.bias), _UNLIKE_BIAS)
-    if reference is not None:
-        is_unlike = model.bias > _UNLIKE_BIAS
+    # Against a reference, every sample may be of another kit.
+    usual_bias = 0 if reference is not None else robust.median(model.bias)
+    # In a shallow library, so small a part of the variance is too unsure to judge by.
+    is_unlike = model.bias > np.fmax(max(_UNLIKE_FACTOR * usual_bias, _UNLIKE_BIAS), model.counting / _UNLIKE_FACTOR)
     model = replace(model, flags=np.where(is_unlike & (model.flags == ""), libraries.UNLIKE, model.flags))
     return replace(_as_asked(model, sigma, settings), notes=_notes(model, raw))
 
 
-def _has_uneven_targets(depths: np.ndarray) -> bool:
-    if depths.shape[1] < FEWEST_TO_COMPARE:
-        return False
-    ratios = libraries.log_ratios(depths, library_sizes(depths))
-    # The difference between two samples has twice their noise, and none of the targets' own levels.
-    noise = robust.median(robust.step_noise(np.diff(ratios, axis=1))) / np.sqrt(2)
-    return bool(robust.median(robust.step_noise(ratios)) > UNEVEN_TARGETS * noise)
-
-
 def _first_guess(
-    raw: Raw,
-    batches: np.ndarray,
-    values: np.ndarray,
-    reference: ProbeProfile | None,
-    compares_samples: bool,
+    raw: Raw, values: np.ndarray, reference: ProbeProfile | None, compares_samples: bool
 ) -> tuple[DepthModel, float]:
-    """A model without factors, and the least depth that one read can add. No unit of depth is assumed."""
+    """A model without kits or factors, and the least depth that one read can add. No unit of depth is assumed."""
     sizes = library_sizes(values)
-    # By target, the depth relative to a typical one: at all targets, and at those that are learnt from.
-    usual = np.ones(len(raw.values), np.float32)
-    level = np.ones(len(values), np.float32)
+    match = None
+    # The depths relative to a typical target: at all targets, and at those that are learnt from.
+    usual = np.ones((len(raw.values), 1), np.float32)
+    level = np.ones((len(values), 1), np.float32)
     if reference is not None and raw.reference is not None:
-        usual, level = np.exp2(raw.reference.centre), np.exp2(reference.centre)
-        against_reference = robust.median(values / level[:, None])
+        match = _matched(libraries.log_ratios(values, sizes), reference)
+        usual, level = (np.exp2(profile.kit_centres()[:, match.kits]) for profile in (raw.reference, reference))
+        against_reference = robust.median(values / level)
         sizes = np.where(against_reference > 0, against_reference, sizes)
     elif compares_samples:
-        usual, level = robust.median(raw.values / sizes, axis=1), robust.median(values / sizes, axis=1)
-    level = np.where(level > 0, level, np.nan)[:, None]
+        usual, level = (robust.median(depths / sizes, axis=1)[:, None] for depths in (raw.values, values))
+    level = np.where(level > 0, level, np.nan)
     variance = np.fmax(robust.step_noise((values / sizes - level) / np.sqrt(level)) ** 2, 2 * LEAST_BIAS)
     # Mean depths and sums of bases are counts times a factor that only their noise shows. Half of it is taken for that.
     resolution = libraries.resolution(values)
     read = float(np.fmax(robust.median(variance * sizes) / 2, resolution))
 
-    flags = libraries.failures(raw.values, sizes, usual[:, None] * sizes / read, raw.positions)
+    flags = libraries.failures(raw.values, sizes, usual * sizes / read, raw.positions)
     if not compares_samples and reference is None:
         # Without others, a gap in the assembly cannot be told from one in the file.
         flags[flags == libraries.CUT_OFF] = ""
@@ -124,16 +113,39 @@ def _first_guess(
         counting=one_read,
         bias=np.fmax(variance - one_read, variance / 10).astype(np.float32),
         kits=None,
-        loadings=np.zeros((len(sizes), 0 if reference is None else reference_tracks(reference).shape[1]), np.float32),
+        loadings=np.zeros((len(sizes), 0), np.float32),
         flags=flags.astype(str),
+        match=match,
     )
-    if reference is not None:
-        strata = np.array_split(np.argsort(reference.centre), np.clip(len(reference.centre) // 50, 1, 12))
-        knots = [[np.median(column[rows]) for rows in strata] for column in (reference.centre, reference.scale)]
-        model = replace(model, usual_scale=np.array(knots))
-    elif compares_samples:
-        model = replace(model, kits=find_kits(model.logs(values), batches))
     return model, max(resolution, read / 10)
+
+
+def _matched(log_ratios: np.ndarray, reference: ProbeProfile) -> ReferenceMatch:
+    """Each sample belongs to the kit whose levels leave it the least noise."""
+    noise = [robust.step_noise(log_ratios - centre[:, None]) for centre in reference.kit_centres().T]
+    strata = np.array_split(np.argsort(reference.centre), np.clip(len(reference.centre) // 50, 1, 12))
+    knots = [[np.median(column[rows]) for rows in strata] for column in (reference.centre, reference.scale)]
+    no_shares = np.zeros((log_ratios.shape[1], reference.scores.shape[1]), np.float32)
+    return ReferenceMatch(np.nan_to_num(noise).argmin(axis=0), no_shares, np.array(knots))
+
+
+def _with_shares_of_reference(model: DepthModel, values: np.ndarray, reference: ProbeProfile) -> DepthModel:
+    """With each sample's share of the factors that the reference's samples had."""
+    assert model.match is not None
+    logs = model.logs(values, model.usual_depths(np.full(values.shape[1], 2), reference))
+    shares = shares_of(reference.scores, logs, reference.scale, np.zeros(len(logs)))
+    return replace(model, match=model.match._replace(shares=shares.T))
+
+
+def _with_kits(model: DepthModel, logs: np.ndarray, batches: np.ndarray) -> DepthModel:
+    """With each sample's kit, and how far the targets' levels differ. That is the variance that samples share."""
+    kits = find_kits(logs, batches)
+    largest = logs[:, kits == 0]
+    level = robust.median(largest, axis=1)
+    # The level also holds the samples' own noise, as far as their number leaves it.
+    own_variance = robust.median(robust.spread(largest - level[:, None])) ** 2 / max(largest.shape[1] - 1, 1)
+    shared_variance = np.fmax(robust.spread(level) ** 2 - own_variance, LEAST_BIAS)
+    return replace(model, kits=kits, level_spread=float(np.sqrt(shared_variance)))
 
 
 def _with_noise(model: DepthModel, seen: Comparison, least_read: float) -> DepthModel:
@@ -179,29 +191,23 @@ def _growth(share: np.ndarray, squared_z: np.ndarray) -> np.ndarray:
     return (((totals + NOISE_PRIOR_TARGETS * pooled) / (weights + NOISE_PRIOR_TARGETS)) ** 1.5).astype(np.float32)
 
 
-def _with_factors(model: DepthModel, values: np.ndarray) -> DepthModel:
+def _with_factors(model: DepthModel, logs: np.ndarray) -> DepthModel:
     """The principal components that stand above noise, of the steps between targets, which CNVs hardly touch."""
     assert model.kits is not None
     usable = np.flatnonzero(~np.isnan(model.sizes))
-    logs = model.logs(values)
     levels, is_lacking = kit_levels(logs, model.kits)
     residuals = (logs - np.where(is_lacking, np.nan, levels)[:, model.kits])[:, usable]
-    for kit in np.unique(model.kits[usable]):
+    kits = np.unique(model.kits[usable])
+    for kit in kits:
         members = model.kits[usable] == kit
         residuals[:, members] -= robust.mean(residuals[:, members], axis=1)[:, None]
     noise = np.sqrt(model.counting + model.bias)[usable]
-    factors = find_step_factors(np.diff(residuals, axis=0) / (np.sqrt(2) * noise))
+    factors = find_step_factors(np.diff(residuals, axis=0) / (np.sqrt(2) * noise), LIBRARIES_PER_FACTOR, len(kits))
     loadings = np.zeros((len(model.sizes), len(factors.variances)), np.float32)
     loadings[usable] = (
         factors.directions * np.sqrt((factors.variances - factors.noise_variance).clip(0)) * noise[:, None]
     )
     return replace(model, loadings=loadings)
-
-
-def _with_reference(model: DepthModel, seen: Comparison, reference: ProbeProfile) -> DepthModel:
-    """With each sample's share of the patterns that the reference's samples had."""
-    shares = shares_of(reference_tracks(reference), seen.ratios, reference.scale, np.zeros(len(seen.ratios)))
-    return replace(model, loadings=LN2 * shares.T)
 
 
 def _with_tails(model: DepthModel, seen: Comparison, by_target: bool) -> DepthModel:

@@ -34,20 +34,25 @@ class Factors(NamedTuple):
     noise_variance: float
 
 
-def find_factors(z: np.ndarray, independent_share: float = 1.0) -> Factors:
+def find_factors(
+    z: np.ndarray, independent_share: float = 1.0, samples_per_factor: int = VALUES_PER_FACTOR, centred_groups: int = 0
+) -> Factors:
     """The principal components of rows x samples that stand above noise all along the genome. A CNV does not.
 
-    Rows that are correlated count for only their `independent_share`.
+    Args:
+        independent_share: Rows that are correlated count for only this share of their number.
+        centred_groups: How many groups of samples have had their mean taken from each row. Each uses up a sample.
     """
     rows, samples = z.shape
-    most = min(MOST_FACTORS, min(rows, samples) // VALUES_PER_FACTOR)
-    if not most:
+    free_samples = samples - centred_groups
+    most = min(MOST_FACTORS, rows // VALUES_PER_FACTOR, samples // samples_per_factor, free_samples - 1)
+    if most <= 0:
         return Factors(np.zeros((samples, 0), np.float32), np.zeros(0), 1.0)
     directions = robust.leading_directions(z, most)
     scores = z @ directions
     variances = np.mean(scores**2, axis=0)
     total_variance = float(np.einsum("ij,ij->i", z, z).mean(dtype=np.float64))
-    noise = max((total_variance - variances.sum()) / (samples - most), 1e-6)
+    noise = max((total_variance - variances.sum()) / (free_samples - most), 1e-6)
     # The Marchenko-Pastur edge: the largest variance that independent noise would show.
     edge = noise * (1 + np.sqrt(samples / (rows * independent_share))) ** 2
     is_real = robust.spread(scores) ** 2 > FACTOR_EDGE_MARGIN * edge
@@ -55,7 +60,7 @@ def find_factors(z: np.ndarray, independent_share: float = 1.0) -> Factors:
     return Factors(directions[:, is_real & is_shared], variances[is_real & is_shared], noise)
 
 
-def find_step_factors(z: np.ndarray) -> Factors:
+def find_step_factors(z: np.ndarray, samples_per_factor: int = VALUES_PER_FACTOR, centred_groups: int = 0) -> Factors:
     """Of steps x samples, in units of the noise, with gaps."""
     z = np.nan_to_num(z)
     if z.size:
@@ -66,7 +71,7 @@ def find_step_factors(z: np.ndarray) -> Factors:
         limit = OUTLIER_SIGMAS * np.maximum(robust.spread(z), 1)
         z = z.clip(-limit, limit)
     # Neighbouring steps correlate by minus one half, so three count as two.
-    return find_factors(z, independent_share=2 / 3)
+    return find_factors(z, 2 / 3, samples_per_factor, centred_groups)
 
 
 class Artefacts(NamedTuple):

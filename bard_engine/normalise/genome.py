@@ -248,6 +248,7 @@ def _profile(pieces: list[Piece]) -> ProbeProfile:
         scores=scores,
         alleles=np.vstack(alleles) if alleles else no_columns,
         rates=no_columns,
+        kit_offsets=joined("kit_offsets"),
     )
 
 

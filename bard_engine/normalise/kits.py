@@ -13,6 +13,8 @@ from bard_engine.summaries.columns import group_means
 FEWEST_IN_BATCH = 10
 # So many of the deepest targets place a sample, at a cost that grows with the square of the samples.
 _TARGETS_TO_CLUSTER = 2048
+# The nearest neighbour is also the luckiest, which in shallow libraries makes the noise seem smaller by this factor.
+_NOISE_MARGIN = 1.2
 # The numbers of targets over which kits are compared. Longer stretches agree no better.
 _LENGTHS = 2 ** np.arange(6)
 # What a copy more or less in most of a kit does to its level.
@@ -29,7 +31,7 @@ def find_kits(logs: np.ndarray, batches: np.ndarray) -> np.ndarray:
     for kit in range(found):
         for name in sorted(set(batches[kits == kit]) - {""}):
             members = (kits == kit) & (batches == name)
-            if members[sound].sum() >= FEWEST_IN_BATCH and ((kits == kit) & ~members)[sound].sum() >= FEWEST_IN_KIT:
+            if members[sound].sum() >= FEWEST_IN_BATCH and ((kits == kit) & ~members)[sound].sum() >= FEWEST_IN_BATCH:
                 kits[members] = kits.max() + 1
     _, kits, sizes = np.unique(kits, return_inverse=True, return_counts=True)
     return np.argsort(np.argsort(-sizes, kind="stable"))[kits]
@@ -45,7 +47,7 @@ def _clustered(logs: np.ndarray) -> np.ndarray:
     apart = np.diag(products)[:, None] + np.diag(products) - 2 * products
     # The distance to a sample's nearest neighbour is its noise.
     noise = np.partition(apart, 1, axis=1)[:, 1]
-    apart = (apart - (noise[:, None] + noise) / 2).clip(0)
+    apart = (apart - _NOISE_MARGIN * (noise[:, None] + noise) / 2).clip(0)
     tree = scipy.cluster.hierarchy.linkage(scipy.spatial.distance.squareform(apart, checks=False), "average")
     clusters = scipy.cluster.hierarchy.fcluster(tree, BETWEEN_KITS**2, "distance")
     large = np.flatnonzero(np.bincount(clusters) >= FEWEST_IN_KIT)

@@ -43,7 +43,7 @@ class Piece:
         values: Probes x samples of log2 ratios.
         is_whole: False for stretches laid end to end, in which no loci or long events are sought.
         baf, alleles, genotypes: The BAF with its bands centred, those bands, and the number of B alleles.
-        centre, genotype_levels, wave, scores: By probe, what was subtracted, as in `ProbeProfile`.
+        centre, genotype_levels, wave, scores, kit_offsets: By probe, what was subtracted, as in `ProbeProfile`.
         scale: By probe, how much noisier than usual it is.
         expected, dispersion: Of read depths, as in `CountLikelihood`.
         long_range: As in `SampleNoise`.
@@ -59,6 +59,7 @@ class Piece:
     genotype_levels: np.ndarray | None = None
     wave: np.ndarray | None = None
     scores: np.ndarray | None = None
+    kit_offsets: np.ndarray | None = None
     expected: np.ndarray | None = None
     dispersion: np.ndarray | None = None
     common_loci: list[CommonLocus] = field(default_factory=list)

@@ -96,7 +96,8 @@ def check_shared_biases(raw: Raw, reference: Reference) -> None:
         return
     # A failed array follows nothing, whichever array it is.
     passes_qc = robust.step_noise(raw.values) < 2 * np.hypot(reference.sigma, robust.spread(biases) / np.sqrt(2))
-    slope = float(robust.median(slopes_on(raw.reference.centre, raw.values)[passes_qc]))
+    slopes = np.max([slopes_on(centre, raw.values) for centre in raw.reference.kit_centres().T], axis=0)
+    slope = float(robust.median(slopes[passes_qc]))
     if slope < _LEAST_SLOPE:
         other = "kit" if reference.is_depth else "array"
         raise BardError(

@@ -6,6 +6,8 @@ their values has a variance of its own, and must be predicted without itself.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bard_engine.parameters import LIKELY_BREAKPOINT, OUTLIER_SIGMAS
@@ -79,14 +81,24 @@ def slopes_on(track: np.ndarray, values: np.ndarray) -> np.ndarray:
     return huber_regression(np.diff(track)[:, None], np.diff(values, axis=0))[0]
 
 
+class RidgePrior(NamedTuple):
+    """Targets x coefficients: the mean and the precision of an independent normal prior on each."""
+
+    mean: np.ndarray
+    precision: np.ndarray
+
+    def at(self, rows: np.ndarray | slice) -> RidgePrior:
+        return RidgePrior(self.mean[rows], self.precision[rows])
+
+
 def predict_from_others(
-    values: np.ndarray, variance: np.ndarray, design: np.ndarray, factor_variance: np.ndarray
+    values: np.ndarray, variance: np.ndarray, design: np.ndarray, prior: RidgePrior, factor_variance: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each log depth as the other samples at its target predict it, by iteratively reweighted ridge regression.
 
     Args:
         values, variance: Targets x samples. Values are roughly centred, and NaN where they must not be used.
-        design: Samples x coefficients. The prior of each coefficient is standard normal.
+        design: Samples x coefficients.
         factor_variance: By sample, the variance that the design explains, which the first fit must not distrust.
 
     Returns:
@@ -98,12 +110,12 @@ def predict_from_others(
     # The log of a few reads has a long lower tail, which is no CNV. Leaving it out would raise the prediction.
     strictness = precision * precision / (precision + _SKEW)
     weights = precision * _outlier_weights(values**2 * strictness / (1 + precision * np.nan_to_num(factor_variance)))
-    predicted, coefficients, leverage = leave_one_out(values, weights, design)
+    predicted, coefficients, leverage = leave_one_out(values, weights, design, prior)
     for _ in range(_ROUNDS - 2):
         new_weights = precision * _outlier_weights((values - predicted) ** 2 * strictness * (1 - leverage))
         changed = np.flatnonzero((np.abs(new_weights - weights) > precision / 2).any(axis=1))
         weights[changed] = new_weights[changed]
-        refitted = leave_one_out(values[changed], weights[changed], design)
+        refitted = leave_one_out(values[changed], weights[changed], design, prior.at(changed))
         predicted[changed], coefficients[changed], leverage[changed] = refitted
     return predicted, coefficients
 
@@ -113,11 +125,13 @@ def _outlier_weights(squared_z: np.ndarray) -> np.ndarray:
     return np.square(OUTLIER_SIGMAS**2 / np.maximum(squared_z, OUTLIER_SIGMAS**2))
 
 
-def leave_one_out(values: np.ndarray, weights: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, ...]:
+def leave_one_out(
+    values: np.ndarray, weights: np.ndarray, design: np.ndarray, prior: RidgePrior
+) -> tuple[np.ndarray, ...]:
     """A weighted ridge regression for each row of targets x samples.
 
-    With X the design and W a row's weights, its coefficients are (X'WX + I)^-1 X'Wy. A value of leverage h, fitted
-    as f, is predicted without itself as (f - hy) / (1 - h).
+    With the design X, a row's weights W, and a prior of mean m and precision P, its coefficients are
+    (X'WX + P)^-1 (X'Wy + Pm). A value of leverage h, fitted as f, is predicted without itself as (f - hy) / (1 - h).
 
     Returns:
         The prediction of each value without itself, the coefficients, and each value's leverage.
@@ -131,8 +145,9 @@ def leave_one_out(values: np.ndarray, weights: np.ndarray, design: np.ndarray) -
         rows = slice(first, first + step)
         count = len(values[rows])
         normal_matrices = (weights[rows] @ outer_products).reshape(count, size, size)
-        covariances = np.linalg.inv(normal_matrices + np.eye(size))
+        covariances = np.linalg.inv(normal_matrices + np.eye(size) * prior.precision[rows, None])
         right_sides = (weights[rows] * values[rows]) @ design.astype(np.float64)
+        right_sides += prior.precision[rows] * prior.mean[rows]
         coefficients[rows] = np.einsum("tij,tj->ti", covariances, right_sides)
         leverage[rows] = covariances.reshape(count, size * size) @ outer_products.T
     leverage *= weights

@@ -119,22 +119,20 @@ def sexes_of(cohort: Cohort, chromosomes: SexChromosomes, given: Mapping[str, st
     """Y decides where it can, so that XXY and X0 show as CNVs. The sexes that are `given` outrank the inferred."""
     levels = _levels(cohort, chromosomes)
     x, y = np.full((2, len(cohort.samples)), np.nan)
-    known_y: Mapping[str, float] = {}
     for role, level in levels.items():
         (y if role in SEX_LIMITED else x)[:] = level
-        if role in SEX_LIMITED and cohort.reference is not None:
-            known_y = cohort.reference.sex_levels.get(role, {})
-
+    known = {} if cohort.reference is None else cohort.reference.sex_levels
     copies = np.full(len(x), _UNKNOWN)
-    if chromosomes.roles:
-        known = {} if cohort.reference is None else cohort.reference.sex_levels
-        x, plain_y = _as_on_arrays(x, y, known, chromosomes.hemizygous_sex) if cohort.is_depth else (x, y)
-        copies = _corrected_by_y(_copies_by_x(x, plain_y, _heterozygosity_of_x(cohort, chromosomes)), plain_y)
-    if chromosomes.hemizygous_sex in known_y:
-        # Whoever reads as the reference's men do has a Y, however many X there are.
-        copies[y > known_y[chromosomes.hemizygous_sex] - _SMALLEST_Y_STEP] = 1
-    if len(known_y) == 2:
-        copies[_is_clearly_gone(y, known_y[chromosomes.homogametic_sex], known_y[chromosomes.hemizygous_sex])] = 2
+    if chromosomes.roles and cohort.is_depth:
+        copies = _copies_by_reads(x, y, known.get("X") or known.get("Z") or {}, chromosomes.hemizygous_sex)
+    elif chromosomes.roles:
+        copies = _corrected_by_y(_copies_by_x(x, y, _heterozygosity_of_x(cohort, chromosomes)), y)
+        known_y = known.get("Y") or known.get("W") or {}
+        if chromosomes.hemizygous_sex in known_y:
+            # Whoever reads as the reference's men do has a Y, however many X there are.
+            copies[y > known_y[chromosomes.hemizygous_sex] - _SMALLEST_Y_STEP] = 1
+        if len(known_y) == 2:
+            copies[_is_clearly_gone(y, known_y[chromosomes.homogametic_sex], known_y[chromosomes.hemizygous_sex])] = 2
     inferred = np.array(["unknown", chromosomes.hemizygous_sex, chromosomes.homogametic_sex], object)[copies]
     used = [given.get(sample, sex) for sample, sex in zip(cohort.samples, inferred, strict=True)]
     return Sexes(np.array(used, object), inferred, levels)
@@ -163,7 +161,8 @@ def _levels(cohort: Cohort, chromosomes: SexChromosomes) -> dict[str, np.ndarray
     for name, role in chromosomes.roles.items():
         rows = cohort.chromosomes[name]
         if rows.stop - rows.start >= FEWEST_PROBES:
-            levels[role] = level_of(some_rows(cohort.values, rows)) - baseline
+            of_role = _depth_level_of_y if cohort.is_depth and role in SEX_LIMITED else level_of
+            levels[role] = of_role(some_rows(cohort.values, rows)) - baseline
     return levels
 
 
@@ -231,8 +230,12 @@ def _is_clearly_gone(y: np.ndarray, absent: float, present: float) -> np.ndarray
 
 # Midway between one copy and two, in log2 ratios.
 _MIDWAY = 0.5
-# Stray reads give a Y that is not there under an eighth of the autosomes' depth.
-_ABSENT = -3.0
+# In log2 depths against the autosomes. Stray reads leave a Y that is not there under the first. One that most cells
+# have lies over the second. Between them lies a man's who has lost it from most cells, or a woman's with many strays.
+_ABSENT = -5.0
+_PRESENT = -2.5
+# Many targets of Y are repeats that no man covers, and a few draw a woman's reads from X. This quantile avoids both.
+_QUANTILE_OF_Y = 0.7
 # If so many samples, and such a share, have one X while nobody has a Y, they are men whose kit lacks Y, and not 45,X.
 _FEWEST_MEN = 3
 _SHARE_OF_MEN = 0.1
@@ -241,14 +244,17 @@ _SHARE_OF_MEN = 0.1
 def _depth_level(ratios: np.ndarray) -> np.ndarray:
     """Targets differ more than sexes do, so a plain median would move with the loss of a few deep exons."""
     centre = robust.median(ratios, axis=1)
-    if len(centre) and np.isnan(centre).all():
-        # Nobody has reads there.
-        return np.full(ratios.shape[1], 2 * _ABSENT, np.float32)
     return robust.median(ratios - centre[:, None]) + robust.median(centre)
 
 
+def _depth_level_of_y(ratios: np.ndarray) -> np.ndarray:
+    """A target that nobody covers is no gap in the data here, but a target without reads."""
+    is_uncovered = np.isnan(ratios).all(axis=1, keepdims=True)
+    return robust.quantiles(np.where(is_uncovered, np.float32(2 * _ABSENT), ratios), (_QUANTILE_OF_Y,), 1)[0]
+
+
 def _whole_copies_of_x(levels: np.ndarray, known: dict[str, float], hemizygous_sex: str) -> np.ndarray:
-    """-1 for one copy and 0 for more. A panel's few targets on X may be captured far better or worse than the rest."""
+    """1, or 2 for more, or `_UNKNOWN`. A panel's few targets on X may be captured far better or worse than the rest."""
     if known:
         two_copies = float(np.mean([level + (sex == hemizygous_sex) for sex, level in known.items()]))
     else:
@@ -260,16 +266,16 @@ def _whole_copies_of_x(levels: np.ndarray, known: dict[str, float], hemizygous_s
         if np.mean(np.abs(levels - typical) < _MIDWAY / 2) < 0.5:
             # With as many men as women, the median lies between them.
             two_copies = float(typical + _MIDWAY)
-    return np.where(np.isnan(levels), np.nan, -1.0 * (levels < two_copies - _MIDWAY))
+    return np.where(np.isnan(levels), _UNKNOWN, np.where(levels < two_copies - _MIDWAY, 1, 2))
 
 
-def _as_on_arrays(x: np.ndarray, y: np.ndarray, known: SexLevels, hemizygous_sex: str) -> tuple[np.ndarray, np.ndarray]:
-    """Reads show plainly whether there is a Y, so that decides. X is given the level that goes with it."""
-    x = _whole_copies_of_x(x, known.get("X") or known.get("Z") or {}, hemizygous_sex)
-    has_y = y > _ABSENT
-    if not has_y.any() and np.count_nonzero(x < 0) >= max(_FEWEST_MEN, _SHARE_OF_MEN * len(x)):
-        return x, np.full(len(y), np.nan)
-    return np.where(np.isnan(y), x, -1.0 * has_y), np.where(has_y, 0.0, y)
+def _copies_by_reads(x: np.ndarray, y: np.ndarray, known_x: dict[str, float], hemizygous_sex: str) -> np.ndarray:
+    """The copies of X that go with each sample's sex. Y decides where it is plainly there or gone, and else X does."""
+    by_x = _whole_copies_of_x(x, known_x, hemizygous_sex)
+    has_y = y > _PRESENT
+    if not has_y.any() and np.count_nonzero(by_x == 1) >= max(_FEWEST_MEN, _SHARE_OF_MEN * len(x)):
+        return by_x
+    return np.select([has_y, y < _ABSENT], [1, 2], by_x)
 
 
 # ----------------------------------------------------------------------------------------------------------------------

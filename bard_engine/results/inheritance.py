@@ -16,6 +16,7 @@ from bard_engine.data.spans import Spans
 from bard_engine.inference.fit import Fit
 from bard_engine.parameters import INHERITANCE_PRIOR, INHERITANCE_PRIOR_WITH_NO_COPIES, MOST_OPPOSITE_HOMOZYGOTES, SURE
 from bard_engine.results.genotypes import carrier_log_ratios
+from bard_engine.results.loci import is_relative
 
 # The four cases are by who carries the CNV too: nobody, the father, the mother or both. Bit 0 is the father's.
 _LABELS = ("de_novo", "paternal", "maternal", "both")
@@ -55,6 +56,8 @@ def inheritance(fit: Fit, spans: Spans, copies: np.ndarray) -> np.ndarray:
         if call not in known:
             known[call] = _label(fit, parents_of[call[0]], *call)
         labels[i] = known[call]
+    # Who inherited what depends on who has two copies.
+    labels[(labels != "") & is_relative(fit.data, spans.first, spans.last, np.zeros(len(labels), bool))] = UNKNOWN
     return labels
 
 

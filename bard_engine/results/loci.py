@@ -78,7 +78,7 @@ def locus_table(data: Signal, spans: Spans, loci: Loci, centred: bool) -> pd.Dat
         return np.bincount(pd.unique((place * samples + spans.sample)[chosen]) // samples, minlength=len(numbers))
 
     frequency = carriers(slice(None)) / analysed_samples(data, first)
-    relative = _is_relative(data, first, last, centred & (frequency > 0.5))
+    relative = is_relative(data, first, last, centred & (frequency > 0.5))
     columns = {
         "locus": pd.array(_names(data, first, last), dtype="str"),
         "chrom": probes["chrom"].array.take(first).astype("str"),
@@ -116,7 +116,7 @@ def _names(data: Signal, first: np.ndarray, last: np.ndarray) -> list[str]:
     return names
 
 
-def _is_relative(data: Signal, first: np.ndarray, last: np.ndarray, mostly_carriers: np.ndarray) -> np.ndarray:
+def is_relative(data: Signal, first: np.ndarray, last: np.ndarray, mostly_carriers: np.ndarray) -> np.ndarray:
     """True for the loci at which nothing shows who has two copies. Where few are carriers, the others do."""
     common = np.array([(x.first, x.last, x.anchored) for x in data.common_loci], np.int64).reshape(-1, 3)
     i, j = half_covered(first, last, common[:, 0], common[:, 1])

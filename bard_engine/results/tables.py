@@ -13,6 +13,7 @@ from bard_engine.model.levels import NO_COPIES_LRR
 from bard_engine.normalise.long_events import SHORTEST_RUN_OF_HOMOZYGOSITY
 from bard_engine.normalise.quality import add_flag, is_high_outlier
 from bard_engine.normalise.signal import Signal
+from bard_engine.results.loci import is_relative
 from bard_engine.results.record import LOH_COLUMNS
 from bard_engine.results.targets import exons_in_words, is_unreliable
 
@@ -74,6 +75,8 @@ def call_table(data: Signal, spans: Spans, locus: ArrayLike, inheritance: ArrayL
     if data.expected_reads is not None:
         table["exons"] = pd.array(exons_in_words(data, spans.first, spans.last), dtype=_TEXT)
         table["unreliable"] = pd.array(["", "yes"], dtype=_TEXT).take(is_unreliable(data, spans.first, spans.last) * 1)
+        relative = is_relative(data, spans.first, spans.last, np.zeros(len(order), bool))
+        table["copy_scale"] = pd.array(["absolute", "relative"], dtype=_TEXT).take(relative * 1)
     return table
 
 

@@ -480,10 +480,15 @@ def calling_values(settings: Settings) -> dict[str, Any]:
     return {name: getattr(settings, name) for name, setting in SETTINGS.items() if setting.group == CALLING}
 
 
+def modelled_pedigree(settings: Settings) -> tuple[tuple[str, str, str, str], ...]:
+    """Under the depth preset, the pedigree also says who may share a CNV. Elsewhere it only labels the calls."""
+    return settings.pedigree if settings.preset == "depth" else ()
+
+
 def preparation_key(settings: Settings) -> tuple[Any, ...]:
     """Equal for settings that give the same cleaned data. A given sigma is used in cleaning too."""
     own = (getattr(settings, name) for name, setting in SETTINGS.items() if setting.group == PREPARATION)
-    return (settings.sigma, settings.sex_chromosomes and settings.genome_build, *own)
+    return (settings.sigma, settings.sex_chromosomes and settings.genome_build, modelled_pedigree(settings), *own)
 
 
 def model_key(settings: Settings) -> tuple[Any, ...]:

@@ -9,7 +9,7 @@ from bard_engine.model.likelihood import NoiseChoice, StateShifts
 from bard_engine.model.noise import StudentNoise
 from bard_engine.normalise.depth_model import mean_reads
 from bard_engine.normalise.kits import find_kits
-from bard_engine.normalise.regression import leave_one_out
+from bard_engine.normalise.regression import RidgePrior, leave_one_out
 from bard_engine.runtime.lanes import WIDTH, aligned_empty, in_lanes
 
 MEANS = np.array([-5.0, -1.0, 0.585, 1.0, np.nan])
@@ -73,10 +73,14 @@ def test_a_prediction_is_that_of_a_fit_without_the_sample():
     weights = random.uniform(0, 5, (4, 9))
     weights[2, 3] = 0
     design = random.normal(size=(9, 3))
-    predicted, _, _ = leave_one_out(values, weights, design)
+    prior = RidgePrior(random.normal(size=(4, 3)), random.uniform(0.2, 2, (4, 3)))
+    predicted, _, _ = leave_one_out(values, weights, design, prior)
     for t, k in np.ndindex(values.shape):
         weighted = design.T * np.where(np.arange(9) == k, 0, weights[t])
-        slow = design[k] @ np.linalg.solve(weighted @ design + np.eye(3), weighted @ values[t])
+        mean, precision = prior.at(t)
+        slow = design[k] @ np.linalg.solve(
+            weighted @ design + np.diag(precision), weighted @ values[t] + precision * mean
+        )
         assert predicted[t, k] == pytest.approx(slow, abs=1e-4)
 
 

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.lab import AUTOSOMES, Lab, found, some_samples
 
 import bard_engine as bard
 from bard_engine.cli import main
-from bard_engine.evaluation.simulate.panel import normal_copies, panel_targets, sequenced, simulate_panel
+from bard_engine.evaluation.simulate.panel import simulate_panel
 from bard_engine.inference.pipeline import fit_cohort
 from bard_engine.io.saved.run_file import Run
 from bard_engine.plots.person_report import person_report
@@ -19,35 +20,6 @@ from bard_engine.results.targets import POWER
 from bard_engine.runtime.resources import SAMPLE_FOLDER
 
 PANEL = SAMPLE_FOLDER / "simulated_panel.tsv.gz"
-AUTOSOMES = {"chr1": 12, "chr2": 12, "chr3": 12}
-
-
-class Lab:
-    """Change `copies` and `reads`, both targets x samples, and then sequence."""
-
-    def __init__(self, genes=AUTOSOMES, samples=30, depth=400.0, exons=12, men=()):
-        self.random = np.random.default_rng(5)
-        self.targets = panel_targets(genes, exons, self.random)
-        self.copies = normal_copies(self.targets, np.isin(np.arange(samples), men))
-        self.reads = np.tile(depth * self.random.lognormal(0, 0.4, (len(self.targets), 1)), samples)
-
-    def rows(self, chrom):
-        return np.flatnonzero(self.targets["chrom"] == chrom)
-
-    def cohort(self):
-        return sequenced(self.targets, self.copies, self.reads, self.random)
-
-    def fit(self):
-        return bard.fit(self.cohort(), threads=1)
-
-
-def found(posterior):
-    columns = ["sample_index", "first_index", "n_probes", "copy_number"]
-    return sorted(map(tuple, posterior.calls()[columns].to_numpy().tolist()))
-
-
-def some_samples(cohort, samples):
-    return replace(cohort, values=cohort.values[:, samples].copy(), samples=tuple(np.array(cohort.samples)[samples]))
 
 
 @pytest.fixture(scope="module")

@@ -26,7 +26,7 @@ from bard_engine.io.text.sources import Upload
 from bard_engine.version import __version__
 
 # Raise this only together with a migration in `_parse`; tests/stored/ keeps a file of every version.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KIND = "bard reference"
 _MOST_ARTEFACTS = 256
 _LOCUS_FIELDS = 15
@@ -39,6 +39,7 @@ _ROW_SHAPES: dict[str, list[tuple[int, ...]]] = {
     "scores": [(count,) for count in range(_MOST_ARTEFACTS + 1)],
     "alleles": [(0,), (2,), (4,)],
     "rates": [(4,)],
+    "kit_offsets": [(count,) for count in range(_MOST_ARTEFACTS + 1)],
 }
 _TYPES: dict[str, type] = dict.fromkeys(_ROW_SHAPES, np.float32) | {
     "header": np.uint8,
@@ -130,7 +131,9 @@ def _parse(file: IO[bytes], name: str) -> Reference:
     if header["format_version"] == 1:
         header["sex_levels"] = {}
     _check_header(header)
-    arrays = read_arrays(file, {part: dtype for part, dtype in _TYPES.items() if part != "header"})
+    # Before version 3, a reference knew one kit.
+    absent = {"kit_offsets": np.zeros((len(header["probe"]), 0), np.float32)} if header["format_version"] < 3 else {}
+    arrays = absent | read_arrays(file, {part: _TYPES[part] for part in _TYPES if part not in ("header", *absent)})
     _check_arrays(arrays, len(header["probe"]))
     chrom = pd.Categorical(header["chrom"], dict.fromkeys(header["chrom"]))
     loss, gain, loci = header["levels"]
