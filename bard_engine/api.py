@@ -23,18 +23,19 @@ from bard_engine.inference import estimation
 from bard_engine.inference.fit import Fit, draws
 from bard_engine.inference.pipeline import fit_cohort, signal_of
 from bard_engine.inference.reference import reference_of
+from bard_engine.io.annotation.features import read_features
 from bard_engine.io.reading import as_cohort
 from bard_engine.io.saved.reference_file import with_reference, write_reference
+from bard_engine.io.text.sources import Inputs
 from bard_engine.results import calls
 from bard_engine.results import gamma as gammas
 from bard_engine.results.caveats import false_share_caution
 from bard_engine.results.dosages import dosage_table
 from bard_engine.results.genotypes import genotypes
 from bard_engine.results.inheritance import pedigree_warnings
+from bard_engine.results.negatives import blind_spots
 from bard_engine.results.record import LOH_COLUMNS, UNKNOWN_COPIES
 from bard_engine.results.recurrence import recurrence_table
-from bard_engine.results.tables import quality_table
-from bard_engine.results.targets import blind_spots
 from bard_engine.runtime.workers import Progress, Workers
 from bard_engine.settings import Settings
 from bard_engine.settings.analysis import default_preset, idle_notes
@@ -43,7 +44,6 @@ if TYPE_CHECKING:
     import plotly.graph_objects as go
 
     from bard_engine.association.study import Association
-    from bard_engine.io.text.sources import Inputs
 
 
 class Posterior:
@@ -232,21 +232,22 @@ class Posterior:
         """
         return dosage_table(calls.results_of(self._fit, gamma, min_probes))
 
-    def blind_spots(self, gamma: float | None = None) -> pd.DataFrame:
-        """For read depths: each sample's targets at which the loss of one copy could have been missed.
+    def blind_spots(self, gamma: float | None = None, genes: Inputs | None = None) -> pd.DataFrame:
+        """For read depths: each sample's targets at which a loss or a gain of one copy could have been missed.
 
         Args:
             gamma: That of the settings if left out.
+            genes: Files as in `annotate`. Without them, genes and exons are those of the targets' names.
 
         Returns:
-            One row per run of targets: `sample`, `chrom`, `start`, `end`, `n_targets`, `first_target`, `last_target`,
-            `reason` and `sample_index`.
+            One row per run of targets in a gene: `sample`, `chrom`, `start`, `end`, `n_targets`, `first_target`,
+            `last_target`, `reason`, `sample_index`, what it `misses`, `gene` and `exons`.
 
         Raises:
             BardError: The data are not read depths, or were fitted with the paper or tumour preset.
 
         Examples:
-            >>> counts = np.random.default_rng(0).poisson(500, (100, 12)).astype(np.float32)
+            >>> counts = np.random.default_rng(0).poisson(2000, (100, 12)).astype(np.float32)
             >>> counts[40] = 5
             >>> import pandas as pd
             >>> pos = 1000 * np.arange(1, 101)
@@ -257,7 +258,8 @@ class Posterior:
         """
         if self._fit.data.expected_reads is None:
             raise BardError("Blind spots are known only for read depths, under the depth preset.")
-        return blind_spots(self._fit, gamma)
+        table = None if genes is None else read_features(genes, "genes", self.settings.genome_build)
+        return blind_spots(self._fit, gamma, genes=table)
 
     def loh(self, gamma: float | None = None) -> pd.DataFrame:
         """Copy-neutral losses of heterozygosity: mosaics, and runs of homozygosity of a megabase or more.
@@ -348,7 +350,8 @@ class Posterior:
         Returns:
             `sample`; `noise`, `waviness`, `autocorrelation` and the share `missing`, all before cleaning; `sex`;
             the `sigma` that the model used; `n_calls`; and a `flag` that is empty for a sound sample. With B-allele
-            frequencies, also `baf_spread` and `heterozygosity`.
+            frequencies, also `baf_spread` and `heterozygosity`. Under the depth preset, also the median `depth`, its
+            `correlation` with the controls, the share of `blind` targets, `qc` (`pass` or `fail`) and `qc_reason`.
 
         Raises:
             BardError: `gamma` or `min_probes` is not above 0.
@@ -357,12 +360,12 @@ class Posterior:
             >>> posterior.quality()["n_calls"].tolist()
             [0, 1, 0, 0]
         """
-        return quality_table(self._fit.data, self.calls(gamma, min_probes))
+        return calls.quality_of(self._fit, self.calls(gamma, min_probes))
 
     def expected_false_share(self, gamma: float | None = None, min_probes: int | None = None) -> float:
         """The share of the calls that the model expects to be false: the mean of 1 - `probability`.
 
-        Where the model is known not to hold, as in a small cohort without a reference, it comes with a warning.
+        It has been measured to hold only for cohorts of 40 arrays or more. Elsewhere it comes with a warning.
 
         Args:
             gamma, min_probes: Decide the calls; None means the value in `settings`.

@@ -122,7 +122,9 @@ def groups() -> None:
     probes, samples = lrr.columns[:3].tolist(), lrr.columns[3:].to_numpy()
     for size in (1, 3, 14, 42, 126):
         calls = pd.concat(calls_of(lrr[[*probes, *group]]) for group in samples.reshape(-1, size))
-        print(f"in groups of {size}:", judging.tally(calls, lrr, baf))
+        is_testable = np.isin(judging.verdicts(calls, lrr, baf), [judging.SUPPORTED, judging.REFUTED])
+        expected = (1 - calls["probability"][is_testable]).sum()
+        print(f"in groups of {size}:", judging.tally(calls, lrr, baf), f"{expected:.1f} expected to be refuted")
 
 
 if __name__ == "__main__":

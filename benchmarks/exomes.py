@@ -1,12 +1,14 @@
 """The figures of docs/exomes.md: `BARD_SHARED=FOLDER python benchmarks/exomes.py [SECTION...]`.
 
-The sections are planted, common, panel, genomes and speed. All but the last read public data from that folder.
+The sections are planted, batches, common, panel, genomes, runs, four_exomes and speed.
+All but the last read public data from that folder.
 """
 
 from __future__ import annotations
 
 import os
 import sys
+import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -72,6 +74,52 @@ def planted() -> None:
     print(f"Other calls a sample: {np.mean(others):.2f}")
 
 
+def of_samples(cohort: bard.Cohort, samples: np.ndarray) -> bard.Cohort:
+    return replace(cohort, values=cohort.values[:, samples].copy(), samples=tuple(np.array(cohort.samples)[samples]))
+
+
+def scored(truth: pd.DataFrame, calls: pd.DataFrame, samples: int) -> str:
+    found = hits(truth, calls)
+    others = (len(calls) - found["call"].nunique()) / samples
+    return f"{found['event'].nunique()} of {len(truth)} found, with {others:.1f} other calls a sample"
+
+
+def batches() -> None:
+    """The first 80 of the 90 exomes, called a few at a time."""
+    changed, truth = with_events(of_samples(counts("codex2_counts"), np.arange(80)), np.random.default_rng(0))
+    for size in (4, 8, 16, 80):
+        calls = pd.concat(bard.fit(of_samples(changed, batch)).calls() for batch in np.arange(80).reshape(-1, size))
+        print(f"{size} at a time:", scored(truth, calls.reset_index(drop=True), 80))
+
+
+def runs() -> None:
+    """A panel in runs of 12: alone, against a reference of the other half of the people, and all pooled."""
+    cohort, truth = counts("parkinson_depth"), truth_of("parkinson")
+    halves = np.array_split(np.arange(len(cohort.samples)), 2)
+    routes = {"alone": [], "against a reference": [], "pooled": [bard.fit(cohort)]}
+    with tempfile.TemporaryDirectory() as folder:
+        for own, others in (halves, halves[::-1]):
+            bard.fit(of_samples(cohort, others)).save_reference(reference := Path(folder, "panel.ref"))
+            for run in np.split(own, np.arange(12, len(own), 12)):
+                routes["alone"].append(bard.fit(of_samples(cohort, run)))
+                routes["against a reference"].append(bard.fit(of_samples(cohort, run), reference=reference))
+    for name, posteriors in routes.items():
+        calls = pd.concat([posterior.calls() for posterior in posteriors], ignore_index=True)
+        quality = pd.concat(posterior.quality() for posterior in posteriors)
+        print(f"{name}: {scored(truth, calls, len(cohort.samples))};", end=" ")
+        print(f"{quality['blind'].median():.1%} blind, {np.sum(quality['qc'] == 'fail')} fail")
+
+
+def four_exomes() -> None:
+    """RHD lies at 25.6 Mb, and the first person lacks it."""
+    cohort = counts("exomedepth_counts")
+    calls = bard.fit(cohort).calls()
+    print(calls.query("end > 25_590_000 and start < 25_660_000")[["sample", "n_probes", "copy_number", "copy_scale"]])
+    print("Calls a person:", calls["sample"].value_counts().tolist())
+    changed, truth = with_events(cohort, np.random.default_rng(0))
+    print("Planted:", scored(truth, bard.fit(changed).calls(), len(cohort.samples)))
+
+
 def common() -> None:
     truth = truth_of("codex2").assign(type="loss")
     calls = bard.fit(counts("codex2_counts")).calls()
@@ -123,6 +171,8 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (planted, common, panel, genomes, speed)}
+    sections = {
+        section.__name__: section for section in (planted, batches, common, panel, genomes, runs, four_exomes, speed)
+    }
     for name in sys.argv[1:] or sections:
         sections[name]()

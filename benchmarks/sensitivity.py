@@ -43,7 +43,7 @@ def data_sets() -> dict[str, tuple[Any, Any]]:
         "trio": (cohort_of(*real("trio")), None),
         "exomes": (depths("codex2_counts"), None),
         "8 exomes": (depths("codex2_counts", slice(8)), None),
-        "panel": (depths("parkinson_depth"), None),
+        "panel": (depths("convading_depth"), None),
         "tumours": (depths("juno_counts", slice(None, None, 8)), bard.Settings.tumour()),
     }
 

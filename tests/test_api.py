@@ -13,7 +13,7 @@ import bard_engine as bard
 PARAMETERS = {
     "read": "source probe_map baf options progress sample_sheet",
     "store": "source out add probe_map baf options progress sample_sheet",
-    "count": "alignments out targets bin_size fasta min_mapq threads progress",
+    "count": "alignments out targets bin_size fasta min_mapq keep_duplicates threads progress",
     "fit": "data settings threads executor progress reference",
     "estimate": "data settings method fit_p_affected threads",
     "annotate": "table genome_build genes known_regions sequenced",

@@ -53,7 +53,7 @@ def add_parser(commands: options.Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
-    from bard_engine.data.import_report import counted
+    from bard_engine.data.import_report import counted, listing
     from bard_engine.io.export import check_folder, check_formats, render, write_files
 
     plan = _with_call_flags(session.planned_run(arguments), arguments)
@@ -101,12 +101,14 @@ def run(arguments: argparse.Namespace) -> None:
     session.say(f"{written} written to {arguments.out}")
     if results.selected_samples is not None:
         session.say("Note: the results are of the chosen samples alone, but run.json tells of all of them.")
+    if "qc" in results.quality and (failed := results.quality.query("qc == 'fail'")["sample"].tolist()):
+        session.say(f"Warning: {counted(len(failed), 'sample')} failed: {listing(failed)}. quality.tsv says why.")
     if LOOKS_LIKE_TUMOURS in results.caution:
         session.say(f"Warning: {results.caution} Give --preset tumour.")
     elif fit is not None and len(results.calls):
         share = expected_false_share(fit, plan.settings.gamma)
         expected = f"At gamma = {plan.settings.gamma:.3g}, the model expects {share:.1%} of the calls to be false."
-        session.say(f"{expected} {results.caution}".strip())
+        session.say(results.caution or expected)
 
 
 def _with_call_flags(plan: Run, arguments: argparse.Namespace) -> Run:
@@ -142,7 +144,7 @@ def _fit(data: Signal, plan: Run, arguments: argparse.Namespace, workers: Worker
     fit = infer(data, settings, workers)
     if arguments.false_share is not None:
         settings = settings.replace(gamma=gamma_for_false_share(fit, arguments.false_share))
-        if note := cap_note(fit, settings.gamma):
+        if note := cap_note(settings.gamma):
             say(f"Note: {note}")
     if arguments.probe_share is not None:
         settings = settings.replace(gamma=gamma_for_probe_share(fit, arguments.probe_share))

@@ -16,11 +16,13 @@ def add_parser(commands: options.Commands) -> None:
         "Duplicates and unmapped, secondary, supplementary and failed reads are skipped.",
         usage="bard count BAM... (--targets BED | --bin-size N) [--fasta FILE] --out FILE [options]",
     )
-    parser.add_argument("alignments", nargs="+", metavar="BAM", help="indexed BAM or CRAM files, or folders of them")
+    parser.add_argument(
+        "alignments", nargs="+", metavar="BAM", help="indexed BAM or CRAM files, or folders or lists of them"
+    )
     places = parser.add_mutually_exclusive_group(required=True)
-    places.add_argument("--targets", metavar="BED", help="the kit's targets, with the gene in the fourth column")
+    places.add_argument("--targets", metavar="BED", help="the kit's targets: a BED file or an interval list")
     places.add_argument("--bin-size", type=int, metavar="N", help="count in even bins of N bases instead")
-    parser.add_argument("--fasta", metavar="FILE", help="the genome, for the GC content; a CRAM does not need it")
+    parser.add_argument("--fasta", metavar="FILE", help="the genome, to write the GC content for other tools")
     parser.add_argument("--out", required=True, metavar="FILE", help="the table to write; .gz compresses it")
     parser.add_argument(
         "--min-mapq",
@@ -29,12 +31,14 @@ def add_parser(commands: options.Commands) -> None:
         metavar="Q",
         help="skip reads of a lower mapping quality (default: %(default)s)",
     )
+    parser.add_argument("--keep-duplicates", action="store_true", help="count marked duplicates too, as for amplicons")
     parser.add_argument("--threads", type=int, metavar="N", help="processes that count at once (default: every core)")
 
 
 def run(arguments: argparse.Namespace) -> None:
     from bard_engine.cli import session
     from bard_engine.io.counting.table import write_counts
+    from bard_engine.io.counting.tally import ReadFilter
     from bard_engine.runtime.workers import Workers
 
     with session.progress_bar() as progress:
@@ -44,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
             arguments.targets,
             arguments.bin_size,
             arguments.fasta,
-            arguments.min_mapq,
+            ReadFilter(arguments.min_mapq, arguments.keep_duplicates),
             Workers(arguments.threads, progress=progress),
         )
     session.say(*report.summary_lines(), f"The counts are in {arguments.out}")

@@ -4,7 +4,11 @@ import re
 
 SEX_CHROMOSOMES = ("X", "Y", "Z", "W")
 UNPLACED = "unplaced"
-_HUMAN_ACCESSIONS = {"NC_000023": "X", "NC_000024": "Y", "NC_012920": "MT"}
+_HUMAN = [*map(str, range(1, 23)), "X", "Y"]
+# Those of RefSeq and of GenBank.
+_HUMAN_ACCESSIONS = {
+    accession: name for k, name in enumerate(_HUMAN) for accession in (f"NC_{k + 1:06}", f"CM{k + 663:06}")
+} | {"NC_012920": "MT", "J01415": "MT"}
 # The first and last base of X and of Y that lie outside the pseudoautosomal regions, by human build.
 _SEX_SPECIFIC = {
     "hg18": {"X": (2_709_521, 154_584_237), "Y": (2_709_521, 57_443_437)},

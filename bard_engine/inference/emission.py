@@ -45,14 +45,14 @@ class Emission:
     Attributes:
         values: Probes x samples, cleaned.
         states: The carrier states.
-        signal: The likelihood of the values in each of those, then in the two waves, and then with no shift.
+        likelihood: That of the values in each of those, then in the two waves, and then with no shift.
         enter_wave, leave_wave: The chances that a sample enters each wave at a probe, and that it leaves one.
         baf, alleles: The B-allele frequencies in the shape of `values`, and their bands; None without them.
     """
 
     values: np.ndarray
     states: States
-    signal: StateLikelihood
+    likelihood: StateLikelihood
     enter_wave: float
     baf: np.ndarray | None = None
     alleles: AlleleModel | None = None
@@ -77,7 +77,7 @@ class Emission:
         whole = self.states.whole
         states = np.array([*range(whole), *_WAVES, _HOMOZYGOUS])[: out.shape[1]]
         classes = np.array([*self.classes[:whole], _NO_CLASS, _NO_CLASS, *_ONE_COPY_CLASS])
-        signal = self.signal.part(states, slice(samples.start, samples.start + WIDTH))
+        signal = self.likelihood.part(states, slice(samples.start, samples.start + WIDTH))
         for part, scratch in _chunks(len(rows), WIDTH):
             self._fill_signal(signal, rows[part], samples, scratch, out[part])
             self._multiply_by_alleles(classes, rows[part], samples, scratch, out[part])
@@ -100,11 +100,13 @@ class Emission:
 
     def background_log_density(self) -> float:
         """Of all the values, if nobody has a CNV. Any BAF counts only by its ratio to a BAF of two plain copies."""
-        return self.signal.unshifted_log_density(self.values) - float(np.log(self._over_background).sum(dtype=float))
+        return self.likelihood.unshifted_log_density(self.values) - float(
+            np.log(self._over_background).sum(dtype=float)
+        )
 
     @functools.cached_property
     def _carriers_signal(self) -> StateLikelihood:
-        return self.signal.part(np.arange(len(self.classes)), slice(None))
+        return self.likelihood.part(np.arange(len(self.classes)), slice(None))
 
     @functools.cached_property
     def _over_background(self) -> np.ndarray:
@@ -118,7 +120,9 @@ class Emission:
         of_homozygosity = aligned_empty((probes, 1, WIDTH))
         for first, own in zip(range(0, count, WIDTH), out, strict=True):
             samples = slice(first, min(first + WIDTH, count))
-            self._fill_signal(self.signal.part(_WAVES, slice(first, first + WIDTH)), rows, samples, scratch, of_waves)
+            self._fill_signal(
+                self.likelihood.part(_WAVES, slice(first, first + WIDTH)), rows, samples, scratch, of_waves
+            )
             divide_by_background(of_waves, self.enter_wave, self.leave_wave, own)
             if self.baf is not None:
                 of_homozygosity[:] = 1

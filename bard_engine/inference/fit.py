@@ -63,7 +63,7 @@ class Fit:
     settings: Settings
     data: Signal
     model: Model
-    likelihood: Callable[[Model, Window], Problem]
+    make_problem: Callable[[Model, Window], Problem]
     pieces: tuple[PieceFit, ...]
     # Where each piece is kept whole, for a cohort on disk.
     paths: tuple[Path, ...] = ()
@@ -143,7 +143,7 @@ class Fit:
         """The log Bayes factor, plus the log density of the values under the very null that it is against."""
         total = self.log_bayes_factor
         for rows in self.data.pieces:
-            total += self.likelihood(self.model, self.data.window(rows).loaded()).null_log_density()
+            total += self.make_problem(self.model, self.data.window(rows).loaded()).null_log_density()
         return float(total)
 
     def segments(self, piece: int) -> Segments:

@@ -135,7 +135,7 @@ class Model:
     def emission(self, window: Window, with_waves: bool = True) -> Emission:
         """How much each sample's values count. This is decided here once, for BARD and for the chains alike."""
         sigma = window.noise.effective_sigma(window.is_centred)
-        signal = window.likelihood.in_states(self._shifts(window, with_waves), sigma, window.noise.df, self.noise)
+        shifts = self._shifts(window, with_waves)
         # Each wave is as common as the private CNVs of one direction, so the mean alone chooses between them. Only
         # the CNVs that span the gaps between probes are as long as waves, so only those count.
         spanning_share = LEAVE_WAVE / (LEAVE_WAVE + float(window.gap_end_rates.mean()))
@@ -147,7 +147,7 @@ class Model:
         return Emission(
             values=window.values,
             states=self.states,
-            signal=signal,
+            likelihood=window.likelihood.in_states(shifts, sigma, window.noise.df, self.noise),
             enter_wave=self.private_rate / 2 * spanning_share,
             leave_wave=LEAVE_WAVE / self.length_factor,
             baf=window.baf,

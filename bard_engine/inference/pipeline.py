@@ -38,12 +38,12 @@ class Preset(NamedTuple):
 
     Attributes:
         of_ratios, of_depths: The normaliser of each kind of measurement.
-        likelihood: Makes BARD's problem for one piece.
+        make_problem: Chooses the likelihood, and gives BARD's problem for one piece.
     """
 
     of_ratios: type[Normaliser]
     of_depths: type[Normaliser]
-    likelihood: Callable[[Model, Window], Problem]
+    make_problem: Callable[[Model, Window], Problem]
     caller: Caller
 
 
@@ -81,7 +81,7 @@ def infer(signal: Signal, settings: Settings, workers: Workers | None = None, *,
     ]
     finished = [task.recalled() for task in tasks]
     pieces = workers.resumed(fit_piece, tasks, finished, "Fitting", sizes)
-    return Fit(settings, signal, model, preset.likelihood, tuple(pieces), paths)
+    return Fit(settings, signal, model, preset.make_problem, tuple(pieces), paths)
 
 
 def _kept_at(signal: Signal, settings: Settings) -> tuple[Path, ...]:
@@ -108,9 +108,10 @@ class PieceTask(NamedTuple):
 def fit_piece(task: PieceTask, tick: Tick) -> PieceFit:
     preset, model, window, path = task
     window = window.loaded()
-    segments, log_bayes_factor, support_points = run_filter(preset.likelihood(model, window), tick)
+    segments, log_bayes_factor, support_points = run_filter(preset.make_problem(model, window), tick)
     p_abnormal, p_segment = smooth(segments)
-    track = Track(preset.likelihood(model, window), segments, p_segment, p_abnormal)
+    # The problem is made anew, so that what the filter cached in it is freed.
+    track = Track(preset.make_problem(model, window), segments, p_segment, p_abnormal)
     calls = preset.caller(model, window, track, tick)
     fitted = PieceFit(log_bayes_factor, support_points, segments, *calls)
     if path is None:

@@ -34,7 +34,7 @@ LN2 = float(np.log(2))
 FLOOR = 1e-12
 # Beyond the highest state by this many log2 units, higher is no less likely to be that state.
 _BEYOND_HIGHEST = 0.5
-# A loss's prior is spread over several levels, of which about half fit any one value.
+# A CNV's prior is spread over several levels, of which about half fit any one value.
 _COST_OF_LEVEL = LN2
 # Student's t is then Gaussian, for all that the floor under a density lets one value say.
 _GAUSSIAN_DF = 1000.0
@@ -112,15 +112,15 @@ class CountLikelihood:
         variance = self.dispersion * (self.unit[sample] / expected + self.bias[sample])
         return expected * variance * special.gammaincinv(1 / variance, np.array([[0.025], [0.975]]))
 
-    def power(self, ploidy: np.ndarray, needed: np.ndarray) -> np.ndarray:
-        """Targets x samples: the chance that the loss of one copy there alone gives the `needed` log Bayes factor."""
-        left = np.where(ploidy == 2, 0.5, NO_READS).astype(np.float32)
+    def power(self, ratio: np.ndarray, needed: np.ndarray) -> np.ndarray:
+        """Targets x samples: the chance that this `ratio` of copies there alone gives the `needed` log Bayes factor."""
+        ratio = ratio.clip(NO_READS).astype(np.float32)
         reads = np.asarray(self.expected) / self.unit
-        z = np.sqrt(deviance(left, reads, self.bias) / self.dispersion[:, None])
+        z = np.sqrt(deviance(ratio, reads, self.bias) / self.dispersion[:, None])
         # The z score at which Student's tails give the Bayes factor that is needed.
         needed_z = np.sqrt(self.df * np.expm1(2 * (needed + _COST_OF_LEVEL).clip(0) / (self.df + 1)))
-        # In z scores, a loss's own noise shrinks as far as it is overdispersion.
-        spread = np.sqrt((1 + left * reads * self.bias) / (1 + reads * self.bias))
+        # In z scores, the noise follows the ratio as far as it is overdispersion.
+        spread = np.sqrt((1 + ratio * reads * self.bias) / (1 + reads * self.bias))
         return special.ndtr((z - needed_z) / spread)
 
 

@@ -165,6 +165,11 @@ class Signal(Selection):
         """For each of these probes, its place in `piece_noise`."""
         return np.searchsorted([piece.start for piece in self.piece_noise], rows, side="right") - 1
 
+    def is_mostly_unreliable(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """True for each stretch that lies mostly in unreliable targets."""
+        before = np.append(0, np.cumsum(self.is_unreliable))
+        return 2 * (before[last + 1] - before[first]) > last - first + 1
+
     def noise(self, rows: np.ndarray) -> np.ndarray:
         """Probes x samples."""
         return self.probe_scale[rows, None] * self.sigma

@@ -17,7 +17,7 @@ from bard_engine.plots.panels import MARGIN, Panels, segments
 from bard_engine.plots.style import NEUTRAL, SECONDARY, TYPE_COLOURS, Sketch, plain
 from bard_engine.plots.window import PanelAxis, Window, genome_axis
 from bard_engine.results.annotation import Annotation
-from bard_engine.results.targets import genes_by_target_name
+from bard_engine.results.exons import genes_by_target_name
 
 _MOST_FEATURES, _MOST_NAMED, _NAMED_LANES, _LANE_PIXELS = 1000, 60, 3, 18
 # In lanes: enough to clear the bar.

@@ -13,7 +13,7 @@ from bard_engine.data.builds import misfit
 from bard_engine.data.import_report import counted
 from bard_engine.data.locus import of_rows
 from bard_engine.inference.fit import Fit
-from bard_engine.io.export.tables import blind_spot_table
+from bard_engine.io.export.tables import blind_spot_table, blind_targets_by_sample
 from bard_engine.io.export.text import selected
 from bard_engine.io.saved.run_file import Run
 from bard_engine.plots.detail import DETAIL_LEGEND, locus_detail
@@ -25,30 +25,30 @@ from bard_engine.plots.window import genome_axis
 from bard_engine.results.annotation import Annotation
 from bard_engine.results.caveats import caveats, left_out_sex_chromosomes
 from bard_engine.results.loss import cut_off, false_share
+from bard_engine.results.negatives import POWER
 from bard_engine.results.record import Results
 from bard_engine.results.review import is_rejected
-from bard_engine.results.targets import POWER
 from bard_engine.settings import FLAG
 from bard_engine.settings.analysis import SETTINGS_OF_SAMPLES
 from bard_engine.version import __version__
 
+BLIND_SPOT_COLUMNS = ["gene", "exons", "misses", "reason", "n_targets", "chrom", "start", "end"]
 _DETAILED_REGIONS = 10
 _MOST_BLIND_SPOTS = 2000
 
 
 def blind_spot_section(spots: pd.DataFrame) -> list[pd.DataFrame | str]:
-    parts: list[pd.DataFrame | str] = [Heading("Where a loss could have been missed")]
+    parts: list[pd.DataFrame | str] = [Heading("Where a loss or a gain could have been missed")]
     if spots.empty:
-        return [*parts, f"At every target, the loss of one copy would be called with a chance of {POWER:.0%} or more."]
+        return [*parts, f"At every target, a change of one copy would be called with a chance of {POWER:.0%} or more."]
     parts.append(
-        f"At these targets, the loss of one copy of a single target would be called with a chance of under "
-        f"{POWER:.0%}. Longer losses may still be seen."
+        f"At these targets, a change of one copy of a single target would be called with a chance of under "
+        f"{POWER:.0%}. Longer changes may still be seen."
     )
     if len(spots) > _MOST_BLIND_SPOTS:
         parts.append(f"The {len(spots):,} stretches are too many to list here. They are all in blind_spots.tsv.")
-        counts = spots.groupby(["sample_index", "sample", "reason"], as_index=False)["n_targets"].sum()
-        return [*parts, counts.drop(columns="sample_index")]
-    return [*parts, spots.drop(columns="sample_index")]
+        return [*parts, blind_targets_by_sample(spots)]
+    return [*parts, spots[["sample", *BLIND_SPOT_COLUMNS]]]
 
 
 def provenance(run: Run, fit: Fit) -> str:
@@ -80,14 +80,14 @@ def html_report(fit: Fit, results: Results, run: Run, annotation: Annotation | N
     settings, cohort = run.settings, fit.data.cohort
     calls, regions = (table[~is_rejected(table)] for table in (results.calls, results.regions))
     rejected = len(results.calls) - len(calls)
+    expected = f"The model expects {false_share(calls['probability'].to_numpy()):.1%} of the calls to be false."
     is_of_everyone = results.selected_samples is None
     parts: list[Sketch | go.Figure | pd.DataFrame | str] = [
         *limits_of_a_report(fit),
         f"{counted(len(calls), 'call')} and {counted(len(regions), 'region')} in "
         f"{counted(len(results.samples), 'sample')} x "
         f"{len(results.probes):,} {results.labels.probes}{f', besides {rejected:,} rejected' * bool(rejected)}. "
-        f"The model expects {false_share(calls['probability'].to_numpy()):.1%} of the calls to be false. "
-        f"{results.caution}".strip(),
+        + (results.caution or expected),
         provenance(run, fit),
         *([f"Filtered by {'; '.join(results.filters)}."] if results.filters else []),
         *_naming_no_others(caveats(results, settings), fit, results),

@@ -52,9 +52,9 @@ def prior_over_data(histogram: pd.DataFrame, prior: MeanPrior) -> Sketch:
     return Sketch([bars], _LAYOUT | axes | {"shapes": shapes})
 
 
-def calls_against_gamma(curve: pd.DataFrame, gamma: float, calls: int, is_too_low: bool = False) -> Sketch:
-    """`curve` is `Posterior.gamma_curve()`; the dot is the present choice. `is_too_low` is of its false shares."""
-    expected = "expected false, but likely more" if is_too_low else "expected false"
+def calls_against_gamma(curve: pd.DataFrame, gamma: float, calls: int, with_false_share: bool = True) -> Sketch:
+    """`curve` is `Posterior.gamma_curve()`; the dot is the present choice."""
+    expected = "<br>%{customdata:.1%} expected false" * with_false_share
     line = {
         "type": "scatter",
         "x": curve["gamma"].to_numpy(),
@@ -62,7 +62,7 @@ def calls_against_gamma(curve: pd.DataFrame, gamma: float, calls: int, is_too_lo
         "customdata": curve["false_share"].to_numpy(),
         "mode": "lines",
         "line": {"color": PRIMARY, "width": 2},
-        "hovertemplate": "gamma %{x:.3g}: %{y:,} calls<br>%{customdata:.1%} " + expected + "<extra></extra>",
+        "hovertemplate": "gamma %{x:.3g}: %{y:,} calls" + expected + "<extra></extra>",
     }
     dot = {"type": "scatter", "x": [gamma], "y": [calls], "mode": "markers", "hoverinfo": "skip"}
     xaxis = _AXIS | {"type": "log", "tickvals": [0.01, 0.1, 1, 10], "ticktext": ["0.01", "0.1", "1", "10"]}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -137,13 +137,15 @@ def facts(row: pd.Series, results: Results) -> dict[str, str]:
         "probability": "probability {:.3f}".format,
         # Before the frequencies, since a narrow window cuts the line short.
         "unreliable": lambda _: "in unreliable targets",
+        "copy_scale": lambda scale: (
+            f"copy numbers are {_COPY_SCALES.get(scale, scale)}" * (scale == "relative" or "type" not in row)
+        ),
         "sample_flag": "sample flagged: {}".format,
         "n_loss": "{:,} with a loss".format,
         "n_gain": "{:,} with a gain".format,
         "likeliest_carriers": "sure only in the pool; likeliest carriers: {}".format,
         "overlap_frequency": lambda share: f"{share_in_words(share)} of samples have a {row['type']} here",
         "frequency": lambda share: f"{share_in_words(share)}{' of samples' * ('type' not in row)} carry this locus",
-        "copy_scale": lambda scale: f"copy numbers are {_COPY_SCALES.get(scale, scale)}",
         "inheritance": lambda text: _INHERITANCES.get(text, text.replace("_", " ")),
         "edited_from": "ends edited, called as {}".format,
         "genes": lambda text: _genes(text, 8),
@@ -174,12 +176,16 @@ _INHERITANCES = {"de_novo": "de novo", "both": "in both parents", "unknown": "in
 def quality_in_words(quality: pd.Series) -> str:
     """One row of the quality table, whatever columns it has."""
     numbers = [
-        f"{name.replace('_', ' ').replace('baf', 'BAF')} {value:{'.1%' if name in SHARES else '.3f'}}"
+        f"{name.replace('_', ' ').replace('baf', 'BAF')} {value:{_NUMBER_FORMATS.get(name, '.3f')}}"
         for name, value in quality.items()
         if isinstance(value, float | np.floating) and not np.isnan(value) and name not in ("sigma", "autocorrelation")
     ]
     sex = [quality["sex"]] if quality.get("sex", "unknown") != "unknown" else []
-    return ", ".join([f"flagged: {quality['flag']}" if quality["flag"] else "not flagged", *sex, *numbers])
+    verdict = f"flagged: {quality['flag']}" if quality["flag"] else "not flagged"
+    if "qc" in quality:
+        verdict = f"failed ({quality['qc_reason']})" if quality["qc_reason"] else "passed"
+    return ", ".join([verdict, *sex, *numbers])
 
 
-SHARES = ("missing", "heterozygosity")
+SHARES = ("missing", "heterozygosity", "blind")
+_NUMBER_FORMATS: dict[Hashable, str] = {"depth": ",.5g", **dict.fromkeys(SHARES, ".1%")}

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bard_engine.data.genome import BUILDS, chromosome_key, ucsc_name
 from bard_engine.data.intervals import table_pairs
+from bard_engine.results.exons import with_exons_of_genes
 from bard_engine.results.record import Results
 
 _PLACE = ["chrom", "start", "end"]
@@ -22,6 +23,7 @@ class Annotation:
     """Tables of `chrom`, `start`, `end` (1-based, inclusive) and `name`, or None.
 
     `bands` also have a `stain`. `known_regions` also have a `type`: the change that matters there, or "" for any.
+    `genes` may have the name of a `transcript`, and its `exons` in the order of transcription, as in `50-60,10-20`.
     `build` is the genome build that they are of.
     """
 
@@ -42,7 +44,10 @@ class Annotation:
         return pd.concat(tables, ignore_index=True) if tables else None
 
     def columns_added(self, table: pd.DataFrame, sequenced: bool = False) -> pd.DataFrame:
-        """The table with `band`, `genes` and `known_regions`, as far as they are loaded. Calls also get `iscn`."""
+        """The table with `band`, `genes` and `known_regions`, as far as they are loaded.
+
+        Calls also get `iscn`, and `exons` if they were sequenced.
+        """
         columns = {}
         if self.bands is not None:
             columns["band"] = _band_names(table, self.bands)
@@ -52,6 +57,8 @@ class Annotation:
             place_and_type = [*_PLACE, "type"] if "type" in table else _PLACE
             columns["known_regions"] = _feature_names(table[place_and_type], self.known_regions, "; ")
         table = table.assign(**{name: pd.array(column, str) for name, column in columns.items()})
+        if sequenced and self.genes is not None and "state" not in table:
+            table = with_exons_of_genes(table, self.genes)
         iscn = iscn_strings(table, self.build, sequenced)
         return table if iscn is None else table.assign(iscn=pd.array(iscn, str))
 
@@ -66,6 +73,7 @@ class Annotation:
             loci=self.columns_added(results.loci),
             loh=None if results.loh is None else self.columns_added(results.loh, results.is_sequenced),
             recurrence=None if results.recurrence is None else self.columns_added(results.recurrence),
+            blind_spots=results.blind_spots and functools.partial(results.blind_spots, genes=self.genes),
         )
 
     def after_edits(self, results: Results) -> Results:

@@ -22,11 +22,11 @@ from bard_engine.results.frequency import with_overlap_frequency
 from bard_engine.results.genotypes import carrier_log_ratios, carrier_probabilities, genotypes, normal_copies
 from bard_engine.results.inheritance import inheritance, lone_carrier_warnings, pedigree_warnings
 from bard_engine.results.loci import Loci, analysed_samples, find_loci, locus_of_calls, locus_table
+from bard_engine.results.negatives import blind_spots, with_verdicts
 from bard_engine.results.record import Results
 from bard_engine.results.recurrence import recurrence_table
 from bard_engine.results.segments import segment_table, with_states
 from bard_engine.results.tables import call_table, copy_numbers, loh_table, quality_table, region_table
-from bard_engine.results.targets import blind_spots, is_unreliable
 from bard_engine.settings import DECLARED, FLAG
 
 
@@ -50,7 +50,7 @@ def _candidates(fit: Fit) -> Spans | None:
     candidates = fit.candidates.merged if fit.settings.merge_calls else fit.candidates.apart
     if fit.settings.unreliable_calls or not fit.data.is_unreliable.any():
         return candidates
-    return candidates.take(~is_unreliable(fit.data, candidates.first, candidates.last))
+    return candidates.take(~fit.data.is_mostly_unreliable(candidates.first, candidates.last))
 
 
 def _hidden_calls_warning(fit: Fit, shown: int, gamma: float | None, min_probes: int | None) -> list[str]:
@@ -139,6 +139,10 @@ def loh_of(fit: Fit, gamma: float | None = None) -> pd.DataFrame | None:
     )
 
 
+def quality_of(fit: Fit, calls: pd.DataFrame) -> pd.DataFrame:
+    return with_verdicts(fit, quality_table(fit.data, calls))
+
+
 def results_of(fit: Fit, gamma: float | None = None, min_probes: int | None = None) -> Results:
     spans, loci = spans_and_loci(fit, gamma, min_probes)
     segments = segments_of(fit, gamma, min_probes)
@@ -152,7 +156,7 @@ def results_of(fit: Fit, gamma: float | None = None, min_probes: int | None = No
         p_abnormal=fit.p_abnormal,
         regions=regions_of(fit, spans, gamma, min_probes),
         calls=calls,
-        quality=quality_table(fit.data, calls),
+        quality=quality_of(fit, calls),
         has_positions=fit.data.cohort.has_positions,
         genome_build=fit.settings.genome_build,
         loci=table_of_loci if segments is None else table_of_loci.assign(copy_scale="relative"),
@@ -184,7 +188,7 @@ _MOST_NAMED = 5
 
 
 def find_regions(fit: Fit, calls: Spans, cut_off: float, min_probes: int) -> pd.DataFrame:
-    """With the array preset every call lies in a region, and a region without one names its `likeliest_carriers`."""
+    """After a pass over each sample, every call lies in a region, and an empty one names its `likeliest_carriers`."""
     first, last, peak = region_bounds(fit, calls, cut_off, min_probes)
     table = region_table(fit.data, first, last, peak, calls)
     if fit.candidates is None:
@@ -206,7 +210,7 @@ def region_bounds(fit: Fit, calls: Spans, cut_off: float, min_probes: int) -> tu
     keep = last - first + 1 >= min_probes
     if has_sample_pass:
         if not fit.settings.unreliable_calls:
-            keep &= ~is_unreliable(fit.data, first, last)
+            keep &= ~fit.data.is_mostly_unreliable(first, last)
         # A call reaches down to half of its peak, so it can be long enough where the part above the cut-off is not.
         keep |= overlap_counts(first, last, calls.first, calls.last) > 0
     return first[keep], last[keep], peak[keep]

@@ -22,30 +22,32 @@ _FEWEST_PROBES = 200
 _TYPICAL_SAMPLE_FACTOR = 30
 # On real arrays the expected false share holds in groups of 42, and is several times too low in groups of 14.
 _FEWEST_FOR_FALSE_SHARE = 40
+NOT_KNOWN = "The share of false calls is not known"
+# It goes with a kind of data, and so is no warning about the data at hand.
+NOT_MEASURED = f"{NOT_KNOWN}: the model's own figure has been shown to hold only for"
 
 
 def false_share_caution(fit: Fit) -> str:
-    """What goes with the expected false share wherever it is shown; empty unless the model is known not to hold."""
-    data = fit.data
+    """What is said in place of the expected false share; empty where that has been measured to hold.
+
+    It holds within a factor of three for cleaned cohorts of arrays: see `false_shares` in benchmarks/accuracy.py.
+    """
+    data, settings = fit.data, fit.settings
     samples = int(np.count_nonzero(~np.isnan(data.sigma)))
-    if fit.settings.preset == "paper":
-        return ""
-    if fit.settings.preset == "tumour":
-        return "The expected false share leaves out the calls that a wrongly chosen baseline makes."
+    elsewhere = f"{NOT_MEASURED} {_FEWEST_FOR_FALSE_SHARE} arrays or more, called together under the array preset."
+    if settings.preset in ("paper", "tumour"):
+        return elsewhere
     if warning := tumour_warning(fit):
         return warning
-    if data.reference is not None:
-        return ""
-    if samples < _FEWEST_FOR_FALSE_SHARE:
+    if samples < _FEWEST_FOR_FALSE_SHARE and data.reference is None:
         return (
-            f"Expect more false calls than the model does: with {counted(samples, 'sample')} and no reference, it "
-            "cannot learn "
-            f"the artefacts that {data.source.labels.samples} share. Use a reference, or {_FEWEST_FOR_FALSE_SHARE} "
+            f"{NOT_KNOWN}, and may be high: {counted(samples, 'sample')} and no reference cannot show all the "
+            f"artefacts that {data.source.labels.samples} share. Use a reference, or {_FEWEST_FOR_FALSE_SHARE} "
             "samples or more."
         )
-    if not fit.settings.centre_probes or not fit.settings.remove_artefacts or not fit.settings.sample_noise:
-        return "Expect more false calls than the model does: it takes the data to be clean, and some cleaning is off."
-    return ""
+    if not settings.centre_probes or not settings.remove_artefacts or not settings.sample_noise:
+        return f"{NOT_KNOWN}, and may be high: the model takes the data to be clean, and some cleaning is off."
+    return elsewhere if data.source.is_depth or data.reference is not None else ""
 
 
 def left_out_sex_chromosomes(fit: Fit) -> str:
@@ -111,8 +113,8 @@ def tumour_warning(fit: Fit) -> str:
     return (
         f"{LOOKS_LIKE_TUMOURS}: of {len(fit.samples):,}, {counted(count, 'sample has', 'samples have')} "
         "broad changes on "
-        f"{_FEWEST_CHROMOSOMES} chromosomes or more. This preset misses many such changes, and its expected false "
-        "share does not hold."
+        f"{_FEWEST_CHROMOSOMES} chromosomes or more. This preset misses many such changes, and the share of its false "
+        "calls is not known."
     )
 
 

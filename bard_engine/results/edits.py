@@ -12,6 +12,7 @@ from bard_engine.data.builds import contig_lengths
 from bard_engine.data.cohort import Cohort
 from bard_engine.data.genome import chromosome_key
 from bard_engine.errors import BardError
+from bard_engine.results.exons import exons_by_target_names
 
 
 def probes_between(calls: pd.DataFrame, row: int, ends: tuple[int, int], probes: pd.DataFrame) -> tuple[int, int]:
@@ -97,6 +98,8 @@ def _probe_columns(
         "first_probe": probes["probe"].iloc[first],
         "last_probe": probes["probe"].iloc[last],
     }
+    if "exons" in call:
+        columns["exons"] = exons_by_target_names(probes, np.array([first]), np.array([last]))[0]
     if cleaned is not None:
         values = cleaned[first : last + 1, call["sample_index"]]
         measured = values[~np.isnan(values)]

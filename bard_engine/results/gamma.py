@@ -57,14 +57,11 @@ def _gamma_before_excess(probabilities: np.ndarray, target: float) -> float:
     return (1 / too_many[0] - 1) * (1 - _MARGIN) if len(too_many) else GAMMA_CAP
 
 
-def cap_note(fit: Fit, gamma: float) -> str:
+def cap_note(gamma: float) -> str:
     """Says so if `gamma_for_false_share` stopped at the cap, and not at its target."""
     if gamma < GAMMA_CAP:
         return ""
-    return (
-        f"Gamma stops at its cap of {GAMMA_CAP:g}, where {expected_false_share(fit, gamma):.1%} of the calls are "
-        "expected to be false. Any further call would be more likely false than true."
-    )
+    return f"Gamma stops at its cap of {GAMMA_CAP:g}. Any further call would be more likely false than true."
 
 
 def gamma_for_probe_share(fit: Fit, share: float) -> float:

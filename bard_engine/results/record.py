@@ -74,8 +74,8 @@ class Results:
         samples: The analysed samples; an id may occur twice.
         p_abnormal: One per probe. PASS gives no probabilities: here and in the tables they are NaN, and both
             tables gain a `statistic` column.
-        regions: `REGION_COLUMNS`, in genomic order. With the array preset, those without a call name their
-            `likeliest_carriers`.
+        regions: `REGION_COLUMNS`, in genomic order. Under the array and depth presets, those without a call name
+            their `likeliest_carriers`.
         calls: `CALL_COLUMNS`, in genomic order; one sample's calls never overlap. `start_low` to `end_high` are
             95% credible intervals that include `start` and `end`. Either table may have a `review` column
             (`accepted`, `rejected`, `unsure` or empty). A `cell_fraction` under 1 marks a mosaic, whose
@@ -94,9 +94,9 @@ class Results:
             probabilities of carrying one; None for PASS.
         report: How the input was read.
         warnings: Where the data contradict what the user said of them.
-        caution: Why the expected false share is too low for these data, where that is known.
+        caution: Why the share of false calls is not known for these data; empty where the expected share holds.
         labels: Those of the kind of measurement.
-        blind_spots: For read depths, gives the table of `blind_spots`, of all samples or of one `sample`.
+        blind_spots: For read depths, gives the table of `blind_spots`: of all samples or of one `sample`.
         filters: In words, how the tables were narrowed.
         hidden_calls: The calls that `filters` took out of `calls`.
         selected_samples: The places in `samples` that `filters` chose; None for all.

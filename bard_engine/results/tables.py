@@ -13,9 +13,9 @@ from bard_engine.model.levels import NO_COPIES_LRR
 from bard_engine.normalise.long_events import SHORTEST_RUN_OF_HOMOZYGOSITY
 from bard_engine.normalise.quality import add_flag, is_high_outlier
 from bard_engine.normalise.signal import Signal
+from bard_engine.results.exons import exons_by_target_names
 from bard_engine.results.loci import is_relative
 from bard_engine.results.record import LOH_COLUMNS
-from bard_engine.results.targets import exons_in_words, is_unreliable
 
 # No measurement can count further.
 _MOST_COPIES = 100
@@ -73,8 +73,10 @@ def call_table(data: Signal, spans: Spans, locus: ArrayLike, inheritance: ArrayL
     if spans.log_odds is not None:
         table["log10_odds"] = spans.log_odds / np.log(10)
     if data.expected_reads is not None:
-        table["exons"] = pd.array(exons_in_words(data, spans.first, spans.last), dtype=_TEXT)
-        table["unreliable"] = pd.array(["", "yes"], dtype=_TEXT).take(is_unreliable(data, spans.first, spans.last) * 1)
+        exons = exons_by_target_names(data.source.probes, data.rows[spans.first], data.rows[spans.last])
+        table["exons"] = pd.array(exons, dtype=_TEXT)
+        unreliable = data.is_mostly_unreliable(spans.first, spans.last)
+        table["unreliable"] = pd.array(["", "yes"], dtype=_TEXT).take(unreliable * 1)
         relative = is_relative(data, spans.first, spans.last, np.zeros(len(order), bool))
         table["copy_scale"] = pd.array(["absolute", "relative"], dtype=_TEXT).take(relative * 1)
     return table

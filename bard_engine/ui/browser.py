@@ -15,7 +15,7 @@ from bard_engine.plots import signal
 from bard_engine.plots.gamma_preview import gamma_preview
 from bard_engine.plots.heatmap import MODES
 from bard_engine.plots.viewer import viewer_sketch
-from bard_engine.results.caveats import LOOKS_LIKE_TUMOURS, caveats
+from bard_engine.results.caveats import LOOKS_LIKE_TUMOURS, NOT_MEASURED, caveats
 from bard_engine.settings import in_app_words
 from bard_engine.ui import address, legends
 from bard_engine.ui.components import Event, receive
@@ -44,8 +44,7 @@ _GESTURES = """
 def warnings(shown: Shown) -> None:
     """Folded to one line, so that the viewer keeps its room."""
     results = shown.results
-    # The caution on tumours holds for all of them, so it is no warning about these.
-    caution = results.caution if results.segments is None else ""
+    caution = "" if results.caution.startswith(NOT_MEASURED) else results.caution
     found = [shown.misfit, *caveats(results, shown.run.settings), caution, *shown.cohort.report.warnings]
     # The wrong preset would explain the other warnings, so it comes first.
     found.sort(key=lambda line: LOOKS_LIKE_TUMOURS not in line)

@@ -98,7 +98,9 @@ def export_menu(space: Workspace, label: str, filtered: bool) -> None:
             for usual in _USUAL:
                 button(usual, *offers.pop(usual))
             if results.blind_spots is not None:
-                button("Blind spots CSV", "csv", "blind_spots.csv", "Where a one-copy loss could have been missed.")
+                button(
+                    "Blind spots CSV", "csv", "blind_spots.csv", "Where a change of one copy could have been missed."
+                )
             button("HTML report", "report", "report.html", "One file that opens without a network.")
             whole = _EVERYTHING if results.selected_samples is None else _EVERYTHING_OF_SOME
             button("Everything", "everything", "bard_results.zip", whole)

@@ -10,7 +10,6 @@ import pandas as pd
 import streamlit as st
 
 from bard_engine.plots.tuning import calls_against_gamma
-from bard_engine.results.caveats import LOOKS_LIKE_TUMOURS
 from bard_engine.results.gamma import (
     GammaSteps,
     cap_note,
@@ -37,7 +36,7 @@ def gamma_slider(space: Workspace, shown: Shown | None) -> None:
     if shown is None:
         return
     curve = shown.cached.gamma_curve(shown.run.settings)
-    figure = calls_against_gamma(curve, gamma, len(shown.results.calls), is_too_low=bool(shown.results.caution))
+    figure = calls_against_gamma(curve, gamma, len(shown.results.calls), with_false_share=not shown.results.caution)
     small_chart(figure, "gamma curve")
     with row(key="cut-off"):
         st.caption(_cut_off_in_words(gamma))
@@ -57,7 +56,9 @@ def _set_from(space: Workspace, shown: Shown) -> None:
     def from_false_share(share: float) -> str:
         space.change(gamma=(gamma := gamma_for_false_share(fit, share)))
         reached = f"At gamma = {short(gamma)}, {expected_false_share(fit, gamma):.1%} are expected to be false."
-        return cap_note(fit, gamma) or reached
+        if shown.results.caution:
+            reached = f"Gamma is now {short(gamma)}. {shown.results.caution}"
+        return f"{reached} {cap_note(gamma)}".strip()
 
     def from_probe_share(share: float) -> str:
         space.change(gamma=(gamma := gamma_for_probe_share(fit, share)))
@@ -148,9 +149,7 @@ def counts_in_words(shown: Shown, all_calls: pd.DataFrame, all_regions: pd.DataF
         changed = np.bincount(calls["sample_index"], calls["n_probes"], len(results.samples))[tumours]
         counts["Changed per tumour"] = f"{np.median(changed) / len(results.probes):.1%}"
     share = f"{false_share(calls['probability'].to_numpy()):.1%}"
-    if results.caution:
-        share = "unknown" if LOOKS_LIKE_TUMOURS in results.caution else f"over {share}"
-    counts["Expected false"] = share
+    counts["Expected false"] = "not known" if results.caution else share
     if rejected := len(all_calls) - len(calls):
         counts["Rejected"] = f"{rejected:,}"
     return counts

@@ -15,6 +15,7 @@ from bard_engine.data.locus import GENOME, around
 from bard_engine.plots import signal
 from bard_engine.plots.person import people_figure
 from bard_engine.plots.person_report import person_report
+from bard_engine.plots.report import BLIND_SPOT_COLUMNS
 from bard_engine.plots.wording import quality_in_words, with_derived
 from bard_engine.results.inheritance import relatives
 from bard_engine.ui import address, legends
@@ -93,10 +94,12 @@ def person_page(space: Workspace, shown: Shown) -> None:
 
 def _blind_spots(spots: pd.DataFrame) -> None:
     if spots.empty:
-        st.caption("A loss of one copy would very likely have been seen at every target.")
+        st.caption("A loss or a gain of one copy would very likely have been seen at every target.")
         return
-    with st.expander(f":orange[A loss could have been missed at {counted(spots['n_targets'].sum(), 'target')}]"):
-        show_table(spots.drop(columns="sample"))
+    losses, gains = (spots["n_targets"][spots["misses"].str.contains(side)].sum() for side in ("loss", "gain"))
+    label = f"A loss could have been missed at {counted(losses, 'target')}, and a gain at {gains:,}"
+    with st.expander(f":orange[{label}]"):
+        show_table(spots[BLIND_SPOT_COLUMNS])
 
 
 def _zoom_to_row(steering: Steering, table: pd.DataFrame, event: Event) -> None:

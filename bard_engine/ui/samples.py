@@ -18,6 +18,7 @@ from bard_engine.ui.state.workspace import Workspace
 from bard_engine.ui.widgets import bound, chart, guarded, row, setting, uploader, workspace
 
 _STEPS = (*CLEANING_STEPS, "split_at_gaps", "sex_chromosomes")
+_LEADING = ("qc", "flag", "n_calls", "depth", "correlation", "blind", "qc_reason")
 _COLUMNS = {
     "sample": st.column_config.TextColumn("Sample"),
     "flag": st.column_config.TextColumn("Flag", width=110),
@@ -30,6 +31,15 @@ _COLUMNS = {
     "n_calls": st.column_config.NumberColumn("Calls"),
     "sex": st.column_config.TextColumn("Sex"),
     "baf_spread": st.column_config.NumberColumn("BAF spread", format="%.3f", help="Of the heterozygous probes."),
+    "qc": st.column_config.TextColumn("QC", help="Whether a negative result can be trusted."),
+    "qc_reason": st.column_config.TextColumn("Why it fails"),
+    "depth": st.column_config.NumberColumn("Depth", format="%.4g", help="At the median target, as it was read."),
+    "correlation": st.column_config.NumberColumn(
+        "Correlation", format="%.3f", help="Of its depths with those that its controls predict."
+    ),
+    "blind": st.column_config.NumberColumn(
+        "Blind", format="percent", help="The share of the targets at which the loss of one alone could be missed."
+    ),
     "excluded": st.column_config.CheckboxColumn("Exclude"),
 }
 
@@ -77,7 +87,7 @@ def quality(space: Workspace, shown: Shown) -> None:
     with left:
         st.data_editor(
             ordered,
-            column_order=list(dict.fromkeys(["excluded", "sample", "flag", "n_calls", *table])),
+            column_order=list(dict.fromkeys(["excluded", "sample", *table.filter(_LEADING), *table])),
             column_config={name: _COLUMNS.get(name) or _column(name, table[name]) for name in table},  # type: ignore[misc]
             disabled=[name for name in table if name != "excluded"],
             hide_index=True,

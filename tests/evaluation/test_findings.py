@@ -44,7 +44,7 @@ def test_genotypes_support_true_calls_and_refute_false_ones(files, tmp_path, cap
     assert main([*command, "--baf", str(files[1])]) == 0
     printed = capsys.readouterr()
     assert "support 2 of 4 (50%; 95% interval 15% to 85%)" in printed.out
-    assert "Expect more false calls" in printed.err
+    assert "The share of false calls is not known" in printed.err
     assert "refuted" in pd.read_csv(tmp_path / "out" / "calls.tsv", sep="\t")["genotypes"].tolist()
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers.cohorts import fitted, noise, spans, table
+from helpers.lab import Lab
 from helpers.shared_data import shared_file
 
 import bard_engine as bard
@@ -146,24 +147,30 @@ def test_on_a_real_cohort_regions_have_carriers_and_calls_have_regions():
 
 
 def test_the_expected_false_share_of_a_small_cohort_comes_with_a_caution(tmp_path, capsys):
-    caution = "Expect more false calls than the model does: with 3 samples and no reference"
+    caution = "The share of false calls is not known, and may be high: 3 samples and no reference"
     values = with_private_cnvs(1500, 3, 3)
     fit = fitted(values)
     posterior = bard.Posterior(fit)
     assert any(note.startswith(caution) for note in posterior.notes)
     for shown in (posterior.expected_false_share, posterior.gamma_curve, lambda: posterior.gamma_for_false_share(0.1)):
-        with pytest.warns(UserWarning, match="Expect more false calls"):
+        with pytest.warns(UserWarning, match="is not known"):
             shown()
-    assert f"to be false. {caution}" in html_report(fit, results_of(fit), Run(settings=fit.settings)).decode()
+    page = html_report(fit, results_of(fit), Run(settings=fit.settings)).decode()
     table(values).to_csv(tmp_path / "trio.csv", index=False)
     assert main(["call", str(tmp_path / "trio.csv"), "--out", str(tmp_path / "out")]) == 0
-    assert f"to be false. {caution}" in "".join(capsys.readouterr())
+    for text in (page, "".join(capsys.readouterr())):
+        assert caution in text and "to be false" not in text
 
 
-def test_a_large_cohort_or_a_reference_needs_no_caution(tmp_path):
+def test_the_false_share_is_known_only_for_a_large_cohort_of_arrays(tmp_path):
     cohort = simulate_cohort({"1": 800}, 45)[0]
     fit = fitted(cohort)
     assert results_of(fit).caution == ""
     bard.Posterior(fit).save_reference(tmp_path / "array.ref")
     one = replace(cohort, values=cohort.values[:, :1].copy(), samples=cohort.samples[:1])
-    assert not any("Expect more" in note for note in bard.fit(one, reference=tmp_path / "array.ref").notes)
+    others = (
+        bard.fit(one, reference=tmp_path / "array.ref"),
+        bard.fit(cohort, bard.Settings.paper()),
+        Lab(samples=45).fit(),
+    )
+    assert all(posterior.notes[-1].startswith("The share of false calls is not known") for posterior in others)

@@ -16,7 +16,6 @@ from bard_engine.io.saved.run_file import Run
 from bard_engine.plots.person_report import person_report
 from bard_engine.plots.reads import reads_figure
 from bard_engine.results.calls import results_of
-from bard_engine.results.targets import POWER
 from bard_engine.runtime.resources import SAMPLE_FOLDER
 
 PANEL = SAMPLE_FOLDER / "simulated_panel.tsv.gz"
@@ -58,21 +57,6 @@ def test_a_store_gives_the_same_calls_and_blind_spots(panel, tmp_path):
     pd.testing.assert_frame_equal(stored.blind_spots(), panel.blind_spots())
 
 
-def test_losses_are_found_as_often_as_promised_only_outside_the_blind_spots():
-    lab = Lab({"chr1": 60, "chr2": 60}, samples=60, depth=160)
-    lost = lab.random.permutation(len(lab.targets))[:300].reshape(60, 5)
-    lab.copies[lost, np.arange(60)[:, None]] = 1
-    posterior = lab.fit()
-    is_called = posterior.p_loss.toarray()[lost, np.arange(60)[:, None]] >= 0.75
-    is_blind = np.zeros(lab.copies.shape, bool)
-    for spot in posterior.blind_spots().itertuples():
-        inside = (lab.targets["chrom"] == spot.chrom) & lab.targets["pos"].between(spot.start, spot.end)
-        is_blind[inside, spot.sample_index] = True
-    is_blind = is_blind[lost, np.arange(60)[:, None]]
-    assert 0.2 < is_blind.mean() < 0.8
-    assert is_called[~is_blind].mean() >= POWER > is_called[is_blind].mean()
-
-
 def test_arrays_have_no_blind_spots():
     with pytest.raises(bard.BardError, match="only for read depths"):
         bard.fit(np.random.default_rng(0).normal(0, 0.1, (100, 3))).blind_spots()
@@ -86,8 +70,8 @@ def test_a_person_s_report_shows_reads_and_blind_spots():
     at = list(band.x).index(call["first_index"])
     assert inside.y[0] < band.base[at] < expected.y[at] < band.base[at] + band.y[at]
     page = person_report(fit, results, Run(fit.settings), 1).decode()
-    assert "Where a loss could have been missed" in page
-    assert "PANEL5_exon1" in page
+    assert "Where a loss or a gain could have been missed" in page
+    assert "PANEL5 exon 1" in page
     assert "LIB003" not in page
 
 

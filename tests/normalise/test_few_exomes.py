@@ -1,5 +1,7 @@
 """Trios, weekly runs and references of read depths."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from helpers.lab import AUTOSOMES, Lab, found, some_samples
@@ -135,3 +137,12 @@ def test_a_man_who_has_lost_y_from_most_cells_is_still_a_man():
     assert posterior.calls()[["sample_index", "chrom", "type"]].drop_duplicates().to_numpy().tolist() == [
         [0, "chrY", "loss"]
     ]
+
+
+def test_a_stored_reference_of_two_kits_opens():
+    lab = Lab({"chr1": 10}, 26)
+    lab.reads[:, 13:] *= lab.random.lognormal(0, 0.6, (len(lab.targets), 1))
+    lab.copies[40:46, [0, 25]] = 1
+    stored = Path(__file__).parents[1] / "stored" / "reference_v3_kits.ref"
+    for patient in (0, 25):
+        assert found(bard.fit(some_samples(lab.cohort(), [patient]), reference=stored)) == [(0, 40, 6, 1)]

@@ -11,7 +11,7 @@ from bard_engine.plots.person import people_figure
 from bard_engine.plots.viewer import genome_viewer
 from bard_engine.plots.window import PanelAxis, genome_axis
 from bard_engine.results.calls import results_of
-from bard_engine.results.targets import genes_by_target_name
+from bard_engine.results.exons import genes_by_target_name
 
 GENES = {"ONE": ("1", 1_000_000), "TWO": ("1", 90_000_000), "THREE": ("2", 5_000_000), "FOUR": ("2", 70_000_000)}
 

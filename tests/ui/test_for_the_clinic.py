@@ -61,5 +61,6 @@ def test_a_panel_speaks_of_targets_and_says_where_a_loss_could_hide(small):
     tab.go("sample")
     shown = tab.space.shown()
     spots = shown.results.blind_spots(sample=shown.names.index(tab.space.place.sample))
-    assert any(f"missed at {spots['n_targets'].sum()} targets" in fold.label for fold in tab.app.expander)
+    losses, gains = spots.query("misses != 'gain'")["n_targets"].sum(), spots["n_targets"].sum()
+    assert any(f"missed at {losses} targets, and a gain at {gains}" in fold.label for fold in tab.app.expander)
     assert tab.app.dataframe[0].value["start"].tolist() == spots["start"].tolist()

@@ -88,7 +88,7 @@ def test_settings_survive_a_page_change_and_tabs_are_apart(small):
 
 def test_a_model_that_explains_noise_by_cnvs_is_flagged(small):
     tab = Tab()
-    assert [warning.value.startswith("Expect more false calls") for warning in tab.app.warning] == [True]
+    assert [warning.value.startswith("The share of false calls is not known") for warning in tab.app.warning] == [True]
     assert (
         "probes look abnormal"
         in tab.set("button_group", "Preset", "paper")
@@ -223,7 +223,7 @@ def test_calibration_names_each_source_of_truth(small):
     tab.set("toggle", "Edit the scenario", True).set("number_input", "Probes", 400)
     assert "imulat" in titles(tab.press("Simulate"))
     assert "Outdated" in tab.set("number_input", "Probes", 500).app.warning[-1].value
-    assert "Expect more false calls" in tab.app.warning[0].value
+    assert "The share of false calls is not known" in tab.app.warning[0].value
     tab.set("button_group", "Source of truth", "Known CNVs").upload("known", "known.bed", b"1\t100000\t120000\n")
     assert "known" in titles(tab.press("Check against them")).lower()
     opening = "0 of all 1 regions were missed, and 1 call matches none"

@@ -19,7 +19,7 @@ def test_the_bundled_tumours_open_under_their_preset_and_warn_under_another(smal
 
     tab.space.use_preset("array")
     tab.settle()
-    assert tab.labelled("metric", "Expected false").value == "unknown"
+    assert tab.labelled("metric", "Expected false").value == "not known"
     assert any("look like tumours" in warning.value for warning in tab.app.warning)
 
 

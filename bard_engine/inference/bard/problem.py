@@ -27,8 +27,8 @@ class Problem:
     Attributes:
         means: The nodes of the mean prior.
         emission: Where there is one, it gives the likelihoods, in place of the paper's plain shifts of the `noise`.
-        known_ends: Probes x 3, from a reference: the log factors on the chance that an abnormal segment starts at
-            the probe, that one ends there, and that one goes on.
+        known_ends: Probes x 3, from a reference or the gaps between targets: the log factors on the chance that an
+            abnormal segment starts at the probe, that one ends there, and that one goes on.
     """
 
     values: np.ndarray

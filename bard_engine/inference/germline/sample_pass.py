@@ -39,7 +39,7 @@ class ChainPrior(NamedTuple):
         leave: The chance that a CNV ends at a probe: one over the mean abnormal length.
         trust: kappa, for losses and for gains: how far other samples count.
         samples: How many have data.
-        known: Probes x `RATES`: what a reference cohort adds to the rates.
+        known: Probes x `RATES`: what a reference and the gaps between targets add to the rates.
     """
 
     private_rates: np.ndarray

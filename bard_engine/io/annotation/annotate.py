@@ -35,7 +35,8 @@ def annotate(
         genome_build: Such as "GRCh38". It gives the bands, and the genes and regions that the app remembers for it.
         genes: Files of GTF, GFF3, BED or UCSC's gene tables.
         known_regions: ClinGen's dosage files, or BED. A region that matters only when lost is not listed for a gain.
-        sequenced: Whether the calls come from read depths, so that their ISCN strings start with `seq`, not `arr`.
+        sequenced: Whether the calls come from read depths, so that their ISCN strings start with `seq`, not `arr`,
+            and they get `exons` from a gene file that has them.
 
     Returns:
         A copy with the columns `band`, `genes` and `known_regions`, as far as each is available. Calls on a human

@@ -3,31 +3,24 @@
 from __future__ import annotations
 
 import gzip
-import itertools
-import json
 import os
-import subprocess
-import sys
-import tempfile
 from collections.abc import Iterable
-from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bard_engine.data.cohort import Cohort
-from bard_engine.data.genome import chromosome_key
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
-from bard_engine.io.counting import tally
-from bard_engine.io.counting.alignments import Alignments, FilePath, damage, local_file, open_alignments
+from bard_engine.io.counting.alignments import FilePath, local_file, open_alignments
+from bard_engine.io.counting.processes import count_reads
+from bard_engine.io.counting.tally import ReadFilter
 from bard_engine.io.counting.targets import even_bins, gc_content, read_targets
 from bard_engine.io.export.folder import check_folder, write_files
 from bard_engine.io.export.names import table_field
 from bard_engine.io.reading import read
-from bard_engine.runtime.workers import Progress, Tick, Workers, available_threads
+from bard_engine.runtime.workers import Progress, Workers
 from bard_engine.settings.reading import DEFAULT_MIN_MAPQ
 
 _HIGHEST_MAPQ = 255
@@ -41,6 +34,7 @@ def count(
     bin_size: int | None = None,
     fasta: FilePath | None = None,
     min_mapq: int = DEFAULT_MIN_MAPQ,
+    keep_duplicates: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Cohort:
@@ -49,12 +43,14 @@ def count(
     Duplicates and unmapped, secondary, supplementary and failed reads are skipped. It needs pysam.
 
     Args:
-        alignments: Indexed BAM or CRAM files, or folders of them. Each file is one sample, named by its read groups.
+        alignments: Indexed BAM or CRAM files, folders of them, or text files that list them. Each file is one sample,
+            named by its read groups.
         out: The table to write, which is compressed if its name ends in `.gz`.
-        targets: A BED file, whose fourth column names the gene.
+        targets: A BED file, whose fourth column names the gene, or Picard's interval list.
         bin_size: Instead of targets, the width in bases of even bins along the genome.
-        fasta: The genome, for each target's GC content. A CRAM does not need it.
+        fasta: The genome, for each target's GC content, which only other tools use. A CRAM does not need it.
         min_mapq: Reads of a lower mapping quality are skipped.
+        keep_duplicates: Count the reads that are marked as duplicates too, as those of amplicons all are.
         threads: How many processes count at once; by default one for each core.
         progress: Called with the fraction done and a label. It may raise to cancel.
 
@@ -76,7 +72,7 @@ def count(
     """
     inputs = [alignments] if isinstance(alignments, str | os.PathLike) else alignments
     workers = Workers(threads, progress=progress)
-    counted = write_counts(inputs, out, targets, bin_size, fasta, min_mapq, workers)
+    counted = write_counts(inputs, out, targets, bin_size, fasta, ReadFilter(min_mapq, bool(keep_duplicates)), workers)
     cohort = read(out)
     cohort.report.notes += counted.notes
     cohort.report.warnings += counted.warnings
@@ -89,11 +85,11 @@ def write_counts(
     targets: FilePath | None,
     bin_size: int | None,
     fasta: FilePath | None,
-    min_mapq: int,
+    read_filter: ReadFilter,
     workers: Workers,
 ) -> ImportReport:
     """As `count`. All that can be checked is checked before the first read is counted."""
-    _check_choices(targets, bin_size, min_mapq)
+    _check_choices(targets, bin_size, read_filter.min_mapq)
     report = ImportReport()
     files = open_alignments(inputs, report)
     bed = None if targets is None else local_file(targets)
@@ -104,7 +100,7 @@ def write_counts(
     workers.report(0.0, "Reading the targets")
     table["gc"] = gc_content(genome, table, files[0], report).round(4) if genome else np.nan
 
-    counts = count_reads(files, table, min_mapq, workers)
+    counts = count_reads(files, table, read_filter, workers, report)
     samples = [table_field(file.sample) for file in files]
     if respelled := [f"{file.sample} as {new}" for file, new in zip(files, samples, strict=True) if new != file.sample]:
         report.warn(f"So that no spreadsheet misreads them, some ids were written otherwise: {listing(respelled)}.")
@@ -140,83 +136,3 @@ def _as_text(targets: pd.DataFrame, counts: np.ndarray, samples: list[str]) -> b
     described = targets.assign(gene=[table_field(gene or ".") for gene in targets["gene"]])
     measured = pd.DataFrame(counts, columns=samples).astype("Int64")
     return pd.concat([described, measured], axis=1).to_csv(sep="\t", index=False, na_rep="NA").encode()
-
-
-# ----------------------------------------------------------------------------------------------------------------------
-# Shares the counting out among processes, and gathers what they find.
-
-
-# A BAM index leads to the start of a 16 kb stretch, so seeking over a shorter gap would read the same data again.
-_SHORTEST_SEEK = 16_384
-# A window's reads are held in memory, so none spans more bases than this, unless one target does.
-_LONGEST_WINDOW = 1_000_000
-
-
-class _Window(NamedTuple):
-    rows: range
-    targets: tally.Window
-
-
-class _Task(NamedTuple):
-    column: int
-    file: Alignments
-    windows: list[_Window]
-
-
-def count_reads(files: list[Alignments], targets: pd.DataFrame, min_mapq: int, workers: Workers) -> np.ndarray:
-    """Targets x files, with NaN where a file lacks the contig. The targets are sorted within each contig."""
-    windows = _windows(targets)
-    shares = -(-(workers.threads or available_threads()) // len(files))
-    tasks = []
-    for column, file in enumerate(files):
-        own = [window for window in windows if window.targets.contig in file.contigs]
-        edges = np.linspace(0, len(own), shares + 1).astype(int)
-        tasks += [_Task(column, file, own[first:stop]) for first, stop in itertools.pairwise(edges) if stop > first]
-    counts = np.full((len(targets), len(files)), np.nan)
-    sizes = [len(task.windows) for task in tasks]
-    for k, found in workers.as_completed(partial(_run, min_mapq), tasks, "Counting reads", sizes):
-        counts[[row for window in tasks[k].windows for row in window.rows], tasks[k].column] = found
-    return counts
-
-
-def _windows(targets: pd.DataFrame) -> list[_Window]:
-    """Their contigs are named by `chromosome_key`."""
-    chroms = targets["chrom"].to_numpy()
-    starts = targets["start"].to_numpy() - 1
-    ends = targets["end"].to_numpy()
-    is_apart = (chroms[1:] != chroms[:-1]) | (starts[1:] - ends[:-1] > _SHORTEST_SEEK)
-    is_apart |= np.diff(starts // _LONGEST_WINDOW) != 0
-    edges = [0, *np.flatnonzero(is_apart) + 1, len(targets)]
-    return [
-        _Window(
-            range(first, stop),
-            tally.Window(chromosome_key(chroms[first]), starts[first:stop].tolist(), ends[first:stop].tolist()),
-        )
-        for first, stop in itertools.pairwise(edges)
-    ]
-
-
-def _run(min_mapq: int, task: _Task, tick: Tick) -> list[int]:
-    file = task.file
-    windows = [targets._replace(contig=file.contigs[targets.contig].name) for _, targets in task.windows]
-    counts: list[int] = []
-    with tempfile.TemporaryFile("w+") as request, tempfile.TemporaryFile() as errors:
-        request.write(json.dumps(tally.Request(str(file.path), file.is_cram, min_mapq, windows)))
-        request.seek(0)
-        # No reference is ever needed. Should htslib seek one all the same, these leave it nowhere to ask.
-        environment = os.environ | {"REF_PATH": os.devnull, "REF_CACHE": os.devnull}
-        command = [sys.executable, "-P", tally.__file__]
-        with subprocess.Popen(command, stdin=request, stdout=subprocess.PIPE, stderr=errors, env=environment) as child:
-            assert child.stdout is not None
-            try:
-                for line in child.stdout:
-                    counts += map(int, line.split())
-                    tick(1)
-            except BaseException:
-                child.kill()
-                raise
-        if child.returncode:
-            errors.seek(0)
-            last_line = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
-            raise damage(file.path, last_line or f"reading it ended with status {child.returncode}")
-    return counts

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bard_engine.data.genome import chromosome_key, chromosome_order
+from bard_engine.data.genome import chromosome_order
 from bard_engine.data.import_report import ImportReport, listing
 from bard_engine.errors import BardError
-from bard_engine.io.counting.alignments import Alignments, check_same_genome, contigs_by_key, quiet_pysam
+from bard_engine.io.counting.alignments import Alignments, check_same_genome, contig_key, contigs_by_key, quiet_pysam
 from bard_engine.io.reading import ReadOptions, read_intervals
 
 _PLACE = ["chrom", "start", "end"]
@@ -24,19 +24,47 @@ def read_targets(path: Path, files: list[Alignments], report: ImportReport) -> p
     listed = read_intervals(path, report=report).rename(columns={"name": "gene"})
     if listed.empty:
         raise BardError(f"{path.name} lists no targets. Give a BED file of the kit's targets.")
-    targets = listed.drop_duplicates(_PLACE)[[*_PLACE, "gene"]]
-    if repeats := len(listed) - len(targets):
-        report.note(f"{repeats:,} rows of {path.name} repeat a target, which was counted once.")
-    last_starts = {str(chrom): int(start) for chrom, start in targets.groupby("chrom")["start"].max().items()}
+    listed["chrom"] = listed["chrom"].map(_one_spelling(listed["chrom"].unique().tolist(), files[0]))
+    last_starts = {str(chrom): int(start) for chrom, start in listed.groupby("chrom")["start"].max().items()}
     for file in files:
         _check_contigs(path.name, last_starts, file, report)
     rank = {chrom: k for k, chrom in enumerate(sorted(last_starts, key=chromosome_order))}
-    order = np.lexsort((targets["end"], targets["start"], targets["chrom"].map(rank)))
-    return targets.iloc[order].reset_index(drop=True)
+    order = np.lexsort((listed["end"], listed["start"], listed["chrom"].map(rank)))
+    targets = _each_once(listed[[*_PLACE, "gene"]].iloc[order])
+    if repeats := len(listed) - len(targets):
+        report.note(f"{repeats:,} rows of {path.name} repeat a target, or most of one. Each was counted once.")
+    return targets
+
+
+def _one_spelling(names: list[str], file: Alignments) -> dict[str, str]:
+    """For each of a list's contig names, the first that means the same. In a human genome, 23 and 24 are X and Y."""
+    is_human = {"22", "X"} <= file.contigs.keys() and "23" not in file.contigs
+    by_key = {"23": "X", "24": "Y"} if is_human else {}
+    first: dict[str, str] = {}
+    spelt = {name: by_key.get(contig_key(name), name) for name in names}
+    return {name: first.setdefault(contig_key(spelling), spelling) for name, spelling in spelt.items()}
+
+
+def _each_once(targets: pd.DataFrame) -> pd.DataFrame:
+    """Sorted targets, joined where they would mostly count the same reads, as those of a vendor's two tracks do.
+
+    Two are joined if they share over half of the longer, or in one gene of the shorter. Amplicons share less.
+    """
+    joined: list[tuple[str, int, int, str]] = []
+    for chrom, start, end, gene in targets.itertuples(index=False):
+        if joined and joined[-1][0] == chrom:
+            _, its_start, its_end, its_gene = joined[-1]
+            lengths = (end - start + 1, its_end - its_start + 1)
+            is_one_gene = not gene or not its_gene or gene == its_gene
+            if 2 * (min(end, its_end) - start + 1) > (min(lengths) if is_one_gene else max(lengths)):
+                joined[-1] = (chrom, its_start, max(end, its_end), its_gene or gene)
+                continue
+        joined.append((chrom, start, end, gene))
+    return pd.DataFrame(joined, columns=targets.columns)
 
 
 def _check_contigs(name: str, last_starts: dict[str, int], file: Alignments, report: ImportReport) -> None:
-    found = {chrom: file.contigs[key] for chrom in last_starts if (key := chromosome_key(chrom)) in file.contigs}
+    found = {chrom: file.contigs[key] for chrom in last_starts if (key := contig_key(chrom)) in file.contigs}
     if not found:
         raise BardError(
             f"{name} and {file.path.name} have other contig names: {listing(last_starts, 3)} against "
@@ -77,7 +105,7 @@ def gc_content(fasta: Path, targets: pd.DataFrame, file: Alignments, report: Imp
             with pysam.FastaFile(str(fasta)) as genome:
                 contigs = contigs_by_key(genome.references, genome.lengths)
                 check_same_genome(fasta.name, contigs, file)
-                names = {chrom: contigs.get(chromosome_key(chrom)) for chrom in targets["chrom"].unique()}
+                names = {chrom: contigs.get(contig_key(chrom)) for chrom in targets["chrom"].unique()}
                 shares = [
                     _gc_share(genome.fetch(contig.name, start - 1, end)) if (contig := names[chrom]) else np.nan
                     for chrom, start, end in targets[_PLACE].itertuples(index=False)

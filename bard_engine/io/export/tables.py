@@ -75,6 +75,12 @@ def blind_spot_table(results: Results) -> dict[str, pd.DataFrame]:
     return {"blind_spots": table.reset_index(drop=True)}
 
 
+def blind_targets_by_sample(spots: pd.DataFrame) -> pd.DataFrame:
+    """What stands for the blind spots where they are too many to list."""
+    counts = spots.groupby(["sample_index", "sample", "misses", "reason"], as_index=False)["n_targets"].sum()
+    return counts.drop(columns="sample_index")
+
+
 def tsv_files(results: Results) -> dict[str, bytes]:
     probability = results.probes[["probe", "chrom", "pos"]].assign(p_abnormal=results.p_abnormal)
     tables = {"probability": probability, **result_tables(results), **blind_spot_table(results)}
@@ -133,6 +139,8 @@ def _kept_as_text(text: Column) -> Column:
 
 
 _MOST_ROWS = 1_048_575
+# A cohort of exomes has more, which nobody would page through. They are then counted by sample.
+_MOST_BLIND_SPOTS = 100_000
 # A workbook must state when it was made; a fixed date keeps the bytes the same from run to run.
 _CREATED = datetime.datetime(2000, 1, 1)
 _COLUMN_WIDTH = 14
@@ -142,7 +150,9 @@ def xlsx_files(results: Results) -> dict[str, bytes]:
     # Imported here so that runs without a workbook do not wait for it.
     import xlsxwriter
 
-    tables = result_tables(results)
+    tables = result_tables(results) | blind_spot_table(results)
+    if len(tables.get("blind_spots", ())) > _MOST_BLIND_SPOTS:
+        tables["blind_targets"] = blind_targets_by_sample(tables.pop("blind_spots"))
     for name, table in tables.items():
         if len(table) > _MOST_ROWS:
             raise BardError(f"An Excel sheet holds {_MOST_ROWS:,} rows, and {name} has {len(table):,}. Export csv.")

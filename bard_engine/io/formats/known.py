@@ -22,7 +22,7 @@ from bard_engine.io.formats.roles import (
 from bard_engine.io.formats.vcf import is_vcf, read_vcf
 from bard_engine.io.formats.wide import has_targets_as_columns, read_transposed
 from bard_engine.io.text.header import filled_width
-from bard_engine.io.text.headings import signal_of
+from bard_engine.io.text.headings import plain, signal_of
 from bard_engine.io.text.table import Table
 from bard_engine.settings import FLAG
 
@@ -37,7 +37,7 @@ _NEARLY_ALL = 0.9
 
 def headed(headings: str) -> Callable[[Table], bool]:
     """Fits the tables that have all these headings, or of `a|b` either. Case and punctuation do not matter."""
-    wanted = [set(heading.split("|")) for heading in headings.split()]
+    wanted = [set(map(plain, heading.split("|"))) for heading in headings.split()]
     return lambda table: all(not spellings.isdisjoint(table.plain_headings) for spellings in wanted)
 
 

@@ -208,6 +208,11 @@ def _is_named_as_depth(part: Part) -> bool:
     return part.scale == "depth" or bool(_DEPTH_FILE.search(part.name))
 
 
+def _are_plainly_counts(part: Part) -> bool:
+    """Far above any copy number, in bins or targets. Only an array's raw intensities are as high, and have no ends."""
+    return "end" in part.probes and float(np.median(_levels(part) or [0])) > 2 * HIGHEST_COPY_NUMBER
+
+
 def _levels(part: Part) -> list[float]:
     """Each sample's median over the bins that it covers."""
     return [float(np.median(column[column > 0])) for column in sampled_rows(part.values).T if (column > 0).any()]
@@ -222,7 +227,7 @@ def keep_depths(part: Part, context: Context) -> None:
         )
     for block in blocks(values, changes=True):
         block[np.isinf(block)] = np.nan
-    if context.options.scale == "auto":
+    if context.options.scale == "auto" and not _are_plainly_counts(part):
         tell = context.report.note if _is_named_as_depth(part) else context.report.warn
         tell(f"The values were taken for read counts or depths. If they are not, set {FLAG.scale}.")
     part.scale = "depth"

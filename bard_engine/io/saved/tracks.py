@@ -18,8 +18,8 @@ from bard_engine.data.genome import ucsc_name
 from bard_engine.io.saved.home import home, reading, versioned, write_whole
 from bard_engine.results.annotation import Annotation
 
-# Version 1 held a single track, and version 2 holds a list of them.
-FORMAT_VERSION = 2
+# Version 1 held a single track, and later ones hold a list of them. From version 3, genes may have exons.
+FORMAT_VERSION = 3
 KINDS = ("bands", "genes", "known_regions")
 KNOWN_CNVS = "known_cnvs"
 _LOCK = threading.Lock()
@@ -111,7 +111,7 @@ def joined(tracks: Sequence[Track]) -> pd.DataFrame | None:
     """The rows of all these tracks as one table; None without a track."""
     if len(tracks) < 2:
         return tracks[0].table if tracks else None
-    table = pd.concat([track.table for track in tracks]).drop_duplicates()
+    table = pd.concat([track.table for track in tracks]).fillna("").drop_duplicates()
     return table.sort_values(["chrom", "start", "end"], ignore_index=True)
 
 

@@ -30,13 +30,18 @@ _EXTRA_COLUMNS = {
 _INTERVAL_TYPES = {"chrom": "str", "start": "int64", "end": "int64", "name": "str", "sample": "str", "type": "str"}
 _HEADER = ["chrom", "start", "end", "name", "sample", "type", "cn"]
 _PLINK_HEADER = ["fid", "iid", "chr", "bp1", "bp2", "type", "score", "sites"]
+# Ion Torrent's GENE_ID=BRCA1;Pool=1, and Roche's gene_symbol=BRCA1 or gene_name=BRCA1.
+_KEYED_GENE = re.compile(r"(?:^|;)(?:GENE_ID|gene_symbol|gene_name)=([^;,]+)")
+# Agilent's ref|BRCA1,ref|NM_007294,ens|ENST00000357654.
+_BY_DATABASE = re.compile(r"(?:ref|entg|hgnc|ens|ccds|mRNA|miRNA|vega|gb)\|[^,]+(?:,\w+\|[^,]+)*")
+_ACCESSION = re.compile(r"[NX][MR]_[0-9.]+")
 _RAWCNV_STATE = re.compile(r"state([1-6]),cn=([0-9]+)")
 
 
 def read_intervals(
     source: Inputs, *, cohort: Cohort | None = None, encoding: str | None = None, report: ImportReport | None = None
 ) -> pd.DataFrame:
-    """Intervals from BED, a table headed chrom, start and end, `chr:start-end`, rawcnv, PLINK `.cnv` or VCF.
+    """Intervals from BED, a table headed chrom, start and end, `chr:start-end`, Picard, rawcnv, PLINK or VCF.
 
     Args:
         source: One or several files.
@@ -65,6 +70,10 @@ def _as_columns(rows: Rows) -> Rows:
     """The layouts that pack several fields in one cell, as a table with a header."""
     if heading := next((row for _, row in rows if row[:3] == ["#CHROM", "POS", "ID"]), None):
         return [(0, _HEADER), *_vcf_calls(rows, heading)]
+    if any(row[0].startswith(("@HD", "@SQ")) for _, row in rows[:1]):
+        # Picard's interval list counts from 1, and has the strand before the name.
+        body = [(number, row[:3] + row[4:5]) for number, row in rows if not row[0].startswith("@")]
+        return [(0, _HEADER[:4]), *body]
     body = [(number, row) for number, row in rows if not is_comment(row[0])]
     last = next((row for _, row in reversed(body) if row[0].lower() != "total"), [])
     if any({"chrom", "pos", "end"} <= _interval_columns(row).keys() for _, row in (*rows[:1], *body[:10])):
@@ -169,9 +178,18 @@ def _intervals(name: str, rows: Rows) -> pd.DataFrame:
     start = np.maximum(start + zero_based, 1)
     types = _types(cells("type"), cells("copies"), cells("name"))
     frame = {"chrom": [tidy_name(cell) for cell in cells("chrom")], "start": start, "end": np.maximum(start, end)}
-    return pd.DataFrame(frame | {"name": cells("name"), "sample": cells("sample"), "type": types}).astype(
-        _INTERVAL_TYPES
-    )
+    names = [_gene_of_vendor(cell, row) for cell, (_, row) in zip(cells("name"), rows, strict=True)]
+    return pd.DataFrame(frame | {"name": names, "sample": cells("sample"), "type": types}).astype(_INTERVAL_TYPES)
+
+
+def _gene_of_vendor(name: str, row: Row) -> str:
+    """The gene that a kit's maker has packed into the name or the last cell; else the name as it is."""
+    if keyed := _KEYED_GENE.search(name) or _KEYED_GENE.search(row[-1]):
+        name = keyed[1]
+    elif _BY_DATABASE.fullmatch(name):
+        genes = (part.partition("|")[2] for part in name.split(",") if part.startswith(("ref|", "entg|", "hgnc|")))
+        name = next((gene for gene in genes if not _ACCESSION.fullmatch(gene)), "")
+    return "" if name in ("-", ".") else name
 
 
 def _is_title(row: Row) -> bool:

@@ -51,7 +51,8 @@ def upload(name, text):
 
 @pytest.mark.parametrize("name", GENE_FILES)
 def test_every_layout_gives_the_same_gene(name):
-    assert read_features(upload(name, GENE_FILES[name]), "genes").to_numpy().tolist() == [["22", 1001, 3000, "ALPHA"]]
+    genes = read_features(upload(name, GENE_FILES[name]), "genes")
+    assert genes[["chrom", "start", "end", "name"]].to_numpy().tolist() == [["22", 1001, 3000, "ALPHA"]]
 
 
 def saved_again(text, **dialect):

@@ -1,5 +1,6 @@
 """`bard count`, against samtools."""
 
+import errno
 import http.server
 import os
 import shutil
@@ -132,7 +133,7 @@ def spoil(path):
         ("b.cram", {"fasta": "genome.fa"}, cut, "b.cram is damaged or cut short"),
         ("b.bam", {}, lambda path: path.write_text("words\n"), "b.bam is not a BAM or CRAM"),
         ("b.bam", {}, lambda path: path.unlink(), "There is no file"),
-        ("b.bam", {"lengths": {"NC_000001.11": 60_000}}, str, "other contig names: chr1, chr2 against NC_000001.11"),
+        ("b.bam", {"lengths": {"scaffold_1": 60_000}}, str, "other contig names: chr1, chr2 against scaffold_1"),
         ("b.bam", {"lengths": {"chr1": 61_000}}, str, "one genome build"),
         ("b.bam", {"samples": ["Bo", "Cy"]}, str, "several samples: Bo, Cy"),
     ],
@@ -173,3 +174,86 @@ def test_alignments_given_as_signal_name_the_command(tmp_path):
     for given in ("a.bam", "reads/b.cram", "reads"):
         with pytest.raises(bard.BardError, match="Count them first, with `bard count"):
             bard.read(given)
+
+
+def counted(*inputs, targets="kit.bed", **choices):
+    cohort = bard.count(inputs or "a.bam", "counts.tsv", targets=targets, **choices)
+    return cohort, pd.read_csv("counts.tsv", sep="\t", dtype={"chrom": str})
+
+
+@pytest.mark.parametrize(("name", "index"), [("a.bam", "a.bam.bai"), ("a.bam", "a.bai"), ("a.cram", "a.cram.crai")])
+def test_an_index_that_is_older_than_its_file_is_told_of_once(tmp_path, name, index):
+    write_alignments(tmp_path / name, fasta="genome.fa" if name == "a.cram" else None)
+    next(tmp_path.glob(f"{name}.*ai")).rename(index)
+    os.utime(index, (0, 0))
+    (warning,) = counted(name)[0].report.warnings
+    assert warning.startswith(f"{index} is older than {name}.")
+
+
+def test_amplicons_are_told_of_and_can_be_kept(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys.modules[__name__], "FLAGS", [0] + 19 * [0x400])
+    write_alignments(tmp_path / "a.bam")
+    skipping, _ = counted(min_mapq=0)
+    assert "are marked as duplicates" in skipping.report.warnings[0]
+    keeping, _ = counted(min_mapq=0, keep_duplicates=True)
+    assert not keeping.report.warnings and keeping.values.sum() > 10 * skipping.values.sum()
+    assert main(["count", "a.bam", "--targets", "kit.bed", "--keep-duplicates", "--min-mapq", "60", "--out", "c"]) == 0
+    assert "have a low mapping quality" in "".join(capsys.readouterr())
+
+
+def test_counting_needs_no_temporary_files_and_a_full_disk_is_named(monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("tempfile.tempdir", "/absent")
+    assert counted()[0].values.sum() > 0
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(bard.BardError, match="the disk is full"):
+        counted()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "@HD|VN:1.6\n@SQ|SN:chr1|LN:60000\nchr1|101|200|+|A\nchr1|501|600|-|B\nchr1|901|950|+|.",
+        "browser position chr1:1-9\ntrack name=x\n"
+        "chr1|100|200|ref!NM_1,ref!A,ens!E1\nchr1|500|600|ref!B\nchr1|900|950|-",
+        "track type=bedDetail\nchr1|100|200|AMPL1|.|GENE_ID=A;Pool=1\nchr1|500|600|AMPL2|.|Pool=2;GENE_ID=B\n"
+        "chr1|900|950|AMPL3|.|GENE_ID=.",
+        "track name=targets\nchr1|120|180|gene_symbol=A;x=1\nchr1|500|600|gene_symbol=B\nchr1|900|950|.\n"
+        "track name=baits\nchr1|100|200|gene_symbol=A\n1|500|600|.\nNC_000001.11|900|940|.",
+    ],
+)
+def test_targets_as_their_makers_ship_them(tmp_path, text):
+    (tmp_path / "vendor.txt").write_text(text.replace("|", "\t").replace("!", "|") + "\n")
+    table = counted(targets="vendor.txt")[1]
+    assert table[["start", "end", "gene"]].to_numpy().tolist() == [[101, 200, "A"], [501, 600, "B"], [901, 950, "."]]
+
+
+def test_amplicons_that_overlap_a_little_stay_apart(tmp_path):
+    (tmp_path / "kit.bed").write_text("chr1\t100\t300\tA\nchr1\t260\t460\tA\n")
+    assert counted()[1]["start"].tolist() == [101, 261]
+
+
+@pytest.mark.parametrize(
+    ("listed", "aligned"),
+    [("chr1", "NC_000001.11"), ("CM000663.2", "1"), ("chr01", "1"), ("chrM", "MT"), ("23", "chrX")],
+)
+def test_contigs_in_their_usual_spellings(tmp_path, listed, aligned):
+    write_alignments(tmp_path / "a.bam", lengths={aligned: 9000, "chr22": 9000})
+    (tmp_path / "kit.bed").write_text(f"{listed}\t100\t4000\tA\nchr22\t100\t4000\tB\n")
+    assert (counted()[1]["Ann"] > 0).all()
+
+
+def test_a_list_of_files_that_share_their_names(tmp_path):
+    names = ["Bo/aligned.bam", "Cy/aligned.bam", "pair/normal.bam", "pair/tumour.bam", "own.bam"]
+    for name, samples in zip(names, [[], [], ["P1"], ["P1"], ["Di"]], strict=True):
+        (tmp_path / "run" / name).parent.mkdir(parents=True, exist_ok=True)
+        write_alignments(tmp_path / "run" / name, samples)
+    (tmp_path / "run" / "bams.list").write_text("\r\n".join([*names, "", "a.bam"]))
+    cohort, _ = counted("run/bams.list")
+    assert cohort.samples == ("Bo", "Cy", "normal", "tumour", "Di", "Ann")
+    assert "tumour (was P1)" in cohort.report.warnings[0]
+    (tmp_path / "run" / "own.bam").unlink()
+    with pytest.raises(bard.BardError, match=r"no file 'own\.bam'"):
+        counted("run/bams.list")

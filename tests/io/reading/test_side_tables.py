@@ -69,7 +69,7 @@ def test_intervals_take_the_chromosomes_of_the_data(data, expected):
     cohort = read(Upload("a", ("chrom,pos,A\n" + "".join(f"{name},5,-0.5\n" for name in data.split())).encode()))
     assert " ".join(read_intervals(Upload("b", b"1\t0\t9\n23\t0\t9\n"), cohort=cohort)["chrom"]) == expected
     with pytest.warns(UserWarning, match="No interval of b is on a chromosome of the data"):
-        read_intervals(Upload("b", b"CM000663.2\t0\t9\n"), cohort=cohort)
+        read_intervals(Upload("b", b"scaffold_1\t0\t9\n"), cohort=cohort)
 
 
 def test_sample_tables_of_numbers_and_pairs():

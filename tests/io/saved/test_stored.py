@@ -79,9 +79,20 @@ def test_a_list_of_tracks_opens_and_a_single_one_grows_into_it(tmp_path):
     shutil.copy(STORED / "track_v1.json", tmp_path / "genes.json")
     for _ in range(2):
         remember(tmp_path, "genes", Track(example[1].table, "genes.bed"))
-    assert json.loads((tmp_path / "genes.json").read_text()) == json.loads((STORED / "track_v2.json").read_text())
+    written, stored = (json.loads(path.read_text()) for path in (tmp_path / "genes.json", STORED / "track_v2.json"))
+    assert written["tracks"] == stored["tracks"]
     forget("genes", recall([tmp_path], "genes")[0])
     assert [track.origin for track in recall([tmp_path], "genes")] == ["genes.bed (2)"]
+
+
+def test_remembered_genes_keep_their_exons_beside_genes_without(home):
+    folder = home / "builds" / "hg38"
+    folder.mkdir(parents=True)
+    shutil.copy(STORED / "track_v3.json", folder / "genes.json")
+    remember(folder, "genes", recall([STORED], "track_v1")[0])
+    places = pd.DataFrame({"chrom": "22", "start": [2000, 5001], "end": [2500, 5100]})
+    named = bard.annotate(places, "GRCh38", sequenced=True)
+    assert named[["genes", "exons"]].to_numpy().tolist() == [["ALPHA", ""], ["BETA", "BETA exon 2 (NM_2)"]]
 
 
 def test_tracks_under_a_label_that_a_release_did_not_know_are_found(home):
