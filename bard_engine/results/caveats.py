@@ -30,7 +30,7 @@ NOT_MEASURED = f"{NOT_KNOWN}: the model's own figure has been shown to hold only
 def false_share_caution(fit: Fit) -> str:
     """What is said in place of the expected false share; empty where that has been measured to hold.
 
-    It holds within a factor of three for cleaned cohorts of arrays: see `false_shares` in benchmarks/accuracy.py.
+    It holds within a factor of three for cleaned cohorts of arrays: see docs/accuracy.md.
     """
     data, settings = fit.data, fit.settings
     samples = int(np.count_nonzero(~np.isnan(data.sigma)))

@@ -240,6 +240,7 @@ def rows_of(lines: Iterator[str]) -> Iterator[Row]:
     first = re.search("[,;]", head[-1]) if head and not any("\t" in line for line in head) else None
     separator = first[0] if first else "\t"
     for line in itertools.chain(head, lines):
+        line = line.rstrip(" \r")
         # A gene file has millions of lines, and only its last column holds quotes.
         is_bare = line[0] != '"' and '\t"' not in line and " \t" not in line and "\t " not in line
         yield line.split("\t") if is_bare and separator == "\t" else split_line(line, separator)
