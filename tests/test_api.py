@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from helpers.cohorts import noise, table
 
 import bard_engine as bard
+from bard_engine import parameters
 
 PARAMETERS = {
     "read": "source probe_map baf options progress sample_sheet",
@@ -30,8 +32,8 @@ POSTERIOR = """blind_spots
 def test_the_surface_is_the_documented_one():
     classes = {"BardError", "Cohort", "NoiseModel", "Posterior", "ReadOptions", "Settings"}
     assert set(bard.__all__) == {*PARAMETERS, *classes, "__version__"}
-    for name, parameters in PARAMETERS.items():
-        assert " ".join(inspect.signature(getattr(bard, name)).parameters) == parameters
+    for name, expected in PARAMETERS.items():
+        assert " ".join(inspect.signature(getattr(bard, name)).parameters) == expected
     assert [name for name in dir(bard.Posterior) if not name.startswith("_")] == POSTERIOR.split()
 
 
@@ -70,3 +72,9 @@ def test_every_public_name_is_documented_and_its_examples_run(name, tmp_path, mo
 
 def test_the_package_is_marked_as_typed():
     assert Path(bard.__file__).with_name("py.typed").exists()
+
+
+def test_every_tuned_parameter_names_its_source():
+    lines = re.findall(r"(?m)^[A-Z_]+ = .*$", inspect.getsource(parameters))
+    assert len(lines) == sum(map(str.isupper, vars(parameters)))
+    assert {line.rpartition("  # ")[2] for line in lines} == {"matters", "insensitive", "prior", "cited"}
