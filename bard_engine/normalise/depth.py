@@ -206,7 +206,10 @@ class DepthNormaliser(Normaliser):
             means = robust.median(deviations - level) + robust.median(level)
             means[self.model.kits != kit] = np.nan
             if np.count_nonzero(~np.isnan(means)) >= 2:
-                level_prior = self._level_prior(prior, means, len(deviations))
+                # A reference may fit one of the run's kits, and not another.
+                widening = max(self.model.level_spreads[kit] / self.model.level_spreads[0], 1)
+                of_kit = prior._replace(level_spread=float(prior.level_spread * widening))
+                level_prior = self._level_prior(of_kit, means, len(deviations))
                 found = likeliest_genotypes(means, errors, self.levels, level_prior, self.families)
                 copies = np.where(self.model.kits == kit, found.copies, copies)
                 anchored &= found.anchored

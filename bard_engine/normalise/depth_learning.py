@@ -54,7 +54,7 @@ def learn_depth(raw: Raw, batches: np.ndarray, sigma: np.ndarray | None, setting
     if reference is not None and settings.remove_artefacts:
         model = _with_shares_of_reference(model, values, reference)
     if compares_samples:
-        model = _with_kits(model, model.logs(values, model.usual_depths(diploid, reference)), batches)
+        model = _with_kits(model, values, model.usual_depths(diploid, reference), batches)
     for is_first in (True, False):
         seen = model.compare(values, diploid, reference)
         if settings.centre_samples:
@@ -137,15 +137,20 @@ def _with_shares_of_reference(model: DepthModel, values: np.ndarray, reference: 
     return replace(model, match=model.match._replace(shares=shares.T))
 
 
-def _with_kits(model: DepthModel, logs: np.ndarray, batches: np.ndarray) -> DepthModel:
-    """With each sample's kit, and how far the targets' levels differ. That is the variance that samples share."""
-    kits = find_kits(logs, batches)
-    largest = logs[:, kits == 0]
-    level = robust.median(largest, axis=1)
+def _with_kits(model: DepthModel, values: np.ndarray, usual: np.ndarray, batches: np.ndarray) -> DepthModel:
+    """Kits are found in the depths as they are: a reference may hide a kit's pattern at most targets, but not all."""
+    kits = find_kits(model.logs(values), batches)
+    logs = model.logs(values, usual)
+    spreads = [_level_spread(logs[:, kits == kit]) for kit in range(kits.max() + 1)]
+    return replace(model, kits=kits, level_spreads=np.array(spreads, np.float32))
+
+
+def _level_spread(logs: np.ndarray) -> float:
+    """How far the targets' levels differ in one kit's samples. That is the variance that they share."""
+    level = robust.median(logs, axis=1)
     # The level also holds the samples' own noise, as far as their number leaves it.
-    own_variance = robust.median(robust.spread(largest - level[:, None])) ** 2 / max(largest.shape[1] - 1, 1)
-    shared_variance = np.fmax(robust.spread(level) ** 2 - own_variance, LEAST_BIAS)
-    return replace(model, kits=kits, level_spread=float(np.sqrt(shared_variance)))
+    own_variance = robust.median(robust.spread(logs - level[:, None])) ** 2 / max(logs.shape[1] - 1, 1)
+    return float(np.sqrt(np.fmax(robust.spread(level) ** 2 - own_variance, LEAST_BIAS)))
 
 
 def _with_noise(model: DepthModel, seen: Comparison, least_read: float) -> DepthModel:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -83,7 +83,7 @@ class DepthModel:
         one_read: The relative depth that one read adds.
         kits: As from `find_kits`; None if the samples are not compared with each other.
         loadings: Samples x factors: each sample's share of the factors that these samples have in common.
-        level_spread: In natural logs, how far a target's level lies from the reference's, or else from the typical one.
+        level_spreads: By kit, in natural logs: how far a target's level lies from the reference's, or the typical one.
         prior_samples: A target's dispersion leans to 1 as if this many more samples showed that.
         df: The degrees of freedom of the tails.
         kit_spreads: As from `spreads_between_kits`, where there are several.
@@ -98,7 +98,7 @@ class DepthModel:
     flags: np.ndarray
     prior_samples: float = 10.0
     df: float = 30.0
-    level_spread: float = 1.0
+    level_spreads: np.ndarray = field(default_factory=lambda: np.ones(1))
     match: ReferenceMatch | None = None
     kit_spreads: np.ndarray | None = None
     notes: tuple[str, ...] = ()
@@ -162,7 +162,7 @@ class DepthModel:
         variance = self.counting * np.exp(-rough) / usual + self.bias
 
         # Values are taken about the medians, so the prior of a level, which is about zero, has minus that as its mean.
-        level_variance = (LEVEL_DF * self.level_spread**2 + medians**2) / (LEVEL_DF + 1)
+        level_variance = (LEVEL_DF * self.level_spreads**2 + medians**2) / (LEVEL_DF + 1)
         of_factors = np.ones((len(values), self.loadings.shape[1]), np.float32)
         prior = RidgePrior(np.hstack([-medians, 0 * of_factors]), np.hstack([1 / level_variance, of_factors]))
         kits = medians.shape[1]

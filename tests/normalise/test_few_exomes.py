@@ -146,3 +146,13 @@ def test_a_stored_reference_of_two_kits_opens():
     stored = Path(__file__).parents[1] / "stored" / "reference_v3_kits.ref"
     for patient in (0, 25):
         assert found(bard.fit(some_samples(lab.cohort(), [patient]), reference=stored)) == [(0, 40, 6, 1)]
+
+
+def test_a_kit_that_the_reference_lacks_does_as_well_as_without_it(tmp_path):
+    lab = Lab(GENES, 42)
+    lab.reads[:, 38:] *= lab.random.lognormal(0, 0.6, (len(lab.targets), 1))
+    lab.copies[LOCUS, [30, 38]] = 1
+    cohort = lab.cohort()
+    run = some_samples(cohort, np.arange(30, 42))
+    against = bard.fit(run, reference=saved_reference(cohort, np.arange(30), tmp_path))
+    assert found(against) == found(bard.fit(run)) == [(0, 120, 8, 1), (8, 120, 8, 1)]
