@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import operator
 import re
@@ -228,6 +229,8 @@ _PATTERNS = (
 _LEAST_SHARE = 0.8
 
 
+# A folder of files, one for each sample, repeats the same first cells in all of them.
+@functools.lru_cache(1024)
 def parse_locus(text: str) -> tuple[str, str, str] | None:
     """The chromosome, start and end as typed; the end of a single position is its start."""
     match = next(filter(None, (re.match(pattern, text[:200]) for pattern in _PATTERNS)), None)

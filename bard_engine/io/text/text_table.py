@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import re
 from collections import deque
@@ -235,7 +236,8 @@ def _first_lines(source: Source, context: Context) -> list[str]:
     lines: list[str] = []
     rows = size = total = 0
     for block, _ in line_blocks(source, _looking_ahead(context)):
-        for line in block.decode().split("\n")[:-1]:
+        for with_end in io.BytesIO(block[: block.rfind(b"\n") + 1]):
+            line = with_end[:-1].decode()
             lines.append(line)
             total += len(line)
             if line.strip() and (rows > HEAD_ROWS // 2 or not is_comment(line)):
